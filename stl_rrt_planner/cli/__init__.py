@@ -1,0 +1,1 @@
+"""The `stl-rrt` command and its plots."""

@@ -1,0 +1,1 @@
+"""Feedback: the barrier law, and tracking a timed plan."""

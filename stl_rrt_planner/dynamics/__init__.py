@@ -1,0 +1,1 @@
+"""Linear systems, the named models and their exact discretisation."""

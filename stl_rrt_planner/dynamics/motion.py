@@ -1,0 +1,39 @@
+"""A trajectory under held inputs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .system import LinearSystem
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """N + 1 rising times, the state at each, and N inputs, each held over its step."""
+
+    times: Array
+    states: Array
+    inputs: Array
+
+    def states_at(self, system: LinearSystem, times: Array) -> Array:
+        """The exact states at any times; those outside the trajectory get its nearer end."""
+        times = np.clip(times, self.times[0], self.times[-1])
+        steps = np.minimum(np.searchsorted(self.times, times, "right"), len(self.inputs)) - 1
+        lifted = np.column_stack([self.states[steps], self.inputs[steps], np.ones(len(steps))])
+        flows = system.flow(times - self.times[steps])[:, : system.state_size]
+        return np.einsum("kij,kj->ki", flows, lifted)
+
+
+def roll_out(system: LinearSystem, start: Array, times: Array, inputs: Array) -> Trajectory:
+    """Integrate the held inputs exactly from `start`."""
+    size = system.state_size
+    flows = system.flow(np.diff(times))[:, :size]
+    forced = np.einsum("kij,kj->ki", flows[:, :, size:-1], inputs) + flows[:, :, -1]
+    states = np.empty((len(times), size))
+    states[0] = start
+    for step, flow in enumerate(flows[:, :, :size]):
+        states[step + 1] = flow @ states[step] + forced[step]
+    return Trajectory(times, states, inputs)

@@ -1,0 +1,85 @@
+"""A linear system with bounds, and its exact response to a held input."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import expm
+
+from ..arrays import Array
+from ..geometry.shapes import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """The states at `indices` stay inside `shape`. `name` is the scenario's key for it."""
+
+    name: str
+    indices: tuple[int, ...]
+    shape: Shape
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSystem:
+    """`dx/dt = state_matrix @ x + input_matrix @ u + drift`, the paper's A, B and p."""
+
+    state_matrix: Array
+    input_matrix: Array
+    drift: Array
+    state_names: tuple[str, ...]
+    position: tuple[int, ...]
+    input_bounds: Shape
+    limits: tuple[Limit, ...] = ()
+
+    @property
+    def state_size(self) -> int:
+        return len(self.state_names)
+
+    @property
+    def input_size(self) -> int:
+        return int(self.input_matrix.shape[1])
+
+    @cached_property
+    def generator(self) -> Array:
+        """The matrix G of `dz/dt = G z`, where `z = (x, u, 1)` and the input is held."""
+        size = self.state_size + self.input_size + 1
+        matrix = np.zeros((size, size))
+        matrix[: self.state_size] = np.column_stack(
+            [self.state_matrix, self.input_matrix, self.drift]
+        )
+        return matrix
+
+    def flow(self, durations: Array) -> Array:
+        """`exp(G * duration)` for each duration: what holding the input does to `(x, u, 1)`."""
+        scaled = self.generator * durations[:, None, None]
+        if self._polynomial_degree is None:
+            distinct, back = np.unique(durations, return_inverse=True)
+            return np.array([expm(self.generator * duration) for duration in distinct])[back]
+        total = term = np.broadcast_to(np.eye(len(self.generator)), scaled.shape)
+        for order in range(1, self._polynomial_degree + 1):
+            term = term @ scaled / order
+            total = total + term
+        return np.array(total)
+
+    @property
+    def path_degree(self) -> int:
+        """1 if a held input moves the state along a line, 2 along a parabola, else 3."""
+        return min(max(self._polynomial_degree or 3, 1), 3)
+
+    @cached_property
+    def _polynomial_degree(self) -> int | None:
+        """The degree of the motion in time, if it is a polynomial, as for chains of integrators."""
+        power = self.generator
+        for degree in range(len(power)):
+            if not power.any():
+                return degree
+            power = power @ self.generator
+        return None
+
+    def derivative(self, states: Array, inputs: Array) -> Array:
+        return states @ self.state_matrix.T + inputs @ self.input_matrix.T + self.drift
+
+    def positions(self, states: Array) -> Array:
+        return states[..., self.position]

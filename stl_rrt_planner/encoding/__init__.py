@@ -1,0 +1,1 @@
+"""From obligations to a time-varying polytope, by linear programming."""

@@ -1,0 +1,84 @@
+"""The time-varying polytope that both encodings produce."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..geometry.shapes import Polytope
+
+
+@dataclass(frozen=True, eq=False)
+class TimeVaryingPolytope:
+    """The states with `normals[i] @ x <= offsets[i] + rates[i] * t` for every row in force.
+
+    Row i is in force from `starts[i]` to `ends[i]`, both included. A face of an obligation is
+    two rows: a ramp that closes in on it, then the face itself. The last rows are the state
+    bounds, in force at all times.
+
+    `gains[i]` is the k of the barrier condition `d(slack)/dt >= -k * slack` that a feedback law
+    keeps on row i. It is zero where the encoding makes no such promise.
+    """
+
+    normals: Array
+    offsets: Array
+    rates: Array
+    starts: Array
+    ends: Array
+    gains: Array
+
+    def in_force(self, time: float) -> Mask:
+        return (self.starts <= time) & (time <= self.ends)
+
+    def at(self, time: float) -> Polytope:
+        """The set of states at one time."""
+        rows = self.in_force(time)
+        return Polytope.from_halfspaces(
+            self.normals[rows], (self.offsets + self.rates * time)[rows]
+        )
+
+    def contains(self, state: Array, time: float, tolerance: float = 1e-9) -> bool:
+        return bool(self.at(time).depth(state) >= -tolerance)
+
+    def over_positions(self, position: tuple[int, ...]) -> TimeVaryingPolytope:
+        """The rows that constrain the position alone, as a polytope in position space."""
+        rows = ~np.delete(self.normals, position, axis=1).any(axis=1)
+        columns = (self.offsets, self.rates, self.starts, self.ends, self.gains)
+        return TimeVaryingPolytope(self.normals[rows][:, position], *(c[rows] for c in columns))
+
+    def sample(self, time: float, count: int, rng: np.random.Generator) -> Array:
+        """States spread over the set at `time`, by hit-and-run. None if it has no interior.
+
+        A direction in which the set is unbounded is cut off at the size of the bounded ones.
+        """
+        section = self.at(time)
+        ball = section.largest_ball()
+        if not 0 < ball.radius < np.inf:
+            return np.empty((0, section.dimension))
+        axes = np.eye(section.dimension)
+        widths = section.exit_time(ball.center, axes) + section.exit_time(ball.center, -axes)
+        widths[np.isinf(widths)] = widths[np.isfinite(widths)].max(initial=ball.radius)
+        points = np.tile(ball.center, (count, 1))
+        for _ in range(10 * section.dimension):
+            rays = rng.normal(size=points.shape)
+            rays *= widths / np.linalg.norm(rays, axis=1, keepdims=True)
+            ahead, behind = (np.minimum(section.exit_time(points, r), 2) for r in (rays, -rays))
+            points += (rng.random(count) * (ahead + behind) - behind)[:, None] * rays
+        return points
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """A compiled schedule.
+
+    `polytope` is built for robustness `margin`; `best_margin` is the most that the LP found.
+    `guarantee` says in a sentence what the set proves.
+    """
+
+    name: str
+    polytope: TimeVaryingPolytope
+    margin: float
+    best_margin: float
+    guarantee: str

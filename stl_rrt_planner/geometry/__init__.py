@@ -1,0 +1,1 @@
+"""Shapes, obstacles and occupancy grids."""

@@ -1,0 +1,204 @@
+"""Convex shapes in any dimension. Methods take points as rows, with any leading axes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, product
+from math import comb
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linprog
+from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
+
+from ..arrays import Array, Mask
+
+# Relative to a shape's size, points closer than this are one point.
+_COINCIDENT = 1e-9
+# Up to this many sets of faces, trying each is quicker than starting an LP and Qhull.
+_FEW_FACE_SETS = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Polytope:
+    """The set `normals @ x <= offsets`, with normals of unit length."""
+
+    normals: Array
+    offsets: Array
+
+    @staticmethod
+    def from_halfspaces(normals: ArrayLike, offsets: ArrayLike) -> Polytope:
+        """Build from nonzero rows of any length."""
+        rows = np.asarray(normals, float)
+        lengths = np.linalg.norm(rows, axis=1)
+        return Polytope(rows / lengths[:, None], np.asarray(offsets, float) / lengths)
+
+    @staticmethod
+    def from_vertices(vertices: ArrayLike) -> Polytope:
+        """Build the convex hull. Raises `QhullError` if the points span no volume."""
+        points = np.asarray(vertices, float)
+        if points.shape[1] == 1:
+            return Box.between(points.min(axis=0), points.max(axis=0))
+        middle = points.mean(axis=0)
+        planes = ConvexHull(points - middle).equations
+        # Qhull triangulates, so a face with more than three corners comes several times.
+        _, distinct = np.unique(planes[:, :-1].round(9) + 0.0, axis=0, return_index=True)
+        normals = planes[distinct, :-1]
+        return Polytope(normals, (points @ normals.T).max(axis=0))
+
+    @property
+    def dimension(self) -> int:
+        return int(self.normals.shape[1])
+
+    def depth(self, points: Array) -> Array:
+        """Distance inside the nearest face; negative outside."""
+        return (self.offsets - points @ self.normals.T).min(axis=-1, initial=np.inf)
+
+    def support(self, directions: Array) -> Array:
+        """The greatest `direction @ x` over a bounded, non-empty polytope."""
+        return (directions @ self.vertices.T).max(axis=-1)
+
+    def exit_time(self, origins: Array, directions: Array) -> Array:
+        """The greatest s for which `origin + s * direction` has crossed no face outwards."""
+        room, rate = self.offsets - origins @ self.normals.T, directions @ self.normals.T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(rate > 1e-12, room / rate, np.inf).min(axis=-1, initial=np.inf)
+
+    def grown(self, distance: float) -> Polytope:
+        """Move every face outwards, or inwards for a negative distance."""
+        return Polytope(self.normals, self.offsets + distance)
+
+    def intersection(self, other: Polytope) -> Polytope:
+        return Polytope(
+            np.vstack([self.normals, other.normals]), np.concatenate([self.offsets, other.offsets])
+        )
+
+    def largest_ball(self) -> Ball:
+        """The largest ball inside. Its radius is negative if empty, infinite if there is none."""
+        size = self.dimension
+        near = np.linalg.lstsq(self.normals, self.offsets, rcond=None)[0]
+        found = linprog(
+            np.append(np.zeros(size), -1.0),
+            np.column_stack([self.normals, np.ones(len(self.normals))]),
+            self.offsets - self.normals @ near,
+            bounds=(None, None),
+        )
+        if not found.success:
+            return Ball(near, np.inf)
+        return Ball(near + found.x[:size], float(found.x[size]))
+
+    @cached_property
+    def vertices(self) -> Array:
+        """The corners of a bounded polytope, none if it is empty. For low dimensions."""
+        near = np.linalg.lstsq(self.normals, self.offsets, rcond=None)[0]
+        offsets = self.offsets - self.normals @ near
+        tolerance = _COINCIDENT * (np.abs(offsets).max() + np.abs(near).max() + 1e-3)
+        if comb(len(offsets), self.dimension) <= _FEW_FACE_SETS:
+            sets = np.array(list(combinations(range(len(offsets)), self.dimension)))
+            sets = sets[np.abs(np.linalg.det(self.normals[sets])) > _COINCIDENT]
+            points = np.linalg.solve(self.normals[sets], offsets[sets][..., None])[..., 0]
+            points = points[(points @ self.normals.T <= offsets + tolerance).all(axis=1)]
+        else:
+            planes = np.column_stack([self.normals, -offsets])
+            try:
+                inner = self.largest_ball().center - near
+                points = HalfspaceIntersection(planes, inner).intersections
+            except QhullError:
+                points = np.empty((0, self.dimension))
+        _, distinct = np.unique((points / tolerance).round(-1) + 0.0, axis=0, return_index=True)
+        return near + points[distinct]
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lowest and highest corner of the bounding box."""
+        return self.vertices.min(axis=0), self.vertices.max(axis=0)
+
+    def edges(self) -> Array:
+        """The one-dimensional edges, as pairs of vertices: shape (edges, 2, dimension)."""
+        corners = self.vertices
+        tolerance = 10 * _COINCIDENT * (np.abs(corners).max(initial=0.0) + 1e-3)
+        touches: Mask = np.abs(corners @ self.normals.T - self.offsets) <= tolerance
+        shared = touches.astype(float) @ touches.T
+        return corners[np.argwhere(np.triu(shared >= self.dimension - 1, 1))]
+
+
+@dataclass(frozen=True, eq=False)
+class Box(Polytope):
+    """An axis-aligned polytope, for which most questions have a closed form."""
+
+    low: Array
+    high: Array
+
+    @staticmethod
+    def between(low: ArrayLike, high: ArrayLike) -> Box:
+        least, most = np.asarray(low, float), np.asarray(high, float)
+        axes = np.eye(len(least))
+        return Box(np.vstack([axes, -axes]), np.concatenate([most, -least]), least, most)
+
+    def support(self, directions: Array) -> Array:
+        return np.maximum(directions * self.low, directions * self.high).sum(axis=-1)
+
+    def grown(self, distance: float) -> Box:
+        return Box.between(self.low - distance, self.high + distance)
+
+    def intersection(self, other: Polytope) -> Polytope:
+        if isinstance(other, Box):
+            return Box.between(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
+        return super().intersection(other)
+
+    def largest_ball(self) -> Ball:
+        return Ball((self.low + self.high) / 2, float((self.high - self.low).min() / 2))
+
+    @cached_property
+    def vertices(self) -> Array:
+        if (self.low > self.high).any():
+            return np.empty((0, self.dimension))
+        return np.array(list(product(*zip(self.low, self.high, strict=True))))
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.low, self.high
+
+
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """The points within `radius` of `center`."""
+
+    center: Array
+    radius: float
+
+    @property
+    def dimension(self) -> int:
+        return len(self.center)
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lowest and highest corner of the bounding box."""
+        return self.center - self.radius, self.center + self.radius
+
+    def depth(self, points: Array) -> Array:
+        """The radius less the distance from the centre."""
+        return self.radius - np.linalg.norm(points - self.center, axis=-1)
+
+    def support(self, directions: Array) -> Array:
+        """The greatest `direction @ x` over the ball."""
+        return directions @ self.center + self.radius * np.linalg.norm(directions, axis=-1)
+
+    def exit_time(self, origins: Array, directions: Array) -> Array:
+        """The greatest s for which `origin + s * direction` is inside, from an origin inside."""
+        offset = origins - self.center
+        square, along = (directions**2).sum(axis=-1), (offset * directions).sum(axis=-1)
+        room = np.maximum(self.radius**2 - (offset**2).sum(axis=-1), 0.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reach = (np.sqrt(along**2 + square * room) - along) / square
+        return np.where(square > 1e-24, reach, np.inf)
+
+    def grown(self, distance: float) -> Ball:
+        return Ball(self.center, self.radius + distance)
+
+    def largest_ball(self) -> Ball:
+        return self
+
+
+Shape = Polytope | Ball

@@ -1,0 +1,66 @@
+"""What a request returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+
+from .arrays import Array
+from .dynamics.motion import Trajectory
+from .encoding.polytope import TimeVaryingPolytope
+
+
+class Status(str, Enum):
+    """How a request ended. Each member equals, and prints as, the plan file's string."""
+
+    SUCCESS = "success"
+    INFEASIBLE = "infeasible"
+    NO_PLAN = "no_plan"
+    UNSUPPORTED = "unsupported"
+    INVALID_INPUT = "invalid_input"
+    CANCELLED = "cancelled"
+    INTERNAL_ERROR = "internal_error"
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+@dataclass(frozen=True)
+class ScheduleEntry:
+    """The plan meets `condition` from `start` to `end`, for the task's `term`."""
+
+    term: str
+    condition: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The answer to a request. Only a success has a trajectory and figures.
+
+    `robustness` and `clearance` are certified lower bounds; either is infinite if nothing bounds
+    it. `cost` is the value of `objective`. `timing` holds the seconds from the request's start to
+    `first_solution` and in `total`, and those spent in each stage. `tree` holds the search
+    tree's edges as segments between positions, with shape (segments, 2, dimension).
+    """
+
+    status: Status
+    message: str
+    task: str = ""
+    seed: int = 0
+    encoding: str = ""
+    guarantee: str = ""
+    objective: str = "length"
+    schedule: tuple[ScheduleEntry, ...] = ()
+    trajectory: Trajectory | None = None
+    margin: float | None = None
+    robustness: float | None = None
+    clearance: float | None = None
+    length: float | None = None
+    cost: float | None = None
+    iterations: int = 0
+    timing: Mapping[str, float] = field(default_factory=dict)
+    polytope: TimeVaryingPolytope | None = None
+    tree: Array | None = None

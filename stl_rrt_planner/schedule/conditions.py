@@ -1,0 +1,111 @@
+"""What a formula without temporal operators asks of the state, as geometry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.facets import inner_polytope, outer_polytope
+from ..geometry.shapes import Polytope, Shape
+from ..scenario.problem import Scenario
+from ..stl.formula import And, Constant, Formula, Inequality, Not, Or, Region
+
+# By dimension: a disc gets 32 faces, which costs 0.5% of its radius, and a ball 98, for 4%.
+_ROUND_DETAIL = {2: 4, 3: 2}
+
+
+@dataclass(frozen=True, eq=False)
+class Inside:
+    """A convex set of states, with robustness `min(offsets - normals @ x)`.
+
+    `shape` is the same set in position space, or None if it constrains other states too.
+    """
+
+    normals: Array
+    offsets: Array
+    shape: Shape | None
+
+
+@dataclass(frozen=True, eq=False)
+class Outside:
+    """The position stays out of a polytope."""
+
+    polytope: Polytope
+    position: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """All of: the convex sets, the keep-outs, and one option from each choice.
+
+    Round regions are replaced by polytopes on the safe side, so a condition's robustness is a
+    lower bound on that of its `formula`.
+    """
+
+    formula: Formula
+    state_size: int
+    insides: tuple[Inside, ...] = ()
+    outsides: tuple[Outside, ...] = ()
+    choices: tuple[tuple[Condition, ...], ...] = ()
+
+    @cached_property
+    def faces(self) -> tuple[Array, Array]:
+        """The convex part: `offsets - normals @ x` must be at least the margin."""
+        normals = [np.empty((0, self.state_size)), *(inside.normals for inside in self.insides)]
+        offsets = [np.empty(0), *(inside.offsets for inside in self.insides)]
+        return np.vstack(normals), np.concatenate(offsets)
+
+    def robustness(self, states: Array) -> Array:
+        normals, offsets = self.faces
+        value = (offsets - states @ normals.T).min(axis=-1, initial=np.inf)
+        for outside in self.outsides:
+            value = np.minimum(value, -outside.polytope.depth(states[..., outside.position]))
+        for options in self.choices:
+            values = [option.robustness(states) for option in options]
+            value = np.minimum(value, np.max(values, axis=0, initial=-np.inf))
+        return value
+
+
+def compile_condition(formula: Formula, scenario: Scenario) -> Condition:
+    """Turn a formula in normal form, with no temporal operator, into a condition."""
+    system = scenario.system
+    size, position = system.state_size, system.position
+    detail = _ROUND_DETAIL[len(position)]
+    match formula:
+        case Constant(value):
+            return Condition(formula, size, choices=() if value else ((),))
+        case Region(name):
+            faces = inner_polytope(scenario.regions[name], detail)
+            normals = faces.normals @ np.eye(size)[list(position)]
+            return Condition(formula, size, (Inside(normals, faces.offsets, faces),))
+        case Not(Region(name)):
+            faces = outer_polytope(scenario.regions[name], detail)
+            return Condition(formula, size, outsides=(Outside(faces, position),))
+        case Inequality(coefficients, bound):
+            row, offsets = np.zeros((1, size)), np.array([bound])
+            for state, weight in coefficients:
+                row[0, system.state_names.index(state)] += weight
+            spatial = row.any() and not np.delete(row, position, axis=1).any()
+            shape = Polytope.from_halfspaces(row[:, position], offsets) if spatial else None
+            return Condition(formula, size, (Inside(row, offsets, shape),))
+        case And(operands):
+            return all_of([compile_condition(operand, scenario) for operand in operands])
+        case Or(operands):
+            options = tuple(compile_condition(operand, scenario) for operand in operands)
+            return Condition(formula, size, choices=(options,))
+    raise ValueError(f"not a condition in normal form: {formula}")
+
+
+def all_of(parts: list[Condition]) -> Condition:
+    if len(parts) == 1:
+        return parts[0]
+    return Condition(
+        And(tuple(part.formula for part in parts)),
+        parts[0].state_size,
+        tuple(inside for part in parts for inside in part.insides),
+        tuple(outside for part in parts for outside in part.outsides),
+        tuple(options for part in parts for options in part.choices),
+    )

@@ -1,0 +1,1 @@
+"""RRT* in state and time."""

@@ -1,0 +1,1 @@
+"""The task language: its grammar, its formulas and their robustness."""

@@ -1,0 +1,1 @@
+"""Convex refinement of a trajectory, and its certificate."""
