@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Mask
+from ..geometry.facets import outer_polytope
 from ..geometry.shapes import Polytope
+from ..scenario.problem import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,21 @@ class TimeVaryingPolytope:
             ahead, behind = (np.minimum(section.exit_time(points, r), 2) for r in (rays, -rays))
             points += (rng.random(count) * (ahead + behind) - behind)[:, None] * rays
         return points
+
+
+def with_state_bounds(polytope: TimeVaryingPolytope, scenario: Scenario) -> TimeVaryingPolytope:
+    """Append the workspace and the other state bounds. A round bound is faceted from outside."""
+    axes = np.eye(scenario.system.state_size)
+    bounds = [(outer_polytope(limit.shape), list(limit.indices)) for limit in scenario.limits]
+    zeros = np.zeros(sum(len(faces.offsets) for faces, _ in bounds))
+    return TimeVaryingPolytope(
+        np.vstack([polytope.normals, *(faces.normals @ axes[which] for faces, which in bounds)]),
+        np.concatenate([polytope.offsets, *(faces.offsets for faces, _ in bounds)]),
+        np.append(polytope.rates, zeros),
+        np.append(polytope.starts, zeros),
+        np.append(polytope.ends, zeros + np.inf),
+        np.append(polytope.gains, zeros),
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,110 @@
+"""Sparse linear and second-order cone programs, handed straight to Clarabel.
+
+An expression is a pair of arrays, variable indices and coefficients, that broadcast together.
+Their last axis runs over the terms of a sum; the axes before it run over many sums at once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import clarabel
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csc_matrix, triu
+
+from ..arrays import Array, Indices
+
+_USABLE = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+
+
+@dataclass
+class _Rows:
+    """The affine functions `matrix @ x + constants`, gathered block by block."""
+
+    count: int = 0
+    rows: list[Indices] = field(default_factory=lambda: [np.empty(0, np.intp)])
+    columns: list[Indices] = field(default_factory=lambda: [np.empty(0, np.intp)])
+    values: list[Array] = field(default_factory=lambda: [np.empty(0)])
+    constants: list[Array] = field(default_factory=lambda: [np.empty(0)])
+
+    def add(self, columns: Indices, values: ArrayLike, constants: ArrayLike) -> None:
+        columns, weights = np.broadcast_arrays(columns, np.asarray(values, float))
+        terms, used = columns.shape[-1], np.flatnonzero(weights)
+        self.rows.append(self.count + used // terms)
+        self.columns.append(columns.ravel()[used])
+        self.values.append(weights.ravel()[used])
+        self.constants.append(np.broadcast_to(constants, columns.shape[:-1]).ravel())
+        self.count += columns.size // terms
+
+
+def _stack(blocks: list[_Rows], size: int) -> tuple[csc_matrix, Array]:
+    firsts = np.cumsum([0, *(block.count for block in blocks)])
+    rows = [
+        part + first for block, first in zip(blocks, firsts, strict=False) for part in block.rows
+    ]
+    columns = [part for block in blocks for part in block.columns]
+    values = [part for block in blocks for part in block.values]
+    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+    constants = np.concatenate([part for block in blocks for part in block.constants])
+    return csc_matrix(entries, shape=(firsts[-1], size)), constants
+
+
+class ConeProgram:
+    """Collects variables, constraints and costs, then solves."""
+
+    def __init__(self) -> None:
+        self._size = 0
+        self._zeros, self._signs, self._norms, self._squares = _Rows(), _Rows(), _Rows(), _Rows()
+        self._cones: list[clarabel.SecondOrderConeT] = []
+        self._costs: list[tuple[Indices, ArrayLike]] = []
+
+    def variables(self, *shape: int) -> Indices:
+        first, self._size = self._size, self._size + int(np.prod(shape))
+        return np.arange(first, self._size).reshape(shape)
+
+    def equal(self, columns: Indices, values: ArrayLike, target: ArrayLike) -> None:
+        self._zeros.add(columns, np.negative(values), target)
+
+    def at_most(self, columns: Indices, values: ArrayLike, bound: ArrayLike) -> None:
+        self._signs.add(columns, np.negative(values), bound)
+
+    def cones(self, columns: Indices, values: Array, constants: ArrayLike) -> None:
+        """In each vector `sums + constants`, the first entry is at least the norm of the rest."""
+        before, length = self._norms.count, values.shape[-2]
+        self._norms.add(columns, values, constants)
+        self._cones += [clarabel.SecondOrderConeT(length)] * (
+            (self._norms.count - before) // length
+        )
+
+    def cost(self, columns: Indices, weights: ArrayLike) -> None:
+        self._costs.append((columns, weights))
+
+    def squared_cost(self, columns: Indices, values: ArrayLike, constants: ArrayLike) -> None:
+        """Add the square of each `sum + constant` to the cost."""
+        self._squares.add(columns, values, constants)
+
+    def solve(self, tolerance: float = 1e-8, seconds: float = np.inf) -> Array | None:
+        """The minimiser, or None. `tolerance` is on the cost; constraints are met closely."""
+        matrix, constants = _stack([self._zeros, self._signs, self._norms], self._size)
+        hessian, linear = csc_matrix((self._size, self._size)), np.zeros(self._size)
+        if self._squares.count:
+            squares, offsets = _stack([self._squares], self._size)
+            hessian = triu(2 * (squares.T @ squares), format="csc")
+            linear = 2 * (squares.T @ offsets)
+        for columns, weights in self._costs:
+            np.add.at(linear, columns, weights)
+        cones = [
+            clarabel.ZeroConeT(self._zeros.count),
+            clarabel.NonnegativeConeT(self._signs.count),
+        ]
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.time_limit = False, max(seconds, 1e-4)
+        settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+        # The planner rolls out and checks each answer, so it does without this costly polish.
+        settings.iterative_refinement_enable = False
+        solver = clarabel.DefaultSolver(
+            hessian, linear, -matrix, constants, cones + self._cones, settings
+        )
+        found = solver.solve()
+        return np.array(found.x) if found.status in _USABLE else None
