@@ -1,0 +1,154 @@
+"""A piecewise-linear signal, and the exact times at which a literal is robustly true on it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf, sqrt
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.shapes import Ball, Shape
+from .formula import Formula, Inequality, Not, Region
+from .intervals import Intervals, merged
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """States at rising times, joined by straight segments, and what the atoms' names mean.
+
+    A curve is given by its chords and two more arrays, with one row a segment. At the share s of
+    a segment, the curve lies `4 s (1 - s) (bulge + e)` off the chord, for some `|e| <= blur`.
+    """
+
+    times: Array
+    states: Array
+    state_names: tuple[str, ...]
+    position: tuple[int, ...]
+    regions: Mapping[str, Shape]
+    bulge: Array | None = None
+    blur: Array | None = None
+
+
+class Trace(ABC):
+    """A literal's robustness along a signal: at least `floor` and at most `ceiling` by segment.
+
+    On a curve it is a lower bound, or an upper bound for a hopeful trace.
+    """
+
+    times: Array
+    floor: Array
+    ceiling: Array
+
+    def truth(self, threshold: float) -> Intervals:
+        """The times within the signal at which the robustness is at least `threshold`."""
+        whole = np.zeros(len(self.times) + 1, bool)
+        whole[1:-1] = self.floor >= threshold
+        edges = self.times[(whole[1:] != whole[:-1]).nonzero()].tolist()
+        spans = list(zip(edges[::2], edges[1::2], strict=True))
+        for segment in ((self.ceiling >= threshold) > whole[1:-1]).nonzero()[0].tolist():
+            start, end = self.times[segment : segment + 2].tolist()
+            spans += [
+                (_between(start, end, first), _between(start, end, last))
+                for first, last in self._shares(segment, threshold)
+                if first <= last
+            ]
+        return merged(spans)
+
+    @abstractmethod
+    def _shares(self, segment: int, threshold: float) -> Intervals:
+        """Where on one segment the threshold is met, from 0 at its start to 1 at its end."""
+
+
+def trace(literal: Formula, signal: Signal, hopeful: bool = False) -> Trace:
+    """Follow a region, a negated region or an inequality along a signal of two rows or more."""
+    match literal:
+        case Inequality(coefficients, bound):
+            row = np.zeros((1, len(signal.state_names)))
+            for name, weight in coefficients:
+                row[0, signal.state_names.index(name)] += weight
+            return _FaceTrace(signal, row, np.array([bound]), True, hopeful)
+        case Region(name) | Not(Region(name)):
+            shape, inside = signal.regions[name], isinstance(literal, Region)
+            if isinstance(shape, Ball):
+                return _BallTrace(signal, shape, inside, hopeful)
+            sign = 1.0 if inside else -1.0
+            normals = np.zeros((len(shape.offsets), len(signal.state_names)))
+            normals[:, signal.position] = sign * shape.normals
+            return _FaceTrace(signal, normals, sign * shape.offsets, inside, hopeful)
+    raise ValueError(f"not a literal in normal form: {literal}")
+
+
+class _FaceTrace(Trace):
+    """The least of `offsets - normals @ x` if `every` face must hold, else the greatest."""
+
+    def __init__(
+        self, signal: Signal, normals: Array, offsets: Array, every: bool, hopeful: bool
+    ) -> None:
+        values = offsets[:, None] - normals @ signal.states.T
+        self.first, self.last = values[:, :-1], values[:, 1:]
+        if signal.bulge is not None and signal.blur is not None:
+            side = -1.0 if hopeful else 1.0
+            sag = side * normals @ signal.bulge.T + np.abs(normals) @ signal.blur.T
+            sag = side * np.maximum(sag, 0.0)
+            self.first, self.last = self.first - sag, self.last - sag
+        combine = np.minimum if every else np.maximum
+        self.times, self.every = signal.times, every
+        self.floor = combine.reduce(np.minimum(self.first, self.last))
+        self.ceiling = combine.reduce(np.maximum(self.first, self.last))
+
+    def _shares(self, segment: int, threshold: float) -> Intervals:
+        spans = []
+        ends = zip(self.first[:, segment].tolist(), self.last[:, segment].tolist(), strict=True)
+        for first, last in ends:
+            if first >= threshold:
+                spans.append(
+                    (0.0, 1.0 if last >= threshold else (first - threshold) / (first - last))
+                )
+            elif last >= threshold:
+                spans.append(((threshold - first) / (last - first), 1.0))
+            else:
+                spans.append((inf, -inf))
+        if self.every:
+            return [(max(start for start, _ in spans), min(end for _, end in spans))]
+        return spans
+
+
+class _BallTrace(Trace):
+    """The radius less the distance from the centre, or its negative if not `inside`."""
+
+    def __init__(self, signal: Signal, ball: Ball, inside: bool, hopeful: bool) -> None:
+        points = signal.states[:, signal.position] - ball.center
+        steps = np.diff(points, axis=0)
+        self.times, self.sign = signal.times, 1.0 if inside else -1.0
+        self.radii = np.full(len(steps), float(ball.radius))
+        if signal.bulge is not None and signal.blur is not None:
+            sag = np.linalg.norm((np.abs(signal.bulge) + signal.blur)[:, signal.position], axis=1)
+            self.radii += sag if hopeful == inside else -sag
+        # Each segment's line passes the centre at the share `closest`, at the distance `miss`.
+        self.squares = np.maximum((steps**2).sum(axis=1), np.finfo(float).tiny)
+        self.closest = -(points[:-1] * steps).sum(axis=1) / self.squares
+        self.miss = np.linalg.norm(points[:-1] + self.closest[:, None] * steps, axis=1)
+        self.reach = np.linalg.norm(points, axis=1)
+        ends = np.array([self.reach[:-1], self.reach[1:]])
+        passes = (self.closest > 0) & (self.closest < 1)
+        nearest = np.minimum(np.where(passes, self.miss, inf), ends.min(axis=0))
+        values = self.sign * (self.radii - np.array([nearest, ends.max(axis=0)]))
+        self.floor, self.ceiling = values.min(axis=0), values.max(axis=0)
+
+    def _shares(self, segment: int, threshold: float) -> Intervals:
+        radius = self.radii[segment] - self.sign * threshold
+        half = sqrt(max(radius**2 - self.miss[segment] ** 2, 0.0) / self.squares[segment])
+        enters, leaves = (min(max(self.closest[segment] + way, 0.0), 1.0) for way in (-half, half))
+        # The ends are judged by their own distances, so that round-off opens no gap at a row.
+        values = self.sign * (self.radii[segment] - self.reach[segment : segment + 2])
+        first, last = values >= threshold
+        if self.sign > 0:
+            return [(0.0 if first else enters, 1.0 if last else leaves)]
+        return [(0.0, enters if first else -inf), (leaves if last else inf, 1.0)]
+
+
+def _between(start: float, end: float, share: float) -> float:
+    return end if share >= 1 else min(float(start + share * (end - start)), end)
