@@ -1,0 +1,12 @@
+# A convex shape in the scenario's frame, in metres. Fill one of the five forms of the scenario
+# file and leave the rest empty: {min, max}, {center, size}, {center, radius}, {vertices}, {a, b}.
+
+string name         # what the task calls a region; an obstacle needs none
+float64[] min
+float64[] max
+float64[] center
+float64[] size
+float64 radius
+float64[] vertices  # one point after another; the shape is their convex hull
+float64[] a         # one row after another; the shape is a x <= b
+float64[] b
