@@ -1,0 +1,75 @@
+"""Small values to and from messages. An integer in a float field can abort in C, so all cast."""
+
+from __future__ import annotations
+
+from array import array
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from numpy.typing import ArrayLike
+
+from stl_rrt_planner import msg
+
+from ..encoding.polytope import TimeVaryingPolytope
+from ..errors import InvalidInputError
+from ..geometry.shapes import Ball, Box, Shape
+from ..scenario.shapes import read_shape
+
+_ROW_FIELDS = ("offsets", "rates", "starts", "ends", "gains")
+_LAST_NANOSECOND = 2**31 * 10**9 - 1
+
+
+def floats(values: ArrayLike) -> array[float]:
+    """The numbers, row after row, in the form that a `float64[]` field takes without a check."""
+    return array("d", np.asarray(values, float).tobytes())
+
+
+def seconds(stamp: Any) -> float:
+    return float(stamp.sec + stamp.nanosec / 1e9)
+
+
+def stamp_after(stamp: Any, delay: float) -> Any:
+    """A later stamp, or the last that the message can hold."""
+    nanoseconds = stamp.sec * 10**9 + stamp.nanosec + round(delay * 1e9)
+    whole, part = divmod(min(nanoseconds, _LAST_NANOSECOND), 10**9)
+    return Time(sec=whole, nanosec=part)
+
+
+def shape_to_message(shape: Shape, name: str = "") -> Any:
+    if isinstance(shape, Ball):
+        return msg.Shape(name=name, center=floats(shape.center), radius=float(shape.radius))
+    if isinstance(shape, Box):
+        return msg.Shape(name=name, min=floats(shape.low), max=floats(shape.high))
+    return msg.Shape(name=name, a=floats(shape.normals), b=floats(shape.offsets))
+
+
+def shape_from_message(message: Any, dimension: int, where: str) -> Shape:
+    """Check a shape as the scenario reader does. `where` names it in errors."""
+    keys: dict[str, Any] = {
+        key: list(getattr(message, key))
+        for key in ("min", "max", "center", "size", "b")
+        if len(getattr(message, key))
+    }
+    if message.radius:
+        keys["radius"] = message.radius
+    for key in ("vertices", "A"):
+        numbers = getattr(message, key.lower())
+        if len(numbers) % dimension:
+            raise InvalidInputError(
+                f"{where}: {key.lower()} holds {len(numbers)} numbers, "
+                f"which is not a whole number of rows of {dimension}"
+            )
+        if len(numbers):
+            keys[key] = np.reshape(numbers, (-1, dimension)).tolist()
+    return read_shape(keys, dimension, where)
+
+
+def polytope_to_message(polytope: TimeVaryingPolytope) -> Any:
+    rows = {name: floats(getattr(polytope, name)) for name in _ROW_FIELDS}
+    return msg.TimeVaryingPolytope(normals=floats(polytope.normals), **rows)
+
+
+def polytope_from_message(message: Any, dimension: int) -> TimeVaryingPolytope:
+    rows = {name: np.array(getattr(message, name), float) for name in _ROW_FIELDS}
+    return TimeVaryingPolytope(np.array(message.normals, float).reshape(-1, dimension), **rows)

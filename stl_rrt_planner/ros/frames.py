@@ -1,0 +1,81 @@
+"""Poses as rigid motions, and their transformation between frames."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.time import Time
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Array
+from ..errors import PlannerError
+
+try:
+    import tf2_ros
+except ImportError:
+    tf2_ros = None
+
+
+class UnavailableError(PlannerError):
+    """Something that the robot must supply is missing, stale or unusable. It may come later."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rigid:
+    """A rotation and then a translation, in 3-D."""
+
+    rotation: Array
+    translation: Array
+
+    @staticmethod
+    def from_message(point: Any, quaternion: Any, what: str) -> Rigid:
+        """Read the two halves of a Pose or Transform. A zero quaternion is taken as unset."""
+        translation = np.array([point.x, point.y, point.z])
+        parts = np.array([quaternion.x, quaternion.y, quaternion.z, quaternion.w])
+        if not (np.isfinite(translation).all() and np.isfinite(parts).all()):
+            raise UnavailableError(f"{what} holds NaN or infinity")
+        is_set = np.linalg.norm(parts) > 0
+        return Rigid(Rotation.from_quat(parts).as_matrix() if is_set else np.eye(3), translation)
+
+    @property
+    def yaw(self) -> float:
+        return float(np.arctan2(self.rotation[1, 0], self.rotation[0, 0]))
+
+    def __matmul__(self, inner: Rigid) -> Rigid:
+        moved = self.rotation @ inner.translation + self.translation
+        return Rigid(self.rotation @ inner.rotation, moved)
+
+
+class Frames:
+    """Looks up transforms with tf2_ros. Without it, only a frame and itself are related."""
+
+    def __init__(self, node: Node) -> None:
+        self._clock = node.get_clock()
+        self._buffer = None
+        if tf2_ros is not None:
+            self._buffer = tf2_ros.Buffer()
+            self._listener = tf2_ros.TransformListener(self._buffer, node)
+
+    def lookup(self, target: str, source: str, what: str, max_age: float = np.inf) -> Rigid:
+        """The latest transform from `source` to `target`. `what` names the data, for refusals."""
+        target, source = target.lstrip("/"), source.lstrip("/")
+        if source == target:
+            return Rigid(np.eye(3), np.zeros(3))
+        if not source:
+            raise UnavailableError(f"{what} has no frame_id; the plan's frame is '{target}'")
+        mismatch = f"{what} is in frame '{source}' and cannot be transformed to '{target}'"
+        if self._buffer is None:
+            raise UnavailableError(f"{mismatch}: tf2_ros is not installed")
+        try:
+            found = self._buffer.lookup_transform(target, source, Time())
+        except tf2_ros.TransformException as error:
+            raise UnavailableError(f"{mismatch}: {error}") from error
+        stamp = Time.from_msg(found.header.stamp).nanoseconds
+        age = (self._clock.now().nanoseconds - stamp) / 1e9
+        # A static transform has no stamp, and never grows old.
+        if stamp and age > max_age:
+            raise UnavailableError(f"{mismatch}: the transform is stale, {age:.2f} s old")
+        return Rigid.from_message(found.transform.translation, found.transform.rotation, what)

@@ -1,0 +1,53 @@
+"""Run a node until it is told to stop, and let it finish while it can still publish."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Callable
+
+import rclpy
+from rclpy.exceptions import ParameterException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logger
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from ..errors import InvalidInputError
+
+# Reliable, and the last message is kept for late subscribers.
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Python handles a signal only between waits, so this is the delay of a shutdown, in seconds.
+_LONGEST_WAIT = 0.1
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def run(make_node: Callable[[], Node]) -> int:
+    """Spin on one thread until SIGINT or SIGTERM, and return the exit status.
+
+    The node's `destroy_node` runs before the context ends, whatever ended the spin.
+    """
+    received = []
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda number, _: received.append(number))
+    # rclpy's own handlers would end the context first, and with it every publisher.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make_node()
+    except (InvalidInputError, ParameterException) as error:
+        get_logger("stl_rrt_planner").fatal(str(error))
+        rclpy.shutdown()
+        return 2
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not received:
+            executor.spin_once(_LONGEST_WAIT)
+    finally:
+        node.destroy_node()
+        executor.shutdown()
+        rclpy.shutdown()
+        # A terminal and `ros2 launch` each send one; the second must not spoil the exit status.
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+    return 0
