@@ -1,0 +1,90 @@
+"""Checks the task's robustness along a trajectory."""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from ...scenario.problem import Scenario
+from ...stl import intervals
+from ...stl.formula import Always, Eventually, Formula, Until, horizon, normal_form, terms
+from ...stl.robustness import Monitor
+from ...stl.signal import Signal
+from .arcs import MOST_ARCS, MOST_ROUNDS, Arcs
+from .bounds import round_off
+
+# The search for the robustness stops within this share of the workspace's diameter.
+_PRECISION = 1e-4
+# A fault's figure is found this many times more precisely, so that it shows a near miss.
+_FAULT_DETAIL = 1e4
+_MOST_TERMS_NAMED = 5
+
+
+def check_task(
+    scenario: Scenario,
+    arcs: Arcs,
+    names: tuple[str, ...],
+    position: tuple[int, ...],
+    margin: float,
+    complete: bool,
+) -> tuple[float, list[str]]:
+    """A lower bound on the robustness, and a fault for each term under `margin`.
+
+    Unless the arcs are `complete`, nothing is assumed of what follows them.
+    """
+    formula, beyond = scenario.formula, None if complete else False
+    precision, slack = _PRECISION * scenario.diameter, float(round_off(scenario.diameter))
+    most_arcs = len(arcs) + MOST_ARCS
+    for _ in range(MOST_ROUNDS):
+        times, states = arcs.knots()
+        signal = Signal(times, states, names, position, scenario.regions, *arcs.table[3:])
+        monitor = Monitor(formula, signal, beyond)
+        for threshold in (margin, margin - slack):
+            if monitor.holds(threshold):
+                return monitor.robustness(precision, at_least=threshold), []
+        hopeful = Monitor(formula, signal, beyond, hopeful=True)
+        coarse = np.zeros(len(arcs), bool)
+        for literal, safe in monitor.traces.items():
+            best = hopeful.traces[literal]
+            crosses = (safe.floor < margin - slack) & (best.ceiling >= margin - slack)
+            coarse |= crosses & (best.floor - safe.floor > slack / 2)
+        if not coarse.any() or len(arcs) > most_arcs or not hopeful.holds(margin - slack):
+            break
+        arcs = arcs.refined(coarse)
+    precision /= _FAULT_DETAIL
+    broken = [
+        term for term in terms(formula) if not Monitor(term, signal, beyond).holds(margin - slack)
+    ]
+    faults = [
+        _explain(term, signal, margin, slack, precision, complete)
+        for term in broken[:_MOST_TERMS_NAMED]
+    ]
+    if len(broken) > len(faults):
+        faults.append(f"{len(broken) - len(faults)} more terms fail.")
+    return monitor.robustness(precision), faults or ["The task is not met."]
+
+
+def _explain(
+    term: Formula, signal: Signal, margin: float, slack: float, precision: float, complete: bool
+) -> str:
+    beyond = None if complete else True
+    monitor = Monitor(term, signal, beyond)
+    if monitor.holds(margin - slack):
+        return (
+            f"The recording ends at {signal.times[-1]:.6g} s, before `{term}` is decided; "
+            f"that can take {horizon(term):g} s."
+        )
+    when = "at 0 s"
+    match normal_form(term):
+        case Always(window, operand):
+            times = Monitor(operand, signal, beyond).truth(margin - slack)
+            kept = intervals.intersection(times, [(window.start, inf)])
+            since = kept[0][1] if kept and kept[0][0] == window.start else window.start
+            when = f"from {since:.6g} s"
+        case Eventually(window) | Until(window):
+            when = f"between {window.start:g} and {window.end:g} s"
+        case _ if horizon(term):
+            when = f"within its {horizon(term):g} s"
+    value = monitor.robustness(precision)
+    return f"`{term}` fails {when}: its robustness is {value:.6g}, under the margin {margin:g}."
