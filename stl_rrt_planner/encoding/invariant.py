@@ -25,6 +25,8 @@ _SCREENED_GAINS = np.geomspace(1e5, 1e-1, 73)
 # The best gain lies within this factor below the highest that passes the screen: faces that
 # share a round input set cost up to sqrt(3), and their slopes up to 2.
 _BRACKET = 4.0
+# Faces on a position and on its rate also pull against each other, which takes a wider one.
+_MIXED_BRACKET = 32.0
 # LPs spent on the gain once one works, and before giving up.
 _USUAL_TRIES, _MOST_TRIES = 5, 9
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -65,7 +67,8 @@ def encode_invariant(
         programs[gain] = InvarianceProgram(system, start, bounds, faces, gain)
         return programs[gain].best_margin()
 
-    gain, best = _search_gain(margin_at, highest, needed, expired)
+    lowest = highest / (_MIXED_BRACKET if np.ptp(faces.degrees) else _BRACKET)
+    gain, best = _search_gain(margin_at, (lowest, highest), needed, expired)
     if best < needed or expired():
         return None
     margin = best / 2 if margin is None else margin
@@ -93,14 +96,17 @@ def _highest_gain(
 
 
 def _search_gain(
-    margin_at: Callable[[float], float], highest: float, needed: float, expired: Callable[[], bool]
+    margin_at: Callable[[float], float],
+    bracket: tuple[float, float],
+    needed: float,
+    expired: Callable[[], bool],
 ) -> tuple[float, float]:
     """The best gain and its margin, by golden section on the gain's logarithm.
 
     A low gain lets faces close too slowly and a high one asks too much of the input, so the
     margin rises and then falls. Of equal margins the higher gain wins, as it cuts less off the set.
     """
-    low, high = np.log(highest / _BRACKET), np.log(highest)
+    low, high = np.log(bracket)
     best = low + _GOLDEN * (high - low)
     margin = margin_at(float(np.exp(best)))
     for tries in range(1, _MOST_TRIES):

@@ -18,13 +18,13 @@ _NO_EFFECT = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Lift:
-    """The slack `psi[0] = offsets - normals @ x` of some faces, and its lifts for one gain k.
+    """The slack `psi[0] = offsets - normals @ x` of some faces, and its lifts, each with a gain k.
 
     `psi[j + 1] = psi[j] + (d psi[j] / dt) / k`, so every level has the unit of the first. Below a
     face's `degree`, `psi[j] = offsets[j] - normals[j] @ x`. At it, `inputs @ u` is taken off too.
     """
 
-    gain: float
+    gains: Array
     degrees: Indices
     normals: Array
     offsets: Array
@@ -51,15 +51,20 @@ def relative_degrees(system: LinearSystem, normals: Array) -> Indices:
 def lift(
     system: LinearSystem, normals: Array, offsets: Array, degrees: Indices, gain: float
 ) -> Lift:
+    """`gain` is for the faces of the highest degree; the others get more in proportion.
+
+    A speed's face and a position's face then damp the speed equally. With one gain for both,
+    they would ask for opposite inputs at the vertices of the state set.
+    """
+    gains = gain * degrees.max(initial=1) / degrees
     levels = [(normals, offsets)]
     for _ in range(degrees.max(initial=1)):
         rows, bounds = levels[-1]
-        levels.append(
-            (rows + rows @ system.state_matrix / gain, bounds - rows @ system.drift / gain)
-        )
+        scaled = rows / gains[:, None]
+        levels.append((rows + scaled @ system.state_matrix, bounds - scaled @ system.drift))
     all_rows, all_bounds = (np.array(part) for part in zip(*levels, strict=True))
-    inputs = all_rows[degrees - 1, np.arange(len(degrees))] @ system.input_matrix / gain
-    return Lift(gain, degrees, all_rows, all_bounds, inputs)
+    inputs = all_rows[degrees - 1, np.arange(len(degrees))] @ system.input_matrix / gains[:, None]
+    return Lift(gains, degrees, all_rows, all_bounds, inputs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +102,12 @@ class Faces:
     def lifted(self, system: LinearSystem, gain: float) -> Lift:
         return lift(system, self.normals, self.offsets, self.degrees, gain)
 
-    def lead(self, faces: Indices, times: Array, levels: Indices, gain: float) -> Array:
+    def lead(self, faces: Indices, times: Array, levels: Indices, gains: Array) -> Array:
         """What a unit of slope adds to the slack of these faces, at these times and levels."""
         starts = self.starts[faces]
-        return np.where((times <= starts) & (starts > 0), starts - times - levels / gain, 0.0)
+        return np.where(
+            (times <= starts) & (starts > 0), starts - times - levels / gains[faces], 0.0
+        )
 
     def polytope(
         self, lifted: Lift, margin: float, slopes: Array, center: Array
@@ -109,9 +116,9 @@ class Faces:
         level, face = np.nonzero(np.arange(len(lifted.offsets))[:, None] < self.degrees)
         normals, starts, ends = lifted.normals[level, face], self.starts[face], self.ends[face]
         offsets = lifted.offsets[level, face] + normals @ center - margin
-        gains = np.where(level == self.degrees[face] - 1, lifted.gain, 0.0)
+        gains = np.where(level == self.degrees[face] - 1, lifted.gains[face], 0.0)
         zeros, lengths = np.zeros(len(face)), np.linalg.norm(normals, axis=1)
-        standoff = slopes[face] * self.lead(face, zeros, level, lifted.gain)
+        standoff = slopes[face] * self.lead(face, zeros, level, lifted.gains)
         ramps = (offsets + standoff, -slopes[face], zeros, starts, gains)
         flats = (offsets, zeros, starts, ends, np.where(ends > starts, gains, 0.0))
         # An instant has no future to prepare for, so its flat row is not lifted.

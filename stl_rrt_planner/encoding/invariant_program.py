@@ -73,7 +73,7 @@ class InvarianceProgram:
         _refuse_above(len(step))
         normals, size = lifted.normals[level, face], len(self._start)
         witnesses = cp.Variable(len(times) * size)
-        lead = faces.lead(face, times[step], level, lifted.gain)
+        lead = faces.lead(face, times[step], level, lifted.gains)
         left = np.maximum(faces.starts[face] - times[step], 0.0)
         reach = np.linalg.norm(normals * bounds.extent, axis=1) * (step > 0)
         later, wall = np.divmod(
@@ -131,7 +131,7 @@ class InvarianceProgram:
             first[slots[row] % len(first)],
         )
         held = (normals[leader] * vertices[vertex]).sum(axis=1) + lifted.inputs[leader] @ middle
-        lead = faces.lead(face, times[step], faces.degrees[face], lifted.gain)
+        lead = faces.lead(face, times[step], faces.degrees[face], lifted.gains)
         owner, side = np.divmod(np.arange(places * len(limits)), len(limits))
         return [
             _blocks(np.ones(len(slot)), slot, len(slots)) @ room
