@@ -1,0 +1,98 @@
+"""Plan generated tasks, and count those planned, missed and wrong.
+
+python -m benchmarks.generated --count 200 --first-seed 0 --failures FOLDER
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stl_rrt_planner.planner import plan
+
+from stl_rrt_planner.result import Plan, Status
+
+from .generator import Case, generate
+from .recheck import recheck
+from .report import Cell, markdown_table
+from .tasks import KINDS
+
+VERDICTS = ("planned", "missed", "wrong")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    case: Case
+    plan: Plan
+    verdict: str
+    reason: str
+
+
+def judge(case: Case, result: Plan) -> Outcome:
+    """Every case can be done, so `infeasible` is wrong, as is a plan that fails the re-check."""
+    if result.status != Status.SUCCESS or result.trajectory is None:
+        verdict = "wrong" if result.status == Status.INFEASIBLE else "missed"
+        return Outcome(case, result, verdict, f"{result.status}: {result.message}")
+    claimed = max(case.scenario.margin or 0.0, result.robustness or 0.0)
+    faults = recheck(case.scenario, result.trajectory, claimed)
+    return Outcome(case, result, "wrong" if faults else "planned", "; ".join(faults))
+
+
+def attempt(seed: int, **options: Any) -> Outcome:
+    """Generate one case, plan it with these arguments of `plan`, and judge the answer."""
+    case = generate(seed)
+    return judge(case, plan(case.scenario, **options))
+
+
+def summary(outcomes: Sequence[Outcome]) -> str:
+    groups = defaultdict(list)
+    for outcome in sorted(outcomes, key=lambda outcome: outcome.case.kind):
+        groups[outcome.case.kind].append(outcome)
+    for outcome in sorted(outcomes, key=lambda outcome: outcome.case.model):
+        groups[outcome.case.model].append(outcome)
+    rows: list[list[Cell]] = []
+    for name, group in {**groups, "all": outcomes}.items():
+        counts = [sum(outcome.verdict == verdict for outcome in group) for verdict in VERDICTS]
+        firsts = [each.plan.timing["first_solution"] for each in group if each.verdict == "planned"]
+        spread = np.percentile(firsts, [50, 95]) * 1000 if firsts else [np.nan] * 2
+        rows.append([name, *counts, *spread])
+    return markdown_table(["Kind or model", *VERDICTS, "First plan, ms", "95%"], rows)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.generated", description=__doc__)
+    parser.add_argument("--count", type=int, default=200, help="seeds to go through")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--kind", choices=list(KINDS), help="skip the seeds of other kinds")
+    parser.add_argument("--time-limit", type=float, default=2.0, help="seconds for each case")
+    parser.add_argument("--refine", action="store_true", help="go on after the first plan")
+    parser.add_argument("--failures", type=Path, help="write each failing scenario to this folder")
+    options = parser.parse_args(arguments)
+
+    outcomes = []
+    for seed in range(options.first_seed, options.first_seed + options.count):
+        if options.kind not in (None, list(KINDS)[seed % len(KINDS)]):
+            continue
+        outcome = attempt(seed, time_limit=options.time_limit, stop_at_first=not options.refine)
+        outcomes.append(outcome)
+        if outcome.verdict != "planned":
+            case = outcome.case
+            print(
+                f"{outcome.verdict} {seed} ({case.kind}, {case.model}): {outcome.reason}",
+                flush=True,
+            )
+            if options.failures:
+                options.failures.mkdir(parents=True, exist_ok=True)
+                (options.failures / f"{case.kind}_{seed}.yaml").write_text(case.text)
+    print(summary(outcomes))
+    return int(any(outcome.verdict == "wrong" for outcome in outcomes))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

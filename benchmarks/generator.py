@@ -1,0 +1,108 @@
+"""Random tasks that can be done: each is written round a trajectory that was driven first.
+
+Nothing here calls the planner. The certificate has passed the witness of every case.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import yaml
+
+from stl_rrt_planner.dynamics.motion import Trajectory
+from stl_rrt_planner.scenario.problem import Scenario
+from stl_rrt_planner.scenario.reader import load_scenario
+from stl_rrt_planner.stl.formula import horizon
+from stl_rrt_planner.stl.parser import parse_task
+from stl_rrt_planner.trajectory.certificate import certify
+
+from .tasks import KINDS, TaskWriter
+from .witness import Witness
+from .world import World
+
+# The least and the most places, and of laps round them.
+_PLACES = {"tour": (4, 10), "patrol": (2, 3), "mixed": (3, 5)}
+_USUAL_PLACES = (2, 4)
+_LAPS = {"patrol": (2, 5), "response": (1, 3)}
+# Nearly every draft passes the certificate, so this many failures mean a fault.
+_DRAFTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A scenario, as an object and as the text of its file, and a trajectory that satisfies it."""
+
+    seed: int
+    kind: str
+    model: str
+    scenario: Scenario
+    text: str
+    witness: Trajectory
+    witness_length: float
+
+
+def generate(seed: int) -> Case:
+    """The case of this seed. Consecutive seeds go through the kinds in turn."""
+    kind, rng = list(KINDS)[seed % len(KINDS)], np.random.default_rng(seed)
+    for _ in range(_DRAFTS):
+        witness, keys, margin = _draft(rng, kind)
+        text = yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, width=100)
+        scenario = scenario_from(text)
+        verdict = certify(scenario, witness.trajectory, margin)
+        if verdict.valid:
+            heading = (
+                f"# Generated: seed {seed}, {kind}. A plan of {verdict.length:.2f} m exists.\n"
+            )
+            model = f"{witness.model} {witness.dimension}-D"
+            return Case(
+                seed, kind, model, scenario, heading + text, witness.trajectory, verdict.length
+            )
+    raise RuntimeError(f"seed {seed}: no draft passed the certificate: {verdict.faults}")
+
+
+def scenario_from(text: str) -> Scenario:
+    """Read a scenario's text as a user's file is read."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / "generated.yaml"
+        path.write_text(text)
+        return load_scenario(path)
+
+
+def _draft(rng: np.random.Generator, kind: str) -> tuple[Witness, dict[str, Any], float]:
+    witness = Witness(rng)
+    _drive(rng, witness, kind)
+    world = World(rng, witness)
+    margin = round(witness.size * rng.uniform(0.002, 0.008), 3)
+    writer = TaskWriter(rng, world, margin)
+    task = " & ".join(rng.permutation(KINDS[kind](writer)))
+    witness.wait_until(horizon(parse_task(task)) + witness.step)
+    keys = {
+        "system": witness.describe_system((world.low, world.high)),
+        "workspace": world.workspace(),
+        "start": witness.trajectory.states[0].tolist(),
+        "regions": writer.regions,
+        "obstacles": world.obstacles,
+        "robot_radius": float(world.robot_radius),
+        "task": task,
+    }
+    if rng.random() < 0.8:
+        keys["margin"] = float(margin)
+    return witness, keys, margin
+
+
+def _drive(rng: np.random.Generator, witness: Witness, kind: str) -> None:
+    """Visit places that lie apart from each other and from the start."""
+    count = rng.integers(*_PLACES.get(kind, _USUAL_PLACES), endpoint=True)
+    points = [witness.trajectory.states[0, : witness.dimension]]
+    while len(points) <= count:
+        point = witness.random_point()
+        if np.linalg.norm(point - points, axis=1).min() > 0.15 * witness.size:
+            points.append(point)
+    for _ in range(rng.integers(*_LAPS.get(kind, (1, 1)), endpoint=True)):
+        for place, point in enumerate(points[1:]):
+            stays = kind == "dwell" or rng.random() < (0.1 if kind in ("tour", "patrol") else 0.5)
+            witness.visit(place, point, stays * witness.crossing * rng.uniform(0.1, 0.5))

@@ -1,0 +1,30 @@
+"""Tables in Markdown, which read as well in a terminal as in the docs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from math import isinf, isnan
+
+Cell = str | int | float
+
+
+def figure(value: Cell) -> str:
+    """Three significant digits, and every whole one. A dash stands for no value."""
+    if not isinstance(value, float):
+        return value if isinstance(value, str) else f"{value:,}"
+    if isnan(value) or isinf(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
+    """Columns of text are aligned left, and those that hold a number right."""
+    body = list(rows)
+    columns = []
+    for index, title in enumerate(header):
+        numeric = any(not isinstance(row[index], str) for row in body)
+        texts = [title, *(figure(row[index]) for row in body)]
+        width = max(3, *map(len, texts))
+        texts = [text.rjust(width) if numeric else text.ljust(width) for text in texts]
+        columns.append([texts[0], "-" * (width - 1) + (":" if numeric else "-"), *texts[1:]])
+    return "\n".join(f"| {' | '.join(line)} |" for line in zip(*columns, strict=True))
