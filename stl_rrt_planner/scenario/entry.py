@@ -123,7 +123,7 @@ class Entry:
             self.refuse(f"{shown(self.value)} is not known; {suggestion(word, options)}")
         return word
 
-    def number(self) -> float:
+    def number(self, most: float = MAX_MAGNITUDE) -> float:
         value = self.value
         if isinstance(value, bool) or not isinstance(value, str | Real):
             self.refuse(f"expected a number, but found {shown(value)}")
@@ -135,8 +135,8 @@ class Entry:
             self.refuse(f"expected a number, but found {shown(value)}{_number_hint(str(value))}")
         if not math.isfinite(number):
             self.refuse(f"expected a finite number, but found {shown(value)}")
-        if abs(number) > MAX_MAGNITUDE:
-            self.refuse(f"{number:g} is beyond the limit of {MAX_MAGNITUDE:g} for any number")
+        if abs(number) > most:
+            self.refuse(f"{number:g} is beyond the limit of {most:g} for any number")
         return number
 
     def positive(self) -> float:

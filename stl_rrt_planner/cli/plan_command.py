@@ -1,0 +1,108 @@
+"""`stl-rrt plan`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import Namespace
+from contextlib import suppress
+from dataclasses import replace
+from importlib import import_module
+from itertools import combinations
+from pathlib import Path
+from time import perf_counter
+
+from .. import planner
+from ..errors import InvalidInputError
+from ..output import check_writable
+from ..plan_file import write_plan
+from ..result import Plan, Status
+from ..scenario.limits import MAX_TIME_LIMIT
+from ..scenario.problem import Scenario
+from ..scenario.reader import load_scenario
+from ..scenario.shipped import find_scenario
+from .interruption import Interruption
+from .report import Progress, describe_plan
+
+_EXIT_STATUS = {Status.SUCCESS: 0, Status.INVALID_INPUT: 2}
+# Reading a huge file can use up the time limit, which must still be positive.
+_LEAST_TIME = 1e-3
+
+
+def plan(options: Namespace, interruption: Interruption) -> int:
+    """Plan, write the files that were asked for, print the result and return the exit status."""
+    _check_destinations(options)
+    scenario, began = None, perf_counter()
+    try:
+        if options.plot is not None:
+            from .plot import check_plot_path
+
+            check_plot_path(options.plot)
+            began = perf_counter()
+        scenario = load_scenario(options.scenario, task=options.task)
+    except InvalidInputError as error:
+        timing = {"total": perf_counter() - began}
+        result = Plan(Status.INVALID_INPUT, str(error), seed=options.seed, timing=timing)
+    else:
+        result = _search(scenario, options, perf_counter() - began, interruption)
+    # The files come first, so that a closed pipe cannot lose them, and a full disk not the report.
+    try:
+        if options.output is not None:
+            write_plan(result, options.output)
+        if options.plot is not None and scenario and result.status != Status.INVALID_INPUT:
+            from .plot import save_plot
+
+            save_plot(scenario, result, options.plot)
+    finally:
+        print(describe_plan(result), file=sys.stdout if result.trajectory else sys.stderr)
+    return _EXIT_STATUS.get(result.status, 1)
+
+
+def _check_destinations(options: Namespace) -> None:
+    """Refuse before the search what could not be saved after it, or would overwrite an input."""
+    if options.output is not None:
+        check_writable(options.output)
+        if Path(options.output).suffix.lower() in (".yaml", ".yml", ".csv", ".pgm", ".png"):
+            raise InvalidInputError(f"{options.output}: a plan file is JSON; end its name in .json")
+    named = {"--output": options.output, "--plot": options.plot}
+    with suppress(InvalidInputError):
+        named["the scenario"] = find_scenario(options.scenario)
+    paths = {name: os.path.realpath(path) for name, path in named.items() if path is not None}
+    for first, second in combinations(paths, 2):
+        if paths[first] == paths[second]:
+            raise InvalidInputError(f"{first} would overwrite {second}; name another file")
+
+
+def _search(
+    scenario: Scenario, options: Namespace, reading: float, interruption: Interruption
+) -> Plan:
+    """Plan in what is left of the time limit after `reading` seconds spent on the files."""
+    if (options.encoding or scenario.settings.encoding) == "invariant":
+        # The clock leaves out imports, and cvxpy's takes over a second.
+        import_module("..encoding.invariant_program", __package__)
+    limit = options.time_limit
+    if limit is not None and 0 < limit <= MAX_TIME_LIMIT:
+        limit = max(limit - reading, min(limit, _LEAST_TIME))
+    with Progress() as progress:
+
+        def cancelled() -> bool:
+            progress.tick()
+            return interruption.requested
+
+        result = planner.plan(
+            scenario,
+            seed=options.seed,
+            time_limit=limit,
+            stop_at_first=options.first,
+            max_iterations=options.max_iterations,
+            encoding=options.encoding,
+            objective=options.objective,
+            on_plan=progress.improved,
+            cancelled=cancelled,
+        )
+    since_start = {
+        key: seconds + reading
+        for key, seconds in result.timing.items()
+        if key in ("first_solution", "total")
+    }
+    return replace(result, timing={"read": reading, **result.timing, **since_start})
