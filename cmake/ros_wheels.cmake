@@ -17,3 +17,13 @@ function(drop_missing_include_folders)
 endfunction()
 
 cmake_language(DEFER CALL drop_missing_include_folders)
+
+# CMake also refuses to export an include folder inside the source tree, as NumPy's is in .venv.
+function(keep_include_folders_private)
+  set(target ${PROJECT_NAME}__rosidl_generator_py)
+  if(TARGET ${target})
+    set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
+  endif()
+endfunction()
+
+cmake_language(DEFER CALL keep_include_folders_private)
