@@ -1,0 +1,96 @@
+"""How far a task has come, judged from the states really passed through."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
+
+from ..arrays import Array
+from . import intervals
+from .formula import Formula, normal_form, terms
+from .intervals import Intervals
+from .remainder import Past, conjunction
+from .robustness import literals
+from .signal import Signal, trace
+
+
+class Verdict(str, Enum):
+    """A term is met or violated once no future can change that."""
+
+    PENDING = "pending"
+    MET = "met"
+    VIOLATED = "violated"
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """A task, and the times up to now at which each of its literals was true.
+
+    The states themselves are not kept, so the cost grows with the number of boundary crossings
+    and not with the time driven.
+
+    Measured states are off by up to `doubt`, so a term is judged at robustness `doubt` for as
+    long as it can still reach that: a visit that only grazed its region is made again. After
+    that it is judged at zero.
+    """
+
+    terms: tuple[Formula, ...]
+    doubt: float
+    _last: Signal
+    _truths: Mapping[float, Mapping[Formula, Intervals]]
+
+    @staticmethod
+    def of(task: Formula, signal: Signal, doubt: float = 0.0) -> Progress:
+        """The progress after a signal whose first time is zero."""
+        nothing: dict[Formula, Intervals] = {part: [] for part in literals(normal_form(task))}
+        first = replace(signal, times=signal.times[:1], states=signal.states[:1])
+        blank = Progress(terms(task), doubt, first, dict.fromkeys((doubt, 0.0), nothing))
+        return blank.extended(signal.times, signal.states)
+
+    @property
+    def time(self) -> float:
+        return float(self._last.times[0])
+
+    def extended(self, times: Array, states: Array) -> Progress:
+        """The progress after moving in straight lines through more states, at later times."""
+        last = self._last
+        if not len(times):
+            return self
+        signal = replace(
+            last, times=np.append(last.times, times), states=np.vstack([last.states, states])
+        )
+        traces = {literal: trace(literal, signal) for literal in self._truths[0.0]}
+        truths = {
+            level: {
+                literal: intervals.merged(before + traces[literal].truth(level))
+                for literal, before in known.items()
+            }
+            for level, known in self._truths.items()
+        }
+        last = replace(last, times=signal.times[-1:].copy(), states=signal.states[-1:].copy())
+        return replace(self, _last=last, _truths=truths)
+
+    def verdicts(self) -> tuple[Verdict, ...]:
+        """The state of each of `terms`."""
+        return tuple(
+            Verdict.MET
+            if intervals.contains(past.sure(term), 0.0)
+            else Verdict.PENDING
+            if intervals.contains(past.possible(term), 0.0)
+            else Verdict.VIOLATED
+            for term, past in self._judged()
+        )
+
+    def remainder(self) -> Formula:
+        """What is left of the task, with its windows counted from now. See `Past`."""
+        return conjunction(past.always(term, 0.0, 0.0) for term, past in self._judged())
+
+    def _judged(self) -> list[tuple[Formula, Past]]:
+        strict, lenient = (Past(self.time, self._truths[level]) for level in (self.doubt, 0.0))
+        return [
+            (term, strict if intervals.contains(strict.possible(term), 0.0) else lenient)
+            for term in map(normal_form, self.terms)
+        ]
