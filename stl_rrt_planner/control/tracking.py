@@ -1,0 +1,180 @@
+"""Feed-forward and feedback along a course, filtered by the polytope's barrier condition."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import atan2, copysign, sqrt
+
+import numpy as np
+
+from ..arrays import Array
+from ..encoding.polytope import TimeVaryingPolytope
+from ..solvers.qp import make_qp
+from .base import Base, Command, Pose, axes, wrapped
+from .course import SAME_PLACE, USABLE, TimedPath, lay_course
+
+# Errors decay at this rate per second, which tolerates about 0.2 s of delay in the loop.
+_GAIN = 3.0
+# A differential drive steers for the path at this distance ahead.
+_CONVERGENCE = 0.25
+# Speed falls to zero as the heading error grows to this many radians.
+_MISALIGNED = 0.5
+# At rest, smaller errors are taken for noise and left alone: metres, and radians.
+_SETTLED, _FACING = 0.025, 0.06
+# The polytope knows no obstacles, so it may push across the path by this speed at most.
+_SIDESTEP = 0.05
+# The barrier yields, at this price, when the base cannot meet it.
+_RELIEF_WEIGHT = 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Barrier:
+    """A plan's polytope over positions, whose time 0 is `start` and whose margin is `margin`.
+
+    A plan rides on the polytope's faces, so the barrier stands half the margin behind them.
+    """
+
+    polytope: TimeVaryingPolytope
+    start: float
+    margin: float
+
+    def speed_limits(self, position: Array, time: float, accel: float) -> tuple[Array, Array]:
+        """Rows `normals @ velocity <= limits`: no face nears faster than its slack allows."""
+        polytope, time = self.polytope, time - self.start
+        rows = polytope.in_force(time)
+        sizes = np.linalg.norm(polytope.normals[rows], axis=1)
+        normals, rates = polytope.normals[rows] / sizes[:, None], polytope.rates[rows] / sizes
+        leeway = max(self.margin / 2, _SETTLED)
+        slack = polytope.offsets[rows] / sizes + rates * time - normals @ position + leeway
+        nearing = np.minimum(_GAIN * slack, np.sqrt(2 * accel * np.maximum(slack, 0.0)))
+        # A face that is about to lapse need only hold until then.
+        nearing = np.maximum(nearing, slack / np.maximum(polytope.ends[rows] - time, 1e-3))
+        # The way back through a face that is already lost may first lead away from it.
+        kept = slack > -leeway
+        return normals[kept], (rates + nearing)[kept]
+
+
+class Tracker:
+    """Drives one base along one path. Poses must come in order of time."""
+
+    def __init__(self, path: TimedPath, base: Base, pose: Pose, barrier: Barrier) -> None:
+        self._base, self._barrier = base, barrier
+        self._course = lay_course(path, base, pose)
+        self._leg = 0
+        self._locate(pose.position)
+
+    @property
+    def arrived(self) -> bool:
+        return self._leg == len(self._course.headings)
+
+    def command(self, pose: Pose) -> Command:
+        """The velocity to aim for, before the limits on acceleration."""
+        self._locate(pose.position)
+        course, base = self._course, self._base
+        if self.arrived:
+            offset = course.points[-1] - pose.position
+            if base.holonomic and np.linalg.norm(offset) > _SETTLED:
+                return Command(*(_GAIN * axes(pose.yaw) @ offset).tolist())
+            return Command()
+        speed, cap = self._speeds(pose.time)
+        heading = self._heading_ahead(speed)
+        if base.holonomic:
+            back = -_GAIN * self._across * (speed > 0 or abs(self._across) > _SETTLED)
+            velocity = self._filtered(pose, heading, speed, cap, back)
+            return Command(*(axes(pose.yaw) @ velocity).tolist())
+        error = float(wrapped(heading - (speed > 0) * atan2(self._across, _CONVERGENCE) - pose.yaw))
+        aligned = max(1 - (error / _MISALIGNED) ** 2, 0.0)
+        velocity = self._filtered(pose, pose.yaw, speed * aligned, cap * aligned, 0.0)
+        turn = _closing_speed(error, 1.5 * _GAIN, USABLE * base.max_turn_accel / 1.5)
+        idle = speed == 0 and abs(error) < _FACING
+        return Command(float(axes(pose.yaw)[0] @ velocity), 0.0, 0.0 if idle else turn)
+
+    def _speeds(self, time: float) -> tuple[float, float]:
+        """The speed along the path that keeps the timetable, and the most that is safe."""
+        course, accel = self._course, USABLE * self._base.max_accel
+        to_go = course.distances[self._leg + 1] - self._distance
+        to_stop = course.distances[course.next_stop[self._leg]] - self._distance
+        cap = min(
+            sqrt(course.speeds[self._leg + 1] ** 2 + 2 * accel * to_go),
+            _closing_speed(to_stop + SAME_PLACE, 1.5 * _GAIN, accel),
+            self._base.max_speed,
+        )
+        due = course.distance_at(time)
+        pace = (course.distance_at(time + 0.5 / _GAIN) - due) * 2 * _GAIN
+        if pace == 0 and due - self._distance < _SETTLED and due <= course.distances[self._leg]:
+            return 0.0, cap
+        return min(max(pace + _closing_speed(due - self._distance, _GAIN, accel), 0.0), cap), cap
+
+    def _heading_ahead(self, speed: float) -> float:
+        """The path's direction over the time that the base needs to react, up to the next stop."""
+        course = self._course
+        here = max(self._distance, course.distances[self._leg])
+        ahead = min(here + 1.5 * speed / _GAIN, course.distances[course.next_stop[self._leg]])
+        if ahead <= course.distances[self._leg + 1]:
+            return float(course.headings[self._leg])
+        return atan2(*(course.point_at(ahead) - course.point_at(here))[::-1])
+
+    def _filtered(
+        self, pose: Pose, heading: float, along: float, cap: float, across: float
+    ) -> Array:
+        """The velocity nearest to the one wanted that keeps the barrier condition."""
+        frame, wanted = axes(heading), np.array([along, across])
+        accel = USABLE * self._base.max_accel
+        normals, limits = self._barrier.speed_limits(pose.position, pose.time, accel)
+        if (normals @ (wanted @ frame) <= limits).all():
+            return wanted @ frame
+        rows = np.column_stack([normals @ frame.T, -np.ones(len(limits))])
+        hessian, room = np.diag([1.0, 1.0, _RELIEF_WEIGHT]), _SIDESTEP * self._base.holonomic
+        found = make_qp("daqp", hessian, np.vstack([np.eye(2, 3), rows])).solve(
+            np.append(-wanted, 0.0),
+            np.append([0.0, across - room], np.full(len(limits), -np.inf)),
+            np.append([cap, across + room], limits),
+        )
+        return np.zeros(2) if found is None else found[:2] @ frame
+
+    def _locate(self, position: Array) -> None:
+        """Find the robot on its leg. It never goes back a leg, as a path may retrace itself."""
+        course = self._course
+        while not self.arrived:
+            along, across = axes(course.headings[self._leg]) @ (position - course.points[self._leg])
+            self._distance, self._across = float(course.distances[self._leg] + along), float(across)
+            early = SAME_PLACE * (course.speeds[self._leg + 1] == 0)
+            if self._distance < course.distances[self._leg + 1] - early:
+                break
+            self._leg += 1
+        self._distance = float(course.distances[-1]) if self.arrived else self._distance
+
+    def deviation(self, pose: Pose) -> float:
+        """The robot's distance from its place on the path."""
+        here = max(self._distance, self._course.distances[self._leg])
+        return float(np.linalg.norm(self._course.point_at(here) - pose.position))
+
+    def _soonest(self, pose: Pose) -> float:
+        """When the robot can be at the next station."""
+        course, leg = self._course, self._leg
+        error = abs(wrapped(course.headings[leg] - pose.yaw))
+        turning = (error > _MISALIGNED) * float(self._base.turn_time(error))
+        start, end = course.distances[leg : leg + 2]
+        driving = course.quickest[2 * leg + 2] - course.quickest[2 * leg + 1]
+        return float(pose.time + turning + driving * min((end - self._distance) / (end - start), 1))
+
+    def forecast(self, pose: Pose) -> TimedPath:
+        """Where the robot will be, if from now on it keeps or catches up with the timetable."""
+        course, first = self._course, 2 * self._leg + 2
+        here = course.point_at(max(self._distance, course.distances[self._leg]))
+        if self.arrived:
+            return TimedPath(np.array([pose.time]), here[None])
+        soonest = self._soonest(pose) + course.quickest[first:] - course.quickest[first]
+        times = np.append(
+            [pose.time, max(pose.time, course.times[first - 1])],
+            np.maximum(course.times[first:], soonest),
+        )
+        positions = np.vstack([here, here, course.points[self._leg + 1 :].repeat(2, axis=0)])
+        return TimedPath(times, positions)
+
+
+def _closing_speed(error: float, gain: float, accel: float) -> float:
+    """Proportional to a small error, and for a large one slow enough to brake in time."""
+    knee = accel / gain**2
+    size = gain * abs(error) if abs(error) <= knee else sqrt(2 * accel * (abs(error) - knee / 2))
+    return copysign(size, error)
