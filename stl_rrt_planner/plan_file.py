@@ -18,7 +18,7 @@ from .errors import InvalidInputError
 from .output import write_atomically
 from .result import Plan, ScheduleEntry, Status
 from .scenario.entry import Entry, shown, suggestion
-from .scenario.limits import MAX_TRAJECTORY_BYTES, MAX_TRAJECTORY_ROWS
+from .scenario.limits import MAX_MAGNITUDE, MAX_TRAJECTORY_BYTES, MAX_TRAJECTORY_ROWS
 from .scenario.reader import check_format
 from .scenario.text import read_text
 
@@ -31,6 +31,7 @@ _FIGURES = ("margin", "robustness", "clearance", "length", "cost")
 _UNBOUNDED = ("robustness", "clearance")
 _ARRAYS = ("times", "states", "inputs")
 _KEYS = ("format", "status", *_TEXTS, *_COUNTS, *_FIGURES, "timing", "schedule", *_ARRAYS)
+_MOST_KEYS = 100
 
 _log = logging.getLogger(__name__)
 
@@ -100,7 +101,12 @@ def _spell(value: Any) -> str:
 
 
 def _decode(text: str, source: str) -> Any:
+    if not text.strip():
+        raise InvalidInputError(f"{source}: the file is empty")
+
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(pairs) > _MOST_KEYS:
+            raise InvalidInputError(f"an object has more keys than the limit of {_MOST_KEYS}")
         found: dict[str, Any] = {}
         for key, value in pairs:
             if key in found:
@@ -155,18 +161,19 @@ def _trajectory(root: Entry, fields: dict[str, Entry]) -> Trajectory:
 
 
 def _numbers(entry: Entry, axes: int) -> Array:
-    """Convert in bulk, and go through the entries only to name a wrong one."""
-    rows = entry.value
-    if isinstance(rows, list) and 0 < len(rows) <= MAX_TRAJECTORY_ROWS:
-        table = [rows] if axes == 1 else rows
-        if all(type(row) is list and len(row) == len(table[0]) for row in table) and all(
-            type(number) is float or (type(number) is int and abs(number) < 2**63)
-            for row in table
-            for number in row
-        ):
-            array = np.array(rows, float)
-            if np.isfinite(array).all():
-                return array
-    if axes == 2:
-        return entry.matrix(None, MAX_TRAJECTORY_ROWS)
-    return np.array([item.number() for item in entry.items(MAX_TRAJECTORY_ROWS, "times")])
+    """A list of numbers or of rows. An `Entry` for each number is slow, so plain ones skip it."""
+    items = entry.items(MAX_TRAJECTORY_ROWS, "rows")
+    if not items:
+        entry.refuse("the list is empty")
+    if axes == 1:
+        return np.array([item.number() for item in items])
+    width = len(items[0].vector())
+    return np.array(
+        [row.value if _is_plain(row.value, width) else row.vector(width) for row in items], float
+    )
+
+
+def _is_plain(row: Any, width: int) -> bool:
+    if not isinstance(row, list) or len(row) != width:
+        return False
+    return all(type(number) in (int, float) and abs(number) <= MAX_MAGNITUDE for number in row)

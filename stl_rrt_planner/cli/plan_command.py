@@ -40,6 +40,10 @@ def plan(options: Namespace, interruption: Interruption) -> int:
             check_plot_path(options.plot)
             began = perf_counter()
         scenario = load_scenario(options.scenario, task=options.task)
+        if not scenario.task:
+            raise InvalidInputError(
+                f"{options.scenario}: there is no 'task'; add one or use --task"
+            )
     except InvalidInputError as error:
         timing = {"total": perf_counter() - began}
         result = Plan(Status.INVALID_INPUT, str(error), seed=options.seed, timing=timing)

@@ -15,10 +15,12 @@ from .limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_VALUES
 from .text import UNDECODED, read_text
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+# A long text counts as several values, or its aliases could stand for gigabytes.
+_LETTERS_PER_VALUE = 64
 _NULLS = ("", "~", "null", "Null", "NULL")
 _STANDARD_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
 # YAML would take the `!` that starts an unquoted task for a tag, but leaves `¬` alone.
-_NEGATED_TASK = re.compile(r"^(task *:\s+)!(?!!str\s)", re.MULTILINE)
+_NEGATED_TASK = re.compile(r"^(task *:\s+(?:#.*\n\s*){0,99})!(?!!str\s)", re.MULTILINE)
 _QUOTE_IT = "put the text in quotes, such as task: '!wet U[0,30] dock'"
 
 
@@ -47,7 +49,7 @@ def _explain(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
     hint = f" ({error.context} from line {numbers[-1] + 1})" if error.context else ""
     if "\t" in line[: len(line) - len(line.lstrip())]:
         hint = "; indent with spaces, not tabs"
-    elif re.match(r"\s*task\s*:", line) and not re.search(r":\s+['\"]", line):
+    elif re.match(r"\s*task\s*:", line) and not re.fullmatch(r"[^:]*:\s+(['\"]).*\1\s*", line):
         hint = f"; {_QUOTE_IT}"
     return f"{path}:{numbers[0] + 1}: this is not valid YAML: {error.problem}{hint}"
 
@@ -80,7 +82,7 @@ class _Composer:
             value, size = self._anchors[event.anchor]
             self._add(size, line)
             return Located(value, line)
-        self._add(1, line)
+        self._add(1 + len(getattr(event, "value", "")) // _LETTERS_PER_VALUE, line)
         if event.tag and not _STANDARD_TAG.fullmatch(event.tag):
             self._refuse(line, f"YAML reads {shown(event.tag)} as a tag; {_QUOTE_IT}")
         if depth > MAX_YAML_DEPTH:

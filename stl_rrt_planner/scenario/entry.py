@@ -15,10 +15,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InvalidInputError
-from .limits import MAX_MAGNITUDE
+from .limits import MAX_FACES, MAX_MAGNITUDE, MAX_NAME_LENGTH
 
 # More names than this are not worth listing in a message.
 _LISTED = 12
+_LONGEST_PATH = 4096
 
 
 class Located(NamedTuple):
@@ -72,6 +73,11 @@ class Entry:
         if not isinstance(self.value, Mapping):
             self.refuse(f"expected 'key: value' pairs, but found {shown(self.value)}")
         prefix = f"{self.key}." if self.key else ""
+        for name in self.value:
+            if len(str(name)) > MAX_NAME_LENGTH:
+                self.refuse(
+                    f"{shown(name)} is longer than the limit of {MAX_NAME_LENGTH} characters"
+                )
         return {
             str(name): self._child(item, f"{prefix}{name}") for name, item in self.value.items()
         }
@@ -110,8 +116,8 @@ class Entry:
     def file(self) -> Path:
         """A path with either kind of slash, relative to the file that holds this entry."""
         name = self.text().replace("\\", "/")
-        if "\0" in name:
-            self.refuse("a file's name cannot hold a zero byte")
+        if "\0" in name or len(name) > _LONGEST_PATH:
+            self.refuse(f"{shown(name)} cannot be the name of a file")
         try:
             return (Path(self.source).parent / Path(name).expanduser()).resolve()
         except (OSError, RuntimeError, ValueError) as error:
@@ -146,7 +152,8 @@ class Entry:
         return number
 
     def vector(self, size: int | None = None) -> Array:
-        numbers = np.array([item.number() for item in self.items(noun="numbers")], float)
+        # No list of numbers is longer than a polytope's `b`.
+        numbers = np.array([item.number() for item in self.items(MAX_FACES, "numbers")], float)
         if size is not None and len(numbers) != size:
             self.refuse(f"expected {size} numbers, but found {len(numbers)}")
         return numbers

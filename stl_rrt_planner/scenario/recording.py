@@ -6,6 +6,7 @@ import csv
 import re
 from array import array
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from os import PathLike
@@ -18,23 +19,25 @@ from ..arrays import Array
 from ..dynamics.system import LinearSystem
 from ..errors import InvalidInputError
 from .entry import shown
-from .limits import MAX_MAGNITUDE, MAX_TRAJECTORY_BYTES, MAX_TRAJECTORY_ROWS
+from .limits import MAX_LINE_LENGTH, MAX_MAGNITUDE, MAX_TRAJECTORY_BYTES, MAX_TRAJECTORY_ROWS
 from .text import read_text
 
 # On a tie the earlier one wins, since a comma may also be a decimal mark.
 _DELIMITERS = (";", "\t", "|", " ", ",")
 # The header and the first numbers come within this many rows that are not empty.
 _HEAD = 200
-_LONGEST_LINE = 100_000
 _TIME_NAMES = ("time", "t", "times", "stamp", "timestamp", "seconds")
 # Seconds since 1970 stay below this, and milliseconds since then are above it.
 _LATEST = 1e11
 
-_NUMBER = re.compile(r"[-+−]?([0-9]+([.,][0-9]+|\.)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(
+    r"[-+−]?([0-9]{1,99}([.,][0-9]{1,99}|\.)?|[.,][0-9]{1,99})([eE][-+]?[0-9]{1,4})?"
+)
 _GROUPED = re.compile(r"[-+−]?[1-9][0-9]{0,2},[0-9]{3}")
 _LABEL = re.compile(r"([^(\[]*)(?:[(\[](.*)[)\]])?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?])")
-_NOT_SI = re.compile(r"(?i)([mµμun]s(ec)?|min|h|[mck]m|ft|in|mph|deg|°)(/.*)?")
+_SECONDS = re.compile(r"(?i)[(\[]?([mµμun]?s(ec(onds)?)?|min|h)[)\]]?")
+_NOT_SI = re.compile(r"(?i)([mµμun]s(ec(onds)?)?|min|h|[mck]m|ft|in|mph|deg|°)(/.*)?")
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,10 @@ class _Row:
     @property
     def is_comment(self) -> bool:
         return self.cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(self.cells[0])
+
+    @property
+    def is_heading(self) -> bool:
+        return self.is_comment or (not self.numbers and any(map(_SECONDS.fullmatch, self.cells)))
 
     def refuse(self, problem: str) -> NoReturn:
         raise InvalidInputError(f"{self.source}:{self.line}: {problem}")
@@ -69,10 +76,12 @@ def parse_recording(text: str, source: str, system: LinearSystem) -> tuple[Array
     rows = _rows(lines, source, delimiter)
     head = list(islice(rows, _HEAD))
     top = next((at for at, row in enumerate(head) if _time_name(row, system)), None)
-    # Below a header, a row with any number is data, so that a damaged one is not skipped.
-    least = 2 if top is None else 1
-    data = (at for at, row in enumerate(head) if row.numbers >= least and not row.is_comment)
-    first = next((at for at in data if top is None or at > top), None)
+    if top is None:
+        data = (at for at, row in enumerate(head) if row.numbers >= 2 and not row.is_comment)
+    else:
+        # Only units may stand between a header and its data, so a damaged row is not skipped.
+        data = (at for at, row in enumerate(head) if at > top and not row.is_heading)
+    first = next(data, None)
     if first is None:
         raise InvalidInputError(f"{source}: found no rows of numbers, such as 0.5,1.2,3.4")
     if top is None:
@@ -89,10 +98,17 @@ def parse_recording(text: str, source: str, system: LinearSystem) -> tuple[Array
 
 def _rows(lines: list[str], source: str, delimiter: str) -> Iterator[_Row]:
     """The rows that are not empty, with their cells trimmed."""
-    for number, line in enumerate(lines, 1):
-        if len(line) > _LONGEST_LINE:
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        if line.count('"') % 2 and f'{delimiter}"' in delimiter + line:
+            # A quoted cell runs over several lines.
+            last = next((at for at, more in numbered if more.count('"') % 2), None)
+            if last is None:
+                _Row(source, number, []).refuse("a quotation mark is never closed")
+            line = " ".join(lines[number - 1 : last])
+        if len(line) > MAX_LINE_LENGTH:
             _Row(source, number, []).refuse(
-                f"longer than the limit of {_LONGEST_LINE:,} characters"
+                f"longer than the limit of {MAX_LINE_LENGTH:,} characters"
             )
         if delimiter == " ":
             line = " ".join(line.split()).replace(" (", "(").replace(" [", "[").replace("# ", "#")
@@ -108,7 +124,10 @@ def _rows(lines: list[str], source: str, delimiter: str) -> Iterator[_Row]:
 
 
 def _numeric_rows(lines: list[str], source: str, delimiter: str) -> int:
-    return sum(row.numbers >= 2 for row in islice(_rows(lines, source, delimiter), _HEAD))
+    head = [line.replace('"', "") for line in islice(filter(str.strip, lines), _HEAD)]
+    with suppress(InvalidInputError):
+        return sum(row.numbers >= 2 for row in _rows(head, source, delimiter))
+    return 0
 
 
 def _label(cell: str) -> tuple[str, str]:

@@ -76,9 +76,15 @@ def _hull(entry: Entry, dimension: int | None) -> Polytope:
     if size > _HULL_DIMENSIONS or (size > 3 and count > _HULL_VERTICES):
         entry.refuse(f"{count} vertices in {size} dimensions have too many faces; give {{A, b}}")
     try:
-        return Polytope.from_vertices(points)
+        hull = Polytope.from_vertices(points)
     except (QhullError, ValueError):
+        hull = None
+    if hull is None or hull.depth(points.mean(axis=0)) < _THINNEST:
         entry.refuse(f"the shape is flat: it needs {size + 1} or more vertices that span a volume")
+    # A hull is bounded as it is made, which spares it the slow checks.
+    if len(hull.offsets) <= MAX_FACES:
+        _SOLIDS.add(hull)
+    return hull
 
 
 def _halfspaces(matrix: Entry, vector: Entry, dimension: int | None) -> Polytope:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from unicodedata import combining, east_asian_width
 
 # A long task is cut to this many characters on either side of the caret.
 _CONTEXT = 40
@@ -18,7 +19,10 @@ def point_at(text: str, position: int, problem: str) -> str:
     first, last = max(position - _CONTEXT, 0), position + _CONTEXT
     before = ("..." if first else "") + line[first:position]
     after = line[position:last] + ("..." if last < len(line) else "")
-    return f"{problem}\n    {before}{after}\n    {' ' * len(before)}^"
+    columns = sum(
+        1 + (east_asian_width(letter) in "WF") - bool(combining(letter)) for letter in before
+    )
+    return f"{problem}\n    {before}{after}\n    {' ' * columns}^"
 
 
 def explain(text: str, position: int, expected: Collection[str]) -> str:
@@ -27,7 +31,9 @@ def explain(text: str, position: int, expected: Collection[str]) -> str:
     found = repr(re.split(r"(?<=.)\b|\s", rest[:20])[0]) if rest else "the end of the task"
     if operator := _ENDS_IN_TEMPORAL.search(before[-_CONTEXT:]):
         problem = f"{operator[0].strip()} needs a window, {_WINDOW_EXAMPLE}"
-    elif before.count("[") > before.count("]") or "RBRACE" in expected:
+    elif "LPAR" not in expected and re.match(r"(?i)u\b", rest):
+        problem = f"{rest[0]} needs a window, such as a U[0,60] b"
+    elif before.count("[") > before.count("]") or before.count("{") > before.count("}"):
         problem = _window_problem(rest, found)
     elif rest.startswith("["):
         problem = f"a window must follow one F, G or U, {_WINDOW_EXAMPLE}"
@@ -37,6 +43,8 @@ def explain(text: str, position: int, expected: Collection[str]) -> str:
         problem = "this ')' closes nothing"
     elif re.match(r",\d", rest) and before[-1:].isdigit():
         problem = "write decimals with a point, such as 0.5"
+    elif not rest and "RPAR" in expected and "LPAR" not in expected:
+        problem = "a ')' is missing"
     elif "LPAR" in expected:
         problem = f"expected a region, an inequality, !, F, G or '(', but found {found}"
     elif "_AND" not in expected and "COMPARISON" in expected:
@@ -46,8 +54,6 @@ def explain(text: str, position: int, expected: Collection[str]) -> str:
         )
     elif "_AND" not in expected or rest.startswith(("*", "/", "^")):
         problem = f"expected a linear inequality, such as x - 2*y >= 1, but found {found}"
-    elif not rest:
-        problem = "a ')' is missing"
     else:
         problem = f"expected &, |, -> or U between two conditions, but found {found}"
     return point_at(text, position, problem)
