@@ -9,7 +9,8 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from numpy.typing import ArrayLike
 
-from stl_rrt_planner import msg
+from stl_rrt_planner.msg import Shape as ShapeMessage
+from stl_rrt_planner.msg import TimeVaryingPolytope as PolytopeMessage
 
 from ..encoding.polytope import TimeVaryingPolytope
 from ..errors import InvalidInputError
@@ -38,10 +39,10 @@ def stamp_after(stamp: Any, delay: float) -> Any:
 
 def shape_to_message(shape: Shape, name: str = "") -> Any:
     if isinstance(shape, Ball):
-        return msg.Shape(name=name, center=floats(shape.center), radius=float(shape.radius))
+        return ShapeMessage(name=name, center=floats(shape.center), radius=float(shape.radius))
     if isinstance(shape, Box):
-        return msg.Shape(name=name, min=floats(shape.low), max=floats(shape.high))
-    return msg.Shape(name=name, a=floats(shape.normals), b=floats(shape.offsets))
+        return ShapeMessage(name=name, min=floats(shape.low), max=floats(shape.high))
+    return ShapeMessage(name=name, a=floats(shape.normals), b=floats(shape.offsets))
 
 
 def shape_from_message(message: Any, dimension: int, where: str) -> Shape:
@@ -67,7 +68,7 @@ def shape_from_message(message: Any, dimension: int, where: str) -> Shape:
 
 def polytope_to_message(polytope: TimeVaryingPolytope) -> Any:
     rows = {name: floats(getattr(polytope, name)) for name in _ROW_FIELDS}
-    return msg.TimeVaryingPolytope(normals=floats(polytope.normals), **rows)
+    return PolytopeMessage(normals=floats(polytope.normals), **rows)
 
 
 def polytope_from_message(message: Any, dimension: int) -> TimeVaryingPolytope:
