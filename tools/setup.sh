@@ -31,10 +31,13 @@ if [ "$(cat .venv/installed 2> /dev/null)" != "$wanted" ]; then
   rm -rf .venv build/stl_rrt_planner install
   echo "Installing the dependencies into .venv"
   "$base" -m venv "${venv_options[@]}" .venv
-  pip=(.venv/bin/python -m pip install --quiet --disable-pip-version-check)
-  "${pip[@]}" "${requirements[@]}"
-  # The ROS wheels pull lark-parser 0.12, whose files overwrite lark's.
-  "${pip[@]}" --force-reinstall --no-deps lark
+  pip=(.venv/bin/python -m pip --quiet --disable-pip-version-check)
+  "${pip[@]}" install "${requirements[@]}"
+  if [ -z "${ROS_DISTRO:-}" ]; then
+    # The wheels pull lark-parser 0.12, whose files overwrite lark's.
+    "${pip[@]}" uninstall --yes lark-parser
+    "${pip[@]}" install --force-reinstall --no-deps lark
+  fi
   echo "$wanted" > .venv/installed
 fi
 
