@@ -68,6 +68,15 @@ class LinearSystem:
         """1 if a held input moves the state along a line, 2 along a parabola, else 3."""
         return min(max(self._polynomial_degree or 3, 1), 3)
 
+    @property
+    def has_straight_steps(self) -> bool:
+        """Whether a step's change of state is linear in its duration and its input's impulse."""
+        return not self.state_matrix.any()
+
+    def bends(self, states: list[int]) -> bool:
+        """Whether these states can change other than steadily while the input is held."""
+        return bool((self.generator[states] @ self.generator).any())
+
     @cached_property
     def _polynomial_degree(self) -> int | None:
         """The degree of the motion in time, if it is a polynomial, as for chains of integrators."""

@@ -93,7 +93,7 @@ class Polytope:
         """The corners of a bounded polytope, none if it is empty. For low dimensions."""
         near = np.linalg.lstsq(self.normals, self.offsets, rcond=None)[0]
         offsets = self.offsets - self.normals @ near
-        tolerance = _COINCIDENT * (np.abs(offsets).max() + np.abs(near).max() + 1e-3)
+        tolerance = _tolerance(np.abs(offsets).max(), near)
         if comb(len(offsets), self.dimension) <= _FEW_FACE_SETS:
             sets = np.array(list(combinations(range(len(offsets)), self.dimension)))
             sets = sets[np.abs(np.linalg.det(self.normals[sets])) > _COINCIDENT]
@@ -112,12 +112,18 @@ class Polytope:
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         """The lowest and highest corner of the bounding box."""
-        return self.vertices.min(axis=0), self.vertices.max(axis=0)
+        if self.dimension <= 3:
+            return self.vertices.min(axis=0), self.vertices.max(axis=0)
+        # Here the vertices may be too many to list.
+        axes = np.vstack([np.eye(self.dimension), -np.eye(self.dimension)])
+        found = [linprog(axis, self.normals, self.offsets, bounds=(None, None)) for axis in axes]
+        least = np.array([each.fun if each.success else -np.inf for each in found])
+        return least[: self.dimension], -least[self.dimension :]
 
     def edges(self) -> Array:
         """The one-dimensional edges, as pairs of vertices: shape (edges, 2, dimension)."""
         corners = self.vertices
-        tolerance = 10 * _COINCIDENT * (np.abs(corners).max(initial=0.0) + 1e-3)
+        tolerance = 10 * _tolerance(np.ptp(corners, axis=0).max(), corners)
         touches: Mask = np.abs(corners @ self.normals.T - self.offsets) <= tolerance
         shared = touches.astype(float) @ touches.T
         return corners[np.argwhere(np.triu(shared >= self.dimension - 1, 1))]
@@ -202,3 +208,8 @@ class Ball:
 
 
 Shape = Polytope | Ball
+
+
+def _tolerance(size: float, place: Array) -> float:
+    """A share of a shape's size, and the round-off of coordinates as large as its `place`."""
+    return float(_COINCIDENT * (size + 1e-3) + 1e-14 * np.abs(place).max())

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.facets import inner_polytope, outer_polytope
-from ..geometry.shapes import Polytope, Shape
+from ..geometry.shapes import Polytope
 from ..scenario.problem import Scenario
 from ..stl.formula import And, Constant, Formula, Inequality, Not, Or, Region
 
@@ -26,7 +26,7 @@ class Inside:
 
     normals: Array
     offsets: Array
-    shape: Shape | None
+    shape: Polytope | None
 
 
 @dataclass(frozen=True, eq=False)

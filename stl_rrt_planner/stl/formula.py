@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -155,7 +156,7 @@ def normal_form(formula: Formula, negate: bool = False) -> Formula:
     start, end = formula.window.start, formula.window.end
     breaks_first = Until(Window(0.0, end - start), goal, hold)
     if start == 0:
-        return Or((Always(formula.window, goal), breaks_first))
+        return Or((Always(formula.window, goal), hold, breaks_first))
     breaks_early = Eventually(Window(0.0, start), hold)
     return Or(
         (Always(formula.window, goal), breaks_early, Always(Window(start, start), breaks_first))
@@ -164,6 +165,9 @@ def normal_form(formula: Formula, negate: bool = False) -> Formula:
 
 _BINDING = {Implies: 0, Or: 1, And: 2, Until: 3, Inequality: 3}
 _TIGHTEST = 4
+_PLAIN_NAME = re.compile(
+    r"(?i)(?!(not|and|or|implies|until|eventually|always|true|false)_?$)[^\W\d]\w*"
+)
 
 
 def _spell(node: _Node, context: int = 0) -> str:
@@ -172,7 +176,8 @@ def _spell(node: _Node, context: int = 0) -> str:
         case Constant(value):
             text = str(value).lower()
         case Region(name):
-            text = name
+            quote = "'" if '"' in name else '"'
+            text = name if _PLAIN_NAME.fullmatch(name) else quote + name + quote
         case Inequality():
             text = _spell_inequality(node)
         case Not(operand):

@@ -1,0 +1,30 @@
+"""The public names. Import them from `stl_rrt_planner` itself."""
+
+from .control.barrier import BarrierLaw
+from .dynamics.motion import Trajectory
+from .errors import InvalidInputError, PlannerError
+from .plan_file import read_plan, write_plan
+from .planner import plan
+from .result import Plan, Status
+from .scenario.problem import Scenario
+from .scenario.reader import load_scenario
+from .trajectory.certificate import Certificate, certify, certify_recording
+from .version import __version__
+
+__all__ = [
+    "BarrierLaw",
+    "Certificate",
+    "InvalidInputError",
+    "Plan",
+    "PlannerError",
+    "Scenario",
+    "Status",
+    "Trajectory",
+    "__version__",
+    "certify",
+    "certify_recording",
+    "load_scenario",
+    "plan",
+    "read_plan",
+    "write_plan",
+]

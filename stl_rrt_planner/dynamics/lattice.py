@@ -1,0 +1,76 @@
+"""A time grid, and the Bezier control points of the motion over each of its steps."""
+
+from __future__ import annotations
+
+from functools import cache
+from math import comb
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from .system import LinearSystem
+
+
+class Lattice:
+    """A step's motion lies in the convex hull of its `degree + 1` control points.
+
+    That is exact for single and double integrators. Other motions are fitted by a cubic, whose
+    small error the planner's cushion absorbs and the certificate rules on.
+
+    Control points are numbered along the whole grid, so knot k is point `k * degree`.
+    `maps[k, j] @ (x, u, 1)` is point j of step k, from the state and input at its start.
+    """
+
+    def __init__(self, system: LinearSystem, times: Array) -> None:
+        self.system, self.times, self.durations = system, times, np.diff(times)
+        self.degree, self.steps = system.path_degree, len(times) - 1
+        self._shares = np.arange(self.degree + 1) / self.degree
+        stride = system.flow(self.durations / self.degree)
+        flows = [np.broadcast_to(np.eye(stride.shape[1]), stride.shape), stride]
+        while len(flows) <= self.degree:
+            flows.append(flows[-1] @ stride)
+        self._samples = np.stack(flows, axis=1)[:, :, : system.state_size]
+        self.maps = np.einsum("ij,kjab->kiab", _to_control_points(self.degree), self._samples)
+        inner = times[:-1, None] + self.durations[:, None] * self._shares[:-1]
+        self.point_times = np.append(inner, times[-1])
+
+    def control_points(self, states: Array, inputs: Array) -> Array:
+        """All the points, from the states at the knots and the inputs."""
+        inner = (self.maps[:, :-1] @ _lifted(states, inputs)[:, None, :, None])[..., 0]
+        return np.vstack([inner.reshape(-1, states.shape[1]), states[-1]])
+
+    def arrivals(self, states: Array, inputs: Array) -> Array:
+        """Where each step ends, if it starts from its own knot."""
+        return (self.maps[:, -1] @ _lifted(states, inputs)[:, :, None])[..., 0]
+
+    def stretch_rates(self, states: Array, inputs: Array) -> Array:
+        """The derivative of each step's control points by its duration."""
+        samples = (self._samples @ _lifted(states, inputs)[:, None, :, None])[..., 0]
+        rates = self.system.derivative(samples, inputs[:, None]) * self._shares[:, None]
+        return _to_control_points(self.degree) @ rates
+
+    def knots_of(self, times: Array) -> Indices:
+        """The nearest knot to each time."""
+        return np.searchsorted((self.times[:-1] + self.times[1:]) / 2, times)
+
+    def step_lengths(self, positions: Array) -> Array:
+        """Each step's arc length from its control points, by Gravesen's rule."""
+        sides = np.linalg.norm(positions[..., 1:, :] - positions[..., :-1, :], axis=-1)
+        if self.degree == 1:
+            return sides
+        knots = positions[..., :: self.degree, :]
+        chords = np.linalg.norm(knots[..., 1:, :] - knots[..., :-1, :], axis=-1)
+        polygons = sides.reshape(*chords.shape, self.degree).sum(axis=-1)
+        return (2 * chords + (self.degree - 1) * polygons) / (self.degree + 1)
+
+
+def _lifted(states: Array, inputs: Array) -> Array:
+    return np.column_stack([states[:-1], inputs, np.ones(len(inputs))])
+
+
+@cache
+def _to_control_points(degree: int) -> Array:
+    """Takes a polynomial's values at evenly spaced times to its Bezier control points."""
+    shares, orders = np.linspace(0, 1, degree + 1)[:, None], np.arange(degree + 1)
+    weights = np.array([comb(degree, int(order)) for order in orders])
+    return np.linalg.inv(weights * shares**orders * (1 - shares) ** (degree - orders)).round(12)

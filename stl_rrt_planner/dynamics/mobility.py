@@ -1,0 +1,132 @@
+"""Estimates of how fast a system gets about. They guide the search and prove nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.facets import directions
+from ..geometry.shapes import Polytope, Shape
+from .system import LinearSystem
+
+# Against a current it cannot beat, a robot is taken to creep at this share of its best speed.
+_CREEP = 1e-3
+
+
+class Mobility:
+    """Built on cruising: the state and input that keep a constant velocity at a position.
+
+    `acceleration` is infinite if the input sets the velocity at once.
+    """
+
+    def __init__(self, system: LinearSystem, workspace: Shape) -> None:
+        self.system = system
+        size, position = system.state_size, list(system.position)
+        others = [index for index in range(size) if index not in position]
+        placed = np.eye(size + system.input_size)
+        free = placed[:, others + list(range(size, len(placed)))]
+        solve = free @ np.linalg.pinv(system.generator[:size, :-1] @ free)
+        self._by_velocity = solve[:, position]
+        self._by_position = placed[:, position] - solve @ system.state_matrix[:, position]
+        self._constant = -solve @ system.drift
+
+        low, high = workspace.bounds
+        middle, span = (low + high) / 2, float(np.linalg.norm(high - low))
+        fan = directions(len(position), 1)
+        self.top_speed = np.inf
+        speeds = self.speeds(middle, fan)
+        self.acceleration = np.inf
+        if np.linalg.matrix_rank(system.input_matrix[position]) < len(position):
+            self.acceleration = self._measure_acceleration(middle, float(speeds.min()), span)
+        # With no speed limit, the size of the workspace is one.
+        speeds = np.minimum(speeds, np.sqrt(2 * self.acceleration * span))
+        self.top_speed = max(float(speeds[np.isfinite(speeds)].max(initial=0.0)), 1e-9 * span)
+        self.usual_speed = float(
+            np.clip(np.median(speeds), _CREEP * self.top_speed, self.top_speed)
+        )
+        # Drift can make a robot faster away from the middle.
+        corners = self.speeds(np.array([low, high])[:, None], fan, capped=False)
+        self.top_speed = float(corners[np.isfinite(corners)].max(initial=self.top_speed))
+
+    @property
+    def ramp_time(self) -> float:
+        """The seconds from rest to the usual speed."""
+        return self.usual_speed / self.acceleration
+
+    def cruise(self, positions: Array, velocities: Array) -> tuple[Array, Array]:
+        """The states and inputs that hold these velocities at these positions."""
+        both = positions @ self._by_position.T + velocities @ self._by_velocity.T + self._constant
+        return both[..., : self.system.state_size], both[..., self.system.state_size :]
+
+    def speeds(
+        self, positions: Array, headings: Array, caps: Sequence[Polytope] = (), capped: bool = True
+    ) -> Array:
+        """The top cruising speed along unit headings. `caps` are further bounds on the state."""
+        states, inputs = self.cruise(positions, np.zeros_like(positions))
+        rates = headings @ self._by_velocity.T
+        size = self.system.state_size
+        speeds = self._exit(states, inputs, rates[..., :size], rates[..., size:])
+        for cap in caps:
+            speeds = np.minimum(speeds, cap.exit_time(states, rates[..., :size]))
+        if not capped or np.isinf(self.top_speed):
+            return np.maximum(speeds, 0.0)
+        return np.clip(speeds, _CREEP * self.top_speed, self.top_speed)
+
+    def travel_times(self, points: Array, caps: Sequence[Polytope] = ()) -> Array:
+        """The seconds for each segment of a polyline, at the top cruising speed."""
+        steps = points[1:] - points[:-1]
+        lengths = np.sqrt((steps**2).sum(axis=1))
+        headings = steps / np.maximum(lengths, 1e-300)[:, None]
+        return lengths / self.speeds(points[:-1] + steps / 2, headings, caps)
+
+    def ramp_loss(self, seconds: float) -> float:
+        """What starting and stopping add to a trip that takes this long at top speed."""
+        ramp = self.ramp_time
+        return ramp if seconds >= ramp else 2 * (seconds * ramp) ** 0.5 - seconds
+
+    def _exit(self, states: Array, inputs: Array, state_rates: Array, input_rates: Array) -> Array:
+        """How far states and inputs can move at these rates before one meets its bound."""
+        reach = self.system.input_bounds.exit_time(inputs, input_rates)
+        for limit in self.system.limits:
+            part = limit.indices
+            reach = np.minimum(
+                reach, limit.shape.exit_time(states[..., part], state_rates[..., part])
+            )
+        return reach
+
+    def _measure_acceleration(self, middle: Array, speed: float, span: float) -> float:
+        """Bisect for the time in which least-effort inputs reach half speed within the bounds."""
+        short, long = 1e-3, 1e6
+        gained = 0.0
+        for _ in range(7):
+            duration = float(np.sqrt(short * long))
+            reached = self._speed_gained(middle, duration)
+            if reached >= min(speed / 2, span / duration):
+                long, gained = duration, reached
+            else:
+                short = duration
+        return gained / long if 0 < gained < np.inf else max(speed, 1e-9) ** 2 / span
+
+    def _speed_gained(self, middle: Array, duration: float, steps: int = 6) -> float:
+        system, size = self.system, self.system.state_size
+        position = list(system.position)
+        with np.errstate(over="ignore", invalid="ignore"):
+            flow = system.flow(np.array([duration / steps]))[0, :size]
+            responses = np.zeros((steps + 1, size, steps, system.input_size))
+            for step in range(steps):
+                responses[step + 1] = np.tensordot(flow[:, :size], responses[step], 1)
+                responses[step + 1, :, step] = flow[:, size:-1]
+        if not np.isfinite(responses).all():
+            return np.inf
+        stacked = responses.reshape(steps + 1, size, -1)
+        goal, last = self._by_velocity[:size].copy(), stacked[-1].copy()
+        last[position] = 0.0  # It may end anywhere.
+        inputs = np.linalg.lstsq(last, goal, rcond=1e-10)[0]
+        states = (stacked[1:] @ inputs).transpose(2, 0, 1)
+        states[..., position] = 0.0
+        rates = inputs.T.reshape(len(position), steps, -1)
+        rest, hold = self.cruise(middle, np.zeros_like(middle))
+        reach = np.minimum(*(self._exit(rest, hold, s * states, s * rates) for s in (1, -1)))
+        return float(max(reach.min(), 0.0))

@@ -1,0 +1,89 @@
+"""The times at which the input may change. Every switching time of a schedule is one of them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..schedule.timetable import Schedule
+from ..schedule.world import World
+
+# A cubic follows a step's motion to within the cushion while the step is this short, in units of
+# the system's quickest time constant.
+_STEP_IN_TIME_CONSTANTS = 0.7
+# That rule adds at most this many steps, by detail. Stiff systems settle within a step instead.
+_MOST_ADDED = (120, 400, 1200)
+DETAILS = len(_MOST_ADDED)
+
+
+def on_knots(world: World, schedule: Schedule, detail: int) -> Schedule:
+    """The same schedule, with its route given at the knots. More detail takes shorter steps."""
+    mobility = world.mobility
+    times = switching_times(world, schedule)
+    nearest = 0.25 * mobility.ramp_time / (1 + detail) or _same_time(world)
+    times = _merged(times, schedule.times, nearest)
+    points = _along(schedule, times)
+    lengths = np.linalg.norm(points[1:] - points[:-1], axis=1)
+    spans = zip(times, times[1:], lengths / mobility.usual_speed, strict=False)
+    times = np.concatenate(
+        [*(_graded(*span, mobility.ramp_time, detail) for span in spans), times[-1:]]
+    )
+
+    quickest = float(np.abs(np.linalg.eigvals(world.system.state_matrix)).max())
+    rate = min(quickest * (1 + detail) / _STEP_IN_TIME_CONSTANTS, _MOST_ADDED[detail] / times[-1])
+    times = divided(times, np.maximum(np.ceil(np.diff(times) * rate), 1))
+    return schedule.retimed(times, times, schedule.clocks, _along(schedule, times))
+
+
+def switching_times(world: World, schedule: Schedule) -> Array:
+    """Zero, the horizon, and the start and end of every obligation."""
+    ends = [time for each in schedule.obligations for time in (each.start, each.end)]
+    return _merged(schedule.times[[0, -1]], np.array(ends), _same_time(world))
+
+
+def divided(times: Array, counts: Array) -> Array:
+    """Cut each step into its count of equal ones."""
+    marks = np.append(0, np.cumsum(counts))
+    return np.interp(np.arange(marks[-1] + 1), marks, times)
+
+
+def _same_time(world: World) -> float:
+    """Seconds in which no state moves by more than a small part of its cushion."""
+    mobility = world.mobility
+    return (
+        0.1 * world.share * min(world.diameter / mobility.top_speed, mobility.ramp_time or np.inf)
+    )
+
+
+def _merged(kept: Array, others: Array, nearest: float) -> Array:
+    """Add to rising times those others that lie apart from them and from each other."""
+    others = np.sort(others)
+    after = np.searchsorted(kept, others).clip(1, len(kept) - 1)
+    others = others[np.minimum(others - kept[after - 1], kept[after] - others) > nearest]
+    added = [-np.inf]
+    for time in others.tolist():
+        if time - added[-1] > nearest:
+            added.append(time)
+    return np.sort(np.append(kept, added[1:]))
+
+
+def _graded(start: float, end: float, travel: float, ramp: float, detail: int) -> Array:
+    """The knots from one corner up to the next: short steps at both ends, to speed up and turn."""
+    duration = end - start
+    if not ramp:
+        return np.linspace(start, end, 1 + detail * (travel > 0), endpoint=False)
+    haste = min(travel / duration, 1.0)
+    # A slow leg reaches its speed soon, but so short a step would make for a jerky start.
+    short = max(ramp * max(haste, 0.5), duration / 16 * (haste < 0.5)) / (1 + detail)
+    if duration <= (3 + 2 * detail) * short:
+        return np.linspace(start, end, int(np.ceil(duration / short)), endpoint=False)
+    ramps = short * np.arange(1 + detail)
+    middle = start + short * (1 + detail), end - short * (1 + detail)
+    cuts = int(min(np.ceil((middle[1] - middle[0]) / (3 * short)), 1 + (travel > 0) + detail))
+    return np.concatenate(
+        [start + ramps, np.linspace(*middle, cuts, endpoint=False), middle[1] + ramps]
+    )
+
+
+def _along(schedule: Schedule, times: Array) -> Array:
+    return np.column_stack([np.interp(times, schedule.times, axis) for axis in schedule.points.T])

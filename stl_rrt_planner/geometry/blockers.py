@@ -1,0 +1,140 @@
+"""Many polytopes, asked about many segments at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices, Mask
+from .shapes import Polytope
+
+# Metres of overlap that are round-off. Doubles resolve a nanometre at UTM coordinates.
+TOUCH = 1e-8
+# Comparing this many pairs of boxes directly is quicker than dividing them further.
+_DIRECT_PAIRS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """Half-spaces `normals @ point >= offsets`, each meant for the segment at `segments`."""
+
+    segments: Indices
+    normals: Array
+    offsets: Array
+
+
+class Blockers:
+    """Polytopes to stay out of. `boxes` are their bounds, with shape (polytopes, 2, dimension)."""
+
+    def __init__(self, polytopes: Sequence[Polytope], boxes: Array) -> None:
+        most = max((len(polytope.offsets) for polytope in polytopes), default=1)
+        self._boxes = boxes
+        self._normals = np.empty((len(polytopes), most, boxes.shape[2]))
+        self._offsets = np.empty((len(polytopes), most))
+        for index, polytope in enumerate(polytopes):
+            faces = np.arange(most) % len(polytope.offsets)
+            self._normals[index] = polytope.normals[faces]
+            self._offsets[index] = polytope.offsets[faces]
+
+    @staticmethod
+    def of(polytope: Polytope) -> Blockers:
+        everywhere = np.full(polytope.dimension, np.inf)
+        return Blockers([polytope], np.array([[-everywhere, everywhere]]))
+
+    def hit(self, starts: Array, ends: Array) -> Mask:
+        """Whether each segment enters any of the polytopes."""
+        hits = np.zeros(len(starts), bool)
+        segments, which = self._near(starts, ends, 0.0)
+        for first in range(0, len(segments), _DIRECT_PAIRS // 25):
+            part = slice(first, first + _DIRECT_PAIRS // 25)
+            near, far = self._heights(starts[segments[part]], ends[segments[part]], which[part])
+            near, far = near + TOUCH, far + TOUCH
+            unsure = (np.minimum(near, far) < 0).all(axis=1)
+            near, far = near[unsure], far[unsure]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                crossing = near / (near - far)
+            enters = np.where(near > 0, crossing, 0.0).max(axis=1)
+            leaves = np.where(far > 0, crossing, 1.0).min(axis=1)
+            hits[segments[part][unsure][enters < leaves]] = True
+        return hits
+
+    def planes(self, starts: Array, ends: Array, reach: float) -> Planes:
+        """A plane between each segment and each polytope within `reach` of it.
+
+        For a segment that enters the polytope, it is the plane that asks for the least retreat.
+        """
+        segments, which = self._near(starts, ends, reach)
+        near, far = self._heights(starts[segments], ends[segments], which)
+        first, second, share = _lowest_point(near, far)
+        normals = self._normals[which, first] * share[:, None]
+        normals += self._normals[which, second] * (1 - share[:, None])
+        offsets = self._offsets[which, first] * share + self._offsets[which, second] * (1 - share)
+        lengths = np.linalg.norm(normals, axis=1)
+        # A segment straight through two parallel faces blends them to nothing: send it back.
+        through = lengths < 1e-6
+        normals[through] = self._normals[which, first][through]
+        offsets[through], lengths[through] = self._offsets[which, first][through], 1.0
+        normals, offsets = normals / lengths[:, None], offsets / lengths
+        gaps = np.minimum(*((normals * p[segments]).sum(axis=1) for p in (starts, ends))) - offsets
+        close = gaps < reach
+        return Planes(segments[close], normals[close], offsets[close])
+
+    def _heights(self, starts: Array, ends: Array, which: Indices) -> tuple[Array, Array]:
+        """How far each segment's two ends lie outside each face of its polytope."""
+        heights = self._normals[which] @ np.stack([starts, ends], axis=2)
+        offsets = self._offsets[which]
+        return heights[..., 0] - offsets, heights[..., 1] - offsets
+
+    def _near(self, starts: Array, ends: Array, reach: float) -> tuple[Indices, Indices]:
+        low, high = np.minimum(starts, ends) - reach, np.maximum(starts, ends) + reach
+        return overlapping(low, high, self._boxes[:, 0], self._boxes[:, 1])
+
+
+def overlapping(
+    low: Array, high: Array, other_low: Array, other_high: Array
+) -> tuple[Indices, Indices]:
+    """The pairs of boxes, one from each set, that overlap. Near-linear in the number of boxes."""
+    if len(low) * len(other_low) <= _DIRECT_PAIRS or len(low) < 16:
+        meet = np.ones((len(low), len(other_low)), bool)
+        for axis in range(low.shape[1]):
+            meet &= low[:, axis, None] <= other_high[:, axis]
+            meet &= high[:, axis, None] >= other_low[:, axis]
+        rows, columns = np.nonzero(meet)
+        return rows, columns
+    middles = low + high
+    firsts, seconds = [], []
+    for half in np.array_split(np.argsort(middles[:, np.ptp(middles, axis=0).argmax()]), 2):
+        within = (other_high >= low[half].min(axis=0)) & (other_low <= high[half].max(axis=0))
+        kept = np.flatnonzero(within.all(axis=1))
+        rows, columns = overlapping(low[half], high[half], other_low[kept], other_high[kept])
+        firsts.append(half[rows])
+        seconds.append(kept[columns])
+    return np.concatenate(firsts), np.concatenate(seconds)
+
+
+def _lowest_point(near: Array, far: Array) -> tuple[Indices, Indices, Array]:
+    """Where a segment's greatest height over the faces is least.
+
+    That height is convex along the segment, so its minimum is at an end, or where a falling face
+    meets a rising one. Returns the two faces, and the first's share in the blend that is level.
+    """
+    rows, slopes = np.arange(len(near)), far - near
+    falling, rising = near.argmax(axis=1), far.argmax(axis=1)
+    at_start, at_end = slopes[rows, falling] >= 0, slopes[rows, rising] <= 0
+    share = at_start.astype(float)
+    rows = rows[~at_start & ~at_end]
+    for _ in range(near.shape[1]):
+        down, up = slopes[rows, falling[rows]], slopes[rows, rising[rows]]
+        share[rows] = up / (up - down)
+        where = (near[rows, falling[rows]] - near[rows, rising[rows]]) / (up - down)
+        heights = near[rows] + where[:, None] * slopes[rows]
+        top = heights.argmax(axis=1)
+        higher = heights.max(axis=1) > near[rows, falling[rows]] + where * down + TOUCH
+        rows, top = rows[higher], top[higher]
+        if not len(rows):
+            break
+        falls = slopes[rows, top] < 0
+        falling[rows[falls]], rising[rows[~falls]] = top[falls], top[~falls]
+    return falling, rising, share

@@ -1,0 +1,46 @@
+"""The planner's entry point.
+
+    task -> formula -> schedule -> LP -> time-varying polytope -> RRT* -> refinement -> certificate
+
+`planning/search.py` chooses the schedules, and `planning/attempt.py` takes each down this line.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from .planning.pipeline import run
+from .planning.request import Request
+from .result import Plan
+from .scenario.problem import Scenario
+
+
+def plan(
+    scenario: Scenario,
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    stop_at_first: bool = False,
+    max_iterations: int | None = None,
+    encoding: str | None = None,
+    objective: str | None = None,
+    on_plan: Callable[[Plan], None] | None = None,
+    cancelled: Callable[[], bool] | None = None,
+) -> Plan:
+    """Find a certified trajectory for the scenario's task, or say why there is none.
+
+    A bad request raises nothing: the result's `status` and `message` tell what happened.
+
+    `time_limit` (seconds), `encoding` and `objective` default to the scenario's. The search ends
+    when the cost has settled, or with `max_iterations` after that many iterations of RRT*; then
+    only an explicit `time_limit` applies. A search that the clock does not end repeats exactly.
+
+    `on_plan` gets each better plan as it is certified. `cancelled` is polled; when it returns
+    True, or on Ctrl-C, the best plan so far is returned.
+    """
+    return run(
+        scenario,
+        Request(
+            seed, time_limit, stop_at_first, max_iterations, encoding, objective, on_plan, cancelled
+        ),
+    )

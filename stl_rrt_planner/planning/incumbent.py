@@ -1,0 +1,83 @@
+"""The best certified plan so far. Nothing becomes a success any other way."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..budget import Budget
+from ..encoding.polytope import Encoding
+from ..encoding.reachable import encode_reachable
+from ..result import Plan, ScheduleEntry, Status
+from ..scenario.problem import Scenario
+from ..search.rrt import RrtStar
+from ..trajectory.certificate import certify
+from ..trajectory.objectives import cost, merit
+from ..trajectory.refinement import Fit
+from .request import Request
+
+
+class Incumbent:
+    """Certifies what it is offered. `iterations` counts those of every tree."""
+
+    def __init__(self, scenario: Scenario, request: Request, budget: Budget) -> None:
+        self._scenario, self._request, self._budget = scenario, request, budget
+        self._plan: Plan | None = None
+        self.tree: RrtStar | None = None
+        self.merit, self.iterations, self._first = np.inf, 0, 0.0
+        self.fault = ""
+
+    @property
+    def exists(self) -> bool:
+        return self._plan is not None
+
+    def offer(self, fit: Fit, encoding: Encoding, tree: RrtStar) -> bool:
+        """Keep a motion if it is the best yet. False if the certificate rejects it."""
+        corridor, motion, objective = fit.corridor, fit.motion, self._scenario.settings.objective
+        value = merit(objective, corridor, motion)
+        if value >= self.merit:
+            return True
+        with self._budget.stage("certificate"):
+            certificate = certify(self._scenario, motion, encoding.margin)
+        if not certificate.valid:
+            self.fault = certificate.faults[0]
+            return False
+        if corridor.polytope is None:  # The times may have moved, and the funnels move with them.
+            encoding = encode_reachable(corridor.world, corridor.schedule, encoding.best_margin)
+        self._first = self._first or self._budget.elapsed
+        self.merit, self.tree = value, tree
+        self._plan = Plan(
+            Status.SUCCESS,
+            "The plan is certified.",
+            encoding=encoding.name,
+            guarantee=encoding.guarantee,
+            schedule=tuple(
+                ScheduleEntry(each.term, str(each.condition.formula), each.start, each.end)
+                for each in corridor.schedule.obligations
+            ),
+            trajectory=motion,
+            margin=encoding.margin,
+            robustness=certificate.robustness,
+            clearance=certificate.clearance,
+            length=certificate.length,
+            cost=cost(objective, corridor, motion, certificate.length),
+            polytope=encoding.polytope,
+        )
+        if self._request.on_plan is not None:
+            self._request.on_plan(self.result(Status.SUCCESS, ""))
+        return True
+
+    def result(self, status: Status, message: str) -> Plan:
+        """The best plan, or if there is none, this failure."""
+        tree = self.tree.segments() if self.tree else None
+        first = {"first_solution": self._first} if self._plan else {}
+        return replace(
+            self._plan or Plan(status, message),
+            task=str(self._scenario.formula),
+            seed=self._request.seed,
+            objective=self._scenario.settings.objective,
+            iterations=self.iterations,
+            timing={**first, "total": self._budget.elapsed, **self._budget.stages},
+            tree=tree,
+        )

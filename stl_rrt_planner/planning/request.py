@@ -1,0 +1,25 @@
+"""How one request is to be planned."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..result import Plan
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `plan`, and three switches with which the benchmark leaves a stage out."""
+
+    seed: int = 0
+    time_limit: float | None = None
+    stop_at_first: bool = False
+    max_iterations: int | None = None
+    encoding: str | None = None
+    objective: str | None = None
+    on_plan: Callable[[Plan], None] | None = None
+    cancelled: Callable[[], bool] | None = None
+    seed_route: bool = True
+    grow: bool = True
+    refine: bool = True

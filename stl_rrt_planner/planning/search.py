@@ -1,0 +1,123 @@
+"""Which schedules get an attempt, with which margin, and for how long."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import inf
+
+from ..budget import Budget
+from ..scenario.problem import Scenario
+from ..schedule.agenda import Agenda
+from ..schedule.refusal import prove_infeasible
+from ..schedule.scheduler import Scheduler
+from ..schedule.world import World
+from .attempt import Attempt, Attempts
+from .incumbent import Incumbent
+from .request import Request
+
+# With no margin asked for, these shares of the LP's best are tried, for one round each. The LP
+# does not see obstacles, so the first may be too much.
+_MARGIN_SHARES = (1 / 2, 1 / 8)
+# Stands in for the LP's best, as a share of the diameter, for a task with only places to avoid.
+_UNBOUNDED_MARGIN = 0.02
+# Iterations for which a tree may get no further, in the first round. Each round adds as many.
+_PATIENCE = 40
+# A request with an iteration budget and no clock gives up after this many rounds.
+_MOST_UNTIMED_ROUNDS = 8
+_BATCH = 100
+# The plan has settled when this many batches in a row have each gained less than this share.
+_SETTLED_BATCHES, _SETTLED = 2, 1e-3
+
+
+class InfeasibleError(Exception):
+    """Carries the proof that no plan exists."""
+
+
+class Search:
+    """One request's search. Its plans go to `incumbent`, whenever and however it ends."""
+
+    def __init__(self, scenario: Scenario, request: Request, budget: Budget) -> None:
+        self._scenario, self._request, self._budget = scenario, request, budget
+        self.incumbent = Incumbent(scenario, request, budget)
+        self._attempts = Attempts(request, budget, self.incumbent)
+        self._scheduler: Scheduler | None = None
+
+    @property
+    def setback(self) -> str:
+        """Why there is no plan yet."""
+        if self._attempts.setback:
+            return self._attempts.setback
+        if self._scheduler is None or not self._scheduler.blocker:
+            return "The first schedule was still being prepared."
+        return f"No schedule was found that meets {self._scheduler.blocker} in time."
+
+    def run(self) -> None:
+        self._refuse(thorough=False)
+        found = self._first_plan()
+        if found is None or self._request.stop_at_first:
+            return
+        scheduler, agenda, best = found
+        self._attempts.refine(best)
+        for rival in self._budget.timed("schedule", scheduler.rivals(agenda)):
+            if attempt := self._attempts.first_plan(scheduler.world, rival, 0):
+                self._attempts.refine(attempt)
+                best = attempt if self.incumbent.tree is attempt.tree else best
+        self._keep_growing(best)
+
+    def _first_plan(self) -> tuple[Scheduler, Agenda, Attempt] | None:
+        for scheduler, most_rounds in self._schedulers():
+            self._scheduler, rounds = scheduler, 1
+            for agenda in self._budget.timed("schedule", scheduler.proposals()):
+                if agenda is not None:
+                    attempt = self._attempts.first_plan(scheduler.world, agenda, _PATIENCE * rounds)
+                    if attempt is not None:
+                        return scheduler, agenda, attempt
+                    continue
+                if rounds >= most_rounds:
+                    break
+                if rounds == 1:
+                    self._refuse(thorough=True)
+                rounds += 1
+        return None
+
+    def _schedulers(self) -> Iterator[tuple[Scheduler, float]]:
+        """A scheduler for each margin to try, and the rounds that it gets."""
+        scenario = self._scenario
+        if scenario.margin is None:
+            probe = self._scheduler_for(0.0)
+            agenda = next(self._budget.timed("schedule", probe.proposals()))
+            best = self._attempts.best_margin(probe.world, agenda) if agenda else 0.0
+            best = best if best < inf else _UNBOUNDED_MARGIN * scenario.diameter
+            for share in _MARGIN_SHARES if best > 0 else ():
+                yield self._scheduler_for(share * best), 1
+        untimed = self._request.max_iterations is not None and self._request.time_limit is None
+        yield self._scheduler_for(scenario.margin or 0.0), _MOST_UNTIMED_ROUNDS if untimed else inf
+
+    def _scheduler_for(self, margin: float) -> Scheduler:
+        with self._budget.stage("schedule"):
+            hurries = self._scenario.settings.objective == "time"
+            return Scheduler(World(self._scenario, margin), hurries, self._budget)
+
+    def _keep_growing(self, attempt: Attempt) -> None:
+        """Rewire the tree, and refine each better solution, until the plan settles."""
+        tree, calm, more = attempt.tree, 0, True
+        while more and (calm < _SETTLED_BATCHES or self._request.max_iterations is not None):
+            before = tree.tree.best_cost, self.incumbent.merit
+            more = self._attempts.grow(tree, max(_BATCH, tree.iterations // 2))
+            if tree.tree.best_cost < before[0] * (1 - _SETTLED):
+                self._attempts.refine(attempt)
+            calm = 0 if self.incumbent.merit < before[1] * (1 - _SETTLED) else calm + 1
+
+    def _refuse(self, thorough: bool) -> None:
+        """Raise if the task is proved impossible. A proof may take most of the time left."""
+        budget = self._budget
+        until = budget.elapsed + 0.7 * budget.remaining
+        with budget.stage("refusal"):
+            proof = prove_infeasible(
+                self._scenario,
+                self._scenario.margin or 0.0,
+                thorough=thorough,
+                expired=lambda: budget.expired() or budget.elapsed > until,
+            )
+        if proof:
+            raise InfeasibleError(proof)

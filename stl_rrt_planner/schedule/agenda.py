@@ -1,0 +1,218 @@
+"""A partial schedule: where the robot has stopped so far, and what the task still asks.
+
+Times stay symbolic. The zone holds all that the task's windows and the travel times imply, so
+the search chooses only branches, order and places.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass
+from math import inf
+from typing import Any, NamedTuple
+
+from ..stl.formula import Always, And, Eventually, Or, Until
+from .parts import Part
+from .requirement import Requirement
+from .roadmap import Leg
+from .zone import ZERO, Time, Zone
+
+
+class Hold(NamedTuple):
+    """Meet `requirement` from `start` to `end`.
+
+    If `part` is an `Or`, the robot may break off, and meet one of its other options meanwhile.
+    """
+
+    part: Part
+    start: Time
+    end: Time
+    requirement: Requirement
+
+
+class Choice(NamedTuple):
+    """An option of the `Or` is to hold from `start` to `end`."""
+
+    part: Part
+    start: Time
+    end: Time
+
+
+class Patrol(NamedTuple):
+    """`part` is to hold by `start`, then every `gap` seconds, until it has done so after `end`."""
+
+    part: Part
+    start: Time
+    end: Time
+    gap: float
+
+
+Item = Hold | Choice | Patrol
+
+
+@dataclass(frozen=True)
+class Link:
+    """`first` is no later than `second`: for the task's sake, or else for the route's."""
+
+    first: Time
+    second: Time
+    for_task: bool
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The robot arrives along `leg` at `time`, at least `seconds` after the stop before."""
+
+    time: Time
+    leg: Leg
+    seconds: float
+
+
+class Agenda:
+    """Methods change it in place, and return False if that leaves it impossible.
+
+    An `active` hold has been begun: the route keeps to its requirement until it is released.
+    """
+
+    def __init__(self, task: Part, horizon: float) -> None:
+        self.node, self.now, self.length, self.depth = 0, ZERO, 0.0, 0
+        self.pending: list[Item] = []
+        self.active: list[Hold] = []
+        self.zone, self.clocks, self.horizon = Zone(), 1, horizon
+        # A patrol just served waits for some other visit: staying longer does as much as returning.
+        self.served: Patrol | None = None
+        self._trail: tuple[Any, ...] = ()
+        self.require(task, ZERO, ZERO)
+
+    def fork(self) -> Agenda:
+        twin = copy(self)
+        twin.pending, twin.active, twin.zone = self.pending[:], self.active[:], self.zone.copy()
+        return twin
+
+    def history(self) -> list[Link | Stop | Hold]:
+        events, trail = [], self._trail
+        while trail:
+            trail, event = trail
+            events.append(event)
+        return events[::-1]
+
+    def require(self, part: Part, start: Time, end: Time) -> None:
+        """Put on the agenda what makes `part` true at every time from `start` to `end`."""
+        first, last = part.window.start, part.window.end
+        if part.requirement is not None:
+            self.pending.append(Hold(part, start, end, part.requirement))
+        elif part.operator is And:
+            for operand in part.parts:
+                self.require(operand, start, end)
+        elif part.operator is Or:
+            self.pending.append(Choice(part, start, end))
+        elif part.operator is Always:
+            self.require(part.parts[0], start.plus(first), end.plus(last))
+        else:
+            goal, when = part.parts[-1], end.plus(first)
+            if first == last:
+                self.require(goal, start.plus(first), when)
+            else:
+                if start != end:
+                    self.pending.append(Patrol(goal, start.plus(last), when, last - first))
+                if start == end or part.operator is not Eventually:
+                    when = self._clock(when, last - first)
+                    self.require(goal, when, when)
+            if part.operator is Until:
+                self.require(part.parts[0], start, when)
+
+    def choices(self, choice: Choice) -> Iterator[Agenda]:
+        """An agenda for each way to meet a choice that has been taken off this one."""
+        plain = choice.part.parts[0].requirement
+        if plain is not None:
+            twin = self.fork()
+            part = choice.part.parts[0] if choice.start == choice.end else choice.part
+            twin.pending.append(Hold(part, choice.start, choice.end, plain))
+            yield twin
+        yield from self.detours(choice.part, choice.start, choice.end)
+
+    def detours(self, either: Part, start: Time, end: Time) -> Iterator[Agenda]:
+        """Meet a temporal option from `start`: to the end, or until the plain one holds again."""
+        plain = either.parts[0].requirement
+        for option in either.parts[plain is not None :]:
+            if plain is not None and start != end:
+                twin = self.fork()
+                resumed = twin._clock(start, inf)
+                if twin.order(resumed, end, for_task=True):
+                    twin.require(option, start, resumed)
+                    twin.pending.append(Hold(either, resumed, end, plain))
+                    yield twin
+            twin = self.fork()
+            twin.require(option, start, end)
+            yield twin
+
+    def visits(self, patrol: Patrol, lingers: bool) -> Iterator[Agenda]:
+        """The patrol's next visit, as its last and as one of more. It is off this agenda."""
+        for is_last in True, False:
+            twin = self.fork()
+            arrival = departure = twin._clock(ZERO, inf)
+            if lingers:
+                departure = twin._clock(arrival, inf)
+            links = [(arrival, patrol.start), (departure, patrol.end)]
+            if is_last:
+                links[1:] = (patrol.end, departure), (departure, patrol.end.plus(patrol.gap))
+            if all(twin.order(*link, for_task=True) for link in links):
+                twin.require(patrol.part, arrival, departure)
+                if not is_last:
+                    again = patrol._replace(start=departure.plus(patrol.gap))
+                    twin.pending.insert(0, again)
+                    twin.served = again if lingers else None
+                yield twin
+
+    def travel(self, node: int, leg: Leg, seconds: float) -> bool:
+        """Stop next at `node`."""
+        earliest, self.now = self.now.plus(seconds), Time(self.clocks)
+        self.zone.add(self.clocks, earliest, inf)
+        self.clocks += 1
+        self.node, self.length = node, self.length + leg.length
+        self._trail = self._trail, Stop(self.now, leg, seconds)
+        return self.zone.order(self.now, ZERO.plus(self.horizon))
+
+    def begin(self, hold: Hold) -> bool:
+        """Take up a pending hold at this stop. A mere visit is over at once."""
+        self.pending.remove(hold)
+        self.active.append(hold)
+        return self.order(self.now, hold.start) and (hold.start != hold.end or self.release(hold))
+
+    def release(self, hold: Hold) -> bool:
+        """Stay at this stop until an active hold is over."""
+        self.break_off(hold, hold.end)
+        return self.order(hold.end, self.now)
+
+    def break_off(self, hold: Hold, end: Time) -> None:
+        self.active.remove(hold)
+        self._trail = self._trail, hold._replace(end=end)
+
+    def order(self, first: Time, second: Time, for_task: bool = False) -> bool:
+        self._trail = self._trail, Link(first, second, for_task)
+        return self.zone.order(first, second)
+
+    def signature(self) -> tuple[Any, ...]:
+        """Drop the clocks that no longer matter. Agendas that agree here have comparable zones."""
+        slots = {0: 0}
+        slots.setdefault(self.now.clock, 1)
+        items = []
+        for group in self.pending, self.active:
+            group.sort(key=lambda item: item.part.index)
+            for item in group:
+                first = slots.setdefault(item.start.clock, len(slots))
+                last = slots.setdefault(item.end.clock, len(slots))
+                served = item is self.served
+                items.append((item.part, first, item.start.offset, last, item.end.offset, served))
+        self.zone = self.zone.only(list(slots))
+        return self.node, len(self.active), *items
+
+    def _clock(self, earliest: Time, width: float) -> Time:
+        time = Time(self.clocks)
+        self.clocks += 1
+        self.zone.add(time.clock, earliest, width)
+        self._trail = self._trail, Link(earliest, time, True)
+        if width < inf:
+            self._trail = self._trail, Link(time, earliest.plus(width), True)
+        return time

@@ -1,0 +1,195 @@
+"""The ways to attend to one item of an agenda."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..stl.formula import Or
+from .agenda import Agenda, Choice, Hold, Item, Patrol
+from .outlook import Outlook
+from .parts import Part
+from .roadmap import Ground, Place, Roadmap
+from .zone import ROUND_OFF
+
+# A stop is placed with an eye to this many of the places that may follow it.
+_PLACES_AHEAD = 2
+# Weights on the way to a stop against the way on from it. Under one, a release is put as late
+# on the route as it can be; over one, a hold is taken up as early.
+_LATE, _EARLY = 0.9, 1.02
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How travel times are estimated: a share of top speed, and of the time lost to inertia.
+
+    A pace over one relies on the fit to find a shorter way than the roadmap's, and to keep caps.
+    """
+
+    speed: float
+    inertia: float
+
+
+class Moves:
+    def __init__(self, roadmap: Roadmap, outlook: Outlook, pace: Pace) -> None:
+        self._roadmap, self._outlook, self._pace = roadmap, outlook, pace
+        self._world = roadmap.world
+
+    def attend(self, agenda: Agenda, item: Item) -> Iterator[Agenda]:
+        """New agendas in which the robot has gone where the item sends it first."""
+        if isinstance(item, Hold):
+            yield from self._approaches(agenda, item)
+            return
+        rest = agenda.fork()
+        rest.pending.remove(item)
+        if isinstance(item, Choice):
+            options = rest.choices(item)
+        else:
+            options = rest.visits(item, self._can_linger(item.part))
+        for option in options:
+            known = set(map(id, rest.pending))
+            fresh = [each for each in option.pending if id(each) not in known]
+            fresh = [each for each in fresh if not _continues(each, item)]
+            for first in self.available(option, fresh):
+                for found in self.attend(option, first):
+                    if option.served is not rest.served:
+                        found.served = option.served
+                    yield found
+
+    def available(self, agenda: Agenda, items: Sequence[Item]) -> list[Item]:
+        """Those of the items that nothing on the agenda has to precede."""
+        dues = [self._outlook.due(item)[1] for item in agenda.pending]
+        leads = agenda.zone.leads(dues, [item.start for item in items])
+        waiting = (leads < -ROUND_OFF).any(axis=0)
+        return [
+            item
+            for item, waits in zip(items, waiting, strict=True)
+            if item is not agenda.served and not (waits and isinstance(item, Hold))
+        ]
+
+    def settle(self, agenda: Agenda) -> bool:
+        """Begin the holds that are due, and release those that are over."""
+        zone, now = agenda.zone, agenda.now
+        for hold in agenda.pending[:]:
+            if isinstance(hold, Hold) and zone.lead(hold.start, now) <= ROUND_OFF:
+                here = self._roadmap.where(hold.requirement).nodes[agenda.node]
+                if not (here and agenda.begin(hold)):
+                    return False
+        over = [hold for hold in agenda.active if zone.lead(hold.end, now) <= ROUND_OFF]
+        return all(map(agenda.release, over))
+
+    def _approaches(self, agenda: Agenda, hold: Hold) -> Iterator[Agenda]:
+        """Go and begin a hold, after ending as many active ones as make the way quicker."""
+        place = self._place_for(agenda, hold)
+        ending, shortest = self._releasable(agenda), np.inf
+        for count in range(len(ending) + 1):
+            kept = [each for each in agenda.active if each not in ending[:count]]
+            watches = [each for each in kept if each.part.operator is Or]
+            capped = bool(count) and ending[count - 1].requirement.cap is not None
+            for paused in ([], self._in_the_way(agenda, kept, watches, place))[: 1 + bool(watches)]:
+                ground = self._ground([each for each in kept if each not in paused])
+                field = ground.distances_to(place)
+                distance = field.item(agenda.node)
+                if distance < shortest * (1 - 1e-6) or (capped and 0 < distance < np.inf):
+                    shortest = shortest if paused else distance
+                    for freed in self._freed(agenda, ending[:count], paused, field):
+                        yield from self._arrivals(freed, hold, place)
+
+    def _place_for(self, agenda: Agenda, hold: Hold) -> Place:
+        """Where the hold is met, along with any others that start at the very same time."""
+        place = self._roadmap.where(hold.requirement)
+        for other in agenda.pending:
+            if other.start == hold.start and other is not hold and isinstance(other, Hold):
+                nodes = place.nodes & self._roadmap.where(other.requirement).nodes
+                place = self._roadmap.place(nodes, True)
+        return place
+
+    def _releasable(self, agenda: Agenda) -> list[Hold]:
+        """The active holds that can end before any pending item is due, the earliest first."""
+        if not agenda.active:
+            return []
+        dues = [self._outlook.due(item)[1] for item in agenda.pending]
+        leads = agenda.zone.leads(dues, [hold.end for hold in agenda.active]).min(axis=0)
+        free = [hold for hold, lead in zip(agenda.active, leads, strict=True) if lead > ROUND_OFF]
+        return sorted(free, key=lambda hold: agenda.zone.earliest(hold.end))
+
+    def _in_the_way(
+        self, agenda: Agenda, kept: list[Hold], watches: list[Hold], place: Place
+    ) -> list[Hold]:
+        """The holds with other options that each lengthen the way to a place."""
+        firm = [hold for hold in kept if hold not in watches]
+        if not watches:
+            return []
+        direct = self._ground(firm).distances_to(place)[agenda.node] * (1 + 1e-6)
+        ways = (self._ground([*firm, hold]).distances_to(place)[agenda.node] for hold in watches)
+        return [hold for hold, way in zip(watches, ways, strict=True) if way > direct]
+
+    def _freed(
+        self, agenda: Agenda, ending: list[Hold], paused: list[Hold], field: Array
+    ) -> Iterator[Agenda]:
+        """End or break off these holds, each as far along the way down `field` as it allows."""
+        if not ending and not paused:
+            yield agenda
+            return
+        agenda, ground = agenda.fork(), self._ground(agenda.active)
+        node = int((_LATE * ground.distances_from(agenda.node) + field).argmin())
+        if not self._travel(agenda, ground, node):
+            return
+        if ending:
+            if agenda.release(ending[0]):
+                yield from self._freed(agenda, ending[1:], paused, field)
+            return
+        hold = paused[0]
+        agenda.break_off(hold, agenda.now)
+        if agenda.order(hold.start, agenda.now, for_task=True):
+            for detour in agenda.detours(hold.part, agenda.now, hold.end):
+                yield from self._freed(detour, [], paused[1:], field)
+
+    def _arrivals(self, agenda: Agenda, hold: Hold, place: Place) -> Iterator[Agenda]:
+        ground = self._ground(agenda.active)
+        for node in self._spots(agenda, hold, place, ground):
+            there = agenda.fork()
+            there.served = None
+            if self._travel(there, ground, node) and there.begin(hold) and self.settle(there):
+                yield there
+
+    def _spots(self, agenda: Agenda, hold: Hold, place: Place, ground: Ground) -> list[int]:
+        """The nearest node of the place and of each of its options, and the best for going on."""
+        costs = np.where(place.nodes, ground.distances_from(agenda.node), np.inf)
+        scores = [costs]
+        for options in hold.requirement.choices[:1] if place.is_target else ():
+            scores += [np.where(self._roadmap.where(one).nodes, costs, np.inf) for one in options]
+        nearest = int(costs.argmin())
+        others = [item for item in agenda.pending if item is not hold]
+        ahead = dict.fromkeys(self._outlook.due(item)[0] for item in others[:50])
+        targets = [each for each in ahead if each.is_target and each is not place]
+        targets.sort(key=lambda each: self._outlook.distance(nearest, each))
+        onward = self._roadmap.open_ground
+        if not place.is_target and hold.start != hold.end:
+            onward = self._ground([hold])
+        scores += [_EARLY * costs + onward.distances_to(each) for each in targets[:_PLACES_AHEAD]]
+        spots = (int(score.argmin()) for score in scores if score.min() < np.inf)
+        return list(dict.fromkeys(spots))
+
+    def _travel(self, agenda: Agenda, ground: Ground, node: int) -> bool:
+        leg, pace = ground.leg(agenda.node, node), self._pace
+        seconds = (leg.seconds if pace.speed > 1 else leg.capped) / pace.speed
+        seconds += pace.inertia * self._world.mobility.ramp_loss(leg.seconds)
+        return agenda.travel(node, leg, seconds)
+
+    def _ground(self, holds: Sequence[Hold]) -> Ground:
+        return self._roadmap.ground(hold.requirement for hold in holds)
+
+    def _can_linger(self, part: Part) -> bool:
+        """Whether a robot at rest can meet the part's bounds on states other than the position."""
+        caps = [each.cap for each in part.requirements() if each.cap is not None]
+        start = self._world.start
+        rest = self._world.mobility.cruise(start, np.zeros_like(start))[0] if caps else start
+        return all(cap.depth(rest) >= 0 for cap in caps)
+
+
+def _continues(item: Item, before: Item) -> bool:
+    return isinstance(item, Patrol) and item.part is before.part

@@ -1,0 +1,75 @@
+"""A task as a tree whose leaves are requirements, the largest parts with no temporal operator."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+from ..stl.formula import (
+    Always,
+    And,
+    Eventually,
+    Formula,
+    Or,
+    Until,
+    Window,
+    children,
+    is_temporal,
+    normal_form,
+    terms,
+)
+from .requirement import Requirement
+from .world import World
+
+_NOW = Window(0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """`operator` is a formula class, or None for a leaf. An `Or` lists its leaf, if any, first.
+
+    `term` spells the part of the task as written that this one belongs to.
+    """
+
+    index: int
+    term: str
+    operator: type | None
+    window: Window = _NOW
+    parts: tuple[Part, ...] = ()
+    requirement: Requirement | None = None
+
+    def requirements(self) -> Iterator[Requirement]:
+        if self.requirement is not None:
+            yield self.requirement
+        for part in self.parts:
+            yield from part.requirements()
+
+
+def task_parts(world: World) -> Part:
+    indices = count()
+
+    def written(formula: Formula) -> Part:
+        """Split at the outer `&` and `|`, so that each term keeps the user's spelling."""
+        if isinstance(formula, And | Or) and all(map(is_temporal, formula.operands)):
+            parts = tuple(map(written, formula.operands))
+            return Part(next(indices), str(formula), type(formula), parts=parts)
+        if len(terms(formula)) > 1:
+            return Part(next(indices), str(formula), And, parts=tuple(map(written, terms(formula))))
+        return build(normal_form(formula), str(formula))
+
+    def build(formula: Formula, term: str) -> Part:
+        if not is_temporal(formula):
+            return Part(next(indices), term, None, requirement=world.requirement(formula))
+        operands, window = list(children(formula)), _NOW
+        if isinstance(formula, And | Or):
+            plain = tuple(operand for operand in operands if not is_temporal(operand))
+            operands = [operand for operand in operands if is_temporal(operand)]
+            if plain:
+                operands.insert(0, plain[0] if len(plain) == 1 else type(formula)(plain))
+        elif isinstance(formula, Always | Eventually | Until):
+            window = formula.window
+        parts = tuple(build(operand, term) for operand in operands)
+        return Part(next(indices), term, type(formula), window, parts)
+
+    return written(world.scenario.formula)

@@ -1,0 +1,114 @@
+"""Proposes schedules: first any that may work, then any that may be cheaper."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from ..budget import Budget
+from .agenda import Agenda, Hold
+from .moves import Pace
+from .outlook import Outlook
+from .parts import task_parts
+from .roadmap import Roadmap
+from .sequencing import Sequencer
+from .waypoints import LEVELS
+from .world import World
+
+_STEADY = Pace(speed=0.98, inertia=0.6)
+_DARING = Pace(speed=1.15, inertia=0.15)
+_CAREFUL = Pace(speed=0.7, inertia=1.3)
+_RECKLESS = Pace(speed=1.6, inertia=0.0)
+# Effort is counted in moves and never in seconds, so that a result repeats.
+_MOVES_PER_TURN = 150
+_MOVES_TO_IMPROVE = 400
+# The roadmap's lengths are rough, so an order that looks this much longer may still be shorter.
+_DOUBT = 1.03
+_MOST_RIVALS = 4
+
+
+class Scheduler:
+    """`hurries` ranks schedules by when they finish, instead of by their length."""
+
+    def __init__(self, world: World, hurries: bool, budget: Budget) -> None:
+        self.world, self._hurries, self._budget = world, hurries, budget
+        self._task = task_parts(world)
+        self._maps: dict[int, tuple[Roadmap, Outlook]] = {}
+        self._sequencers: dict[tuple[int, Pace], Sequencer] = {}
+        self._proposed: dict[tuple[object, ...], float] = {}
+        self._level = 0
+
+    @property
+    def blocker(self) -> str:
+        """The term that the search for an order could not get past."""
+        steady = self._sequencers.get((0, _STEADY))
+        return steady.blocker if steady else ""
+
+    def proposals(self) -> Iterator[Agenda | None]:
+        """Agendas to try until one works, from ever finer roadmaps and bolder estimates.
+
+        A None marks the end of a round, in which every estimate had its turn.
+        """
+        for turn in count():
+            for level in range(min(turn + 1, LEVELS)):
+                self._level, before = level, len(self._proposed)
+                for pace in _STEADY, _DARING, _CAREFUL, _RECKLESS:
+                    if (pace is _CAREFUL and not self._proposed) or (
+                        pace is _RECKLESS and not turn
+                    ):
+                        continue
+                    if pace is _DARING and not turn and len(self._proposed) > before:
+                        continue
+                    for agenda in self._sequencer(level, pace).search(
+                        _MOVES_PER_TURN, self._budget
+                    ):
+                        key = level, pace, _outline(agenda)
+                        if key not in self._proposed:
+                            self._proposed[key] = agenda.length
+                            yield agenda
+                            break
+            yield None
+            if turn >= LEVELS and all(each.exhausted for each in self._sequencers.values()):
+                return
+
+    def rivals(self, working: Agenda) -> Iterator[Agenda]:
+        """Other orders and branches that may be cheaper than one that works, the best first."""
+        found: dict[tuple[object, ...], tuple[float, Agenda]] = {}
+        steady = self._sequencer(self._level, _STEADY)
+        ceiling = steady.cost(working) * _DOUBT
+        for pace in _STEADY, _DARING:
+            sequencer = self._sequencer(self._level, pace)
+            sequencer.ceiling = ceiling
+            for agenda in sequencer.search(_MOVES_TO_IMPROVE, self._budget):
+                cost, key = steady.cost(agenda), _outline(agenda)
+                if cost < found.get(key, (np.inf,))[0] / (1 if pace is _STEADY else _DOUBT):
+                    found[key] = cost, agenda
+                    sequencer.ceiling = min(sequencer.ceiling, cost * _DOUBT)
+            # A daring schedule may not work, so it has to promise more, and displaces no other.
+            if pace is _STEADY:
+                best = sequencer.ceiling
+                ceiling = best / _DOUBT**2
+        own = found.get(_outline(working))
+        if own and own[0] * _DOUBT > steady.cost(working):
+            del found[_outline(working)]
+        ranked = sorted(found.values(), key=lambda pair: pair[0])
+        ranked = [agenda for cost, agenda in ranked if cost <= best]
+        yield from ranked[: _MOST_RIVALS - 1] + ranked[_MOST_RIVALS - 1 :][-1:]
+
+    def _sequencer(self, level: int, pace: Pace) -> Sequencer:
+        if level not in self._maps:
+            requirements = list(dict.fromkeys(self._task.requirements()))
+            roadmap = Roadmap(self.world, requirements, level)
+            self._maps[level] = roadmap, Outlook(roadmap)
+        if (level, pace) not in self._sequencers:
+            sequencer = Sequencer(*self._maps[level], self._task, pace, self._hurries)
+            self._sequencers[level, pace] = sequencer
+        return self._sequencers[level, pace]
+
+
+def _outline(agenda: Agenda) -> tuple[object, ...]:
+    """What tells schedules apart: the order of the holds, and not the exact spots."""
+    holds = [event for event in agenda.history() if isinstance(event, Hold)] + agenda.active
+    return tuple(hold.part for hold in holds)

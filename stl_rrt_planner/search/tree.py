@@ -1,0 +1,95 @@
+"""A tree in state and time, whose nodes lie on layers of equal time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from .steering import Edges
+
+
+@dataclass
+class Layer:
+    """Row i is about node i: `edges[i]` leads to it from `parents[i]`, one layer back."""
+
+    size: int = 0
+    _states: Array = field(default_factory=lambda: np.empty((0, 0)))
+    _costs: Array = field(default_factory=lambda: np.empty(0))
+    _edge_costs: Array = field(default_factory=lambda: np.empty(0))
+    _parents: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    edges: list[Edges] = field(default_factory=list)
+
+    @property
+    def states(self) -> Array:
+        return self._states[: self.size]
+
+    @property
+    def costs(self) -> Array:
+        return self._costs[: self.size]
+
+    @property
+    def edge_costs(self) -> Array:
+        return self._edge_costs[: self.size]
+
+    @property
+    def parents(self) -> Indices:
+        return self._parents[: self.size]
+
+    def append(self, state: Array) -> int:
+        if self.size == len(self._costs):
+            room = 2 * self.size + 8
+            self._states = np.resize(self._states, (room, len(state)))
+            self._costs, self._edge_costs = (
+                np.resize(self._costs, room),
+                np.resize(self._edge_costs, room),
+            )
+            self._parents = np.resize(self._parents, room)
+        self._states[self.size], self._costs[self.size] = state, 0.0
+        self.size += 1
+        return self.size - 1
+
+
+class Tree:
+    """Layer 0 holds the root alone. Every node of the last layer ends a solution."""
+
+    def __init__(self, root: Array, layers: int) -> None:
+        self.layers = [Layer() for _ in range(layers)]
+        self.layers[0].append(root)
+        self.depth = 0
+
+    @property
+    def best_cost(self) -> float:
+        return float(self.layers[-1].costs.min(initial=np.inf))
+
+    def add(self, depth: int, parent: int, edge: Edges, cost: float) -> int:
+        layer = self.layers[depth]
+        node = layer.append(edge.points[0, -1])
+        layer.edges.append(edge)
+        self._attach(depth, node, parent, cost)
+        self.depth = max(self.depth, depth)
+        return node
+
+    def rewire(self, depth: int, node: int, parent: int, edge: Edges, cost: float) -> None:
+        """Give a node a new parent, and pass the change in cost on to all its descendants."""
+        self.layers[depth].edges[node] = edge
+        self._attach(depth, node, parent, cost)
+        for above, layer in zip(self.layers[depth:], self.layers[depth + 1 :], strict=False):
+            costs = above.costs[layer.parents] + layer.edge_costs
+            if np.array_equal(costs, layer.costs):
+                break
+            layer.costs[:] = costs
+
+    def path(self, depth: int, node: int) -> list[Edges]:
+        """The edges from the root to a node."""
+        edges = []
+        for layer in self.layers[depth:0:-1]:
+            edges.append(layer.edges[node])
+            node = int(layer.parents[node])
+        return edges[::-1]
+
+    def _attach(self, depth: int, node: int, parent: int, cost: float) -> None:
+        layer = self.layers[depth]
+        layer.parents[node], layer.edge_costs[node] = parent, cost
+        layer.costs[node] = self.layers[depth - 1].costs[parent] + cost

@@ -1,0 +1,118 @@
+"""What a plan costs, and that cost as terms of a convex program."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..dynamics.motion import Trajectory
+from ..search.corridor import Corridor
+from .convexify import LocalProgram
+
+# The weights, against length, of an unsteady speed and of the input, each at its bound. They
+# round the corners and spread the motion over its time, for a fraction of a percent in length.
+_STEADINESS, _SMOOTHNESS = 0.02, 0.03
+# Length settles the ties of the other objectives.
+_TIE_BREAK = 0.01
+
+
+def cost(objective: str, corridor: Corridor, motion: Trajectory, length: float) -> float:
+    """Metres, the seconds until the task is done, or the integral of the squared input."""
+    if objective == "time":
+        return corridor.schedule.finish
+    return _effort(motion) if objective == "effort" else length
+
+
+def merit(objective: str, corridor: Corridor, motion: Trajectory) -> float:
+    """The cost with its ties broken: what the search minimises."""
+    lattice, world = corridor.lattice, corridor.world
+    points = lattice.control_points(motion.states, motion.inputs)
+    length = float(lattice.step_lengths(points[:, world.position]).sum())
+    value = cost(objective, corridor, motion, length)
+    return value + _TIE_BREAK * length / world.mobility.top_speed * (objective == "time")
+
+
+def minimise(local: LocalProgram, objective: str) -> None:
+    """State the objective in metres, the unit in which the program prices its slack."""
+    world = local.corridor.world
+    weight = 1.0 if objective == "length" else _TIE_BREAK
+    _add_length(local, weight)
+    if objective == "effort":
+        _add_effort(local)
+    elif objective == "time" and local.stretch:
+        _add_finish(local, world.mobility.top_speed)
+    if local.stretch:
+        _add_relief(local, weight * _STEADINESS * world.mobility.usual_speed)
+
+
+def strains(corridor: Corridor, motion: Trajectory) -> Array:
+    """For each step, the largest share of a bound that its input or its speed takes."""
+    world = corridor.world
+    parts = [(world.system.input_bounds, motion.inputs)]
+    parts += [(each.shape, motion.states[1:, each.indices]) for each in world.system.limits]
+    shares = []
+    for shape, values in parts:
+        middle = np.mean(shape.bounds, axis=0)
+        shares.append(1 / np.maximum(shape.exit_time(middle, values - middle), 0.5))
+    return np.max(shares, axis=0)
+
+
+def _effort(motion: Trajectory) -> float:
+    return float((motion.inputs**2).sum(axis=1) @ np.diff(motion.times))
+
+
+def _add_length(local: LocalProgram, weight: float) -> None:
+    """The length of the control polygon, which bounds the path's, and the terms that smooth it."""
+    world, lattice, program = local.corridor.world, local.corridor.lattice, local.program
+    mobility, durations = world.mobility, lattice.durations
+    sides = np.diff(local.points[:, :, world.position], axis=1)
+    weights = np.diff(local.weights[:, :, world.position], axis=1)
+    lengths = program.variables(lattice.steps, lattice.degree)
+    columns = np.dstack([lengths, local.columns[:, None].repeat(lattice.degree, axis=1)])
+    cones = np.pad(weights, ((0, 0), (0, 0), (1, 0), (1, 0)))
+    cones[:, :, 0, 0] = 1.0
+    program.cones(columns[:, :, None], cones, np.pad(sides, ((0, 0), (0, 0), (1, 0))))
+    program.cost(lengths, weight)
+    steady = np.sqrt(weight * _STEADINESS * lattice.degree / (mobility.usual_speed * durations))
+    program.squared_cost(lengths[..., None], steady[:, None, None], 0.0)
+    if mobility.ramp_time:
+        span = np.subtract(*world.input_bounds.bounds[::-1]) / 2
+        smooth = np.sqrt(weight * _SMOOTHNESS * mobility.usual_speed * durations)[:, None] / span
+        per_impulse = (smooth / durations[:, None])[..., None]
+        program.squared_cost(local.impulses[..., None], per_impulse, smooth * local.motion.inputs)
+
+
+def _add_effort(local: LocalProgram) -> None:
+    """`impulse^2 / duration` is convex in both. It is scaled so that now it equals the diameter."""
+    program, world = local.program, local.corridor.world
+    durations, inputs = local.corridor.lattice.durations[:, None], local.motion.inputs
+    floor = (1e-3 * np.subtract(*world.input_bounds.bounds).min()) ** 2
+    usual = np.sqrt(max(_effort(local.motion) / durations.sum(), floor))
+    squares = program.variables(len(durations))
+    columns = np.column_stack([squares, local.ends, local.impulses])[:, None]
+    cones = np.zeros((len(durations), inputs.shape[1] + 2, columns.shape[2]))
+    cones[:, :2, 0] = 1.0
+    cones[:, 0, 1:3], cones[:, 1, 1:3] = local.stretching / durations, -local.stretching / durations
+    cones[:, 2:, 3:] = 2 * np.eye(inputs.shape[1]) / (usual * durations[..., None])
+    ones = np.ones(len(durations))
+    program.cones(columns, cones, np.column_stack([ones, -ones, 2 * inputs / usual]))
+    program.cost(squares, world.diameter * durations[:, 0] / durations.sum())
+
+
+def _add_finish(local: LocalProgram, weight: float) -> None:
+    schedule, program = local.corridor.schedule, local.program
+    finish = program.variables(1)
+    program.at_most(finish, [-1.0], 0.0)
+    for (_, end), counts in zip(schedule.anchors, schedule.finishers, strict=True):
+        if counts:
+            columns = np.array([local.clocks[end.clock], finish[0]])
+            program.at_most(columns, [1.0, -1.0], -schedule.clocks[end.clock] - end.offset)
+    program.cost(finish, weight)
+
+
+def _add_relief(local: LocalProgram, weight: float) -> None:
+    """Give time to the steps that are over half way to a bound; leave the others as they are."""
+    durations = local.corridor.lattice.durations
+    wishes = durations * np.maximum(strains(local.corridor, local.motion) ** 2 - 0.25, 0.0) / 2
+    scales = np.sqrt(weight / (durations + 0.05 * durations.mean()))
+    local.program.squared_cost(local.ends, scales[:, None] * local.stretching, -scales * wishes)

@@ -1,0 +1,111 @@
+"""Sequential convex programming: fit a trajectory into a corridor, and shorten one that fits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..budget import Budget
+from ..dynamics.motion import Trajectory, roll_out
+from ..schedule.world import World
+from ..search.corridor import Corridor
+from .convexify import LocalProgram
+from .objectives import merit, minimise, strains
+
+# The share by which one program may change a step's duration.
+_STRETCH = 0.4
+_MOST_FITS, _MOST_ROUNDS = 14, 12
+# A fit gives up when two programs in a row each leave more than this share of the slack.
+_STALLED = 0.85
+# Refinement stops when a round gains less than this share of the cost.
+_SETTLED = 5e-4
+# Retiming can shorten a path only if something is at least this near its bound.
+_STRAINED = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A motion on a corridor's knots. One that `is_valid` is an exact roll-out inside it."""
+
+    corridor: Corridor
+    motion: Trajectory
+    is_valid: bool = False
+    slack: float = np.inf
+
+
+def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) -> Fit:
+    """Judge a motion by what its inputs really do."""
+    world = corridor.world
+    with np.errstate(over="ignore", invalid="ignore"):
+        exact = roll_out(world.system, world.scenario.start, motion.times, motion.inputs)
+        if corridor.admits(exact).all():
+            return Fit(corridor, exact, True, 0.0)
+    return Fit(corridor, motion, False, slack)
+
+
+def fitted(fit: Fit, budget: Budget, objective: str = "length") -> Fit:
+    """Bend a motion into its corridor, with new times if need be. A polytope's times stay fixed."""
+    world, may_retime = fit.corridor.world, fit.corridor.polytope is None
+    reach, stretch, stalls = _reach(world), 0.0, 0
+    for _ in range(_MOST_FITS):
+        if fit.is_valid or stalls >= 2:
+            break
+        found = _solved(fit, objective, reach, stretch, budget)
+        if found is None:
+            stalls, reach = stalls + 1, reach * 2
+            continue
+        if found.slack > world.cushion:
+            stalls = stalls + 1 if found.slack > _STALLED * fit.slack > world.cushion else 0
+            stretch = _STRETCH * may_retime
+        else:
+            # It fits its planes. What is left is the error of a linear retiming, which a program
+            # with fixed times removes, or an obstacle that had no plane.
+            reach, stretch = reach if stretch else 1.5 * reach, 0.0
+        fit = found
+    return fit
+
+
+def refinements(fit: Fit, objective: str, budget: Budget) -> Iterator[Fit]:
+    """Ever cheaper valid motions, until the cost settles."""
+    best, reach = merit(objective, fit.corridor, fit.motion), _reach(fit.corridor.world)
+    stretch, failures = _STRETCH * (fit.corridor.polytope is None), 0
+    for _ in range(_MOST_ROUNDS):
+        retimes = objective != "length" or strains(fit.corridor, fit.motion).max() > _STRAINED
+        found = _solved(fit, objective, reach, stretch * retimes, budget)
+        if found is not None and not found.is_valid:
+            found = fitted(found, budget, "effort" if objective == "effort" else "length")
+        value = merit(objective, found.corridor, found.motion) if found and found.is_valid else None
+        if found and value is not None and value <= best * (1 + _SETTLED):
+            if value < best:
+                yield found
+            if value >= best * (1 - _SETTLED):
+                return
+            fit, best = found, value
+        elif (failures := failures + 1) < 2:
+            reach, stretch = reach / 2, stretch / 3
+        else:
+            return
+
+
+def _solved(fit: Fit, objective: str, reach: float, stretch: float, budget: Budget) -> Fit | None:
+    budget.check()
+    local = LocalProgram(fit.corridor, fit.motion, reach, stretch)
+    minimise(local, objective)
+    solution = local.solve(budget.remaining)
+    if solution is None:
+        return None
+    schedule, motion, slack = solution
+    world = fit.corridor.world
+    corridor = Corridor(world, schedule) if stretch else fit.corridor
+    if slack > 10 * world.cushion:
+        return Fit(corridor, motion, False, slack)
+    return rolled_out(corridor, motion, slack)
+
+
+def _reach(world: World) -> float:
+    """How far one program may move the path: less where there is more to run into."""
+    scenario = world.scenario
+    crowd = len(scenario.obstacles) + (150 if scenario.grid is not None else 0)
+    return world.diameter * float(np.clip(0.4 / np.sqrt(crowd + 1), 0.01, 0.15))
