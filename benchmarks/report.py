@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import isinf, isnan
 
 Cell = str | int | float
@@ -28,3 +28,14 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str
         texts = [text.rjust(width) if numeric else text.ljust(width) for text in texts]
         columns.append([texts[0], "-" * (width - 1) + (":" if numeric else "-"), *texts[1:]])
     return "\n".join(f"| {' | '.join(line)} |" for line in zip(*columns, strict=True))
+
+
+def fill_in(page: str, blocks: Mapping[str, str]) -> str:
+    """Replace what stands between each `<!-- name -->` and `<!-- /name -->`."""
+    for name, text in blocks.items():
+        opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
+        if opening not in page or closing not in page:
+            raise ValueError(f"the page has no place for a table: add {opening} and {closing}")
+        before, after = page.partition(opening)[0], page.partition(closing)[2]
+        page = f"{before}{opening}\n\n{text}\n\n{closing}{after}"
+    return page

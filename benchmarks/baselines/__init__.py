@@ -1,0 +1,1 @@
+"""The two methods that the planner is measured against."""
