@@ -119,6 +119,14 @@ def test_gaps_are_the_closed_complement():
     assert intervals.gaps([]) == [(-np.inf, np.inf)]
 
 
+@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize("hold", [BOX, DISC, Not(BOX), Not(DISC)])
+@pytest.mark.parametrize("goal", [BOX, DISC, Not(BOX), Not(DISC)])
+def test_negation_flips_the_sign(start, hold, goal):
+    until = Until(Window(start, 3), hold, goal)
+    assert robustness(Not(until), ALONG_X) == pytest.approx(-robustness(until, ALONG_X), abs=1e-7)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_laws(seed):
     rng = np.random.default_rng(seed)

@@ -29,6 +29,7 @@ class Piece:
     """States within `supports`, whose position is in `polytope` and `balls` and no keep-out."""
 
     supports: Array
+    floors: Array  # the least of each row, as `supports` is the greatest
     polytope: Polytope
     balls: tuple[Ball, ...] = ()
     keep_outs: tuple[tuple[Shape, float], ...] = ()  # a region and the margin to keep from it
@@ -36,7 +37,7 @@ class Piece:
     def depth_in(self, shape: Shape) -> float:
         """The piece lies at least this deep in the shape."""
         by_balls = (float(shape.depth(ball.center)) - ball.radius for ball in self.balls)
-        return max(float(shape.depth(self.polytope.vertices).min()), *by_balls, -inf)
+        return max([float(shape.depth(self.polytope.vertices).min()), *by_balls])
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,10 @@ class Place:
     condition: Formula
     pieces: tuple[Piece, ...]
     flaw: str = ""
+
+    @cached_property
+    def name(self) -> str:
+        return f"`{self.condition}`"
 
 
 class Places:
@@ -59,7 +64,8 @@ class Places:
         self.origin = self.scenario.system.positions(self.scenario.start)
         self.workspace = self.local(self.scenario.workspace.grown(self.slack))
         point = Box.between(0 * self.origin, 0 * self.origin)
-        self.start = Place(Constant(True), (Piece(motion.rows @ self.scenario.start, point),))
+        values = motion.rows @ self.scenario.start
+        self.start = Place(Constant(True), (Piece(values, values, point),))
         self._known: dict[Formula, Place] = {}
 
     def __getitem__(self, condition: Formula) -> Place:
@@ -130,9 +136,9 @@ class Places:
         if motion.compares_states:
             low[position], high[position] = (end + self.origin for end in polytope.bounds)
             supports = np.minimum(supports, Box.between(low, high).support(motion.rows))
-        if (supports < motion.opposite(supports)).any():
+        if (supports < (floors := motion.opposite(supports))).any():
             return empty
-        piece = Piece(supports, polytope, balls, tuple(keep_outs))
+        piece = Piece(supports, floors, polytope, balls, tuple(keep_outs))
         if any(piece.depth_in(region) + margin > 0 for region, margin in keep_outs):
             return empty
         return self._buried(piece) or piece
@@ -149,15 +155,15 @@ class Places:
 
     def _common(self, shapes: list[Shape]) -> Polytope | None:
         """A polytope round the shapes' intersection, or None if that is surely empty."""
-        box, slanted = Box.between(*self.workspace.bounds), []
+        (low, high), slanted = self.workspace.bounds, []
         for shape in shapes:
             if isinstance(shape, Box | Ball):
-                low, high = shape.bounds
-                box = Box.between(np.maximum(box.low, low), np.minimum(box.high, high))
+                low, high = np.maximum(low, shape.bounds[0]), np.minimum(high, shape.bounds[1])
             else:
                 slanted.append(shape)
-        if (box.low > box.high).any():
+        if (low > high).any():
             return None
+        box = Box.between(low, high)
         common: Polytope = box
         for shape in slanted:
             if (-box.support(-shape.normals) > shape.offsets).any():

@@ -97,13 +97,15 @@ def _settle(node: _Node, tolls: Tolls, effort: Effort, expired: Callable[[], boo
                 link, why = tolls.arrival(claim, network)
                 if not network.add(link):
                     raise _DeadEnd(why())
+            if effort.rounds > 1 and not node.claims:
+                _check_tour(needs.claims, network, tolls)
             for claim in needs.claims:
                 if len(node.claims) < effort.claims and not expired():
                     node.choices += tolls.choices(claim, node.claims, network)
                     node.claims.append(claim)
         changed = _propagate(node)
     if len(node.claims) > known and node.choices and effort.rounds > 1 and not expired():
-        _check_tour(node, tolls)
+        _check_tour(node.claims, network, tolls)
 
 
 def _propagate(node: _Node) -> bool:
@@ -128,18 +130,21 @@ def _propagate(node: _Node) -> bool:
     return changed
 
 
-def _check_tour(node: _Node, tolls: Tolls) -> None:
-    network = node.network
-    stops: list[Claim] = []
-    for claim in sorted(node.claims, key=lambda claim: network.latest(claim.span.first)):
-        if not claim.span.patience and all(tolls.leg(claim.place, stop.place) for stop in stops):
-            stops.append(claim)
-    if len(stops) < _LEAST_STOPS:
+def _check_tour(claims: list[Claim], network: Network, tolls: Tolls) -> None:
+    """Check claims on places that do not meet, preferring those that meet few others."""
+    claims = [claim for claim in claims if not claim.span.patience]
+    if len(claims) < _LEAST_STOPS:
         return
-    earliest = np.array([network.earliest(stop.span.first) for stop in stops])
-    latest = np.array([network.latest(stop.span.first) for stop in stops])
-    legs = np.array([[tolls.leg(stop.place, to.place) for to in stops] for stop in stops])
-    legs += [[stop.span.length] for stop in stops]
+    legs = np.array([[tolls.leg(claim.place, to.place) for to in claims] for claim in claims])
+    latest = np.array([network.latest(claim.span.first) for claim in claims])
+    stops: list[int] = []
+    for stop in np.lexsort([latest, (legs == 0).sum(axis=1)]).tolist():
+        if legs[stop, stops].all():
+            stops.append(stop)
+    stops.sort(key=latest.item)
+    earliest = np.array([network.earliest(claims[stop].span.first) for stop in stops])
+    stays = np.array([claims[stop].span.length for stop in stops])
+    latest, legs = latest[stops], legs[np.ix_(stops, stops)] + stays[:, None]
     few = slice(_MOST_STOPS)
     if not (
         tree_fits(earliest, latest, legs) and tour_fits(earliest[few], latest[few], legs[few, few])

@@ -198,9 +198,9 @@ class Routes:
 
 
 def _pooled(cells: Mask) -> Mask:
-    for axis, count in enumerate(cells.shape):
-        cells = np.logical_or.reduceat(cells, np.arange(0, count, _ROUTE_POOL), axis=axis)
-    return cells
+    cells = np.pad(cells, [(0, -count % _ROUTE_POOL) for count in cells.shape])
+    offsets = product(range(_ROUTE_POOL), repeat=2)
+    return np.any([cells[x::_ROUTE_POOL, y::_ROUTE_POOL] for x, y in offsets], axis=0)
 
 
 def _corners_of(cells: Mask) -> Indices:

@@ -45,7 +45,7 @@ class Tolls:
         place, due, start = claim.place, claim.span.due, self.places.start
 
         def never(why: str) -> tuple[Link, Callable[[], str]]:
-            return Link(ZERO, due, inf), lambda: f"`{place.condition}` {why}"
+            return Link(ZERO, due, inf), lambda: f"{place.name} {why}"
 
         if not place.pieces:
             return never(place.flaw)
@@ -71,7 +71,7 @@ class Tolls:
             latest = network.latest(due)
             closes = "its window closes at" if due.variable else "it is due at"
             shown = _distinct(seconds, latest)
-            return f"`{place.condition}` {words.format(shown[0])}; {closes} {shown[1]} s"
+            return f"{place.name} {words.format(shown[0])}; {closes} {shown[1]} s"
 
         return Link(ZERO, due, seconds), why
 
@@ -100,7 +100,7 @@ class Tolls:
         if not (there := self.leg(first.place, second.place)):
             return None
         back = self.leg(second.place, first.place)
-        names = f"`{first.place.condition}`", f"`{second.place.condition}`"
+        names = first.place.name, second.place.name
         why = f"from {names[0]} to {names[1]} {_takes(there)}, and back {_takes(back)}"
         if max(there, back) < inf and f"{there:.3g}" == f"{back:.3g}":
             why = f"{names[0]} and {names[1]} are at least {there:.3g} s apart"
@@ -130,10 +130,10 @@ class Tolls:
         detour = walls.seconds(self.places.start, visit.place, held)
         rest = walls.seconds_beyond(visit.place, held)
         links = [Link(ZERO, due, detour), *(Link(hold.span.last, due, rest) for hold in holds)]
-        names = " and ".join(f"`{place.condition}`" for place in held)
+        names = " and ".join(place.name for place in held)
         way = "cut off" if detour == inf else f"at least {detour:.3g} s away"
         why = (
-            f"`{visit.place.condition}` is {way} while the robot keeps to {names}, "
+            f"{visit.place.name} is {way} while the robot keeps to {names}, "
             "and its window closes too soon to wait"
         )
         return Choice([Needs([link]) for link in links], why)

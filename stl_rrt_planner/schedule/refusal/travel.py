@@ -56,8 +56,7 @@ class Travel:
         return self.motion.from_start(seconds, self.compass_speeds) if self.inertia else seconds
 
     def _between(self, origin: Piece, goal: Piece) -> float:
-        gaps = self.motion.opposite(goal.supports) - origin.supports
-        seconds = max(float((gaps / self._speeds).max()), 0.0)
+        seconds = max(float(((goal.floors - origin.supports) / self._speeds).max()), 0.0)
         for kept_out, inside in ((origin, goal), (goal, origin)):
             for region, margin in kept_out.keep_outs:
                 if (depth := inside.depth_in(region) + margin) > 0:

@@ -71,13 +71,13 @@ def _attempts(
 def _smallest(
     parts: Sequence[Formula], proof: Proof, prove: Callable[[Sequence[Formula]], Proof | None]
 ) -> tuple[list[Formula], Proof]:
-    """Drop runs of terms, ever shorter, until the proof can spare none."""
+    """Drop runs of terms, ever shorter, until the proof can spare none or too many remain."""
     for part in parts[:_RUN] if len(parts) > 1 else ():
         if alone := prove([part]):
             parts, proof = [part], alone
             break
     kept, run = list(parts), 2 * len(parts)
-    while run > 1:
+    while run > 1 and (len(kept) <= 2 * _RUN or run > len(kept) / 4):
         run = (run + 1) // 2
         for at in reversed(range(0, len(kept), run)):
             if still := prove(fewer := kept[:at] + kept[at + run :]):

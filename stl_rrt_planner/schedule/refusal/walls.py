@@ -29,19 +29,20 @@ class Walls:
             self._snug = Raster(travel.places, expired, snug=True)
         self._cells, self._reached = cache(Raster.cells), cache(self._flood)
         self._seconds_from, self._routes = cache(self._search), cache(self._lay_routes)
-        self.reaches = cache(self._reaches)
+        self.reaches, self.seconds = cache(self._reaches), cache(self._seconds)
+        self.seconds_beyond = cache(self._seconds_beyond)
 
     def buries(self, place: Place) -> bool:
         return not self._cells(self._snug, place).any()
 
-    def seconds(self, origin: Place, goal: Place, held: Held = ()) -> float:
+    def _seconds(self, origin: Place, goal: Place, held: Held = ()) -> float:
         if not self.reaches(goal, held):
             return inf
         seconds_to = self._seconds_from(origin, held)
         seconds = seconds_to(self._cells(self._even, goal)) if seconds_to else 0.0
         return self._travel.from_start(seconds) if origin is self._travel.places.start else seconds
 
-    def seconds_beyond(self, goal: Place, held: Held) -> float:
+    def _seconds_beyond(self, goal: Place, held: Held) -> float:
         """The time still to go, from wherever the held places let the robot wait."""
         waiting, seconds_to = self._reached(self._even, held), self._seconds_from(goal, ())
         touching = (with_neighbours(waiting) & self._cells(self._even, goal)).any()
