@@ -29,6 +29,8 @@ _BRACKET = 4.0
 _MIXED_BRACKET = 32.0
 # LPs spent on the gain once one works, and before giving up.
 _USUAL_TRIES, _MOST_TRIES = 5, 9
+# A gain that allows this many times the margin asked for leaves room enough to end the search.
+_AMPLE = 4.0
 _GOLDEN = (np.sqrt(5) - 1) / 2
 # Margins closer than this are equal: the solver's tolerance.
 _SAME_MARGIN = 1e-7
@@ -68,7 +70,8 @@ def encode_invariant(
         return programs[gain].best_margin()
 
     lowest = highest / (_MIXED_BRACKET if np.ptp(faces.degrees) else _BRACKET)
-    gain, best = _search_gain(margin_at, (lowest, highest), needed, expired)
+    ample = _AMPLE * margin if margin else np.inf
+    gain, best = _search_gain(margin_at, (lowest, highest), needed, ample, expired)
     if best < needed or expired():
         return None
     margin = best / 2 if margin is None else margin
@@ -99,6 +102,7 @@ def _search_gain(
     margin_at: Callable[[float], float],
     bracket: tuple[float, float],
     needed: float,
+    ample: float,
     expired: Callable[[], bool],
 ) -> tuple[float, float]:
     """The best gain and its margin, by golden section on the gain's logarithm.
@@ -110,7 +114,7 @@ def _search_gain(
     best = low + _GOLDEN * (high - low)
     margin = margin_at(float(np.exp(best)))
     for tries in range(1, _MOST_TRIES):
-        if expired() or (tries >= _USUAL_TRIES and margin >= needed):
+        if expired() or margin >= (ample if tries < _USUAL_TRIES else needed):
             break
         other = low + high - best
         found = margin_at(float(np.exp(other)))

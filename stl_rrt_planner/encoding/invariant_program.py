@@ -161,7 +161,8 @@ def _blocks(rows: Array, blocks: Indices, count: int) -> csr_matrix:
 
 
 def _sum_of_logs(values: cp.Expression) -> cp.Expression:
-    return cp.sum(cp.minimum(*(values / point + np.log(point) for point in _TANGENTS)))
+    tangents = cp.outer(values, 1 / _TANGENTS) + np.tile(np.log(_TANGENTS), (values.size, 1))
+    return cp.sum(cp.min(tangents, axis=1))
 
 
 def _maximise(objective: cp.Expression, constraints: list) -> bool:

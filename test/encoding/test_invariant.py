@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from invariant_cases import CASES, JERK, TWO_STOPS, compiled, encode, obligations, problem
 
+from stl_rrt_planner import plan
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.dynamics.system import Limit, LinearSystem
 from stl_rrt_planner.encoding.invariant import encode_invariant
@@ -168,7 +169,18 @@ def test_the_station_can_be_passed_on_every_side():
     visits = [(f"view{index + 1}", start, start + 402) for index, start in enumerate(starts)]
     encoding = encode(scenario, obligations(scenario, visits), scenario.margin)
     assert encoding.best_margin > 30
-    assert widths(encoding, scenario, np.linspace(0, 5802, 30)).min() > 66
+    # The set is never narrower than a view itself, of which the workspace leaves 55 m.
+    narrowest = widths(encoding, scenario, np.linspace(0, 5802, 30)).min()
+    assert narrowest == pytest.approx(55 - scenario.margin)
     for time in (3400, 4900):
         section = encoding.polytope.over_positions((0, 1, 2)).at(time)
         assert section.depth(scenario.obstacles[0].vertices).min() > 20
+
+
+@pytest.mark.parametrize("name", ["room_service", "iss_inspection"])
+def test_a_case_study_is_planned_inside_its_invariant_set(name):
+    result = plan(load_scenario(name), encoding="invariant", time_limit=120, stop_at_first=True)
+    assert (result.status, result.encoding) == ("success", "invariant")
+    assert result.polytope.gains.any()
+    points = zip(result.trajectory.states, result.trajectory.times, strict=True)
+    assert all(result.polytope.contains(state, time, 1e-6) for state, time in points)
