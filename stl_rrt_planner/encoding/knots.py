@@ -50,9 +50,7 @@ def divided(times: Array, counts: Array) -> Array:
 def _same_time(world: World) -> float:
     """Seconds in which no state moves by more than a small part of its cushion."""
     mobility = world.mobility
-    return (
-        0.1 * world.share * min(world.diameter / mobility.top_speed, mobility.ramp_time or np.inf)
-    )
+    return 0.1 * min(world.cushion / mobility.top_speed, 1e-4 * mobility.ramp_time or np.inf)
 
 
 def _merged(kept: Array, others: Array, nearest: float) -> Array:

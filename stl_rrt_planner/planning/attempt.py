@@ -71,7 +71,7 @@ class Attempts:
                 self.setback = (
                     f"The certificate rejected the search's plan. {self._incumbent.fault}"
                 )
-                world = World(world.scenario, world.margin, world.share * _WARIER)
+                world = World(world.scenario, world.margin, world.wariness * _WARIER)
             elif not fit.slack < _NEAR_MISS * world.diameter / 4**detail:
                 break
         return None

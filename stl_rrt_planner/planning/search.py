@@ -10,6 +10,7 @@ from ..scenario.problem import Scenario
 from ..schedule.agenda import Agenda
 from ..schedule.refusal import prove_infeasible
 from ..schedule.scheduler import Scheduler
+from ..schedule.waypoints import LEVELS
 from ..schedule.world import World
 from .attempt import Attempt, Attempts
 from .incumbent import Incumbent
@@ -24,6 +25,8 @@ _UNBOUNDED_MARGIN = 0.02
 _PATIENCE = 40
 # A request with an iteration budget and no clock gives up after this many rounds.
 _MOST_UNTIMED_ROUNDS = 8
+# The thorough proof waits for every roadmap to fail, or for this share of the time limit.
+_PROOF_AFTER = 0.4
 _BATCH = 100
 # The plan has settled when this many batches in a row have each gained less than this share.
 _SETTLED_BATCHES, _SETTLED = 2, 1e-3
@@ -41,6 +44,7 @@ class Search:
         self.incumbent = Incumbent(scenario, request, budget)
         self._attempts = Attempts(request, budget, self.incumbent)
         self._scheduler: Scheduler | None = None
+        self._proofs_tried: set[bool] = set()
 
     @property
     def setback(self) -> str:
@@ -68,6 +72,8 @@ class Search:
         for scheduler, most_rounds in self._schedulers():
             self._scheduler, rounds = scheduler, 1
             for agenda in self._budget.timed("schedule", scheduler.proposals()):
+                if rounds > LEVELS or self._budget.elapsed > _PROOF_AFTER * self._budget.seconds:
+                    self._refuse(thorough=True)
                 if agenda is not None:
                     attempt = self._attempts.first_plan(scheduler.world, agenda, _PATIENCE * rounds)
                     if attempt is not None:
@@ -75,9 +81,8 @@ class Search:
                     continue
                 if rounds >= most_rounds:
                     break
-                if rounds == 1:
-                    self._refuse(thorough=True)
                 rounds += 1
+        self._refuse(thorough=True)
         return None
 
     def _schedulers(self) -> Iterator[tuple[Scheduler, float]]:
@@ -110,6 +115,9 @@ class Search:
 
     def _refuse(self, thorough: bool) -> None:
         """Raise if the task is proved impossible. A proof may take most of the time left."""
+        if thorough in self._proofs_tried:
+            return
+        self._proofs_tried.add(thorough)
         budget = self._budget
         until = budget.elapsed + 0.7 * budget.remaining
         with budget.stage("refusal"):

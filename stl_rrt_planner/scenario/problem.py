@@ -63,3 +63,13 @@ class Scenario:
         """The diagonal of the workspace's bounding box: the scale that tolerances refer to."""
         low, high = self.workspace.bounds
         return float(np.linalg.norm(high - low))
+
+    @cached_property
+    def tolerance(self) -> float:
+        """The metres that a plan keeps in hand, for the solvers and for the certificate's bounds.
+
+        It is small against the workspace, the regions and the robot, but well above round-off.
+        """
+        widths = (np.subtract(*shape.bounds[::-1]).min() for shape in self.regions.values())
+        least = min(1e-4 * self.diameter, 5e-3 * min(widths, default=np.inf))
+        return max(min(least, 2e-2 * self.robot_radius or least), 1e-7 * self.diameter)

@@ -32,11 +32,12 @@ class Hold(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """An option of the `Or` is to hold from `start` to `end`."""
+    """An option of the `Or` is to hold from `start` to `end`. `spent` is the one that just did."""
 
     part: Part
     start: Time
     end: Time
+    spent: Part | None = None
 
 
 class Patrol(NamedTuple):
@@ -46,6 +47,7 @@ class Patrol(NamedTuple):
     start: Time
     end: Time
     gap: float
+    is_repeat: bool = False
 
 
 Item = Hold | Choice | Patrol
@@ -130,22 +132,31 @@ class Agenda:
             part = choice.part.parts[0] if choice.start == choice.end else choice.part
             twin.pending.append(Hold(part, choice.start, choice.end, plain))
             yield twin
-        yield from self.detours(choice.part, choice.start, choice.end)
+        yield from self.detours(*choice)
 
-    def detours(self, either: Part, start: Time, end: Time) -> Iterator[Agenda]:
-        """Meet a temporal option from `start`: to the end, or until the plain one holds again."""
+    def detours(
+        self, either: Part, start: Time, end: Time, spent: Part | None = None
+    ) -> Iterator[Agenda]:
+        """Meet a temporal option from `start`: to the end, or until another takes over."""
         plain = either.parts[0].requirement
         for option in either.parts[plain is not None :]:
-            if plain is not None and start != end:
-                twin = self.fork()
-                resumed = twin._clock(start, inf)
-                if twin.order(resumed, end, for_task=True):
-                    twin.require(option, start, resumed)
-                    twin.pending.append(Hold(either, resumed, end, plain))
-                    yield twin
+            if option is spent:
+                continue
             twin = self.fork()
             twin.require(option, start, end)
             yield twin
+            if start != end:
+                twin = self.fork()
+                switch = twin._clock(start, inf)
+                if twin.order(switch, end, for_task=True):
+                    twin.require(option, start, switch)
+                    rest = (
+                        Hold(either, switch, end, plain)
+                        if plain
+                        else Choice(either, switch, end, option)
+                    )
+                    twin.pending.append(rest)
+                    yield twin
 
     def visits(self, patrol: Patrol, lingers: bool) -> Iterator[Agenda]:
         """The patrol's next visit, as its last and as one of more. It is off this agenda."""
@@ -160,7 +171,7 @@ class Agenda:
             if all(twin.order(*link, for_task=True) for link in links):
                 twin.require(patrol.part, arrival, departure)
                 if not is_last:
-                    again = patrol._replace(start=departure.plus(patrol.gap))
+                    again = patrol._replace(start=departure.plus(patrol.gap), is_repeat=True)
                     twin.pending.insert(0, again)
                     twin.served = again if lingers else None
                 yield twin

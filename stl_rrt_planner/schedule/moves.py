@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..stl.formula import Or
-from .agenda import Agenda, Choice, Hold, Item, Patrol
+from .agenda import Agenda, Choice, Hold, Item
 from .outlook import Outlook
 from .parts import Part
 from .roadmap import Ground, Place, Roadmap
@@ -192,4 +192,4 @@ class Moves:
 
 
 def _continues(item: Item, before: Item) -> bool:
-    return isinstance(item, Patrol) and item.part is before.part
+    return type(item) is type(before) and item.part is before.part

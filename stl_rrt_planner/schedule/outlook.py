@@ -40,6 +40,12 @@ class Outlook:
     def distance(self, node: int, place: Place) -> float:
         return 0.0 if place.nodes[node] else self._ground.distances_to(place).item(node)
 
+    def gap(self, first: Place, second: Place) -> float:
+        if (first, second) not in self._gaps:
+            field = self._ground.distances_to(first)[second.nodes]
+            self._gaps[first, second] = float(field.min(initial=np.inf))
+        return self._gaps[first, second]
+
     def tours(self, places: Sequence[Place]) -> dict[Place, float]:
         """For each of some distinct places, the least length from there through all the others."""
         if len(places) < 2:
@@ -58,10 +64,7 @@ class Outlook:
         gaps = np.zeros((len(places), len(places)))
         for row, first in enumerate(places):
             for column, second in enumerate(places[:row]):
-                if (first, second) not in self._gaps:
-                    field = self._ground.distances_to(first)[second.nodes]
-                    self._gaps[first, second] = float(field.min(initial=np.inf))
-                gaps[row, column] = self._gaps[first, second]
+                gaps[row, column] = self.gap(first, second)
         return gaps + gaps.T
 
     def _need(self, part: Part) -> tuple[Place, float]:

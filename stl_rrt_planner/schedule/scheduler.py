@@ -17,9 +17,10 @@ from .sequencing import Sequencer
 from .waypoints import LEVELS
 from .world import World
 
-_STEADY = Pace(speed=0.98, inertia=0.6)
-_DARING = Pace(speed=1.15, inertia=0.15)
-_CAREFUL = Pace(speed=0.7, inertia=1.3)
+_STEADY = Pace(speed=0.96, inertia=1.0)
+_BRISK = Pace(speed=1.0, inertia=0.6)
+_DARING = Pace(speed=1.12, inertia=0.3)
+_CAREFUL = Pace(speed=0.7, inertia=1.6)
 _RECKLESS = Pace(speed=1.6, inertia=0.0)
 # Effort is counted in moves and never in seconds, so that a result repeats.
 _MOVES_PER_TURN = 150
@@ -37,7 +38,7 @@ class Scheduler:
         self._task = task_parts(world)
         self._maps: dict[int, tuple[Roadmap, Outlook]] = {}
         self._sequencers: dict[tuple[int, Pace], Sequencer] = {}
-        self._proposed: dict[tuple[object, ...], float] = {}
+        self._proposed: set[tuple[object, ...]] = set()
         self._level = 0
 
     @property
@@ -53,20 +54,12 @@ class Scheduler:
         """
         for turn in count():
             for level in range(min(turn + 1, LEVELS)):
-                self._level, before = level, len(self._proposed)
-                for pace in _STEADY, _DARING, _CAREFUL, _RECKLESS:
-                    if (pace is _CAREFUL and not self._proposed) or (
-                        pace is _RECKLESS and not turn
-                    ):
-                        continue
-                    if pace is _DARING and not turn and len(self._proposed) > before:
-                        continue
-                    for agenda in self._sequencer(level, pace).search(
-                        _MOVES_PER_TURN, self._budget
-                    ):
-                        key = level, pace, _outline(agenda)
-                        if key not in self._proposed:
-                            self._proposed[key] = agenda.length
+                self._level = level
+                for pace in self._paces(turn):
+                    sequencer = self._sequencer(level, pace)
+                    for agenda in sequencer.search(_MOVES_PER_TURN, self._budget):
+                        if (key := (level, pace, _outline(agenda))) not in self._proposed:
+                            self._proposed.add(key)
                             yield agenda
                             break
             yield None
@@ -96,6 +89,16 @@ class Scheduler:
         ranked = sorted(found.values(), key=lambda pair: pair[0])
         ranked = [agenda for cost, agenda in ranked if cost <= best]
         yield from ranked[: _MOST_RIVALS - 1] + ranked[_MOST_RIVALS - 1 :][-1:]
+
+    def _paces(self, turn: int) -> Iterator[Pace]:
+        """Bolder paces are for when no schedule is found, a more careful one for when one fails."""
+        for pace in _STEADY, _BRISK, _DARING:
+            if turn or not self._proposed:
+                yield pace
+        if self._proposed:
+            yield _CAREFUL
+        if turn:
+            yield _RECKLESS
 
     def _sequencer(self, level: int, pace: Pace) -> Sequencer:
         if level not in self._maps:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any
@@ -13,17 +13,21 @@ from ..arrays import Array
 from ..budget import Budget
 from ..scenario.limits import MAX_VISITS
 from ..stl.formula import horizon
-from .agenda import Agenda, Item
+from .agenda import Agenda, Hold, Item, Patrol
 from .moves import Moves, Pace
 from .outlook import Outlook
 from .parts import Part
-from .roadmap import Roadmap
+from .roadmap import Place, Roadmap
 from .zone import ROUND_OFF, ZERO, Time
 
 # The cost of an item, in diameters. It breaks ties in favour of the schedule with fewer visits.
 _ITEM_COST = 1e-4
+# In ranking moves, a wait for a window to open counts as this share of the way it could have gone.
+_IDLE_COST = 0.3
 # A dive tries this many moves at one depth before it goes on to the next.
 _TRIES_PER_DEPTH = 6
+# An agenda is compared with this many of the latest like it. A long patrol has thousands.
+_MOST_COMPARED = 12
 
 
 class Sequencer:
@@ -39,8 +43,8 @@ class Sequencer:
         world = roadmap.world
         self._moves, self._outlook = Moves(roadmap, outlook, pace), outlook
         self._speed, self._hurries = world.mobility.top_speed * pace.speed, hurries
-        self._item_cost = _ITEM_COST * world.diameter
-        self._queues: list[list[tuple[float, int, Agenda, Item]]] = []
+        self._diameter = world.diameter
+        self._queues: list[list[tuple[float, int, float, Agenda, Item]]] = []
         self._seen: dict[tuple[Any, ...], list[tuple[float, Array]]] = {}
         self._ties, self._depth, self._deepest = count(), 0, -1
         self.ceiling, self.blocker = np.inf, task.term
@@ -54,7 +58,7 @@ class Sequencer:
         return not (self._complete or any(self._queues))
 
     def cost(self, agenda: Agenda) -> float:
-        spent = agenda.length + self._item_cost * (agenda.depth + len(agenda.pending))
+        spent = agenda.length + _ITEM_COST * self._diameter * (agenda.depth + len(agenda.pending))
         if self._hurries:
             return self._speed * agenda.zone.earliest(agenda.now) + 0.01 * spent
         return spent
@@ -69,16 +73,15 @@ class Sequencer:
                 self._depth = 0
                 if moves <= 0 or self.exhausted:
                     return
-            queue = self._queues[self._depth]
+            queue, tries = self._queues[self._depth], 0
             self._depth += 1
-            for _ in range(_TRIES_PER_DEPTH):
-                if not queue or queue[0][0] >= self.ceiling:
-                    queue.clear()
-                    break
-                budget.check()
-                moves -= 1
-                if self._expand(*heappop(queue)[2:]):
-                    break
+            while queue and tries < _TRIES_PER_DEPTH:
+                _, _, bound, agenda, item = heappop(queue)
+                if bound < self.ceiling:
+                    budget.check()
+                    moves, tries = moves - 1, tries + 1
+                    if self._expand(agenda, item):
+                        break
 
     def _expand(self, agenda: Agenda, item: Item) -> bool:
         admitted = False
@@ -90,42 +93,73 @@ class Sequencer:
         return admitted
 
     def _admit(self, agenda: Agenda) -> bool:
-        """Queue an agenda's moves, unless it is too late for something or another outdoes it."""
+        """Queue an agenda's moves, unless it is too late for something or another outdoes it.
+
+        A patrol's return ranks last while something else is more urgent: it is often the nearest
+        thing to do, and gets the task no further.
+        """
         if not agenda.pending:
             if promising := self.cost(agenda) < self.ceiling:
                 self._complete.append(agenda)
             return promising
-        dues = [self._outlook.due(item) for item in agenda.pending]
-        distances = {place: self._outlook.distance(agenda.node, place) for place, _ in dues}
-        leaving = [time.plus(-distances[place] / self._speed) for place, time in dues]
-        if agenda.depth > 2 * MAX_VISITS or not agenda.zone.order_all(agenda.now, leaving):
-            self._blame(agenda, leaving)
+        places, dues = zip(*map(self._outlook.due, agenda.pending), strict=True)
+        distances = {place: self._outlook.distance(agenda.node, place) for place in places}
+        if agenda.depth > 2 * MAX_VISITS or not self._is_in_time(agenda, places, dues, distances):
             return False
+        zone, cost = agenda.zone, self.cost(agenda)
         tours = self._outlook.tours([place for place in distances if place.is_target])
         least = min((distances[place] + tour for place, tour in tours.items()), default=0.0)
-        latest = max(agenda.zone.lead(time, ZERO) for _, time in dues)
-        if agenda.zone.earliest(agenda.now) + least / self._speed > latest + ROUND_OFF:
+        now, latest = zone.earliest(agenda.now), [zone.lead(due, ZERO) for due in dues]
+        if now + least / self._speed > max(latest) + ROUND_OFF or cost + least >= self.ceiling:
             return False
-        cost = self.cost(agenda)
-        if cost + least >= self.ceiling or self._is_outdone(agenda, cost):
+        urgent = min(
+            (due for due, at in zip(latest, places, strict=True) if at.is_target), default=0
+        )
+        if self._is_outdone(agenda, cost):
             return False
         while len(self._queues) <= agenda.depth:
             self._queues.append([])
         for item in self._moves.available(agenda, agenda.pending):
-            place = self._outlook.due(item)[0]
-            estimate = cost + (distances[place] + tours[place] if place in tours else least)
-            heappush(self._queues[agenda.depth], (estimate, next(self._ties), agenda, item))
+            place, due = self._outlook.due(item)
+            rank = bound = cost + (distances[place] + tours[place] if place in tours else least)
+            if isinstance(item, Hold):
+                idle = (zone.earliest(due) - now) * self._speed - distances[place]
+                rank += _IDLE_COST * max(idle, 0.0) * place.is_target
+            elif isinstance(item, Patrol) and item.is_repeat:
+                rank += self._diameter * (agenda.zone.lead(due, ZERO) > urgent + ROUND_OFF)
+            heappush(self._queues[agenda.depth], (rank, next(self._ties), bound, agenda, item))
         return True
 
-    def _blame(self, agenda: Agenda, leaving: list[Time]) -> None:
-        if agenda.depth > self._deepest:
-            tightest = int(agenda.zone.leads(leaving, [agenda.now]).argmin())
-            self._deepest, self.blocker = agenda.depth - 1, agenda.pending[tightest].part.term
+    def _is_in_time(
+        self,
+        agenda: Agenda,
+        places: Sequence[Place],
+        dues: Sequence[Time],
+        distances: dict[Place, float],
+    ) -> bool:
+        """Narrow the zone so that the robot leaves here, and each place it holds, in time."""
+        leaving = [
+            due.plus(-distances[at] / self._speed) for at, due in zip(places, dues, strict=True)
+        ]
+        if not agenda.zone.order_all(agenda.now, leaving):
+            if agenda.depth > self._deepest:
+                tightest = int(agenda.zone.leads(leaving, [agenda.now]).argmin())
+                self._deepest, self.blocker = agenda.depth - 1, agenda.pending[tightest].part.term
+            return False
+        for hold in agenda.active:
+            held = self._outlook.due(hold)[0]
+            if held.is_target and hold.part.operator is None:
+                gaps = zip((self._outlook.gap(held, at) for at in places), dues, strict=True)
+                leaving = [due.plus(-gap / self._speed) for gap, due in gaps if gap > 0]
+                if leaving and not agenda.zone.order_all(hold.end, leaving):
+                    return False
+        return True
 
     def _is_outdone(self, agenda: Agenda, cost: float) -> bool:
         rivals = self._seen.setdefault(agenda.signature(), [])
         bounds = agenda.zone.bounds
-        if any(spent <= cost + 1e-9 and (wide >= bounds - 1e-9).all() for spent, wide in rivals):
-            return True
+        for spent, wide in rivals[-_MOST_COMPARED:]:
+            if spent <= cost + 1e-9 and (wide >= bounds - ROUND_OFF).all():
+                return True
         rivals.append((cost, bounds))
         return False

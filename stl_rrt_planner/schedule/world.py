@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,18 +17,17 @@ from ..stl.formula import Formula
 from .conditions import compile_condition
 from .requirement import Requirement
 
-# The share of each quantity's range that plans keep in hand. It pays for the solvers' tolerances
-# and for the slack in the certificate's bounds.
-CUSHION = 1e-4
+# The share of its range that plans keep in hand on an input, or on a state other than the position.
+_CUSHION = 1e-4
 
 
 class World:
-    """What every stage of one search shares. `cushion` is in metres."""
+    """What every stage of one search shares. `cushion` is in metres, and `wariness` scales it."""
 
-    def __init__(self, scenario: Scenario, margin: float, share: float = CUSHION) -> None:
+    def __init__(self, scenario: Scenario, margin: float, wariness: float = 1.0) -> None:
         self.scenario, self.system, self.margin = scenario, scenario.system, margin
-        self.diameter, self.share = scenario.diameter, share
-        self.cushion = share * self.diameter
+        self.diameter, self.wariness = scenario.diameter, wariness
+        self.cushion = wariness * scenario.tolerance
         self.position = list(self.system.position)
         self.start = scenario.start[self.position]
         self.mobility = Mobility(self.system, scenario.workspace)
@@ -56,22 +56,26 @@ class World:
         ranges[self.position] = self.diameter
         return ranges
 
+    @cached_property
+    def state_cushions(self) -> Array:
+        cushions = self.wariness * _CUSHION * self.ranges
+        cushions[self.position] = self.cushion
+        return cushions
+
     def cushions(self, normals: Array) -> Array:
         """What to keep in hand on half-spaces of states."""
-        return self.share * np.linalg.norm(normals * self.ranges, axis=1)
+        return np.sqrt(normals**2 @ self.state_cushions**2)
 
     @cached_property
     def input_bounds(self) -> Shape:
-        return self._shrunk(self.system.input_bounds)
+        low, high = self.system.input_bounds.bounds
+        return self.system.input_bounds.grown(-self.wariness * _CUSHION * (high - low).min() / 2)
 
     @cached_property
     def limits(self) -> list[Limit]:
         """The state's bounds, less their cushions."""
+        cushions = (self.state_cushions[list(each.indices)].min() for each in self.scenario.limits)
         return [
-            Limit(limit.name, limit.indices, self._shrunk(limit.shape))
-            for limit in self.scenario.limits
+            replace(limit, shape=limit.shape.grown(-cushion / 2))
+            for limit, cushion in zip(self.scenario.limits, cushions, strict=True)
         ]
-
-    def _shrunk(self, shape: Shape) -> Shape:
-        low, high = shape.bounds
-        return shape.grown(-self.share * float((high - low).min()) / 2)

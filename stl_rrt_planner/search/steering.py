@@ -119,7 +119,7 @@ class Steering:
     def _lands(self, edges: Edges, targets: Array) -> Mask:
         world = self._corridor.world
         misses = np.abs(edges.points[:, -1] - targets)
-        return (misses <= _LANDING * world.share * world.ranges).all(axis=1)
+        return (misses <= _LANDING * world.state_cushions).all(axis=1)
 
     def _solved(
         self, program: QuadraticProgram, drift: Array, linear: Array, landing: Array

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from ..arrays import Array, Indices
 from .steering import Edges
 
 
-@dataclass
 class Layer:
     """Row i is about node i: `edges[i]` leads to it from `parents[i]`, one layer back."""
 
-    size: int = 0
-    _states: Array = field(default_factory=lambda: np.empty((0, 0)))
-    _costs: Array = field(default_factory=lambda: np.empty(0))
-    _edge_costs: Array = field(default_factory=lambda: np.empty(0))
-    _parents: Indices = field(default_factory=lambda: np.empty(0, np.intp))
-    edges: list[Edges] = field(default_factory=list)
+    def __init__(self, state_size: int) -> None:
+        self.size = 0
+        self.edges: list[Edges] = []
+        self._states, self._parents = np.empty((0, state_size)), np.empty(0, np.intp)
+        self._costs, self._edge_costs = np.empty(0), np.empty(0)
 
     @property
     def states(self) -> Array:
@@ -55,7 +51,7 @@ class Tree:
     """Layer 0 holds the root alone. Every node of the last layer ends a solution."""
 
     def __init__(self, root: Array, layers: int) -> None:
-        self.layers = [Layer() for _ in range(layers)]
+        self.layers = [Layer(len(root)) for _ in range(layers)]
         self.layers[0].append(root)
         self.depth = 0
 
