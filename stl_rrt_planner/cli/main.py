@@ -21,6 +21,8 @@ _TASK = "replaces the scenario's task, such as 'F[0,60] kitchen & G[0,60] !stair
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     options = _parser().parse_args(arguments)
+    # The matrices are small, so more threads only slow the start and fight for cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="warning: %(message)s")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A region's name may hold letters that this terminal's encoding lacks.
@@ -75,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
         "--time-limit",
         metavar="S",
         type=float,
-        help="seconds for the whole request (default: the scenario's, or 2)",
+        help="seconds for the whole request (default: the scenario's, or 1)",
     )
     plan.add_argument(
         "--max-iterations",

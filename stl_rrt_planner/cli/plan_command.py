@@ -7,7 +7,6 @@ import sys
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import replace
-from importlib import import_module
 from itertools import combinations
 from pathlib import Path
 from time import perf_counter
@@ -81,10 +80,9 @@ def _search(
     scenario: Scenario, options: Namespace, reading: float, interruption: Interruption
 ) -> Plan:
     """Plan in what is left of the time limit after `reading` seconds spent on the files."""
-    if (options.encoding or scenario.settings.encoding) == "invariant":
-        # The clock leaves out imports, and cvxpy's takes over a second.
-        import_module("..encoding.invariant_program", __package__)
     limit = options.time_limit
+    if limit is None and options.max_iterations is None:
+        limit = scenario.settings.time_limit
     if limit is not None and 0 < limit <= MAX_TIME_LIMIT:
         limit = max(limit - reading, min(limit, _LEAST_TIME))
     with Progress() as progress:

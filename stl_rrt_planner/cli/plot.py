@@ -1,4 +1,4 @@
-"""A picture of a plan: the world above, and the task's timeline below."""
+"""A picture of a plan: the world, and the task's timeline."""
 
 from __future__ import annotations
 
@@ -7,8 +7,11 @@ import textwrap
 import warnings
 from os import PathLike
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -19,14 +22,24 @@ from ..result import Plan
 from ..scenario.problem import Scenario
 from ..stl.formula import horizon
 from .plot_style import MUTED, STYLE, TIME_COLOURS, literal, region_colours
-from .plot_timeline import draw_timeline, timeline_rows
+from .plot_timeline import Row, draw_timeline, timeline_rows
 from .plot_world import draw_plane, draw_space
 
 _FORMATS = (".png", ".svg", ".pdf")
 # The layout, in inches.
-_WIDTH, _EDGE, _TITLE, _AXIS, _ROW, _SCALE = 8.0, 0.3, 0.85, 0.6, 0.42, 0.1
-_LOWEST_WORLD, _TALLEST_WORLD = 2.0, 5.8
-_MESSAGE_WIDTH = 110
+_EDGE, _MARGIN, _TITLE, _AXIS, _ROW, _SCALE = 0.3, 0.8, 0.85, 0.6, 0.42, 0.1
+_WIDTH, _SIDE, _LOWEST_WORLD = 8.0, 4.8, 2.0
+_LETTERS_PER_INCH = 14
+_TALL = 0.75
+
+# Left, bottom, width and height.
+_Rectangle = tuple[float, float, float, float]
+
+
+class _Layout(NamedTuple):
+    size: tuple[float, float]
+    world: _Rectangle
+    timeline: _Rectangle
 
 
 def check_plot_path(path: str | PathLike[str]) -> None:
@@ -51,40 +64,58 @@ def save_plot(scenario: Scenario, plan: Plan, path: str | PathLike[str]) -> None
 def _figure(scenario: Scenario, plan: Plan) -> Figure:
     rows = timeline_rows(scenario, plan)
     low, high = scenario.workspace.bounds
-    flat, inner = len(low) == 2, _WIDTH - _AXIS - _EDGE
-    shape = float((high - low)[1] / (high - low)[0]) if flat else 1.0
-    world = min(max(inner * shape, _LOWEST_WORLD), _TALLEST_WORLD)
-    timeline = _ROW * len(rows)
-    height = _TITLE + world + _AXIS + timeline + _SCALE + _AXIS
-    figure = Figure(figsize=(_WIDTH, height))
+    flat = len(low) == 2
+    layout = _layout(float((high - low)[1] / (high - low)[0]) if flat else 1.0, rows)
+    figure = Figure(figsize=layout.size)
 
-    def place(bottom: float, tall: float) -> tuple[float, float, float, float]:
-        return _AXIS / _WIDTH, bottom / height, inner / _WIDTH, tall / height
+    def axes_at(inches: _Rectangle, **options: Any) -> Axes:
+        return figure.add_axes(tuple(np.divide(inches, 2 * layout.size)), **options)
 
-    end = plan.trajectory.times[-1] if plan.trajectory else horizon(scenario.formula)
-    clock = ScalarMappable(Normalize(0.0, end or 1.0), TIME_COLOURS)
+    end = (plan.trajectory.times[-1] if plan.trajectory else horizon(scenario.formula)) or 1.0
+    clock = ScalarMappable(Normalize(0.0, end), TIME_COLOURS)
     colours = region_colours(scenario)
-    bottom = height - _TITLE - world
     if flat:
-        draw_plane(figure.add_axes(place(bottom, world)), scenario, plan, colours, clock)
+        draw_plane(axes_at(layout.world), scenario, plan, colours, clock)
     else:
-        axes = figure.add_axes(place(bottom, world), projection="3d", computed_zorder=False)
-        draw_space(axes, scenario, plan, colours, clock)
-    draw_timeline(figure.add_axes(place(_AXIS + _SCALE, timeline)), rows, colours, end or 1.0)
-    scale = figure.colorbar(clock, figure.add_axes(place(_AXIS, _SCALE)), orientation="horizontal")
+        space = axes_at(layout.world, projection="3d", computed_zorder=False)
+        draw_space(space, scenario, plan, colours, clock)
+    draw_timeline(axes_at(layout.timeline), rows, colours, end)
+    left, _, width, _ = layout.timeline
+    scale = figure.colorbar(clock, axes_at((left, _AXIS, width, _SCALE)), orientation="horizontal")
     scale.set_label("time (s)")
     scale.outline.set_visible(False)
 
-    title, detail = _caption(plan)
-    left = _AXIS / _WIDTH
-    figure.text(left, 1 - 0.18 / height, title, va="top", size=13, weight="bold")
-    figure.text(left, 1 - 0.44 / height, literal(detail), va="top", color=MUTED)
+    title, detail = _caption(plan, int(width * _LETTERS_PER_INCH))
+    top = layout.size[1] - _EDGE
+    figure.text(*np.divide((left, top), layout.size), title, va="top", size=15, weight="bold")
+    figure.text(*np.divide((left, top - 0.32), layout.size), literal(detail), va="top", color=MUTED)
     return figure
 
 
-def _caption(plan: Plan) -> tuple[str, str]:
+def _layout(shape: float, rows: list[Row]) -> _Layout:
+    """A tall world stands beside a short timeline. `shape` is its height over its width."""
+    floor = _AXIS + 2 * _SCALE
+    room = _SIDE - _TITLE - 2 * _SCALE
+    fits = all(len(row.label) < _SIDE * _LETTERS_PER_INCH for row in rows)
+    if shape > _TALL and fits and _ROW * len(rows) <= room:
+        left = _MARGIN + _SIDE + _AXIS
+        return _Layout(
+            (left + _SIDE + _EDGE, _AXIS + _SIDE + _EDGE),
+            (_MARGIN, _AXIS, _SIDE, _SIDE),
+            (left, floor, _SIDE, min(2 * _ROW * len(rows), room)),
+        )
+    world, timeline = min(max(_WIDTH * shape, _LOWEST_WORLD), _SIDE), _ROW * len(rows)
+    bottom = floor + timeline + _AXIS
+    return _Layout(
+        (_MARGIN + _WIDTH + _EDGE, bottom + world + _TITLE + _EDGE),
+        (_MARGIN, bottom, _WIDTH, world),
+        (_MARGIN, floor, _WIDTH, timeline),
+    )
+
+
+def _caption(plan: Plan, letters: int) -> tuple[str, str]:
     if plan.trajectory is None:
-        lines = textwrap.wrap(plan.message, _MESSAGE_WIDTH, max_lines=2, placeholder=" …")
+        lines = textwrap.wrap(plan.message, letters, max_lines=3, placeholder=" …")
         return str(plan.status).replace("_", " ").capitalize(), "\n".join(lines)
     figures = (
         ("length {:.4g} m", plan.length),

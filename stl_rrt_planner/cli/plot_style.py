@@ -36,6 +36,8 @@ STYLE: dict[str, Any] = {
     "ytick.labelcolor": MUTED,
     "grid.color": "#e5e7eb",
     "savefig.dpi": 150,
+    "savefig.bbox": "tight",
+    "savefig.pad_inches": 0.25,
 }
 
 

@@ -53,6 +53,7 @@ def draw_plane(
     axes.set(ylim=(low[1] - border[1], high[1] + border[1]))
     axes.set_aspect("equal" if border.max() < _MOST_SLENDER * border.min() else "auto")
     axes.spines[:].set_visible(False)
+    axes.locator_params(steps=[1, 2, 5, 10], nbins=5 if np.abs([low, high]).max() > 1e4 else 8)
     _name_axes(axes, scenario)
 
 
@@ -75,7 +76,7 @@ def draw_space(
     low, high = scenario.workspace.bounds
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     axes.set_box_aspect(np.maximum(high - low, (high - low).max() / _MOST_SLENDER))
-    axes.view_init(elev=24, azim=-56)
+    axes.view_init(elev=24, azim=-58)
     for axis in axes.xaxis, axes.yaxis, axes.zaxis:
         axis.set_pane_color(to_rgba(FLOOR))
     axes.locator_params(nbins=5)
@@ -127,19 +128,20 @@ def _draw_motion(
 
 
 def _draw_labels(axes: Any, scenario: Scenario, colours: Mapping[str, str]) -> None:
-    """Name each region at its top, since the path tends to run through its middle."""
+    """Name each region above it, since the path runs through it, unless there is no room."""
     low, high = scenario.workspace.bounds
     for name in sorted(scenario.regions, key=lambda name: name not in colours)[:_MOST_LABELS]:
         least, most = np.clip(scenario.regions[name].bounds, low, high)
         spot = np.append((least + most)[:-1] / 2, most[-1])
-        spot[-1] += 0.005 * (high - low)[-1]
+        inside = high[-1] - most[-1] < 0.03 * (high - low)[-1]
+        spot[-1] += (-0.012 if inside else 0.005) * (high - low)[-1]
         axes.text(
             *spot,
             literal(name, _LONGEST_LABEL),
             color=colours.get(name, MUTED),
             weight="bold",
             ha="center",
-            va="bottom",
+            va="top" if inside else "bottom",
             path_effects=_HALO,
             zorder=8,
         )

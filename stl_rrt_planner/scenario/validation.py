@@ -18,6 +18,7 @@ from . import limits
 from .entry import shown, suggestion
 from .problem import ENCODINGS, OBJECTIVES, QP_SOLVERS, Scenario
 from .shapes import shape_flaw
+from .visits import excess_of_visits
 
 # A start written on a boundary may miss it by rounding, in proportion to its size.
 _ROUNDING = 1e-14
@@ -127,6 +128,8 @@ def validate_task(scenario: Scenario) -> None:
     if (seconds := horizon(formula)) > limits.MAX_HORIZON:
         problem = f"its horizon is {seconds:,.10g} s; the limit is {limits.MAX_HORIZON:,.0f} s"
         raise ScenarioError("task", problem)
+    if excess := excess_of_visits(scenario):
+        raise ScenarioError("task", excess)
 
 
 def _unknown_name(scenario: Scenario, name: str, *, as_state: bool) -> ScenarioError:

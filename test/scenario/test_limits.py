@@ -23,6 +23,13 @@ CASES = {
     "length.yaml": (lambda: WORLD + "task: " + "x<1&" * 20_000, limits.MAX_TASK_LENGTH),
     "depth.yaml": (lambda: WORLD + "task: " + "~" * 40_000 + "x<1", limits.MAX_TASK_DEPTH),
     "horizon.yaml": (lambda: WORLD + "task: G[0,200h] F[0,200h] x<1", int(limits.MAX_HORIZON)),
+    "visits.yaml": (
+        lambda: (
+            f"{WORLD}regions: {{a: {BOX}, b: {{center: [1, 1], radius: 1}}}}\n"
+            "task: G[0,99h] F[0,20] a & G[0,99h] F[0,30] b"
+        ),
+        limits.MAX_VISITS,
+    ),
     "time.yaml": (lambda: WORLD + "planner: {time_limit: 1e5}", int(limits.MAX_TIME_LIMIT)),
     "states.yaml": (
         lambda: WORLD.replace(

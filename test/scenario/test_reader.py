@@ -197,6 +197,13 @@ def test_a_scenario_made_in_python_gets_the_same_checks(change, message):
         validate(replace(load_scenario(FIXTURE), **change))
 
 
+@pytest.mark.parametrize(
+    "second", ["G[0,99h] F[0,9] dock", "G[0,99h] F[0,1h] café", "G[98h,199h] F[0,9] café"]
+)
+def test_long_patrols_with_few_moves_are_within_the_limit_on_visits(load, second):
+    assert load(CLEAN, task=f"G[0,99h] F[0,20] dock & {second}").task.endswith(second)
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("text", [CLEAN, LINEAR], ids=["named model", "linear"])
 def test_damaged_files_are_refused_by_name_or_read(load, text):

@@ -1,0 +1,150 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from stl_rrt_planner import planner
+from stl_rrt_planner.cli.main import main
+
+ROOT = Path(__file__).parents[2]
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+QUICK = ["--first", "--time-limit", "60"]
+WORLD = """\
+system: {model: single_integrator, max_speed: 1}
+workspace: {min: [0, 0], max: [10, 10]}
+start: [1, 1]
+regions: {café: {min: [7, 0], max: [9, 2]}}
+obstacles: [{min: [4, 0], max: [5, 6]}]
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("my task.yaml").write_text(WORLD + "task: F[0,40] café", encoding="utf-8")
+    Path("world.yaml").write_text(WORLD, encoding="utf-8")
+
+
+def planned(*arguments):
+    status = main(["plan", *arguments, "--output", "plan.json"])
+    return status, json.loads(Path("plan.json").read_text())
+
+
+def test_a_plan_is_written_reported_and_passes_its_check(capsys):
+    status, plan = planned("my task.yaml", *QUICK, "--seed", "3", "--objective", "time")
+    assert (status, plan["status"], plan["seed"], plan["objective"]) == (0, "success", 3, "time")
+    assert 0 < plan["timing"]["read"] < plan["timing"]["first_solution"] <= plan["timing"]["total"]
+    printed = capsys.readouterr()
+    assert "F[0,40] café" in printed.out and not printed.err
+    assert main(["check", "my task.yaml", "plan.json"]) == 0
+    assert main(["check", "world.yaml", "plan.json"]) == 0
+    assert main(["check", "my task.yaml", "plan.json", "--task", "F[0,5] café"]) == 1
+
+
+def test_a_plan_is_checked_against_the_scenarios_task_not_its_own(caplog):
+    assert planned("my task.yaml", *QUICK, "--task", "G[0,40] x <= 3")[0] == 0
+    assert main(["check", "my task.yaml", "plan.json"]) == 1
+    assert "another task" in caplog.text
+
+
+def test_a_seed_and_an_iteration_budget_repeat_a_result():
+    options = "my task.yaml", "--seed", "5", "--max-iterations", "60"
+    first, second = (planned(*options)[1] for _ in range(2))
+    assert first["status"] == "success" and first["states"] == second["states"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "exit_status", "status", "message"),
+    [
+        (["my task.yaml", "--task", "F[0,2] café", *QUICK], 1, "infeasible", "café"),
+        (["my task.yaml", "--task", "F[0,9] cafe"], 2, "invalid_input", "did you mean 'café'"),
+        (["gone.yaml"], 2, "invalid_input", "gone.yaml"),
+        (["world.yaml"], 2, "invalid_input", "world.yaml: there is no 'task'"),
+        (["my task.yaml", "--time-limit", "nan"], 2, "invalid_input", "time_limit"),
+        (["my task.yaml", "--time-limit", "-1"], 2, "invalid_input", "time_limit"),
+        (["my task.yaml", "--seed", "-1"], 2, "invalid_input", "seed"),
+        (["my task.yaml", "--encoding", "invarient"], 2, "invalid_input", "'invariant'"),
+        (["my task.yaml", "--plot", "plan.gif"], 2, "invalid_input", ".png"),
+    ],
+)
+def test_a_failure_is_written_too(capsys, arguments, exit_status, status, message):
+    code, plan = planned(*arguments)
+    assert (code, plan["status"], plan["times"]) == (exit_status, status, [])
+    assert message in plan["message"] and plan["message"] in capsys.readouterr().err
+    assert main(["check", "my task.yaml", "plan.json"]) == 2
+
+
+@pytest.mark.parametrize("output", ["my task.yaml", "gone/plan.json", ".", "link.json"])
+def test_a_wrong_output_is_refused_before_anything_is_lost(output, capsys):
+    Path("link.json").symlink_to("my task.yaml")
+    assert main(["plan", "my task.yaml", "--output", output]) == 2
+    assert capsys.readouterr().err.startswith("error: ")
+    assert Path("my task.yaml").read_text(encoding="utf-8").startswith(WORLD)
+
+
+@pytest.mark.parametrize(
+    ("rows", "status", "said"),
+    [
+        ("0;1;1\n9;4;7\n10;5;7\n20,5;8;1", 0, "pass"),
+        ("0;1;1\n20,5;8;1", 1, "obstacle"),
+        ("0;1;1\n9;4;7", 1, "ends at 9 s"),
+        ("0;1;1\n9;4;x", 2, "run.csv:3"),
+    ],
+)
+def test_checking_a_recording(capsys, rows, status, said):
+    Path("run.csv").write_text("t;x;y\n" + rows, encoding="utf-16")
+    assert main(["check", "my task.yaml", "run.csv"]) == status
+    assert said in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("early", [False, True])
+def test_a_signal_keeps_the_best_plan_so_far(monkeypatch, number, early):
+    """The real planner runs; the wrapper only chooses the signal's moment."""
+    real, handler, sent = planner.plan, signal.getsignal(number), []
+
+    def send_once(_=None):
+        if not sent:
+            sent.append(signal.raise_signal(number))
+
+    def interrupted(scenario, **options):
+        if early:
+            send_once()
+        return real(scenario, **options | {"on_plan": send_once})
+
+    monkeypatch.setattr(planner, "plan", interrupted)
+    status, plan = planned("my task.yaml", "--time-limit", "600")
+    assert (status, plan["status"]) == ((1, "cancelled") if early else (0, "success"))
+    assert sent and signal.getsignal(number) is handler
+
+
+def test_on_a_terminal_progress_shows_and_heavy_libraries_stay_out():
+    script = (
+        "import sys; from stl_rrt_planner.cli.main import main; main(sys.argv[1:]); "
+        "print('loaded:', *{'matplotlib', 'cvxpy', 'rclpy'} & set(sys.modules))"
+    )
+    screen, terminal = pty.openpty()
+    done = subprocess.run(
+        [sys.executable, "-c", script, "plan", "my task.yaml", *QUICK],
+        env=ENVIRONMENT | {"PYTHONIOENCODING": "ascii"},
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        check=True,
+    )
+    shown = os.read(screen, 10_000)
+    os.close(screen)
+    os.close(terminal)
+    assert b"searching" in shown and b"best length so far" in shown
+    assert done.stdout.startswith(b"success") and done.stdout.endswith(b"loaded:\n")
+
+
+def test_the_version_is_the_packages():
+    command = [sys.executable, "-m", "stl_rrt_planner.cli", "--version"]
+    printed = subprocess.check_output(command, env=ENVIRONMENT, text=True)
+    assert printed == f"stl-rrt {ElementTree.parse(ROOT / 'package.xml').findtext('version')}\n"

@@ -1,0 +1,87 @@
+"""The pages on the language, the files, the command and the limits say what is true."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import yaml
+
+from stl_rrt_planner.cli.main import main
+from stl_rrt_planner.plan_file import write_plan
+from stl_rrt_planner.result import Plan, Status
+from stl_rrt_planner.scenario import limits
+from stl_rrt_planner.scenario.shapes import read_shape
+from stl_rrt_planner.stl.parser import parse_task
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def page(name):
+    return (DOCS / f"{name}.md").read_text(encoding="utf-8")
+
+
+def table(name, heading):
+    """The rows under the header that starts with `heading`; each cell is its pieces of code."""
+    lines = page(name).split(f"\n| {heading}")[1].split("\n\n")[0].splitlines()[2:]
+    cells = [re.split(r"(?<!\\)\|", line)[1:-1] for line in lines]
+    return [[re.findall("`(.+?)`", cell.replace(r"\|", "|")) for cell in row] for row in cells]
+
+
+@pytest.fixture
+def examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, text in re.findall(r"(?s)`([\w.]+)`:\n\n```\w+\n(.*?)```", page("files")):
+        Path(name).write_text(text)
+
+
+@pytest.mark.parametrize("name", ["language", "cli"])
+def test_commands_print_what_is_shown(examples, capsys, name):
+    sessions = "".join(re.findall(r"(?s)```console\n(.*?)```", page(name))).split("$ stl-rrt ")[1:]
+    assert sessions
+    for session in sessions:
+        command, _, shown = session.partition("\n")
+        try:
+            main(shlex.split(command))
+        except SystemExit as stop:
+            assert stop.code == 0
+        printed = "".join(capsys.readouterr())
+        assert re.match(".*".join(map(re.escape, shown.split("..."))), printed), printed
+
+
+def test_the_linear_example_plans(examples):
+    assert main(["plan", "wind.yaml", "--first", "--time-limit", "60"]) == 0
+
+
+def test_the_tables_of_the_language():
+    for _, atoms, _ in table("language", "Atom"):
+        assert all(map(parse_task, atoms))
+    for _, [plain], others, _ in table("language", "Tightest"):
+        assert {str(parse_task(text)) for text in [plain, *others]} == {plain}
+    for [written], [understood] in table("language", "Written"):
+        assert str(parse_task(written)) == understood
+
+
+def test_the_table_of_shapes():
+    shapes = [text for _, texts in table("files", "Shape") for text in texts]
+    assert [read_shape(yaml.safe_load(text), None, "").dimension for text in shapes] == [2] * 5
+
+
+def test_every_key_of_the_plan_file_is_listed(tmp_path):
+    write_plan(Plan(Status.NO_PLAN, ""), tmp_path / "plan.json")
+    listed = {key for keys, _ in table("files", "Key | Meaning") for key in keys}
+    assert listed == set(json.loads((tmp_path / "plan.json").read_text()))
+
+
+def test_every_option_is_listed(capsys):
+    with pytest.raises(SystemExit):
+        main(["plan", "--help"])
+    listed = {option.split()[0] for [option], _, _ in table("cli", "Option")}
+    assert listed | {"--help"} == set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
+
+
+def test_every_limit_is_listed():
+    listed = {name: value for value, name in re.findall(r"([\d,]+) \| `(\w+)`", page("limits"))}
+    names = [name for name in vars(limits) if name.startswith("MAX_")]
+    assert listed == {name: f"{getattr(limits, name):,.0f}" for name in names}
