@@ -40,11 +40,17 @@ class Monitor:
 
     After the signal's end every literal counts as `beyond`: False gives what is already sure,
     True what is still possible, and None keeps the last state for ever. On a curved signal the
-    answers are on the safe side, or on the other side if `hopeful`.
+    answers are on the safe side, or on the other side if `hopeful`. A signal that has been cut to
+    the formula's windows is given with the time `now` at which it began.
     """
 
     def __init__(
-        self, formula: Formula, signal: Signal, beyond: bool | None = None, hopeful: bool = False
+        self,
+        formula: Formula,
+        signal: Signal,
+        beyond: bool | None = None,
+        hopeful: bool = False,
+        now: float | None = None,
     ) -> None:
         if len(signal.times) == 1:
             signal = replace(
@@ -55,7 +61,10 @@ class Monitor:
             literal: trace(literal, signal, hopeful)
             for literal in dict.fromkeys(literals(self.formula))
         }
-        self._start, self._end = float(signal.times[0]), float(signal.times[-1])
+        self._start, self._end = (
+            float(signal.times[0] if now is None else now),
+            float(signal.times[-1]),
+        )
         self._beyond = beyond
 
     def truth(self, threshold: float) -> Intervals:
@@ -74,14 +83,21 @@ class Monitor:
         """Whether the robustness at the signal's start reaches `threshold`."""
         return intervals.contains(self.truth(threshold), self._start)
 
-    def robustness(self, precision: float = _DEFAULT_PRECISION, at_least: float = -inf) -> float:
+    def robustness(
+        self, precision: float = _DEFAULT_PRECISION, at_least: float = -inf, at_most: float = inf
+    ) -> float:
         """The robustness at the signal's start, from below and to within `precision`.
 
-        `at_least` is a threshold already known to hold, which shortens the search.
+        `at_least` is a threshold already known to hold, which shortens the search. A robustness
+        above `at_most` is given as that.
         """
+        if at_most < inf and (at_most <= at_least or self.holds(at_most)):
+            return at_most
         low = min((float(values.floor.min()) for values in self.traces.values()), default=0.0)
         high = max((float(values.ceiling.max()) for values in self.traces.values()), default=0.0)
-        if self.holds(high):
+        if at_most <= high:
+            high = at_most
+        elif self.holds(high):
             return inf if self.holds(float(np.nextafter(high, inf))) else high
         if at_least < low and not self.holds(low):
             return -inf

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, sqrt
 
 import numpy as np
@@ -30,6 +30,20 @@ class Signal:
     regions: Mapping[str, Shape]
     bulge: Array | None = None
     blur: Array | None = None
+
+    def covering(self, start: float, end: float) -> slice:
+        """The segments, at least one, that hold those times with some to spare."""
+        first = np.searchsorted(self.times, start, "left") - 1
+        last = np.searchsorted(self.times, end, "right")
+        count = len(self.times) - 1
+        return slice(max(min(int(first), count - 1), 0), max(min(int(last), count), 1))
+
+    def __getitem__(self, segments: slice) -> Signal:
+        rows = slice(segments.start, segments.stop + 1)
+        bulge, blur = (part if part is None else part[segments] for part in (self.bulge, self.blur))
+        return replace(
+            self, times=self.times[rows], states=self.states[rows], bulge=bulge, blur=blur
+        )
 
 
 class Trace(ABC):

@@ -8,9 +8,8 @@ from typing import NamedTuple
 from ...stl.formula import Always, And, Eventually, Formula, Or, Until, Window, is_temporal
 from .places import Place, Places
 
-# Leaving a need out never makes a proof wrong, so the relaxation simply stops at these sizes.
-_MOST_VARIABLES = 120
-_MOST_CLAIMS = 300
+# Leaving a need out never makes a proof wrong, so the relaxation simply stops at its size.
+_CLAIMS_PER_VARIABLE = 2.5
 
 
 class Moment(NamedTuple):
@@ -83,15 +82,15 @@ class Needs:
 
 
 class Relaxation:
-    """The `needs` of a formula in normal form, over `variables` unknown times.
+    """The `needs` of a formula in normal form, over at most about `most` unknown times.
 
     A patrol's first `rounds` visits get times of their own. With more than one round, a rule
     such as `G (a -> F b)` is also applied at the times of the other claims.
     """
 
-    def __init__(self, formula: Formula, places: Places, rounds: int) -> None:
+    def __init__(self, formula: Formula, places: Places, rounds: int, most: int) -> None:
         self.variables, self.needs = 1, Needs()
-        self._places, self._rounds, self._claims = places, rounds, 0
+        self._places, self._rounds, self._most, self._claims = places, rounds, most, 0
         self._rules: list[tuple[Or, Span]] = []
         self._add(formula, Span(ZERO, ZERO), self.needs)
         spans = [claim.span for claim in self.needs.claims if not claim.span.patience]
@@ -108,7 +107,7 @@ class Relaxation:
         return needs
 
     def _add(self, formula: Formula, span: Span, needs: Needs) -> None:
-        if self.variables > _MOST_VARIABLES or self._claims > _MOST_CLAIMS:
+        if max(self.variables, self._claims / _CLAIMS_PER_VARIABLE) > self._most:
             return
         instant = span.first == span.last and not span.patience
         match formula:

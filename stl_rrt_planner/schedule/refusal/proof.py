@@ -58,7 +58,7 @@ def refute(
     if expired():
         return None
     formula = normal_form(And(tuple(parts)))
-    relaxed = Relaxation(formula, tolls.places, effort.rounds)
+    relaxed = Relaxation(formula, tolls.places, effort.rounds, 2 * effort.claims)
     stack = [_Node(Network.free(relaxed.variables), [], [], [relaxed.needs])]
     reasons: list[str] = []
     for nodes in range(1, effort.nodes + 1):
@@ -94,18 +94,20 @@ def _settle(node: _Node, tolls: Tolls, effort: Effort, expired: Callable[[], boo
                 raise _DeadEnd(_NO_ORDER)
             node.choices += needs.choices
             for claim in needs.claims:
+                if expired():
+                    return
                 link, why = tolls.arrival(claim, network)
                 if not network.add(link):
                     raise _DeadEnd(why())
             if effort.rounds > 1 and not node.claims:
-                _check_tour(needs.claims, network, tolls)
+                _check_tour(needs.claims, network, tolls, expired)
             for claim in needs.claims:
                 if len(node.claims) < effort.claims and not expired():
                     node.choices += tolls.choices(claim, node.claims, network)
                     node.claims.append(claim)
         changed = _propagate(node)
-    if len(node.claims) > known and node.choices and effort.rounds > 1 and not expired():
-        _check_tour(node.claims, network, tolls)
+    if len(node.claims) > known and node.choices and effort.rounds > 1:
+        _check_tour(node.claims, network, tolls, expired)
 
 
 def _propagate(node: _Node) -> bool:
@@ -130,12 +132,18 @@ def _propagate(node: _Node) -> bool:
     return changed
 
 
-def _check_tour(claims: list[Claim], network: Network, tolls: Tolls) -> None:
+def _check_tour(
+    claims: list[Claim], network: Network, tolls: Tolls, expired: Callable[[], bool]
+) -> None:
     """Check claims on places that do not meet, preferring those that meet few others."""
     claims = [claim for claim in claims if not claim.span.patience]
     if len(claims) < _LEAST_STOPS:
         return
-    legs = np.array([[tolls.leg(claim.place, to.place) for to in claims] for claim in claims])
+    legs = np.zeros((len(claims), len(claims)))
+    for row, claim in enumerate(claims):
+        if expired():
+            return
+        legs[row] = [tolls.leg(claim.place, to.place) for to in claims]
     latest = np.array([network.latest(claim.span.first) for claim in claims])
     stops: list[int] = []
     for stop in np.lexsort([latest, (legs == 0).sum(axis=1)]).tolist():

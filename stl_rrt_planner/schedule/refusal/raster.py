@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Array, Indices, Mask
 from ...geometry.grid import OccupancyGrid
-from ...geometry.shapes import Box, Polytope
+from ...geometry.shapes import Ball, Box, Polytope, Shape
 from .places import Piece, Place, Places
 
 _MOST_CELLS = 250_000
@@ -58,14 +59,15 @@ class Raster:
         self.half_diagonal = self.size * np.sqrt(dimension) / 2
 
         everywhere = tuple(slice(0, count) for count in self.shape)
-        self.free = places.workspace.depth(self._points(everywhere)) >= -self.half_diagonal
+        self.free = self._depth(places.workspace, everywhere) >= -self.half_diagonal
         if grid is not None:
             self.free &= ~self._map_cells(grid, before)
         for number in range(len(places.scenario.obstacles)):
             if expired():
                 break
             window = self._window(*places.obstacle_bounds[:, number])
-            corners = self._points(window, corners=True)
+            lattice = np.meshgrid(*self._along(window, corners=True), indexing="ij")
+            corners = np.stack(lattice, axis=-1) @ self.axes
             hit = places.collides(number, corners.reshape(-1, dimension))
             self.free[window] &= ~_all_corners(hit.reshape(corners.shape[:-1]))
 
@@ -96,11 +98,13 @@ class Raster:
         return mask & self.free
 
     def _piece_cells(self, piece: Piece, window: Window) -> Mask:
-        centres = self._points(window)
-        depths = [piece.polytope.depth(centres), *(ball.depth(centres) for ball in piece.balls)]
+        depths = [
+            self._depth(piece.polytope, window),
+            *(self._depth(ball, window) for ball in piece.balls),
+        ]
         mask = np.min(depths, axis=0) >= -self.half_diagonal - self.places.slack
         for region, margin in piece.keep_outs:
-            mask &= ~_all_corners(region.depth(self._points(window, corners=True)) + margin > 0)
+            mask &= ~_all_corners(self._depth(region, window, corners=True) + margin > 0)
         return mask
 
     def _window(self, low: Array, high: Array) -> Window:
@@ -112,12 +116,21 @@ class Raster:
             for ticks, *ends in zip(self.ticks, middle - half, middle + half, strict=True)
         )
 
-    def _points(self, window: Window, corners: bool = False) -> Array:
+    def _along(self, window: Window, corners: bool) -> list[Array]:
+        """The coordinates of the cells' corners or centres along each axis."""
         cuts = zip(self.ticks, window, strict=True)
         along = [ticks[cut.start : cut.stop + 1] for ticks, cut in cuts]
-        if not corners:
-            along = [(ticks[:-1] + ticks[1:]) / 2 for ticks in along]
-        return np.stack(np.meshgrid(*along, indexing="ij"), axis=-1) @ self.axes
+        return along if corners else [(ticks[:-1] + ticks[1:]) / 2 for ticks in along]
+
+    def _depth(self, shape: Shape, window: Window, corners: bool = False) -> Array:
+        """`shape.depth` on the lattice, summed axis by axis, which is far quicker."""
+        along = np.meshgrid(*self._along(window, corners), indexing="ij", sparse=True)
+        if isinstance(shape, Ball):
+            offsets = map(np.subtract, along, self.axes @ shape.center)
+            return shape.radius - np.sqrt(reduce(np.add, map(np.square, offsets)))
+        faces = zip(shape.normals @ self.axes.T, shape.offsets, strict=True)
+        heights = (reduce(np.subtract, map(np.multiply, along, row), top) for row, top in faces)
+        return reduce(np.minimum, heights)
 
     def _map_cells(self, grid: OccupancyGrid, before: Array) -> Mask:
         """The cells that are wholly blocked, or wholly nearer than `robot_radius` to a block."""

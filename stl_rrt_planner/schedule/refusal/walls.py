@@ -68,5 +68,5 @@ class Walls:
         self._searches += 1
         if len(self._even.shape) > 2 or self._searches > _MOST_ROUTE_SEARCHES or self._expired():
             return None
-        sources = self._cells(self._even, origin)
-        return self._routes(held).seconds_from(sources) if sources.any() else None
+        sources, routes = self._cells(self._even, origin), self._routes(held)
+        return routes.seconds_from(sources) if sources.any() and not self._expired() else None

@@ -6,6 +6,7 @@ from math import inf
 
 import numpy as np
 
+from ...arrays import Mask
 from ...scenario.problem import Scenario
 from ...stl import intervals
 from ...stl.formula import Always, Eventually, Formula, Until, horizon, normal_form, terms
@@ -33,36 +34,51 @@ def check_task(
 
     Unless the arcs are `complete`, nothing is assumed of what follows them.
     """
-    formula, beyond = scenario.formula, None if complete else False
+    beyond = None if complete else False
     precision, slack = _PRECISION * scenario.diameter, float(round_off(scenario.diameter))
-    most_arcs = len(arcs) + MOST_ARCS
+    least, unmet, most_arcs = inf, list(terms(scenario.formula)), len(arcs) + MOST_ARCS
     for _ in range(MOST_ROUNDS):
         times, states = arcs.knots()
         signal = Signal(times, states, names, position, scenario.regions, *arcs.table[3:])
-        monitor = Monitor(formula, signal, beyond)
-        for threshold in (margin, margin - slack):
-            if monitor.holds(threshold):
-                return monitor.robustness(precision, at_least=threshold), []
-        hopeful = Monitor(formula, signal, beyond, hopeful=True)
-        coarse = np.zeros(len(arcs), bool)
-        for literal, safe in monitor.traces.items():
-            best = hopeful.traces[literal]
-            crosses = (safe.floor < margin - slack) & (best.ceiling >= margin - slack)
-            coarse |= crosses & (best.floor - safe.floor > slack / 2)
-        if not coarse.any() or len(arcs) > most_arcs or not hopeful.holds(margin - slack):
+        coarse, still = np.zeros(len(arcs), bool), {}
+        for term in unmet:
+            # Each term sees only its own stretch, so that many visits cost no more than one each.
+            opens = term.window.start if isinstance(term, Always | Eventually) else 0.0
+            stretch = signal.covering(opens, horizon(term))
+            safe = Monitor(term, signal[stretch], beyond, now=0.0)
+            thresholds = [least] * (margin < least < inf) + [margin, margin - slack]
+            met = next(filter(safe.holds, thresholds), None)
+            if met is not None:
+                least = safe.robustness(precision, at_least=met, at_most=least)
+                continue
+            still[term] = safe
+            hopeful = Monitor(term, signal[stretch], beyond, hopeful=True, now=0.0)
+            if hopeful.holds(margin - slack):
+                coarse[stretch] |= _undecided(safe, hopeful, margin - slack, slack)
+        unmet = list(still)
+        if not coarse.any() or len(arcs) > most_arcs:
             break
         arcs = arcs.refined(coarse)
     precision /= _FAULT_DETAIL
-    broken = [
-        term for term in terms(formula) if not Monitor(term, signal, beyond).holds(margin - slack)
-    ]
+    for safe in still.values():
+        least = safe.robustness(precision, at_most=least)
     faults = [
         _explain(term, signal, margin, slack, precision, complete)
-        for term in broken[:_MOST_TERMS_NAMED]
+        for term in unmet[:_MOST_TERMS_NAMED]
     ]
-    if len(broken) > len(faults):
-        faults.append(f"{len(broken) - len(faults)} more terms fail.")
-    return monitor.robustness(precision), faults or ["The task is not met."]
+    if len(unmet) > len(faults):
+        faults.append(f"Terms that fail besides these: {len(unmet) - len(faults)}.")
+    return least, faults
+
+
+def _undecided(safe: Monitor, hopeful: Monitor, threshold: float, slack: float) -> Mask | bool:
+    """The arcs on which a literal's bounds lie either side of the threshold, and well apart."""
+    coarse: Mask | bool = False
+    for literal, worst in safe.traces.items():
+        best = hopeful.traces[literal]
+        crosses = (worst.floor < threshold) & (best.ceiling >= threshold)
+        coarse |= crosses & (best.floor - worst.floor > slack / 2)
+    return coarse
 
 
 def _explain(
