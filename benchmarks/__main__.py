@@ -1,0 +1,93 @@
+"""Measure the planner and its baselines, and write the tables and the plot into the docs."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import platform
+import re
+import shlex
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+
+from .ablations import ENCODINGS, PARTS, variant_table
+from .comparison import compare, comparison_table, speed_up_table
+from .measure import CASE_STUDIES, CLUTTER, LITERATURE, Effort, load, timed
+from .plot import save_plot
+from .report import fill_in
+from .scaling import memory_table, overrun_table, scaling_table
+
+_ROOT = Path(__file__).resolve().parents[1]
+_PAGE = _ROOT / "docs" / "benchmarks.md"
+_FULL = Effort(seeds=20, seconds=1.0, literature=LITERATURE, scale=1.0)
+_QUICK = Effort(seeds=1, seconds=0.1, literature=LITERATURE[:1], scale=0.1)
+_PACKAGES = ("numpy", "scipy", "clarabel", "daqp", "osqp", "cvxpy", "highspy")
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a smoke test: one seed, small sizes")
+    parser.add_argument("--seeds", type=int, help=f"for the main table; default {_FULL.seeds}")
+    parser.add_argument("--seconds", type=float, help=f"for each run; default {_FULL.seconds:g}")
+    parser.add_argument("--output", type=Path, help="folder; default docs, or out with any option")
+    options = parser.parse_args(arguments)
+    given = {
+        key: value for key in ("seeds", "seconds") if (value := vars(options)[key]) is not None
+    }
+    if not all(0 < value < float("inf") for value in given.values()):
+        parser.error("--seeds and --seconds must be finite and more than 0")
+    effort = replace(_QUICK if options.quick else _FULL, **given)
+    folder = options.output or (_ROOT / "out" if arguments else _PAGE.parent)
+    folder.mkdir(parents=True, exist_ok=True)
+
+    began, blocks = perf_counter(), {}
+    for name, table in _tables(effort, folder / "benchmarks.png"):
+        print(f"\n{table}", flush=True)
+        blocks[name] = table
+    blocks["machine"] = _machine(arguments, effort, perf_counter() - began)
+    (folder / _PAGE.name).write_text(fill_in(_PAGE.read_text("utf-8"), blocks), "utf-8")
+    print(f"\n{blocks['machine']}\n\nWrote {folder / _PAGE.name} and its picture.")
+
+
+def _tables(effort: Effort, picture: Path) -> Iterator[tuple[str, str]]:
+    # Pay for what the planner imports and builds on first use.
+    import_module("osqp")
+    timed(load(CASE_STUDIES[0]), time_limit=effort.seconds)
+    results = {}
+    for name in (*CASE_STUDIES, *effort.literature):
+        print(f"Comparing on {name}", file=sys.stderr)
+        results[name] = compare(name, effort)
+    save_plot(results, picture)
+    yield "comparison", comparison_table(results)
+    yield "speed-up", speed_up_table(results)
+    yield "parts", variant_table("Variant", PARTS, (*CASE_STUDIES, CLUTTER), effort)
+    yield "encodings", variant_table("Encoding", ENCODINGS, CASE_STUDIES, effort)
+    yield "scaling", scaling_table(effort)
+    yield "memory", memory_table(effort)
+    yield "overrun", overrun_table(effort)
+
+
+def _machine(arguments: Sequence[str], effort: Effort, seconds: float) -> str:
+    named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    processor = named[1] if named else platform.machine()
+    threads = os.environ.get("OPENBLAS_NUM_THREADS")
+    command = shlex.join(["python", "-m", "benchmarks", *arguments])
+    return "\n".join(
+        [
+            f"- Command: `{f'OPENBLAS_NUM_THREADS={threads} ' if threads else ''}{command}`, which "
+            f"took {seconds:.0f} s. Seeds: {effort.seeds}. Time limit: {effort.seconds:g} s.",
+            f"- Machine: {processor}, {os.cpu_count()} cores, {platform.system()}.",
+            f"- Software: Python {platform.python_version()}, "
+            + ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+            + ".",
+        ]
+    )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
