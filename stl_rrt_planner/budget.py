@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from math import inf
@@ -42,6 +42,12 @@ class Budget:
     def check(self) -> None:
         if self.expired():
             raise BudgetSpentError
+
+    def watched(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        """Check before each item."""
+        for item in items:
+            self.check()
+            yield item
 
     def timed(self, name: str, items: Iterator[_Item]) -> Iterator[_Item]:
         """Count the time that each item takes to come towards `name`."""

@@ -13,6 +13,7 @@ from .system import LinearSystem
 
 # Against a current it cannot beat, a robot is taken to creep at this share of its best speed.
 _CREEP = 1e-3
+_MOST_GUESSES = 7
 
 
 class Mobility:
@@ -97,17 +98,20 @@ class Mobility:
         return reach
 
     def _measure_acceleration(self, middle: Array, speed: float, span: float) -> float:
-        """Bisect for the time in which least-effort inputs reach half speed within the bounds."""
-        short, long = 1e-3, 1e6
-        gained = 0.0
-        for _ in range(7):
-            duration = float(np.sqrt(short * long))
+        """Find the time in which least-effort inputs reach half speed within the bounds."""
+        short, long, duration = 0.0, np.inf, 1.0
+        for _ in range(_MOST_GUESSES):
             reached = self._speed_gained(middle, duration)
-            if reached >= min(speed / 2, span / duration):
-                long, gained = duration, reached
-            else:
-                short = duration
-        return gained / long if 0 < gained < np.inf else max(speed, 1e-9) ** 2 / span
+            ratio = min(speed / 2, span / duration) / max(reached, 1e-300)
+            if 0.6 < ratio < 1.2:
+                break
+            short, long = (duration, long) if ratio > 1 else (short, duration)
+            # Exact for a constant acceleration. A guess that overshoots falls back on bisection.
+            guess = duration * float(np.clip(ratio, 1 / 30, 30))
+            last, duration = duration, guess if short < guess < long else (short * long) ** 0.5
+        else:
+            duration = last
+        return reached / duration if 0 < reached < np.inf else max(speed, 1e-9) ** 2 / span
 
     def _speed_gained(self, middle: Array, duration: float, steps: int = 6) -> float:
         system, size = self.system, self.system.state_size

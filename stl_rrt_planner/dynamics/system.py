@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import expm
 
 from ..arrays import Array
 from ..geometry.shapes import Shape
+
+# Under this norm, this many terms of the exponential series are exact to double precision.
+_SMALL_NORM, _TAYLOR_TERMS = 0.5, 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +56,16 @@ class LinearSystem:
     def flow(self, durations: Array) -> Array:
         """`exp(G * duration)` for each duration: what holding the input does to `(x, u, 1)`."""
         scaled = self.generator * durations[:, None, None]
-        if self._polynomial_degree is None:
-            distinct, back = np.unique(durations, return_inverse=True)
-            return np.array([expm(self.generator * duration) for duration in distinct])[back]
-        total = term = np.broadcast_to(np.eye(len(self.generator)), scaled.shape)
-        for order in range(1, self._polynomial_degree + 1):
-            term = term @ scaled / order
-            total = total + term
-        return np.array(total)
+        if self._polynomial_degree is not None:
+            return _taylor(scaled, self._polynomial_degree)
+        # Scaling and squaring. SciPy's `expm` takes one matrix at a time, and ten times as long.
+        sizes = np.abs(self.state_matrix).sum(axis=1).max() * np.abs(durations)
+        halvings = np.ceil(np.log2(np.maximum(sizes / _SMALL_NORM, 1.0)))
+        flows = _taylor(scaled / 2 ** halvings[:, None, None], _TAYLOR_TERMS)
+        for done in range(int(halvings.max(initial=0))):
+            more = halvings > done
+            flows[more] = flows[more] @ flows[more]
+        return flows
 
     @property
     def path_degree(self) -> int:
@@ -92,3 +96,12 @@ class LinearSystem:
 
     def positions(self, states: Array) -> Array:
         return states[..., self.position]
+
+
+def _taylor(matrices: Array, terms: int) -> Array:
+    """The exponential series of each matrix, by Horner's rule."""
+    identity = np.eye(matrices.shape[-1])
+    total = identity + matrices / max(terms, 1)
+    for order in range(terms - 1, 0, -1):
+        total = identity + matrices @ total / order
+    return total

@@ -72,7 +72,7 @@ def _graded(start: float, end: float, travel: float, ramp: float, detail: int) -
         return np.linspace(start, end, 1 + detail * (travel > 0), endpoint=False)
     haste = min(travel / duration, 1.0)
     # A slow leg reaches its speed soon, but so short a step would make for a jerky start.
-    short = max(ramp * max(haste, 0.5), duration / 16 * (haste < 0.5)) / (1 + detail)
+    short = max(ramp * max(haste, 0.5), duration * min((1 - haste) / 4, 1 / 10)) / (1 + detail)
     if duration <= (3 + 2 * detail) * short:
         return np.linspace(start, end, int(np.ceil(duration / short)), endpoint=False)
     ramps = short * np.arange(1 + detail)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import Delaunay, QhullError, cKDTree
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from .facets import directions, overshoot
 from .free_space import inflate
 from .grid import OccupancyGrid
 from .shapes import Ball, Polytope, Shape
 
 _MOST_POINTS_PER_EDGE = 8
+_NEIGHBOURS = 10
 
 
 def around(shape: Shape, radius: float, detail: int, spacing: float) -> tuple[Array, Array]:
@@ -95,6 +97,24 @@ def grid_corners(grid: OccupancyGrid, radius: float, most: int) -> Array:
         if len(kept) <= most:
             return free[kept]
         bucket *= 1.3
+
+
+def neighbour_pairs(points: Array) -> Indices:
+    """Each point with its nearest few, and with its Delaunay neighbours, which bridge the gaps."""
+    count = len(points)
+    if count <= _NEIGHBOURS + 1:
+        return np.column_stack(np.triu_indices(count, 1))
+    nearest = cKDTree(points).query(points, _NEIGHBOURS + 1)[1]
+    firsts, seconds = np.arange(count).repeat(_NEIGHBOURS + 1), nearest.ravel()
+    try:
+        bounds, joined = Delaunay(points - points[0]).vertex_neighbor_vertices
+        firsts = np.append(firsts, np.arange(count).repeat(np.diff(bounds)))
+        seconds = np.append(seconds, joined)
+    except QhullError:
+        pass  # The points lie in a line or a plane, where the nearest few suffice.
+    keys = np.unique(np.minimum(firsts, seconds) * count + np.maximum(firsts, seconds))
+    pairs = np.column_stack(np.divmod(keys, count))
+    return pairs[pairs[:, 0] != pairs[:, 1]]
 
 
 def _polygon_corners(polygon: Polytope) -> tuple[Array, Array]:

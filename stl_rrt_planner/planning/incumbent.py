@@ -17,6 +17,9 @@ from ..trajectory.objectives import cost, merit
 from ..trajectory.refinement import Fit
 from .request import Request
 
+# A plan that is cheaper by less than this share is the same plan.
+_NO_GAIN = 1e-5
+
 
 class Incumbent:
     """Certifies what it is offered. `iterations` counts those of every tree."""
@@ -36,7 +39,7 @@ class Incumbent:
         """Keep a motion if it is the best yet. False if the certificate rejects it."""
         corridor, motion, objective = fit.corridor, fit.motion, self._scenario.settings.objective
         value = merit(objective, corridor, motion)
-        if value >= self.merit:
+        if value >= self.merit * (1 - _NO_GAIN):
             return True
         with self._budget.stage("certificate"):
             certificate = certify(self._scenario, motion, encoding.margin)

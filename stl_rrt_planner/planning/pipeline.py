@@ -75,6 +75,6 @@ def _checked(scenario: Scenario, request: Request) -> Scenario:
         "time_limit": untimed if request.time_limit is None else request.time_limit,
     }
     given = {name: value for name, value in asked.items() if value is not None}
-    scenario = replace(scenario, settings=replace(scenario.settings, **given))
+    scenario = scenario.with_settings(replace(scenario.settings, **given))
     validate(scenario)
     return scenario

@@ -27,7 +27,7 @@ _PATIENCE = 40
 _MOST_UNTIMED_ROUNDS = 8
 # The thorough proof waits for every roadmap to fail, or for this share of the time limit.
 _PROOF_AFTER = 0.4
-_BATCH = 100
+_BATCH = 50
 # The plan has settled when this many batches in a row have each gained less than this share.
 _SETTLED_BATCHES, _SETTLED = 2, 1e-3
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -52,6 +53,12 @@ class Scenario:
     @cached_property
     def formula(self) -> Formula:
         return parse_task(self.task)
+
+    def with_settings(self, settings: Settings) -> Scenario:
+        """Unlike `dataclasses.replace`, this keeps the parsed task."""
+        twin = copy(self)
+        object.__setattr__(twin, "settings", settings)
+        return twin
 
     @property
     def limits(self) -> tuple[Limit, ...]:

@@ -10,6 +10,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Array, Mask
+from ..budget import Budget
 from .requirement import Requirement
 from .waypoints import free_graph
 from .world import World
@@ -37,9 +38,11 @@ class Leg:
 class Roadmap:
     """A graph of free segments whose node 0 is the start. A higher `level` is finer."""
 
-    def __init__(self, world: World, requirements: Sequence[Requirement], level: int) -> None:
+    def __init__(
+        self, world: World, requirements: Sequence[Requirement], level: int, budget: Budget
+    ) -> None:
         self.world = world
-        self.points, self._pairs = free_graph(world, requirements, level)
+        self.points, self._pairs = free_graph(world, requirements, level, budget)
         self._states = self.points @ world.embedding
         both_ways = np.vstack([self._pairs, self._pairs[:, ::-1]])
         self._order = np.argsort(both_ways[:, 0], kind="stable")

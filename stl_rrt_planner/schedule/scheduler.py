@@ -103,7 +103,7 @@ class Scheduler:
     def _sequencer(self, level: int, pace: Pace) -> Sequencer:
         if level not in self._maps:
             requirements = list(dict.fromkeys(self._task.requirements()))
-            roadmap = Roadmap(self.world, requirements, level)
+            roadmap = Roadmap(self.world, requirements, level, self._budget)
             self._maps[level] = roadmap, Outlook(roadmap)
         if (level, pace) not in self._sequencers:
             sequencer = Sequencer(*self._maps[level], self._task, pace, self._hurries)

@@ -143,6 +143,8 @@ def _readings(
         program.cones(columns, cone, needs[:, None] * [0.05, -0.05, 2.0])
         program.cost(strains, 1.0)
         program.cost(readings[-1:], speed_share**2)
+    # What the route leaves free, such as a dwell at the last stop, happens early.
+    program.cost(clocks, 0.02 * speed_share**2 / agenda.clocks)
     found = program.solve(1e-6)
     return None if found is None else np.append(0.0, found[clocks[1:]])
 

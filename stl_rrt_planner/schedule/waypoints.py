@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.spatial import Delaunay, QhullError, cKDTree
 
 from ..arrays import Array, Indices
+from ..budget import Budget
 from ..geometry.blockers import overlapping
 from ..geometry.facets import directions, inner_polytope
-from ..geometry.grid import OccupancyGrid
-from ..geometry.landmarks import around, grid_corners, scattered, skeleton, within
+from ..geometry.landmarks import around, neighbour_pairs, scattered, skeleton, within
 from ..geometry.shapes import Polytope
+from .map_graph import map_graph
 from .requirement import Requirement
 from .world import World
 
@@ -23,27 +22,27 @@ _BERTHS = (10.0, 2.5, 1.2)
 LEVELS = len(_BERTHS)
 # Up to this many points, by level, every pair is a candidate. Beyond it, only neighbours are.
 _FEW_POINTS = (320, 500, 700)
-_NEIGHBOURS = 10
+_NEAREST = 5
 _GRID_POINTS = (900, 2500, 6000)
 _MOST_OVERLAPS = 60
-_MOST_GRAPHS_PER_GRID = 6
-
-_grid_graphs: WeakKeyDictionary[OccupancyGrid, dict[tuple[float, int], tuple[Array, Indices]]]
-_grid_graphs = WeakKeyDictionary()
+# Pairs checked between two looks at the clock.
+_CHUNK = 4000
 
 
 def free_graph(
-    world: World, requirements: Sequence[Requirement], level: int
+    world: World, requirements: Sequence[Requirement], level: int, budget: Budget
 ) -> tuple[Array, Indices]:
     """Free points, the start first, and the pairs of them that see each other."""
     scenario, free = world.scenario, world.free
     berth, spacing = _BERTHS[level] * world.cushion, world.diameter / (4 * 2**level)
-    loose = np.vstack([world.start, *_task_points(world, requirements, berth, spacing, level)])
+    loose = np.vstack(
+        [world.start, *budget.watched(_task_points(world, requirements, berth, spacing, level))]
+    )
     if level:
         loose = np.vstack([loose, scattered(*scenario.workspace.bounds, 60 * level)])
     corners = [
         around(shape, scenario.robot_radius + berth, 2 if level else 1, spacing)
-        for shape in scenario.obstacles
+        for shape in budget.watched(scenario.obstacles)
     ]
     points = np.vstack([loose, *(found for found, _ in corners)])
     faces = np.zeros((len(loose), 2, points.shape[1]))
@@ -54,7 +53,8 @@ def free_graph(
 
     known = np.empty((0, 2), np.intp)
     if scenario.grid is not None:
-        more, known = _grid_graph(scenario.grid, scenario.robot_radius + berth, level)
+        radius = scenario.robot_radius + berth
+        more, known = map_graph(scenario.grid, radius, _GRID_POINTS[level], budget)
         usable = (scenario.workspace.depth(more) >= 0) & ~free.blockers.hit(more, more)
         known = (own + usable.cumsum() - 1)[known[usable[known].all(axis=1)]]
         points = np.vstack([points, more[usable]])
@@ -62,10 +62,10 @@ def free_graph(
     if scenario.grid is None and own <= _FEW_POINTS[level]:
         pairs = _tangent_pairs(points, faces)
     else:
-        pairs = _neighbour_pairs(points)
+        pairs = neighbour_pairs(points)
         pairs = pairs[pairs[:, 0] < own]
-    pairs = pairs[free.clears(points[pairs[:, 0]], points[pairs[:, 1]])]
-    return points, np.vstack([pairs, known])
+    chunks = budget.watched(np.array_split(pairs, len(pairs) // _CHUNK + 1))
+    return points, np.vstack([known, *(part[free.clears(*points[part.T])] for part in chunks)])
 
 
 def _task_points(
@@ -110,40 +110,7 @@ def _tangent_pairs(points: Array, faces: Array) -> Indices:
     grazes = heights[:, 0] * heights[:, 1] <= 1e-9 * np.abs(apart)
     wanted = grazes & grazes.T
     # A point between an obstacle and its ring of corners grazes nothing.
-    nearest = min(_NEIGHBOURS // 2, len(points) - 1)
+    nearest = min(_NEAREST, len(points) - 1)
     wanted |= apart <= np.partition(apart, nearest, axis=1)[:, nearest, None]
     wanted[0] = True
     return np.argwhere(np.triu(wanted | wanted.T, 1))
-
-
-def _neighbour_pairs(points: Array) -> Indices:
-    """Each point with its nearest few, and with its Delaunay neighbours, which bridge the gaps."""
-    count = len(points)
-    if count <= _NEIGHBOURS + 1:
-        return np.column_stack(np.triu_indices(count, 1))
-    nearest = cKDTree(points).query(points, _NEIGHBOURS + 1)[1]
-    firsts, seconds = np.arange(count).repeat(_NEIGHBOURS + 1), nearest.ravel()
-    try:
-        bounds, joined = Delaunay(points - points[0]).vertex_neighbor_vertices
-        firsts = np.append(firsts, np.arange(count).repeat(np.diff(bounds)))
-        seconds = np.append(seconds, joined)
-    except QhullError:
-        pass  # The points lie in a line or a plane, where the nearest few suffice.
-    keys = np.unique(np.minimum(firsts, seconds) * count + np.maximum(firsts, seconds))
-    pairs = np.column_stack(np.divmod(keys, count))
-    return pairs[pairs[:, 0] != pairs[:, 1]]
-
-
-def _grid_graph(grid: OccupancyGrid, radius: float, level: int) -> tuple[Array, Indices]:
-    """The part of the graph that depends on the map alone. It lives as long as the map does."""
-    graphs = _grid_graphs.setdefault(grid, {})
-    if (radius, level) not in graphs:
-        if len(graphs) >= _MOST_GRAPHS_PER_GRID:
-            del graphs[next(iter(graphs))]
-        fill = scattered(*grid.extent.bounds, _GRID_POINTS[level] // 4)
-        fill = fill[grid.clears(fill, fill, radius)]
-        points = np.vstack([grid_corners(grid, radius, _GRID_POINTS[level]), fill])
-        pairs = _neighbour_pairs(points)
-        clear = grid.clears(points[pairs[:, 0]], points[pairs[:, 1]], radius * 0.999)
-        graphs[radius, level] = points, pairs[clear]
-    return graphs[radius, level]

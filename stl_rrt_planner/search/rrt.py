@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..arrays import Array, Indices
@@ -45,12 +47,13 @@ class RrtStar:
         """Add a trajectory from the start as a branch, as far as it keeps to the corridor."""
         lattice, good = self.corridor.lattice, self.corridor.admits(motion)
         points, parent = lattice.control_points(motion.states, motion.inputs), 0
-        for depth, (first, last) in enumerate(zip(self.knots, self.knots[1:], strict=False), 1):
-            if not good[first:last].all():
-                break
-            own = points[None, first * lattice.degree : last * lattice.degree + 1]
-            edge = Edges(own, motion.inputs[None, first:last])
-            parent = self.tree.add(depth, parent, edge, self._costs(depth, edge)[0])
+        costs = self._step_costs(Edges(points[None], motion.inputs[None]), 0)[0]
+        reached = len(good) if good.all() else good.argmin()
+        for depth, (first, last) in enumerate(pairwise(self.knots), 1):
+            if last <= reached:
+                own = points[None, first * lattice.degree : last * lattice.degree + 1]
+                edge = Edges(own, motion.inputs[None, first:last])
+                parent = self.tree.add(depth, parent, edge, sum(costs[first:last].tolist()))
 
     def step(self) -> None:
         """One iteration."""
@@ -147,11 +150,15 @@ class RrtStar:
         return np.argpartition(squares, count - 1)[:count]
 
     def _costs(self, depth: int, edges: Edges) -> Array:
+        return self._step_costs(edges, self.knots[depth - 1]).sum(axis=1)
+
+    def _step_costs(self, edges: Edges, first: int) -> Array:
         lattice = self.corridor.lattice
         if self._by_effort:
-            durations = lattice.durations[self.knots[depth - 1] : self.knots[depth]]
-            return (edges.inputs**2).sum(axis=2) @ durations
-        return lattice.step_lengths(edges.points[..., self.corridor.world.position]).sum(axis=1)
+            return (edges.inputs**2).sum(axis=2) * lattice.durations[first:][
+                : edges.inputs.shape[1]
+            ]
+        return lattice.step_lengths(edges.points[..., self.corridor.world.position])
 
     def _steering(self, depth: int) -> Steering:
         if depth not in self._steerings:

@@ -14,8 +14,8 @@ class Layer:
     def __init__(self, state_size: int) -> None:
         self.size = 0
         self.edges: list[Edges] = []
-        self._states, self._parents = np.empty((0, state_size)), np.empty(0, np.intp)
-        self._costs, self._edge_costs = np.empty(0), np.empty(0)
+        self._states, self._parents = np.empty((4, state_size)), np.empty(4, np.intp)
+        self._costs, self._edge_costs = np.empty(4), np.empty(4)
 
     @property
     def states(self) -> Array:
@@ -35,7 +35,7 @@ class Layer:
 
     def append(self, state: Array) -> int:
         if self.size == len(self._costs):
-            room = 2 * self.size + 8
+            room = 2 * self.size
             self._states = np.resize(self._states, (room, len(state)))
             self._costs, self._edge_costs = (
                 np.resize(self._costs, room),

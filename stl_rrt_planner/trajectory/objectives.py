@@ -11,7 +11,9 @@ from .convexify import LocalProgram
 
 # The weights, against length, of an unsteady speed and of the input, each at its bound. They
 # round the corners and spread the motion over its time, for a fraction of a percent in length.
-_STEADINESS, _SMOOTHNESS = 0.02, 0.03
+_STEADINESS, _SMOOTHNESS = 0.02, 0.25
+# The weight of the distance that it would take to stop at the end. A plan ends at rest if it can.
+_STOPPING = 0.3
 # Length settles the ties of the other objectives.
 _TIE_BREAK = 0.01
 
@@ -76,10 +78,27 @@ def _add_length(local: LocalProgram, weight: float) -> None:
     steady = np.sqrt(weight * _STEADINESS * lattice.degree / (mobility.usual_speed * durations))
     program.squared_cost(lengths[..., None], steady[:, None, None], 0.0)
     if mobility.ramp_time:
-        span = np.subtract(*world.input_bounds.bounds[::-1]) / 2
-        smooth = np.sqrt(weight * _SMOOTHNESS * mobility.usual_speed * durations)[:, None] / span
-        per_impulse = (smooth / durations[:, None])[..., None]
-        program.squared_cost(local.impulses[..., None], per_impulse, smooth * local.motion.inputs)
+        _add_gentleness(local, weight)
+
+
+def _add_gentleness(local: LocalProgram, weight: float) -> None:
+    """For a robot with inertia: small inputs, and rest at the end."""
+    world, program, durations = (
+        local.corridor.world,
+        local.program,
+        local.corridor.lattice.durations,
+    )
+    mobility = world.mobility
+    span = np.subtract(*world.input_bounds.bounds[::-1]) / 2
+    smooth = np.sqrt(weight * _SMOOTHNESS * mobility.usual_speed * durations)[:, None] / span
+    per_impulse = (smooth / durations[:, None])[..., None]
+    program.squared_cost(local.impulses[..., None], per_impulse, smooth * local.motion.inputs)
+    system, speed = world.system, program.variables(1)
+    velocity = system.derivative(local.motion.states[-1], local.motion.inputs[-1])
+    cone = np.pad(system.state_matrix[world.position], ((1, 0), (1, 0)))
+    cone[0, 0] = 1.0
+    program.cones(np.append(speed, local.states[-1]), cone, np.append(0, velocity[world.position]))
+    program.cost(speed, weight * _STOPPING * mobility.ramp_time)
 
 
 def _add_effort(local: LocalProgram) -> None:

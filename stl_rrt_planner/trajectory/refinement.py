@@ -19,8 +19,8 @@ _STRETCH = 0.4
 _MOST_FITS, _MOST_ROUNDS = 14, 12
 # A fit gives up when two programs in a row each leave more than this share of the slack.
 _STALLED = 0.85
-# Refinement stops when a round gains less than this share of the cost.
-_SETTLED = 5e-4
+# Refinement stops when a round gains less than this share of a length, or of another cost.
+_SETTLED, _ROUGHLY_SETTLED = 5e-4, 5e-3
 # Retiming can shorten a path only if something is at least this near its bound.
 _STRAINED = 0.95
 
@@ -45,8 +45,11 @@ def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) ->
     return Fit(corridor, motion, False, slack)
 
 
-def fitted(fit: Fit, budget: Budget, objective: str = "length") -> Fit:
-    """Bend a motion into its corridor, with new times if need be. A polytope's times stay fixed."""
+def fitted(fit: Fit, budget: Budget, objective: str = "length", leeway: float = _STRETCH) -> Fit:
+    """Bend a motion into its corridor, with new times if need be. A polytope's times stay fixed.
+
+    `leeway` is the stretch of the first retiming. Later ones get more.
+    """
     world, may_retime = fit.corridor.world, fit.corridor.polytope is None
     reach, stretch, stalls = _reach(world), 0.0, 0
     for _ in range(_MOST_FITS):
@@ -58,7 +61,7 @@ def fitted(fit: Fit, budget: Budget, objective: str = "length") -> Fit:
             continue
         if found.slack > world.cushion:
             stalls = stalls + 1 if found.slack > _STALLED * fit.slack > world.cushion else 0
-            stretch = _STRETCH * may_retime
+            stretch, leeway = leeway * may_retime, min(2 * leeway, _STRETCH)
         else:
             # It fits its planes. What is left is the error of a linear retiming, which a program
             # with fixed times removes, or an obstacle that had no plane.
@@ -71,22 +74,32 @@ def refinements(fit: Fit, objective: str, budget: Budget) -> Iterator[Fit]:
     """Ever cheaper valid motions, until the cost settles."""
     best, reach = merit(objective, fit.corridor, fit.motion), _reach(fit.corridor.world)
     stretch, failures = _STRETCH * (fit.corridor.polytope is None), 0
+    settled = _SETTLED if objective == "length" else _ROUGHLY_SETTLED
     for _ in range(_MOST_ROUNDS):
         retimes = objective != "length" or strains(fit.corridor, fit.motion).max() > _STRAINED
-        found = _solved(fit, objective, reach, stretch * retimes, budget)
-        if found is not None and not found.is_valid:
-            found = fitted(found, budget, "effort" if objective == "effort" else "length")
-        value = merit(objective, found.corridor, found.motion) if found and found.is_valid else None
-        if found and value is not None and value <= best * (1 + _SETTLED):
-            if value < best:
-                yield found
-            if value >= best * (1 - _SETTLED):
-                return
+        found = _round(fit, objective, reach, stretch * retimes, budget)
+        value = merit(objective, found.corridor, found.motion) if found.is_valid else np.inf
+        if value < best:
+            yield found
+        if value < best * (1 - settled):
             fit, best = found, value
-        elif (failures := failures + 1) < 2:
-            reach, stretch = reach / 2, stretch / 3
-        else:
+        elif value <= best * (1 + settled) or failures:
             return
+        else:
+            reach, stretch, failures = reach / 2, stretch / 3, 1
+
+
+def _round(fit: Fit, objective: str, reach: float, stretch: float, budget: Budget) -> Fit:
+    """One program towards a lower cost, and what it takes to make its answer valid."""
+    # Finishing early leaves no room for the error of a linear retiming, so that is made small.
+    for share in (1, 1 / 3, 1 / 12) if objective == "time" and stretch else (1,):
+        found = _solved(fit, objective, reach, stretch * share, budget)
+        fit = found or fit
+        if fit.is_valid:
+            return fit
+    if objective == "time":
+        return fitted(fit, budget, leeway=stretch / 40)
+    return fitted(fit, budget, objective)
 
 
 def _solved(fit: Fit, objective: str, reach: float, stretch: float, budget: Budget) -> Fit | None:
