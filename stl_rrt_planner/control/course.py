@@ -14,6 +14,7 @@ from math import hypot
 import numpy as np
 
 from ..arrays import Array, Indices
+from ..geometry.shapes import Polytope
 from .base import Base, Pose, wrapped
 
 # Points closer than this are one place: no base turns round to drive a centimetre.
@@ -23,6 +24,8 @@ _SPACING = 0.1
 # The base stops for a corner sharper than this many radians, and for a wait of this many seconds.
 _SHARP = 0.6
 _WAIT = 0.5
+# Seconds. No leg of a plan is taken to be quicker than this.
+_INSTANT = 1e-9
 # How far the base may swing wide of a corner that it takes on the move.
 _SWING = 0.015
 # The timetable uses this share of each limit, and leaves the rest to the feedback.
@@ -49,14 +52,15 @@ class TimedPath:
 class Course:
     """N stations and the N - 1 straight legs between them.
 
-    `speeds` is the most that the base may have at each station: zero where it stops. `times`
-    holds each station's arrival and departure, one after the other, and `quickest` the same for
-    a base that never waits.
+    `limits` is the most speed that the base may have on each leg, and `speeds` at each station:
+    zero where it stops. `times` holds each station's arrival and departure, one after the other,
+    and `quickest` the same for a base that never waits.
     """
 
     points: Array
     distances: Array
     headings: Array
+    limits: Array
     speeds: Array
     times: Array
     quickest: Array
@@ -79,8 +83,8 @@ class Course:
         return np.array([np.interp(distance, self.distances, axis) for axis in self.points.T])
 
 
-def lay_course(path: TimedPath, base: Base, pose: Pose) -> Course:
-    """Fit a path to a base that is at `pose`."""
+def lay_course(path: TimedPath, base: Base, pose: Pose, rules: Polytope) -> Course:
+    """Fit a path to a base at `pose`. See `_speed_limits` for the `rules`."""
     points, wanted = _stations(path, pose)
     legs = np.diff(points, axis=0)
     lengths, headings = np.hypot(*legs.T), np.arctan2(legs[:, 1], legs[:, 0])
@@ -94,15 +98,18 @@ def lay_course(path: TimedPath, base: Base, pose: Pose) -> Course:
     brake = 2 * USABLE * base.max_accel * distances
     speeds = np.sqrt(np.maximum(_least_from_end(speeds**2 + brake) - brake, 0.0)) * ~stops
 
-    pace = np.minimum(speeds, USABLE * base.max_speed)
+    planned = lengths / np.maximum(np.diff(wanted)[1::2], _INSTANT)
+    limits = np.minimum(_speed_limits(points, headings, planned, rules), base.max_speed)
+    cruise = np.minimum(limits, USABLE * base.max_speed)
+    pace = np.minimum(speeds, np.minimum(np.append(cruise, np.inf), np.append(np.inf, cruise)))
     pace[0] = min(pace[0], hypot(*pose.velocity))
     pace = np.sqrt(np.maximum(np.minimum.accumulate(pace**2 - brake) + brake, 0.0))
     durations = np.zeros(len(wanted))
     durations[1::2] = stops * base.turn_time(turns) / USABLE
-    durations[2::2] = _leg_times(base, lengths, pace)
+    durations[2::2] = _leg_times(base, lengths, pace, cruise)
     quickest = np.cumsum(durations)
     times = _timetable(wanted, quickest, path, pose.time)
-    return Course(points, distances, headings, speeds, times, quickest)
+    return Course(points, distances, headings, limits, speeds, times, quickest)
 
 
 def _stations(path: TimedPath, pose: Pose) -> tuple[Array, Array]:
@@ -132,6 +139,19 @@ def _stations(path: TimedPath, pose: Pose) -> tuple[Array, Array]:
     return table[:, :2], table[:, 2:].ravel()
 
 
+def _speed_limits(points: Array, headings: Array, planned: Array, rules: Polytope) -> Array:
+    """How fast each leg may be driven without breaking a rule that the plan keeps there.
+
+    The rules are half-spaces over the position and the velocity.
+    """
+    directions = np.column_stack([np.cos(headings), np.sin(headings)])
+    states = np.hstack([points[:-1], planned[:, None] * directions])
+    slack, rates = rules.offsets - states @ rules.normals.T, directions @ rules.normals[:, 2:].T
+    binding = (slack >= 0) & (rates > 0)
+    spare = np.divide(slack, rates, out=np.full(slack.shape, np.inf), where=binding)
+    return planned + spare.min(axis=1, initial=np.inf)
+
+
 def _corner_speeds(base: Base, turns: Array, lengths: Array) -> Array:
     """The speed at which each corner keeps within the swing, and a run of them within limits."""
     turns = np.maximum(turns, 1e-9)  # A straight line limits nothing.
@@ -145,11 +165,11 @@ def _corner_speeds(base: Base, turns: Array, lengths: Array) -> Array:
     return np.minimum(np.minimum(alone, in_a_run), base.max_speed)
 
 
-def _leg_times(base: Base, lengths: Array, speeds: Array) -> Array:
+def _leg_times(base: Base, lengths: Array, speeds: Array, cruise: Array) -> Array:
     """The least seconds for each leg: speed up, cruise, slow down."""
     accel, first, last = USABLE * base.max_accel, speeds[:-1], speeds[1:]
     mean_square = (first**2 + last**2) / 2
-    peak = np.minimum(np.sqrt(accel * lengths + mean_square), USABLE * base.max_speed)
+    peak = np.minimum(np.sqrt(accel * lengths + mean_square), cruise)
     return (2 * peak - first - last) / accel + (lengths - (peak**2 - mean_square) / accel) / peak
 
 

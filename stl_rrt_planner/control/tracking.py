@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..encoding.polytope import TimeVaryingPolytope
+from ..geometry.shapes import Polytope
 from ..solvers.qp import make_qp
 from .base import Base, Command, Pose, axes, wrapped
 from .course import SAME_PLACE, USABLE, TimedPath, lay_course
@@ -57,9 +58,11 @@ class Barrier:
 class Tracker:
     """Drives one base along one path. Poses must come in order of time."""
 
-    def __init__(self, path: TimedPath, base: Base, pose: Pose, barrier: Barrier) -> None:
+    def __init__(
+        self, path: TimedPath, base: Base, pose: Pose, barrier: Barrier, rules: Polytope
+    ) -> None:
         self._base, self._barrier = base, barrier
-        self._course = lay_course(path, base, pose)
+        self._course = lay_course(path, base, pose, rules)
         self._leg = 0
         self._locate(pose.position)
 
@@ -97,7 +100,7 @@ class Tracker:
         cap = min(
             sqrt(course.speeds[self._leg + 1] ** 2 + 2 * accel * to_go),
             _closing_speed(to_stop + SAME_PLACE, 1.5 * _GAIN, accel),
-            self._base.max_speed,
+            course.limits[self._leg],
         )
         due = course.distance_at(time)
         pace = (course.distance_at(time + 0.5 / _GAIN) - due) * 2 * _GAIN

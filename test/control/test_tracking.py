@@ -8,8 +8,10 @@ from stl_rrt_planner.control.course import TimedPath, lay_course
 from stl_rrt_planner.control.simulation import SimulatedBase
 from stl_rrt_planner.control.tracking import Barrier, Tracker
 from stl_rrt_planner.encoding.polytope import TimeVaryingPolytope
+from stl_rrt_planner.geometry.shapes import Polytope
 
 STEP = 0.05
+NO_RULES = Polytope(np.empty((0, 4)), np.empty(0))
 
 
 def barrier(*rows):
@@ -26,7 +28,7 @@ def timed(*rows, holds=()):
 def drive(path, base, *, yaw=0.0, noise=0.0, delay=0, faces=(), seed=0):
     """The true motion and the commands, until a while after the path ends."""
     robot = SimulatedBase(base, path.positions[0], yaw, noise, seed)
-    tracker = Tracker(path, base, robot.measure(), barrier(*faces))
+    tracker = Tracker(path, base, robot.measure(), barrier(*faces), NO_RULES)
     commands, rows, on_the_way = [Command()], [], deque([Command()] * delay)
     while robot.truth.time < path.times[-1] + 5:
         rows.append([robot.truth.time, *robot.truth.position])
@@ -106,7 +108,7 @@ def test_a_closing_face_hurries_the_base_along_its_path(kind):
 
 def test_a_timetable_never_asks_for_more_than_the_base_can_do():
     base, pose = Base(), Pose(0.0, np.zeros(2), 0.0, np.zeros(2))
-    course = lay_course(timed((0, 0, 0), (1, 3, 0), (2, 3, 3)), base, pose)
+    course = lay_course(timed((0, 0, 0), (1, 3, 0), (2, 3, 3)), base, pose, NO_RULES)
     assert (np.diff(course.distances) / np.diff(course.times)[1::2]).max() < base.max_speed
     corner = np.flatnonzero(np.abs(wrapped(np.diff(course.headings))) > 1)[0] + 1
     assert np.diff(course.times)[2 * corner] >= base.turn_time(np.pi / 2)
