@@ -1,0 +1,17 @@
+# What the follower is doing, and how far its task has come. Sent whenever either changes.
+
+uint8 IDLE=0        # no plan yet
+uint8 FOLLOWING=1
+uint8 PAUSED=2      # standing still until the pose or the map is usable again
+uint8 REPLANNING=3
+uint8 SUCCEEDED=4   # every term is met
+uint8 FAILED=5
+uint8 STOPPED=6     # by a request, an empty plan or a shutdown
+
+std_msgs/Header header
+uint8 state
+string message      # why, for a person
+builtin_interfaces/Time start_time  # the task's time 0, which replanning does not move
+string[] terms      # the task's top-level conjuncts
+string[] verdicts   # for each term: pending, met or violated
+uint32 replans      # how many new plans the follower has taken up for this task
