@@ -69,10 +69,14 @@ class NodeProcess:
 
 
 class Graph:
-    """A namespace of its own, a client `node` in it, and the nodes started there."""
+    """A namespace of its own, a client `node` in it, and the nodes started there.
 
-    def __init__(self):
+    With `echo`, their logs are printed at the end, where pytest shows them for a failed test.
+    """
+
+    def __init__(self, echo=True):
         isolate()
+        self._echo = echo
         self.namespace = f"/test_{uuid.uuid4().hex[:8]}"
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context)
@@ -88,7 +92,8 @@ class Graph:
     def __exit__(self, *_):
         for started in self._processes:
             started.stop()
-            print(started.output, end="")
+            if self._echo:
+                print(started.output, end="")
         self._executor.shutdown()
         self.node.destroy_node()
         rclpy.shutdown(context=self._context)

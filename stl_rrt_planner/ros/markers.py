@@ -72,6 +72,8 @@ class Canvas:
             return []
         section = answer.plan.polytope.over_positions(self._scenario.system.position).at(time)
         section = section.intersection(Box.between(*self._scenario.workspace.bounds))
+        if len(section.vertices) < 2:
+            return []
         outline = self._lines("polytope", 0, section.edges(), _POLYTOPE, width=2)
         return outline + self._solid("polytope", 1, section, _POLYTOPE_FILL)
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
-from std_msgs.msg import Header
 
 from stl_rrt_planner.msg import ScheduleEntry, TimedPlan
 
@@ -71,11 +70,13 @@ def path(header: Any, answer: Answer, samples: int) -> Any:
     half_yaws = headings(positions) / 2
     positions = np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
     rows = np.column_stack([times, positions, np.sin(half_yaws), np.cos(half_yaws)]).tolist()
-    poses = [
-        PoseStamped(
-            header=Header(stamp=stamp_after(header.stamp, time), frame_id=header.frame_id),
-            pose=Pose(position=Point(x=x, y=y, z=z), orientation=Quaternion(z=sine, w=cosine)),
-        )
-        for time, x, y, z, sine, cosine in rows
-    ]
+    poses = []
+    for time, x, y, z, sine, cosine in rows:
+        # Twice as quick as passing the parts, since a constructor makes its defaults regardless.
+        stamped = PoseStamped()
+        stamped.header.stamp = stamp_after(header.stamp, time)
+        stamped.header.frame_id = header.frame_id
+        place, turn = stamped.pose.position, stamped.pose.orientation
+        place.x, place.y, place.z, turn.z, turn.w = x, y, z, sine, cosine
+        poses.append(stamped)
     return Path(header=header, poses=poses)

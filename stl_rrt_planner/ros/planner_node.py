@@ -56,7 +56,7 @@ class PlannerNode(Node):
         declare(
             self,
             "path_samples",
-            300,
+            200,
             "The most poses that a Path has besides the plan's knots; they are 5 cm apart or more",
             between=(1, 100_000),
         )

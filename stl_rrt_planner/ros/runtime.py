@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 from collections.abc import Callable
 
@@ -36,8 +37,10 @@ def run(make_node: Callable[[], Node]) -> int:
         node = make_node()
     except (InvalidInputError, ParameterException) as error:
         get_logger("stl_rrt_planner").fatal(str(error))
-        rclpy.shutdown()
+        # No rclpy.shutdown(): it would call `destroy_node` on the half-made node.
         return 2
+    # A full collection would otherwise walk all of SciPy, and stall a callback for 50 ms or more.
+    gc.freeze()
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:

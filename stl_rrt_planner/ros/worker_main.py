@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import select
 import sys
 from collections.abc import Callable
@@ -36,6 +37,8 @@ def serve(connection: Connection) -> None:
         return bool(select.select([connection], [], [], 0)[0])
 
     _warm_up()
+    # So that no search pays for a collection that walks the imported modules.
+    gc.freeze()
     connection.send(READY)
     base = None
     while True:
