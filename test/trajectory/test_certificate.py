@@ -315,3 +315,27 @@ class TestRecordings:
     def test_unusable_ones(self, times, rows, words):
         with pytest.raises(InvalidInputError, match=words):
             certify_recording(replace(self.scenario, task="G[0,1] vx <= 1"), times, rows)
+
+
+def test_figures_stay_precise_in_a_vast_workspace():
+    scenario = world(
+        CART,
+        (1, 1, 2, 0),
+        "F[0,4] a",
+        Box.between([0, 0], [1e4, 1e4]),
+        regions={"a": Box.between([2.8, 0], [3.8, 2])},
+        obstacles=(Ball(np.array([2.0, 2.0]), 0.7),),
+        robot_radius=0.2,
+    )
+    found = drive(scenario, [0, 4], [[-1, 0]], margin=0.1)
+    assert 0.19 <= found.robustness <= 0.2 + 1e-12 and 0.29 <= found.clearance <= 0.3
+
+
+def test_the_weakest_of_many_terms_gives_the_robustness():
+    terms = [f"G[{k},{k + 0.5}] x <= {k + 2 + abs(k - 5)}" for k in range(8)]
+    scenario = world(task=" & ".join(terms))
+    found = drive(scenario, np.arange(9), [[1, 0]] * 8, margin=0.1)
+    assert found.valid and 0.5 - 2e-3 <= found.robustness <= 0.5
+    missed = drive(scenario, np.arange(9), [[1, 0]] * 8, margin=0.6)
+    assert fault(missed).startswith("`G[5,5.5] (x <= 7)` fails from 5.4 s")
+    assert missed.robustness == pytest.approx(0.5)

@@ -25,8 +25,9 @@ from .tolls import Tolls
 from .travel import Travel
 from .walls import Walls
 
-# Figures are shown to three digits. A raster knows a radius to only two, and is slow to lay.
-_PRECISION, _RADIUS_PRECISION = 1e-3, 2e-2
+# Figures are found to three digits, or to two if each try lays a raster or searches many nodes.
+_FINE, _ROUGH = 1e-3, 2e-2
+_MANY_NODES = 30
 _MOST_HALVINGS = 20
 # A margin or radius below this share of the one asked for is no remedy worth naming.
 _LEAST_SHARE = 0.1
@@ -50,9 +51,9 @@ class Remedies:
         lost = [part for part in conditions if walls and not walls.reaches(places[part])]
         if empty or lost:
             yield from self._smaller_radius(lost or empty, margin)
-        yield from self._smaller_margin(empty, margin)
         if later := self._later_deadlines() or self._later_hold():
             yield later
+        yield from self._smaller_margin(empty, margin)
 
     def _smaller_radius(self, lost: Sequence[Formula], margin: float) -> Iterator[str]:
         scenario = self.tolls.places.scenario
@@ -66,7 +67,7 @@ class Remedies:
 
         least = _LEAST_SHARE * scenario.robot_radius
         if least and not self.expired() and not cut_off(least) and not self.expired():
-            radius = self._edge(cut_off, scenario.robot_radius, least, _RADIUS_PRECISION)
+            radius = self._edge(cut_off, scenario.robot_radius, least, _ROUGH)
             yield f"robot_radius would have to be under {radius:.3g}."
 
     def _smaller_margin(self, empty: Sequence[Formula], margin: float) -> Iterator[str]:
@@ -88,16 +89,17 @@ class Remedies:
             yield f"The margin would have to be under {self._edge(too_deep, margin, least):.3g}."
 
     def _later_deadlines(self) -> str | None:
-        """The delay that the conflict needs, then the whole task, then with the sharpest bounds."""
+        """The delay that the whole task needs, or the conflict, or the sharpest bounds."""
 
         def needed(parts: Sequence[Formula], tolls: Tolls, known: float) -> float:
             formula = normal_form(And(tuple(parts)))
             return self._delay(lambda delay: [_extended(formula, delay)], tolls, known)
 
-        if not (delay := needed(self.conflict, self.tolls, 0.0)):
-            return None
+        delay = needed(self.task, self.tolls, 0.0)
         if len(self.task) > len(self.conflict):
-            delay = needed(self.task, self.tolls, delay)
+            delay = needed(self.conflict, self.tolls, delay)
+        if not delay:
+            return None
         straight, scenario = delay, self.tolls.places.scenario
         hindered = scenario.obstacles or scenario.grid or scenario.system.state_matrix.any()
         if hindered and not self.tolls.walls and not self.expired():
@@ -126,7 +128,7 @@ class Remedies:
         def too_soon(delay: float) -> bool:
             return self._refuted(delayed(delay), tolls)
 
-        if known and not too_soon(known * (1 + 2 * _PRECISION)):
+        if known and not too_soon(known * (1 + 2 * _FINE)):
             return known
         inside, outside = known, max(2 * known, *map(horizon, self.conflict), 1.0)
         while max(outside, *map(horizon, delayed(outside))) <= tolls.places.motion.followed:
@@ -143,9 +145,10 @@ class Remedies:
         refuted: Callable[[float], bool],
         inside: float,
         outside: float,
-        precision: float = _PRECISION,
+        precision: float = _FINE,
     ) -> float:
         """The refuted value nearest to `outside`."""
+        precision = _ROUGH if self.effort.nodes > _MANY_NODES else precision
         for _ in range(_MOST_HALVINGS):
             if self.expired() or abs(outside - inside) <= precision * inside / 2:
                 break

@@ -16,8 +16,8 @@ from .arcs import MOST_ARCS, MOST_ROUNDS, PARTS, Arcs, norms
 from .bounds import round_off
 from .solids import Solids, bars, squares, stacked
 
-# The reported clearance is within this share of the workspace's diameter of the true one.
-_PRECISION = 2e-4
+# The reported clearance is within this many of the scenario's tolerances of the true one.
+_PRECISION = 2
 # Arcs are compared with the obstacles' bounding boxes this many at a time, to bound the memory.
 _BATCH = 256
 # An arc is compared with single cells once it lies within this many cells of its middle.
@@ -60,7 +60,7 @@ class _Search:
         self.position, self.radius = position, scenario.robot_radius
         self.round_off = float(round_off(scenario.diameter))
         self.required = self.radius - self.round_off
-        self.precision = _PRECISION * scenario.diameter
+        self.precision = _PRECISION * scenario.tolerance
         self.found = self.proved = (inf, 0.0, _MAP)
 
     def among_shapes(self, arcs: Arcs, obstacles: Sequence[Shape]) -> None:

@@ -15,9 +15,7 @@ from ...stl.signal import Signal
 from .arcs import MOST_ARCS, MOST_ROUNDS, Arcs
 from .bounds import round_off
 
-# The search for the robustness stops within this share of the workspace's diameter.
-_PRECISION = 1e-4
-# A fault's figure is found this many times more precisely, so that it shows a near miss.
+# A fault's figure is found this many times more precisely than a pass's, to show a near miss.
 _FAULT_DETAIL = 1e4
 _MOST_TERMS_NAMED = 5
 
@@ -35,7 +33,7 @@ def check_task(
     Unless the arcs are `complete`, nothing is assumed of what follows them.
     """
     beyond = None if complete else False
-    precision, slack = _PRECISION * scenario.diameter, float(round_off(scenario.diameter))
+    precision, slack = scenario.tolerance, float(round_off(scenario.diameter))
     least, unmet, most_arcs = inf, list(terms(scenario.formula)), len(arcs) + MOST_ARCS
     for _ in range(MOST_ROUNDS):
         times, states = arcs.knots()

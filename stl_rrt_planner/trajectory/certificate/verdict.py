@@ -24,10 +24,10 @@ from .task import check_task
 _TIME_ROUND_OFF = 5e-7
 # Claimed states may differ from the roll-out by this share of (1 + the state's range).
 _AGREEMENT = 1e-6
-# How far arcs may sag from their chords, as shares of the workspace's diameter. Bounds and
-# obstacles refine for themselves; the task gets half the cushion that the planner leaves.
+# How far arcs may sag from their chords. Bounds and obstacles refine for themselves, from a share
+# of the workspace's diameter; the task gets half the tolerance, which the planner leaves to spare.
 _COARSE_SAG = 1e-2
-_FINE_SAG = 5e-5
+_FINE_SAG = 0.5
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def certify(scenario: Scenario, trajectory: Trajectory, margin: float) -> Certif
             return _rejected(*faults, "The inputs drive the state to infinity.")
         faults += _disagreement(system.state_names, times, states, reached)
         coarse = steps.flattened(system.position, _COARSE_SAG * scenario.diameter)
-        fine = coarse and coarse.flattened(watched, _FINE_SAG * scenario.diameter)
+        fine = coarse and coarse.flattened(watched, _FINE_SAG * scenario.tolerance)
         if not (coarse and fine):
             return _rejected(*faults, "The motion swings too far or too often to be certified.")
         for limit in scenario.limits:
@@ -104,7 +104,7 @@ def _measured(
     complete = coarse.time(-1, 1) >= horizon(scenario.formula) - _TIME_ROUND_OFF
     clearance, collisions = check_clearance(scenario, coarse, position)
     robustness, misses = check_task(scenario, fine, names, position, margin, complete)
-    length = fine.length(position, _FINE_SAG * scenario.diameter)
+    length = fine.length(position, _FINE_SAG * scenario.tolerance)
     found = (*faults, *collisions, *misses)
     return Certificate(not found, found, robustness, clearance, length)
 
