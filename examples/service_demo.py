@@ -43,6 +43,10 @@ def main(scenario: str = "room_service", task: str = "") -> int:
 
     plan = response.plan
     print(f"task: {plan.task}")
+    print(f"length {plan.length:.1f} m, robustness {plan.robustness:.2f}", end=", ")
+    print(
+        f"first plan after {plan.timing_seconds[plan.timing_names.index('first_solution')]:.3f} s"
+    )
     for entry in plan.schedule:
         print(f"  {entry.start:7.1f} to {entry.end:7.1f} s  {entry.condition}")
     print(f"path: {len(response.path.poses)} stamped poses in frame {plan.header.frame_id}")

@@ -20,12 +20,12 @@ from .jobs import Answer
 Colour = Sequence[float]
 
 _OUTLINE = (0.35, 0.35, 0.35, 1.0)
-_OBSTACLE = (0.4, 0.4, 0.43, 0.9)
+_OBSTACLE = (0.6, 0.6, 0.63, 1.0)
 _REGION = (0.2, 0.65, 0.4, 0.35)
 _LABEL = (0.05, 0.35, 0.15, 1.0)
 _TREE = (0.5, 0.55, 0.65, 0.5)
 _POLYTOPE = (0.95, 0.5, 0.1, 1.0)
-_POLYTOPE_FILL = (0.95, 0.5, 0.1, 0.12)
+_POLYTOPE_FILL = (0.95, 0.5, 0.1, 0.08)
 # From the plan's start to its end: blue, magenta, amber.
 _TIME_COLOURS = np.array([[0.1, 0.2, 0.8], [0.8, 0.15, 0.55], [1.0, 0.7, 0.1]])
 _PATH_SAMPLES = 400
@@ -72,6 +72,11 @@ class Canvas:
             return []
         section = answer.plan.polytope.over_positions(self._scenario.system.position).at(time)
         section = section.intersection(Box.between(*self._scenario.workspace.bounds))
+        # A face that is given twice would make its diagonals look like edges.
+        faces = np.unique(
+            np.column_stack([section.normals, section.offsets]).round(9) + 0.0, axis=0
+        )
+        section = Polytope(faces[:, :-1], faces[:, -1])
         if len(section.vertices) < 2:
             return []
         outline = self._lines("polytope", 0, section.edges(), _POLYTOPE, width=2)

@@ -77,6 +77,12 @@ def test_an_empty_or_flat_polytope_breaks_no_rule():
         assert len(markers) == (width == 0)
 
 
+def test_a_box_has_twelve_edges_however_often_its_faces_are_given():
+    scenario = replace(of_every_shape(3, "G[0,9] x <= 0"), workspace=Box.between([-9] * 3, [9] * 3))
+    outline = Canvas(scenario).polytope(answer_to(scenario), 5.0)[0]
+    assert len(outline.points) == 2 * 12
+
+
 def test_a_failed_search_draws_no_path():
     scenario = of_every_shape(2, "G[0,10] box")
     canvas, answer = Canvas(scenario), answer_to(scenario)

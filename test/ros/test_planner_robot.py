@@ -13,7 +13,8 @@ from ros_harness import Graph
 from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
-from stl_rrt_planner.ros.frames import tf2_ros
+from stl_rrt_planner.ros.frames import Frames, tf2_ros
+from stl_rrt_planner.ros.maps import MapListener
 from stl_rrt_planner.ros.runtime import LATCHED
 
 SCENARIO = """
@@ -24,6 +25,16 @@ robot_radius: 0.2
 regions: {goal: {center: [7, 1], size: [1, 1]}}
 task: F[0,40] goal
 """
+
+
+def floor_map(wall=0, frame="floor", cells=None):
+    """A floor of 8 by 6 m. A wall of this value rises from its lower edge to y = 4 at x = 4."""
+    values = np.zeros((60, 80), np.int8)
+    values[:40, 40] = wall
+    message = OccupancyGrid(data=values.ravel()[:cells].tolist())
+    message.header.frame_id = frame
+    message.info.width, message.info.height, message.info.resolution = 80, 60, 0.1
+    return message
 
 
 class Robot:
@@ -45,14 +56,8 @@ class Robot:
         pose.position.x, pose.position.y, self.pose.twist.twist.linear.x = x, y, speed
         pose.orientation.z, pose.orientation.w = sin(yaw / 2), cos(yaw / 2)
 
-    def map(self, wall=0, frame="floor", cells=None):
-        """A floor of 8 by 6 m. A wall of this value rises from its lower edge to y = 4 at x = 4."""
-        values = np.zeros((60, 80), np.int8)
-        values[:40, 40] = wall
-        message = OccupancyGrid(data=values.ravel()[:cells].tolist())
-        message.header.frame_id = frame
-        message.info.width, message.info.height, message.info.resolution = 80, 60, 0.1
-        self._map.publish(message)
+    def map(self, **options):
+        self._map.publish(floor_map(**options))
 
     def publish(self):
         self._clock.publish(Clock(clock=self.now))
@@ -152,6 +157,20 @@ def test_each_request_is_planned_on_the_latest_map(robot):
     robot.refused("80 by 60 cells but holds 100")
     robot.map(frame="nowhere")
     robot.refused("'nowhere' and cannot be transformed")
+
+
+def test_a_map_that_is_published_again_keeps_what_was_computed_from_it(robot):
+    node = robot.graph.node
+    publisher = node.create_publisher(OccupancyGrid, "map", LATCHED)
+    changes, heard = [], robot.graph.listen(OccupancyGrid, "map")
+    listener = MapListener(node, Frames(node), lambda: changes.append(None))
+    message, grids = floor_map(), []
+    for stamp, cell, count in ((1, 0, 1), (2, 0, 1), (3, 100, 2)):
+        message.header.stamp, message.data[0] = Time(sec=stamp), cell
+        publisher.publish(message)
+        robot.graph.until(lambda n=stamp, count=count: len(heard) == n and len(changes) >= count)
+        grids.append(listener.latest("floor", "blocked"))
+    assert grids[0] is grids[1] and grids[2].blocked[0, 0] and len(changes) == 2
 
 
 def test_unknown_cells_are_blocked_unless_the_parameter_frees_them(robot):
