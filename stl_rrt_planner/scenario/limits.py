@@ -2,6 +2,7 @@
 
 from ..stl.parser import MAX_TASK_DEPTH as MAX_TASK_DEPTH
 from ..stl.parser import MAX_TASK_LENGTH as MAX_TASK_LENGTH
+from ..stl.parser import MAX_TASK_PARTS as MAX_TASK_PARTS
 
 MAX_VISITS = 2_000
 MAX_HORIZON = 1_000_000.0

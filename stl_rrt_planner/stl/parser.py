@@ -25,11 +25,14 @@ from .formula import (
     Until,
     Window,
     children,
+    normal_form,
 )
 
 MAX_TASK_LENGTH = 50_000
 # Later stages walk formulas recursively, a few of Python's 1,000 frames to a level.
 MAX_TASK_DEPTH = 100
+# A negated until is written out with its operands repeated, so nesting them multiplies the parts.
+MAX_TASK_PARTS = 50_000
 
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 # A weighted state; the constant term has the empty name.
@@ -53,6 +56,7 @@ def parse_task(text: str) -> Formula:
     except UnexpectedInput as error:
         raise InvalidInputError(_explain(text, error)) from None
     _check_depth(formula)
+    _check_parts(formula)
     return formula
 
 
@@ -71,6 +75,18 @@ def _check_depth(formula: Formula) -> None:
         if not level:
             return
     raise InvalidInputError(f"the task nests deeper than the limit of {MAX_TASK_DEPTH} operators")
+
+
+def _check_parts(formula: Formula) -> None:
+    pending = [normal_form(formula)]
+    for _ in range(MAX_TASK_PARTS):
+        pending += children(pending.pop())
+        if not pending:
+            return
+    raise InvalidInputError(
+        f"with its negated untils written out, the task has more parts than the limit of "
+        f"{MAX_TASK_PARTS:,}; nest fewer of them"
+    )
 
 
 class _MeaninglessError(Exception):

@@ -22,6 +22,7 @@ STATES = ", ".join(f"s{index}" for index in range(limits.MAX_STATES + 1))
 CASES = {
     "length.yaml": (lambda: WORLD + "task: " + "x<1&" * 20_000, limits.MAX_TASK_LENGTH),
     "depth.yaml": (lambda: WORLD + "task: " + "~" * 40_000 + "x<1", limits.MAX_TASK_DEPTH),
+    "parts.yaml": (lambda: WORLD + f"task: ~({'x<9 U[1,2] ' * 40} x<1)", limits.MAX_TASK_PARTS),
     "horizon.yaml": (lambda: WORLD + "task: G[0,200h] F[0,200h] x<1", int(limits.MAX_HORIZON)),
     "visits.yaml": (
         lambda: (
