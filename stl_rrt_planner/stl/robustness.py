@@ -112,13 +112,6 @@ def robustness(formula: Formula, signal: Signal) -> float:
     return Monitor(formula, signal).robustness()
 
 
-def truth_intervals(
-    formula: Formula, signal: Signal, threshold: float = 0.0, beyond: bool | None = None
-) -> Intervals:
-    """The times at which the robustness reaches `threshold`. See `Monitor` for `beyond`."""
-    return Monitor(formula, signal, beyond).truth(threshold)
-
-
 def evaluate(formula: Formula, truth_of: Callable[[Formula], Intervals]) -> Intervals:
     """The times at which a formula in normal form is true, given those of its literals."""
     match formula:

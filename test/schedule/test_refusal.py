@@ -93,6 +93,11 @@ def test_a_margin_larger_than_the_region(name):
     assert refusal(f"F[0,50] {name}", margin=1.0) is None
 
 
+def test_the_largest_margin_is_that_of_the_best_branch():
+    said = refusal("F[0,50] a | F[0,50] east", thorough=False, margin=3.0)
+    assert "The largest margin that fits is 2.5," in said
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

@@ -20,7 +20,7 @@ from stl_rrt_planner.stl.formula import (
     Window,
     horizon,
 )
-from stl_rrt_planner.stl.robustness import Monitor, robustness, truth_intervals
+from stl_rrt_planner.stl.robustness import Monitor, robustness
 from stl_rrt_planner.stl.signal import Signal
 
 REGIONS = {
@@ -92,10 +92,10 @@ def test_values_between_the_rows(formula, value):
 
 
 def test_truth_intervals_have_exact_ends():
-    assert truth_intervals(BOX, ALONG_X, 0.5) == [(2.5, 3.5)]
-    assert truth_intervals(BOX, ALONG_X, 1.0) == [(3.0, 3.0)]
-    assert truth_intervals(Not(BOX), ALONG_X, 0.5) == [(0.0, 1.5), (4.5, np.inf)]
-    assert truth_intervals(Eventually(Window(1, 2), BOX), ALONG_X) == [(0.0, 3.0)]
+    assert Monitor(BOX, ALONG_X).truth(0.5) == [(2.5, 3.5)]
+    assert Monitor(BOX, ALONG_X).truth(1.0) == [(3.0, 3.0)]
+    assert Monitor(Not(BOX), ALONG_X).truth(0.5) == [(0.0, 1.5), (4.5, np.inf)]
+    assert Monitor(Eventually(Window(1, 2), BOX), ALONG_X).truth(0) == [(0.0, 3.0)]
 
 
 def test_an_unfinished_signal_gives_what_is_sure_and_what_is_possible():

@@ -75,14 +75,17 @@ class Remedies:
 
         def too_wide(value: float) -> bool:
             places = Places(motion, value)
-            return any(not places[part].pieces for part in empty)
+            straight = Tolls(Travel(places, inertia=False))
+            return any(not places[part].pieces for part in empty) and self._refuted(
+                self.conflict, straight
+            )
 
         def too_deep(value: float) -> bool:
             straight = Tolls(Travel(Places(motion, value), inertia=False))
             return self._refuted(self.conflict, straight) or self._refuted(self.task, straight)
 
         least = _LEAST_SHARE * margin
-        if empty and not too_wide(0.0):
+        if empty and not too_wide(0.0) and not self.expired():
             largest = self._edge(too_wide, margin, 0.0)
             yield f"The largest margin that fits is {largest:.3g}, and {margin:g} is asked for."
         elif margin and too_deep(margin) and not too_deep(least) and not self.expired():

@@ -14,7 +14,7 @@ from .remedies import Remedies
 from .tolls import Tolls
 from .travel import Travel
 
-_QUICK = Effort(nodes=6, rounds=1, claims=12)
+_QUICK = Effort(nodes=6, rounds=1, claims=8)
 _SHALLOW = Effort(nodes=24, rounds=2, claims=60)
 _DEEP = Effort(nodes=400, rounds=5, claims=60)
 # A long task is also tried in overlapping runs of this many terms, in order of their horizons.
