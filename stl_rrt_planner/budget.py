@@ -25,6 +25,7 @@ class Budget:
     def __init__(self, seconds: float = inf, cancelled: Callable[[], bool] | None = None) -> None:
         self._began, self.seconds, self._cancelled = perf_counter(), seconds, cancelled
         self.was_cancelled = False
+        self.alarms: list[tuple[float, Callable[[], None]]] = []
         self.stages: dict[str, float] = defaultdict(float)
 
     @property
@@ -40,8 +41,11 @@ class Budget:
         return self.was_cancelled or self.remaining <= 0
 
     def check(self) -> None:
+        """Raise if the search is over. Otherwise run the first alarm, if its time has come."""
         if self.expired():
             raise BudgetSpentError
+        if self.alarms and self.elapsed > self.alarms[0][0]:
+            self.alarms.pop(0)[1]()
 
     def watched(self, items: Iterable[_Item]) -> Iterator[_Item]:
         """Check before each item."""
@@ -60,9 +64,10 @@ class Budget:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        """Count the time spent inside towards `name`. Stages do not nest."""
-        began = perf_counter()
+        """Count the time spent inside towards `name`, less that of any stage within."""
+        began, counted = perf_counter(), sum(self.stages.values())
         try:
             yield
         finally:
-            self.stages[name] += perf_counter() - began
+            within = sum(self.stages.values()) - counted
+            self.stages[name] += perf_counter() - began - within

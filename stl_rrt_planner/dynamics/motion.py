@@ -37,3 +37,26 @@ def roll_out(system: LinearSystem, start: Array, times: Array, inputs: Array) ->
     for step, flow in enumerate(flows[:, :, :size]):
         states[step + 1] = flow @ states[step] + forced[step]
     return Trajectory(times, states, inputs)
+
+
+def track(system: LinearSystem, motion: Trajectory, scales: Array) -> Array:
+    """Inputs that keep to a motion's states although its own miss them by a solver's tolerance.
+
+    An unstable system or a long chain of integrators would blow that miss up. This feeds it
+    back, with the gains of a finite-horizon LQR on errors measured in `scales`.
+    """
+    size, weights = system.state_size, np.diag(scales**-2.0)
+    flows = system.flow(np.diff(motion.times))[:, :size]
+    low, high = system.input_bounds.bounds
+    effort, to_go, gains = np.diag((high - low) ** -2.0), weights, []
+    for flow in flows[::-1]:
+        by_state, by_input = flow[:, :size], flow[:, size:-1]
+        pull = by_input.T @ to_go
+        gains.append(np.linalg.lstsq(effort + pull @ by_input, pull @ by_state, rcond=None)[0])
+        closed = by_state - by_input @ gains[-1]
+        to_go = weights + gains[-1].T @ effort @ gains[-1] + closed.T @ to_go @ closed
+    state, inputs = motion.states[0], motion.inputs.copy()
+    for step, (flow, gain) in enumerate(zip(flows, reversed(gains), strict=True)):
+        inputs[step] -= gain @ (state - motion.states[step])
+        state = flow @ np.concatenate([state, inputs[step], [1.0]])
+    return inputs

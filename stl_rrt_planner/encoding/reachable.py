@@ -73,7 +73,7 @@ def best_margin(world: World, schedule: Schedule) -> float:
         program.at_most(states[1:, None, part], bounds.normals, room)
     columns = np.column_stack([states, margin.repeat(len(times))])[:, None]
     middles, has_faces = (times[1:] + times[:-1]) / 2, False
-    for each in schedule.obligations:
+    for each in world.budget.watched(schedule.obligations):
         normals, offsets = each.condition.faces
         first, last = np.searchsorted(middles, [each.start, each.end])
         weights = np.column_stack([normals, np.ones(len(offsets))])
@@ -83,7 +83,7 @@ def best_margin(world: World, schedule: Schedule) -> float:
         return np.inf
     program.at_most(margin, [1.0], float(world.ranges.max()))
     program.cost(margin, -1.0)
-    found = program.solve(1e-5)
+    found = program.solve(1e-4, world.budget.remaining)
     return -np.inf if found is None else float(found[margin[0]])
 
 

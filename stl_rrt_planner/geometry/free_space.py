@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..arrays import Array, Mask
 from .blockers import TOUCH, Blockers, Planes
 from .facets import directions
 from .grid import OccupancyGrid
-from .shapes import Ball, Box, Polytope, Shape
+from .shapes import Ball, Box, Hull, Polytope, Shape
 
 # A free corridor round a segment seldom needs more sides than this.
 _MOST_GRID_PLANES = 10
@@ -23,16 +23,16 @@ class FreeSpace:
     """
 
     def __init__(
-        self, obstacles: Sequence[Shape], grid: OccupancyGrid | None, radius: float, start: Array
+        self, obstacles: Iterable[Shape], grid: OccupancyGrid | None, radius: float, start: Array
     ) -> None:
-        self.obstacles, self.grid, self.radius = obstacles, grid, radius
-        bodies = [inflate(shape, radius, 2) for shape in obstacles]
-        boxes = [
-            _bounds(shape, body, radius) for shape, body in zip(obstacles, bodies, strict=True)
-        ]
-        for index, body in enumerate(bodies):
-            if body.depth(start) > 0:
-                bodies[index] = body.intersection(_face_through(start, obstacles[index]))
+        self.grid, self.radius = grid, radius
+        bodies, boxes = [], []
+        for shape in obstacles:
+            body = inflate(shape, radius, 2)
+            boxes.append(_bounds(shape, body, radius))
+            bodies.append(
+                body.intersection(_face_through(start, shape)) if body.depth(start) > 0 else body
+            )
         self.blockers = Blockers(bodies, np.array(boxes).reshape(-1, 2, len(start)))
         self._grid_radius = radius
         if grid is not None:
@@ -60,16 +60,22 @@ def inflate(shape: Shape, radius: float, detail: int) -> Polytope:
         normals = directions(shape.dimension, 2 * detail if flat else detail)
     elif isinstance(shape, Box):
         normals = directions(shape.dimension, detail if flat else 1)
-    elif flat:
+    elif _is_bevelled(shape):
         fan = directions(2, detail)
         normals = np.vstack([shape.normals, fan[(fan @ shape.normals.T).max(axis=1) < 1 - 1e-6]])
     else:
-        return shape.grown(radius)
+        # Half-spaces that cut nothing off are moved in until they touch.
+        normals = shape.normals
     return Polytope(normals, shape.support(normals) + radius)
 
 
+def _is_bevelled(shape: Shape) -> bool:
+    """Other shapes keep sharp corners, so that a check of each face's distance passes too."""
+    return isinstance(shape, Ball | Box) or (isinstance(shape, Hull) and shape.dimension == 2)
+
+
 def _bounds(shape: Shape, body: Polytope, radius: float) -> tuple[Array, Array]:
-    if shape.dimension == 3 and not isinstance(shape, Ball | Box):
+    if not _is_bevelled(shape):
         return body.bounds
     low, high = shape.bounds
     return low - radius, high + radius
@@ -90,7 +96,9 @@ def _grid_planes(
     """For every segment: wall off its nearest cell, drop the cells behind that wall, repeat."""
     steps = ends - starts
     halves = np.linalg.norm(steps, axis=1) / 2
-    owners, cells = grid.cells_near((starts + ends) / 2, halves + radius + reach)
+    owners, cells = grid.cells_near(
+        (starts + ends) / 2, halves + radius + reach + grid.half_diagonal
+    )
     away = _away_from_squares(grid, starts[owners] - cells, steps[owners])
     gaps = np.linalg.norm(away, axis=1)
     order = np.lexsort((gaps, owners))

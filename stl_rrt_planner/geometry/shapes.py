@@ -45,7 +45,7 @@ class Polytope:
         # Qhull triangulates, so a face with more than three corners comes several times.
         _, distinct = np.unique(planes[:, :-1].round(9) + 0.0, axis=0, return_index=True)
         normals = planes[distinct, :-1]
-        return Polytope(normals, (points @ normals.T).max(axis=0))
+        return Hull(normals, (points @ normals.T).max(axis=0))
 
     @property
     def dimension(self) -> int:
@@ -125,8 +125,13 @@ class Polytope:
         corners = self.vertices
         tolerance = 10 * _tolerance(np.ptp(corners, axis=0).max(), corners)
         touches: Mask = np.abs(corners @ self.normals.T - self.offsets) <= tolerance
+        touches = np.unique(touches, axis=1)  # A face that is listed twice counts once.
         shared = touches.astype(float) @ touches.T
         return corners[np.argwhere(np.triu(shared >= self.dimension - 1, 1))]
+
+
+class Hull(Polytope):
+    """A polytope that was given by its vertices."""
 
 
 @dataclass(frozen=True, eq=False)

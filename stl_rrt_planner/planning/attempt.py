@@ -71,7 +71,7 @@ class Attempts:
                 self.setback = (
                     f"The certificate rejected the search's plan. {self._incumbent.fault}"
                 )
-                world = World(world.scenario, world.margin, world.wariness * _WARIER)
+                world = World(world.scenario, world.margin, world.budget, world.wariness * _WARIER)
             elif not fit.slack < _NEAR_MISS * world.diameter / 4**detail:
                 break
         return None
@@ -86,7 +86,7 @@ class Attempts:
             # The ramps cut off no motion that the dynamics allow, and would pin the times.
             corridor = Corridor(corridor.world, corridor.schedule)
         objective = corridor.world.scenario.settings.objective
-        rounds = refinements(Fit(corridor, motion, True, 0.0), objective, self._budget)
+        rounds = refinements(Fit(corridor, motion, True, 0.0), objective)
         for fit in self._budget.timed("refine", rounds):
             self._incumbent.offer(fit, attempt.encoding, attempt.tree)
 
@@ -168,7 +168,7 @@ class Attempts:
                 return fit
             if not corridor.world.mobility.ramp_time:
                 fit = rolled_out(corridor, fit.motion)
-            return fitted(fit, self._budget)
+            return fitted(fit)
 
     def _reach_horizon(self, tree: RrtStar, patience: int) -> bool:
         """Grow a tree until it has a solution, or has stopped getting further."""

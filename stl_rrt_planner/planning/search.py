@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import inf
 
+import numpy as np
+
 from ..budget import Budget
+from ..errors import PlannerError, UnsupportedError
 from ..scenario.problem import Scenario
 from ..schedule.agenda import Agenda
 from ..schedule.refusal import prove_infeasible
 from ..schedule.scheduler import Scheduler
 from ..schedule.waypoints import LEVELS
 from ..schedule.world import World
+from ..stl.formula import horizon
 from .attempt import Attempt, Attempts
 from .incumbent import Incumbent
 from .request import Request
@@ -25,14 +29,16 @@ _UNBOUNDED_MARGIN = 0.02
 _PATIENCE = 40
 # A request with an iteration budget and no clock gives up after this many rounds.
 _MOST_UNTIMED_ROUNDS = 8
-# The thorough proof waits for every roadmap to fail, or for this share of the time limit.
-_PROOF_AFTER = 0.4
+# Seconds, and a share of the time limit. The thorough proof also runs when every roadmap fails.
+_QUICK_PROOF_AFTER, _THOROUGH_PROOF_AFTER = 0.1, 0.4
+# Over this many e-folds of an unstable motion, round-off grows from 1e-16 to millimetres.
+_MOST_GROWTH = 30.0
 _BATCH = 50
 # The plan has settled when this many batches in a row have each gained less than this share.
 _SETTLED_BATCHES, _SETTLED = 2, 1e-3
 
 
-class InfeasibleError(Exception):
+class InfeasibleError(PlannerError):
     """Carries the proof that no plan exists."""
 
 
@@ -56,8 +62,15 @@ class Search:
         return f"No schedule was found that meets {self._scheduler.blocker} in time."
 
     def run(self) -> None:
-        self._refuse(thorough=False)
+        _check_growth(self._scenario)
+        # Most tasks can be done, so the proofs wait until the search falters or takes long.
+        budget = self._budget
+        budget.alarms = [
+            (min(_QUICK_PROOF_AFTER, 0.1 * budget.seconds), lambda: self._refuse(thorough=False)),
+            (_THOROUGH_PROOF_AFTER * budget.seconds, lambda: self._refuse(thorough=True)),
+        ]
         found = self._first_plan()
+        budget.alarms = []
         if found is None or self._request.stop_at_first:
             return
         scheduler, agenda, best = found
@@ -72,17 +85,15 @@ class Search:
         for scheduler, most_rounds in self._schedulers():
             self._scheduler, rounds = scheduler, 1
             for agenda in self._budget.timed("schedule", scheduler.proposals()):
-                if rounds > LEVELS or self._budget.elapsed > _PROOF_AFTER * self._budget.seconds:
-                    self._refuse(thorough=True)
                 if agenda is not None:
                     attempt = self._attempts.first_plan(scheduler.world, agenda, _PATIENCE * rounds)
                     if attempt is not None:
                         return scheduler, agenda, attempt
-                    continue
-                if rounds >= most_rounds:
+                self._refuse(thorough=rounds > LEVELS)
+                if agenda is None and (rounds := rounds + 1) > most_rounds:
                     break
-                rounds += 1
         self._refuse(thorough=True)
+        self._budget.check()
         return None
 
     def _schedulers(self) -> Iterator[tuple[Scheduler, float]]:
@@ -101,7 +112,7 @@ class Search:
     def _scheduler_for(self, margin: float) -> Scheduler:
         with self._budget.stage("schedule"):
             hurries = self._scenario.settings.objective == "time"
-            return Scheduler(World(self._scenario, margin), hurries, self._budget)
+            return Scheduler(World(self._scenario, margin, self._budget), hurries)
 
     def _keep_growing(self, attempt: Attempt) -> None:
         """Rewire the tree, and refine each better solution, until the plan settles."""
@@ -114,12 +125,12 @@ class Search:
             calm = 0 if self.incumbent.merit < before[1] * (1 - _SETTLED) else calm + 1
 
     def _refuse(self, thorough: bool) -> None:
-        """Raise if the task is proved impossible. A proof may take most of the time left."""
-        if thorough in self._proofs_tried:
+        """Raise if the task is proved impossible. A proof gets only a part of the time left."""
+        budget = self._budget
+        if thorough in self._proofs_tried or budget.expired():
             return
         self._proofs_tried.add(thorough)
-        budget = self._budget
-        until = budget.elapsed + 0.7 * budget.remaining
+        until = budget.elapsed + (0.6 if thorough else 0.3) * budget.remaining
         with budget.stage("refusal"):
             proof = prove_infeasible(
                 self._scenario,
@@ -129,3 +140,13 @@ class Search:
             )
         if proof:
             raise InfeasibleError(proof)
+
+
+def _check_growth(scenario: Scenario) -> None:
+    rate = float(np.linalg.eigvals(scenario.system.state_matrix).real.max())
+    if rate * horizon(scenario.formula) > _MOST_GROWTH:
+        raise UnsupportedError(
+            f"system.A is unstable: an error grows e-fold every {1 / rate:.3g} s, so no held "
+            f"inputs can be certified for more than {_MOST_GROWTH / rate:.3g} s. Shorten the "
+            "task, or put the robot's stabilising feedback into A."
+        )

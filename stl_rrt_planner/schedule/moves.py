@@ -40,6 +40,7 @@ class Moves:
 
     def attend(self, agenda: Agenda, item: Item) -> Iterator[Agenda]:
         """New agendas in which the robot has gone where the item sends it first."""
+        self._world.budget.check()
         if isinstance(item, Hold):
             yield from self._approaches(agenda, item)
             return
@@ -131,6 +132,7 @@ class Moves:
         self, agenda: Agenda, ending: list[Hold], paused: list[Hold], field: Array
     ) -> Iterator[Agenda]:
         """End or break off these holds, each as far along the way down `field` as it allows."""
+        self._world.budget.check()
         if not ending and not paused:
             yield agenda
             return

@@ -10,7 +10,6 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Array, Mask
-from ..budget import Budget
 from .requirement import Requirement
 from .waypoints import free_graph
 from .world import World
@@ -38,11 +37,9 @@ class Leg:
 class Roadmap:
     """A graph of free segments whose node 0 is the start. A higher `level` is finer."""
 
-    def __init__(
-        self, world: World, requirements: Sequence[Requirement], level: int, budget: Budget
-    ) -> None:
+    def __init__(self, world: World, requirements: Sequence[Requirement], level: int) -> None:
         self.world = world
-        self.points, self._pairs = free_graph(world, requirements, level, budget)
+        self.points, self._pairs = free_graph(world, requirements, level)
         self._states = self.points @ world.embedding
         both_ways = np.vstack([self._pairs, self._pairs[:, ::-1]])
         self._order = np.argsort(both_ways[:, 0], kind="stable")
@@ -109,6 +106,7 @@ class Ground:
 
     def distances_to(self, place: Place) -> Array:
         if place not in self._fields:
+            self._roadmap.world.budget.check()
             field = np.where(place.nodes, 0.0, np.inf)
             if place.nodes.any() and not place.nodes.all():
                 field = dijkstra(self._graph, indices=np.flatnonzero(place.nodes), min_only=True)

@@ -7,7 +7,6 @@ from itertools import count
 
 import numpy as np
 
-from ..budget import Budget
 from .agenda import Agenda, Hold
 from .moves import Pace
 from .outlook import Outlook
@@ -33,8 +32,8 @@ _MOST_RIVALS = 4
 class Scheduler:
     """`hurries` ranks schedules by when they finish, instead of by their length."""
 
-    def __init__(self, world: World, hurries: bool, budget: Budget) -> None:
-        self.world, self._hurries, self._budget = world, hurries, budget
+    def __init__(self, world: World, hurries: bool) -> None:
+        self.world, self._hurries = world, hurries
         self._task = task_parts(world)
         self._maps: dict[int, tuple[Roadmap, Outlook]] = {}
         self._sequencers: dict[tuple[int, Pace], Sequencer] = {}
@@ -57,7 +56,7 @@ class Scheduler:
                 self._level = level
                 for pace in self._paces(turn):
                     sequencer = self._sequencer(level, pace)
-                    for agenda in sequencer.search(_MOVES_PER_TURN, self._budget):
+                    for agenda in sequencer.search(_MOVES_PER_TURN):
                         if (key := (level, pace, _outline(agenda))) not in self._proposed:
                             self._proposed.add(key)
                             yield agenda
@@ -74,7 +73,7 @@ class Scheduler:
         for pace in _STEADY, _DARING:
             sequencer = self._sequencer(self._level, pace)
             sequencer.ceiling = ceiling
-            for agenda in sequencer.search(_MOVES_TO_IMPROVE, self._budget):
+            for agenda in sequencer.search(_MOVES_TO_IMPROVE):
                 cost, key = steady.cost(agenda), _outline(agenda)
                 if cost < found.get(key, (np.inf,))[0] / (1 if pace is _STEADY else _DOUBT):
                     found[key] = cost, agenda
@@ -103,7 +102,7 @@ class Scheduler:
     def _sequencer(self, level: int, pace: Pace) -> Sequencer:
         if level not in self._maps:
             requirements = list(dict.fromkeys(self._task.requirements()))
-            roadmap = Roadmap(self.world, requirements, level, self._budget)
+            roadmap = Roadmap(self.world, requirements, level)
             self._maps[level] = roadmap, Outlook(roadmap)
         if (level, pace) not in self._sequencers:
             sequencer = Sequencer(*self._maps[level], self._task, pace, self._hurries)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..budget import Budget
 from ..scenario.limits import MAX_VISITS
 from ..stl.formula import horizon
 from .agenda import Agenda, Hold, Item, Patrol
@@ -28,6 +27,8 @@ _IDLE_COST = 0.3
 _TRIES_PER_DEPTH = 6
 # An agenda is compared with this many of the latest like it. A long patrol has thousands.
 _MOST_COMPARED = 12
+# The ways to make one move double with each level of nesting. Only this many are kept.
+_MOST_CHILDREN = 32
 
 
 class Sequencer:
@@ -63,7 +64,7 @@ class Sequencer:
             return self._speed * agenda.zone.earliest(agenda.now) + 0.01 * spent
         return spent
 
-    def search(self, moves: int, budget: Budget) -> Iterator[Agenda]:
+    def search(self, moves: int) -> Iterator[Agenda]:
         """Complete agendas as they are found. The last dive may take it past this many moves."""
         while True:
             self._complete.sort(key=self.cost, reverse=True)
@@ -78,14 +79,13 @@ class Sequencer:
             while queue and tries < _TRIES_PER_DEPTH:
                 _, _, bound, agenda, item = heappop(queue)
                 if bound < self.ceiling:
-                    budget.check()
                     moves, tries = moves - 1, tries + 1
                     if self._expand(agenda, item):
                         break
 
     def _expand(self, agenda: Agenda, item: Item) -> bool:
         admitted = False
-        for child in self._moves.attend(agenda, item):
+        for child in islice(self._moves.attend(agenda, item), _MOST_CHILDREN):
             child.depth = agenda.depth + 1
             admitted |= self._admit(child)
         if not admitted and agenda.depth > self._deepest:

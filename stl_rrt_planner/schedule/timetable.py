@@ -80,7 +80,7 @@ def timetable(world: World, agenda: Agenda, speed_share: float) -> Schedule | No
         return min(max(float(clocks[time.clock]) + time.offset, 0.0), horizon)
 
     times, points = [np.zeros(1)], [world.start[None]]
-    for stop in stops:
+    for stop in world.budget.watched(stops):
         corners, began = _pulled_tight(world, stop.leg), times[-1][-1]
         corners = corners if len(corners) > 1 else corners.repeat(2, axis=0)
         passed = np.cumsum(world.mobility.travel_times(corners) + 1e-12)
@@ -145,7 +145,7 @@ def _readings(
         program.cost(readings[-1:], speed_share**2)
     # What the route leaves free, such as a dwell at the last stop, happens early.
     program.cost(clocks, 0.02 * speed_share**2 / agenda.clocks)
-    found = program.solve(1e-6)
+    found = program.solve(1e-6, world.budget.remaining)
     return None if found is None else np.append(0.0, found[clocks[1:]])
 
 

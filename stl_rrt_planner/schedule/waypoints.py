@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..budget import Budget
 from ..geometry.blockers import overlapping
 from ..geometry.facets import directions, inner_polytope
 from ..geometry.landmarks import around, neighbour_pairs, scattered, skeleton, within
@@ -30,10 +29,10 @@ _CHUNK = 4000
 
 
 def free_graph(
-    world: World, requirements: Sequence[Requirement], level: int, budget: Budget
+    world: World, requirements: Sequence[Requirement], level: int
 ) -> tuple[Array, Indices]:
     """Free points, the start first, and the pairs of them that see each other."""
-    scenario, free = world.scenario, world.free
+    scenario, free, budget = world.scenario, world.free, world.budget
     berth, spacing = _BERTHS[level] * world.cushion, world.diameter / (4 * 2**level)
     loose = np.vstack(
         [world.start, *budget.watched(_task_points(world, requirements, berth, spacing, level))]
@@ -73,7 +72,9 @@ def _task_points(
 ) -> Iterator[Array]:
     """Points in the places to be, in their overlaps, and round the places to avoid."""
     room = inner_polytope(world.scenario.workspace).grown(-berth)
-    cells = [cell for each in requirements for cell in each.cells(room, berth)]
+    cells = [
+        cell for each in world.budget.watched(requirements) for cell in each.cells(room, berth)
+    ]
     cells = [cell for cell in cells if len(cell.vertices)]
     for cell in cells:
         yield within(cell, spacing, 8 * (level + 1))

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..budget import Budget
 from ..dynamics.mobility import Mobility
 from ..dynamics.system import Limit
 from ..geometry.free_space import FreeSpace
@@ -24,20 +25,23 @@ _CUSHION = 1e-4
 class World:
     """What every stage of one search shares. `cushion` is in metres, and `wariness` scales it."""
 
-    def __init__(self, scenario: Scenario, margin: float, wariness: float = 1.0) -> None:
+    def __init__(
+        self, scenario: Scenario, margin: float, budget: Budget, wariness: float = 1.0
+    ) -> None:
         self.scenario, self.system, self.margin = scenario, scenario.system, margin
-        self.diameter, self.wariness = scenario.diameter, wariness
+        self.diameter, self.budget, self.wariness = scenario.diameter, budget, wariness
         self.cushion = wariness * scenario.tolerance
         self.position = list(self.system.position)
         self.start = scenario.start[self.position]
         self.mobility = Mobility(self.system, scenario.workspace)
         radius = scenario.robot_radius + self.cushion / 2
-        self.free = FreeSpace(scenario.obstacles, scenario.grid, radius, self.start)
+        self.free = FreeSpace(budget.watched(scenario.obstacles), scenario.grid, radius, self.start)
         self._requirements: dict[Formula, Requirement] = {}
 
     def requirement(self, formula: Formula) -> Requirement:
         """What a formula with no temporal operator asks. Equal formulas share one object."""
         if formula not in self._requirements:
+            self.budget.check()
             condition = compile_condition(formula, self.scenario)
             self._requirements[formula] = Requirement(condition, self.margin, self.system.position)
         return self._requirements[formula]

@@ -62,9 +62,9 @@ class LocalProgram:
         program.at_most(self.slacks[:, None], [-1.0], 0.0)
         program.cost(self.slacks, _PENALTY)
 
-    def solve(self, seconds: float) -> tuple[Schedule, Trajectory, float] | None:
+    def solve(self) -> tuple[Schedule, Trajectory, float] | None:
         """The new schedule and motion, and the metres of slack that they take."""
-        found = self.program.solve(1e-5, seconds)
+        found = self.program.solve(1e-5, self.corridor.world.budget.remaining)
         if found is None:
             return None
         schedule, old = self.corridor.schedule, self.motion

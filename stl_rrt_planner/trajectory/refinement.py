@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..budget import Budget
-from ..dynamics.motion import Trajectory, roll_out
+from ..dynamics.motion import Trajectory, roll_out, track
 from ..schedule.world import World
 from ..search.corridor import Corridor
 from .convexify import LocalProgram
@@ -38,14 +37,18 @@ class Fit:
 def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) -> Fit:
     """Judge a motion by what its inputs really do."""
     world = corridor.world
-    with np.errstate(over="ignore", invalid="ignore"):
-        exact = roll_out(world.system, world.scenario.start, motion.times, motion.inputs)
-        if corridor.admits(exact).all():
-            return Fit(corridor, exact, True, 0.0)
+    exact = roll_out(world.system, world.scenario.start, motion.times, motion.inputs)
+    missed = corridor.lattice.arrivals(motion.states, motion.inputs) - motion.states[1:]
+    drifts = (np.abs(exact.states - motion.states) > 0.1 * world.state_cushions).any()
+    if drifts and (np.abs(missed) < 0.01 * world.state_cushions).all():
+        inputs = track(world.system, motion, world.ranges)
+        exact = roll_out(world.system, world.scenario.start, motion.times, inputs)
+    if corridor.admits(exact).all():
+        return Fit(corridor, exact, True, 0.0)
     return Fit(corridor, motion, False, slack)
 
 
-def fitted(fit: Fit, budget: Budget, objective: str = "length", leeway: float = _STRETCH) -> Fit:
+def fitted(fit: Fit, objective: str = "length", leeway: float = _STRETCH) -> Fit:
     """Bend a motion into its corridor, with new times if need be. A polytope's times stay fixed.
 
     `leeway` is the stretch of the first retiming. Later ones get more.
@@ -55,7 +58,7 @@ def fitted(fit: Fit, budget: Budget, objective: str = "length", leeway: float = 
     for _ in range(_MOST_FITS):
         if fit.is_valid or stalls >= 2:
             break
-        found = _solved(fit, objective, reach, stretch, budget)
+        found = _solved(fit, objective, reach, stretch)
         if found is None:
             stalls, reach = stalls + 1, reach * 2
             continue
@@ -70,14 +73,14 @@ def fitted(fit: Fit, budget: Budget, objective: str = "length", leeway: float = 
     return fit
 
 
-def refinements(fit: Fit, objective: str, budget: Budget) -> Iterator[Fit]:
+def refinements(fit: Fit, objective: str) -> Iterator[Fit]:
     """Ever cheaper valid motions, until the cost settles."""
     best, reach = merit(objective, fit.corridor, fit.motion), _reach(fit.corridor.world)
     stretch, failures = _STRETCH * (fit.corridor.polytope is None), 0
     settled = _SETTLED if objective == "length" else _ROUGHLY_SETTLED
     for _ in range(_MOST_ROUNDS):
         retimes = objective != "length" or strains(fit.corridor, fit.motion).max() > _STRAINED
-        found = _round(fit, objective, reach, stretch * retimes, budget)
+        found = _round(fit, objective, reach, stretch * retimes)
         value = merit(objective, found.corridor, found.motion) if found.is_valid else np.inf
         if value < best:
             yield found
@@ -89,28 +92,28 @@ def refinements(fit: Fit, objective: str, budget: Budget) -> Iterator[Fit]:
             reach, stretch, failures = reach / 2, stretch / 3, 1
 
 
-def _round(fit: Fit, objective: str, reach: float, stretch: float, budget: Budget) -> Fit:
+def _round(fit: Fit, objective: str, reach: float, stretch: float) -> Fit:
     """One program towards a lower cost, and what it takes to make its answer valid."""
     # Finishing early leaves no room for the error of a linear retiming, so that is made small.
     for share in (1, 1 / 3, 1 / 12) if objective == "time" and stretch else (1,):
-        found = _solved(fit, objective, reach, stretch * share, budget)
+        found = _solved(fit, objective, reach, stretch * share)
         fit = found or fit
         if fit.is_valid:
             return fit
     if objective == "time":
-        return fitted(fit, budget, leeway=stretch / 40)
-    return fitted(fit, budget, objective)
+        return fitted(fit, leeway=stretch / 40)
+    return fitted(fit, objective)
 
 
-def _solved(fit: Fit, objective: str, reach: float, stretch: float, budget: Budget) -> Fit | None:
-    budget.check()
+def _solved(fit: Fit, objective: str, reach: float, stretch: float) -> Fit | None:
+    world = fit.corridor.world
+    world.budget.check()
     local = LocalProgram(fit.corridor, fit.motion, reach, stretch)
     minimise(local, objective)
-    solution = local.solve(budget.remaining)
+    solution = local.solve()
     if solution is None:
         return None
     schedule, motion, slack = solution
-    world = fit.corridor.world
     corridor = Corridor(world, schedule) if stretch else fit.corridor
     if slack > 10 * world.cushion:
         return Fit(corridor, motion, False, slack)

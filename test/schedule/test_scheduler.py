@@ -1,0 +1,80 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+from small_room import CART, planned, room, scheduled, square
+
+from stl_rrt_planner.schedule.outlook import _tour_table
+from stl_rrt_planner.schedule.zone import ZERO, Time, Zone
+
+
+def stops(points, size=0.4):
+    return {f"s{index}": square(*point, size) for index, point in enumerate(points)}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_zone_is_the_closure_of_its_constraints(seed):
+    rng, zone, count = np.random.default_rng(seed), Zone(), 7
+    bounds = np.where(np.eye(count), 0.0, np.inf)
+    for clock in range(1, count):
+        base, offset, width = int(rng.integers(clock)), *rng.uniform(0, 5, 2)
+        zone.add(clock, Time(base, offset), width)
+        bounds[clock, base], bounds[base, clock] = offset + width, -offset
+    for _ in range(12):
+        (first, second), gap = rng.choice(count, 2, replace=False), rng.uniform(-3, 3)
+        tried = bounds.copy()
+        tried[first, second] = min(tried[first, second], gap)
+        for via in range(count):
+            tried = np.minimum(tried, tried[:, via, None] + tried[via])
+        possible = tried.diagonal().min() > -1e-9
+        assert zone.order(Time(first), Time(second, gap)) == possible
+        if possible:
+            bounds = tried
+            assert zone.bounds == pytest.approx(bounds)
+    assert zone.only([0, 3]).lead(Time(3), ZERO) == zone.lead(Time(3), ZERO)
+
+
+def test_the_tour_table_agrees_with_trying_every_order():
+    gaps = np.random.default_rng(0).uniform(1, 9, (6, 6))
+    for first, found in enumerate(_tour_table(gaps)[-1]):
+        orders = (order for order in permutations(range(6)) if order[0] == first)
+        assert found == pytest.approx(min(gaps[order[:-1], order[1:]].sum() for order in orders))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tour_is_no_longer_than_the_best_through_the_centres(seed):
+    points = np.random.default_rng(seed).uniform(1, 9, (12, 2))
+    gaps = np.linalg.norm(points[:, None] - points, axis=2)
+    best = (np.linalg.norm(points - 1, axis=1) + _tour_table(gaps)[-1]).min()
+    task = " & ".join(f"F[0,{best:.2f}] {name}" for name in stops(points))
+    assert planned(room(task, regions=stops(points)), stop_at_first=False).length <= best
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_windows_that_hide_a_long_way_round(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(1, 9, (15, 2))
+    arrivals = np.linalg.norm(np.diff([(1, 1), *points], axis=0), axis=1).cumsum() * 1.05
+    windows = [
+        f"[{max(t - rng.uniform(0, 20), 0):.1f},{t + rng.uniform(0, 4):.1f}]" for t in arrivals
+    ]
+    task = " & ".join(f"F{windows[index]} s{index}" for index in rng.permutation(15))
+    planned(room(task, regions=stops(points)))
+
+
+def test_a_patrol_of_a_hundred_visits_makes_no_needless_one():
+    result = planned(room("G[0,3000] F[0,35] a & G[0,3000] F[0,35] b"))
+    # A visit may last until the other is due, so one round takes up to 2 * (35 - 4.7) s.
+    assert 100 <= len(result.schedule) <= 102
+
+
+def test_a_free_leg_runs_at_half_speed_and_then_waits():
+    _, schedule = scheduled(room("F[0,100] a"))
+    assert schedule.obligations[0].start == pytest.approx(2 * 6.37, rel=0.05)
+    assert schedule.times[-1] == 100
+
+
+def test_every_switching_time_is_a_knot():
+    _, schedule = scheduled(room("F[9,19.3] G[0,2.7] a & G[30.1,33] b & G[4,7] !disc", CART))
+    ends = {time for each in schedule.obligations for time in (each.start, each.end)}
+    assert ends <= set(schedule.times) and len(ends) == 6
