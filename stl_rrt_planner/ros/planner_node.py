@@ -177,9 +177,16 @@ class PlannerNode(Node):
             else:
                 self._check_follower(request)
                 self._follower.publish(response.plan)
-        self._path.publish(response.path)
-        self._plan.publish(response.plan)
-        self._display.show(ticket.job.scenario, outcome, seconds(header.stamp))
+        self._publish(response, ticket.job, outcome)
+
+    def _publish(self, response: Any, job: Job, answer: Answer | None) -> None:
+        def publish() -> None:
+            self._path.publish(response.path)
+            self._plan.publish(response.plan)
+            self._display.show(job.scenario, answer, seconds(response.plan.header.stamp))
+
+        # As a task of its own, so that the client is answered first.
+        self.executor.create_task(publish)
 
     def _refuse(self, response: Any, ticket: Ticket, error: Exception) -> None:
         statuses = (name for kind, name in _REFUSALS.items() if isinstance(error, kind))
@@ -192,9 +199,7 @@ class PlannerNode(Node):
         response.plan, response.path = TimedPlan(header=header), Path(header=header)
         if ticket.job is not None and ticket.best is not None:
             # Its plans so far were published, and must not be left to look like its answer.
-            self._path.publish(response.path)
-            self._plan.publish(response.plan)
-            self._display.show(ticket.job.scenario)
+            self._publish(response, ticket.job, None)
 
     def _show_better(self, request: Any, ticket: Ticket) -> None:
         assert ticket.job is not None and ticket.best is not None

@@ -46,7 +46,7 @@ def test_the_action_and_the_service_have_the_same_fields_and_every_status():
 
 def test_a_goal_gives_feedback_and_succeeds(planner):
     with planner.held():
-        goal, feedback = under_way(planner, task=TASK, stop_at_first=False, time_limit=5.0)
+        goal, feedback = under_way(planner, task=TASK, stop_at_first=False)
     status, result = outcome(planner, goal)
     assert (status, result.status) == (GoalStatus.STATUS_SUCCEEDED, Response.SUCCESS)
     planner.graph.until(lambda: feedback[-1].plans_found)

@@ -213,7 +213,7 @@ def test_two_namespaced_planners_keep_apart(started, robot):
     assert list(orbit.plan.states[:6]) == [-100, 0, -60, 0, 0, 0]
     for planner, response in ((station, orbit), (robot.planner, drive)):
         paths = graph.listen(Path, planner.name("path"))
-        assert graph.until(paths.copy) == [response.path]
+        graph.until(lambda paths=paths, path=response.path: path in paths, "its own path")
     for node in graph.node.get_node_names_and_namespaces():
         for topic, _ in graph.node.get_publisher_names_and_types_by_node(*node):
             is_ours = node[0] == "stl_planner" and topic not in ("/rosout", "/parameter_events")

@@ -1,18 +1,21 @@
 """One planner node on the room scenario: its service, its topics and its parameters."""
 
 import os
+import re
 from dataclasses import replace
 from math import inf, nan
 from pathlib import Path as File
 
 import numpy as np
 import pytest
+import yaml
 from builtin_interfaces.msg import Time
 from marker_rules import check_markers, layer
 from nav_msgs.msg import Path
 from planner_client import Planner, Response, positions_of, trajectory_of
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from ros_harness import Graph
+from stl_rrt_planner.action import ComputePlan
 from stl_rrt_planner.msg import Shape, TimedPlan
 from visualization_msgs.msg import MarkerArray
 
@@ -22,6 +25,7 @@ from stl_rrt_planner.ros.conversions import seconds
 from stl_rrt_planner.trajectory.certificate import certify
 
 ROOM = load_scenario("room_service")
+MANUAL = (File(__file__).parents[2] / "docs" / "ros.md").read_text("utf-8")
 TASK = "F[0,60] room1 & G[90,100] charger"
 SQUARE = {"min": [0.0, 0.0], "max": [1.0, 1.0]}
 MISTAKES = [
@@ -124,6 +128,8 @@ def test_the_path_is_the_plan_with_its_times_and_headings(planner):
 def test_late_subscribers_get_the_last_of_each_topic(planner):
     graph = planner.graph
     response = planner.plan(task=TASK, regions=[Shape(name="50% of $é", **SQUARE)])
+    # A refusal leaves the topics alone, and by its answer they have been published.
+    assert planner.ask(task="(").status == Response.INVALID_INPUT
     paths = graph.listen(Path, planner.name("path"))
     plans = graph.listen(TimedPlan, planner.name("plan"))
     worlds, trees = (graph.listen(MarkerArray, planner.name(name)) for name in ("world", "tree"))
@@ -148,7 +154,7 @@ def test_better_plans_are_published_before_the_answer(planner):
     publishers = planner.graph.node.count_publishers
     planner.graph.until(lambda: publishers(planner.name("path")))
     planner.graph.until(lambda: planner.plan(task="F[0,5] charger") and paths)
-    response = planner.plan(stop_at_first=False, time_limit=5.0, start_time=stamp)
+    response = planner.plan(stop_at_first=False, start_time=stamp)
     planner.graph.until(lambda: sum(path.header.stamp == stamp for path in paths) >= 2)
     planner.graph.until(lambda: paths[-1] == response.path)
 
@@ -167,15 +173,29 @@ def test_only_execute_hands_a_plan_to_the_follower(planner):
     graph.node.destroy_subscription(follower)
 
 
+def test_the_manual_names_every_field_and_its_requests_are_planned(planner):
+    for kind in (ComputePlan.Goal, ComputePlan.Result, ComputePlan.Feedback, TimedPlan, Shape):
+        assert [
+            name for name in kind.get_fields_and_field_types() if f"`{name}`" not in MANUAL
+        ] == []
+    requests = [yaml.safe_load(text) for text in re.findall(r'"({task: .*})"', MANUAL)]
+    assert requests
+    for request in requests:
+        regions = [
+            Shape(name=each["name"], vertices=list(map(float, each["vertices"])))
+            for each in request.pop("regions", [])
+        ]
+        planner.plan(regions=regions, **request)
+
+
 def test_every_parameter_is_described_and_documented(planner):
     call = planner.graph.call
     names = call(ListParameters, planner.name("list_parameters")).result.names
     names = sorted(set(names) - {"use_sim_time", "start_type_description_service"})
     described = call(DescribeParameters, planner.name("describe_parameters"), names=names)
-    manual = (File(__file__).parents[2] / "docs" / "ros.md").read_text()
     assert "scenario" in names
     for name, descriptor in zip(names, described.descriptors, strict=True):
-        assert descriptor.description and f"| `{name}` |" in manual
+        assert descriptor.description and f"| `{name}` |" in MANUAL
 
 
 @pytest.mark.parametrize(
