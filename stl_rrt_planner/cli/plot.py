@@ -23,7 +23,7 @@ from ..scenario.problem import Scenario
 from ..stl.formula import horizon
 from .plot_style import MUTED, STYLE, TIME_COLOURS, literal, region_colours
 from .plot_timeline import Row, draw_timeline, timeline_rows
-from .plot_world import draw_plane, draw_space
+from .plot_world import draw_plane, draw_space, view_bounds
 
 _FORMATS = (".png", ".svg", ".pdf")
 # The layout, in inches.
@@ -63,7 +63,7 @@ def save_plot(scenario: Scenario, plan: Plan, path: str | PathLike[str]) -> None
 
 def _figure(scenario: Scenario, plan: Plan) -> Figure:
     rows = timeline_rows(scenario, plan)
-    low, high = scenario.workspace.bounds
+    low, high = view_bounds(scenario)
     flat = len(low) == 2
     layout = _layout(float((high - low)[1] / (high - low)[0]) if flat else 1.0, rows)
     figure = Figure(figsize=layout.size)
@@ -86,9 +86,9 @@ def _figure(scenario: Scenario, plan: Plan) -> Figure:
     scale.outline.set_visible(False)
 
     title, detail = _caption(plan, int(width * _LETTERS_PER_INCH))
-    top = layout.size[1] - _EDGE
-    figure.text(*np.divide((left, top), layout.size), title, va="top", size=15, weight="bold")
-    figure.text(*np.divide((left, top - 0.32), layout.size), literal(detail), va="top", color=MUTED)
+    x, height = left / layout.size[0], layout.size[1]
+    figure.text(x, 1 - _EDGE / height, title, va="top", size=15, weight="bold")
+    figure.text(x, 1 - 2 * _EDGE / height, literal(detail), va="top", color=MUTED)
     return figure
 
 

@@ -32,6 +32,21 @@ _LIGHT = np.array([0.3, -0.5, 0.81])
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
+def view_bounds(scenario: Scenario) -> tuple[Array, Array]:
+    """The workspace, less the wide blocked border that a map from SLAM has."""
+    (low, high), grid = scenario.workspace.bounds, scenario.grid
+    if grid is None or grid.blocked.all():
+        return low, high
+    if grid.extent.depth(_outline(scenario.workspace)).min() < -grid.resolution:
+        return low, high
+    columns, rows = (np.flatnonzero(~grid.blocked.all(axis))[[0, -1]] for axis in (0, 1))
+    corners = np.array([(column, row) for column in columns for row in rows])
+    free = grid.origin + grid.resolution * (corners + 0.5) @ grid.axes
+    points = np.vstack([free, *(region.bounds for region in scenario.regions.values())])
+    rim = grid.resolution + 0.06 * np.ptp(points, axis=0).max()
+    return np.maximum(low, points.min(axis=0) - rim), np.minimum(high, points.max(axis=0) + rim)
+
+
 def draw_plane(
     axes: Axes, scenario: Scenario, plan: Plan, colours: Mapping[str, str], clock: ScalarMappable
 ) -> None:
@@ -47,7 +62,7 @@ def draw_plane(
     axes.add_collection(PolyCollection(regions, facecolors=fills, edgecolors=shades, zorder=2))
     _draw_motion(axes, LineCollection, scenario, plan, clock)
     _draw_labels(axes, scenario, colours)
-    low, high = scenario.workspace.bounds
+    low, high = view_bounds(scenario)
     border = 0.01 * (high - low)
     axes.set(xlim=(low[0] - border[0], high[0] + border[0]))
     axes.set(ylim=(low[1] - border[1], high[1] + border[1]))
@@ -73,7 +88,7 @@ def draw_space(
             axes.add_collection(Line3DCollection(shape.edges(), colors=shade, linewidths=0.7))
     _draw_motion(axes, Line3DCollection, scenario, plan, clock)
     _draw_labels(axes, scenario, colours)
-    low, high = scenario.workspace.bounds
+    low, high = view_bounds(scenario)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     axes.set_box_aspect(np.maximum(high - low, (high - low).max() / _MOST_SLENDER))
     axes.view_init(elev=24, azim=-58)
@@ -129,7 +144,7 @@ def _draw_motion(
 
 def _draw_labels(axes: Any, scenario: Scenario, colours: Mapping[str, str]) -> None:
     """Name each region above it, since the path runs through it, unless there is no room."""
-    low, high = scenario.workspace.bounds
+    low, high = view_bounds(scenario)
     for name in sorted(scenario.regions, key=lambda name: name not in colours)[:_MOST_LABELS]:
         least, most = np.clip(scenario.regions[name].bounds, low, high)
         spot = np.append((least + most)[:-1] / 2, most[-1])

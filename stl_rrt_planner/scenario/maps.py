@@ -6,27 +6,24 @@ unknown and the caller chose `unknown="free"`.
 
 from __future__ import annotations
 
-import io
 import logging
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from PIL import Image
+from numpy.typing import ArrayLike
 
 from ..arrays import Mask
 from ..errors import InvalidInputError
 from ..geometry.grid import OccupancyGrid
 from .document import read_document
 from .entry import Entry
-from .limits import MAX_IMAGE_BYTES, MAX_MAP_CELLS
+from .images import check_cells, decode_image
+from .limits import MAX_IMAGE_BYTES
 from .text import read_bytes
 
 UNKNOWN_CELLS = ("blocked", "free")
@@ -78,7 +75,7 @@ def grid_from_occupancy(
     cells = np.asarray(values)
     if cells.ndim != 2 or not cells.size:
         raise InvalidInputError(f"map: expected rows and columns of cells, not shape {cells.shape}")
-    _check_size("map", cells.size)
+    check_cells("map", cells.size)
     blocked = ~(cells <= _FREE_PERCENT)
     if Entry(unknown, "unknown").choice(UNKNOWN_CELLS) == "blocked":
         blocked |= cells < 0
@@ -129,17 +126,10 @@ def _yaw(entry: Entry) -> float:
     return 0.0 if re.fullmatch(r"(?i)[-+]?\.?nan", str(entry.value)) else entry.number()
 
 
-def _check_size(name: object, cells: int) -> None:
-    if cells > MAX_MAP_CELLS:
-        raise InvalidInputError(
-            f"{name}: there are {cells:,} cells; the limit is {MAX_MAP_CELLS:,}"
-        )
-
-
 # The key holds the image's bytes, since a file can change without its time or size changing.
 @lru_cache(maxsize=4)
 def _grid(description: _Description, content: bytes) -> OccupancyGrid:
-    levels, white, transparent = _decode(description.image, content)
+    levels, white, transparent = decode_image(description.image, content)
     blocked_level = _classify(description, white)
     blocked = blocked_level[levels]
     if transparent is not None:
@@ -173,32 +163,3 @@ def _classify(description: _Description, white: int) -> Mask:
         between = (occupancy > description.free_thresh) & (occupancy < description.occupied_thresh)
         unknown = between & (description.mode == "trinary")
     return np.where(unknown, description.unknown == "blocked", occupancy > description.free_thresh)
-
-
-def _decode(path: Path, content: bytes) -> tuple[NDArray[Any], int, Mask | None]:
-    """Each pixel's level, the level of white, and the pixels that are not opaque."""
-    try:
-        with warnings.catch_warnings():
-            # The limit on cells, which is lower than Pillow's, gives the clearer message.
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            image = Image.open(io.BytesIO(content), formats=("PPM", "PNG", "BMP", "JPEG"))
-        _check_size(path, image.width * image.height)
-        image.load()
-    except InvalidInputError:
-        raise
-    except Image.DecompressionBombError:
-        raise InvalidInputError(f"{path}: more cells than the limit, {MAX_MAP_CELLS:,}") from None
-    except Image.UnidentifiedImageError:
-        raise InvalidInputError(f"{path}: this is not a PGM, PNG, BMP or JPEG image") from None
-    except (OSError, ValueError, SyntaxError) as error:
-        raise InvalidInputError(f"{path}: the image is damaged: {error}") from None
-    key = image.info.get("transparency")
-    if image.mode == "F":
-        raise InvalidInputError(f"{path}: the pixels are not whole numbers; save 8 or 16 bits")
-    if image.mode == "L" or image.mode.startswith("I"):
-        levels = np.asarray(image)
-        return levels, 255 if image.mode == "L" else 65535, None if key is None else levels == key
-    pixels = np.asarray(image.convert("RGBA"))
-    # map_server averages the colours with equal weights.
-    levels = pixels[..., 0].astype(np.uint16) + pixels[..., 1] + pixels[..., 2]
-    return levels, 3 * 255, pixels[..., 3] < 255

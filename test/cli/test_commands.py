@@ -80,6 +80,16 @@ def test_a_failure_is_written_too(capsys, arguments, exit_status, status, messag
     assert main(["check", "my task.yaml", "plan.json"]) == 2
 
 
+def test_a_system_that_cannot_move_where_the_task_needs():
+    rail = "linear, states: [x, y], A: [[0, 0], [0, 0]], B: [[1], [0]], "
+    rail += "input_bounds: {min: [-1], max: [1]}"
+    Path("rail.yaml").write_text(
+        WORLD.replace("single_integrator, max_speed: 1", rail), encoding="utf-8"
+    )
+    status, plan = planned("rail.yaml", "--task", "F[0,60] y >= 5", *QUICK)
+    assert (status, plan["status"]) == (1, "infeasible") and "y >= 5" in plan["message"]
+
+
 @pytest.mark.parametrize("output", ["my task.yaml", "gone/plan.json", ".", "link.json"])
 def test_a_wrong_output_is_refused_before_anything_is_lost(output, capsys):
     Path("link.json").symlink_to("my task.yaml")

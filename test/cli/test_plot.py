@@ -8,6 +8,7 @@ from PIL import Image
 
 from stl_rrt_planner.cli.plot import save_plot
 from stl_rrt_planner.cli.plot_timeline import timeline_rows
+from stl_rrt_planner.cli.plot_world import view_bounds
 from stl_rrt_planner.geometry.grid import OccupancyGrid
 from stl_rrt_planner.geometry.shapes import Ball
 from stl_rrt_planner.plan_file import read_plan
@@ -60,6 +61,16 @@ def test_a_wall_shows_in_a_large_rotated_map(tmp_path):
         save_plot(replace(SCENARIO, grid=grid), saved, tmp_path / "plan.png")
         counts.append(pixels_of(tmp_path / "plan.png", (71, 85, 105)))
     assert counts[1] > counts[0] + 1000
+
+
+def test_the_view_leaves_out_a_maps_blocked_border():
+    blocked = np.ones((20, 20), bool)
+    blocked[:4, :9] = False
+    mapped = replace(SCENARIO, grid=OccupancyGrid(blocked, 1.0), regions={})
+    low, high = view_bounds(mapped)
+    assert low.tolist() == [0, 0] and 9 < high[0] < 11 and 4 < high[1] < 6
+    # Beyond a map nothing is blocked, so a workspace that is larger stays whole.
+    assert view_bounds(replace(mapped, grid=OccupancyGrid(blocked, 0.5)))[1].tolist() == [20, 20]
 
 
 def test_a_long_task_is_cut_short_and_a_timeless_one_is_drawn(tmp_path):

@@ -42,6 +42,7 @@ def test_every_kind_of_png_reads_as_the_pgm_does(save, mode):
     "content",
     [
         b"P2\r\n# saved by hand\r\n3 1\r\n255\r\n0 205 254\r\n",
+        b"P5\r\n3 1\r\n255\r\n" + ROW.tobytes(),
         b"P5 3 1 100\n" + bytes([0, 70, 100]),
         b"P5 3 1 65535\n" + (ROW.astype(">u2") * 257).astype(">u2").tobytes(),
     ],
@@ -120,6 +121,14 @@ def test_a_message_follows_the_same_rules():
 def test_mistakes(save, keys, message):
     with pytest.raises(InvalidInputError, match=message):
         load_map(save(**keys))
+
+
+@pytest.mark.parametrize("body", ["", "0 1", "0 1 2 3", "0 1 -2", "0 1 x", "0 1 256", "9" * 99])
+def test_a_damaged_text_pgm(save, body):
+    path = save()
+    path.with_suffix(".pgm").write_text("P2 3 1 255 " + body)
+    with pytest.raises(InvalidInputError, match="expected 3 by 1 pixels from 0 to 255"):
+        load_map(path)
 
 
 @pytest.mark.parametrize("kind", ["PPM", "PNG", "BMP", "JPEG"])
