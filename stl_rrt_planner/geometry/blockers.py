@@ -14,6 +14,8 @@ from .shapes import Polytope
 TOUCH = 1e-8
 # Comparing this many pairs of boxes directly is quicker than dividing them further.
 _DIRECT_PAIRS = 100_000
+# This many pairs of a segment and a polytope fit in the processor's cache.
+_PAIRS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +33,13 @@ class Blockers:
     def __init__(self, polytopes: Sequence[Polytope], boxes: Array) -> None:
         most = max((len(polytope.offsets) for polytope in polytopes), default=1)
         self._boxes = boxes
-        self._normals = np.empty((len(polytopes), most, boxes.shape[2]))
-        self._offsets = np.empty((len(polytopes), most))
+        # The polytope is the last axis, so that a reduction over faces runs along long rows.
+        self._normals = np.empty((boxes.shape[2], most, len(polytopes)))
+        self._offsets = np.empty((most, len(polytopes)))
         for index, polytope in enumerate(polytopes):
             faces = np.arange(most) % len(polytope.offsets)
-            self._normals[index] = polytope.normals[faces]
-            self._offsets[index] = polytope.offsets[faces]
+            self._normals[..., index] = polytope.normals[faces].T
+            self._offsets[:, index] = polytope.offsets[faces]
 
     @staticmethod
     def of(polytope: Polytope) -> Blockers:
@@ -47,17 +50,15 @@ class Blockers:
         """Whether each segment enters any of the polytopes."""
         hits = np.zeros(len(starts), bool)
         segments, which = self._near(starts, ends, 0.0)
-        for first in range(0, len(segments), _DIRECT_PAIRS // 25):
-            part = slice(first, first + _DIRECT_PAIRS // 25)
-            near, far = self._heights(starts[segments[part]], ends[segments[part]], which[part])
-            near, far = near + TOUCH, far + TOUCH
-            unsure = (np.minimum(near, far) < 0).all(axis=1)
-            near, far = near[unsure], far[unsure]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                crossing = near / (near - far)
-            enters = np.where(near > 0, crossing, 0.0).max(axis=1)
-            leaves = np.where(far > 0, crossing, 1.0).min(axis=1)
-            hits[segments[part][unsure][enters < leaves]] = True
+        for first in range(0, len(segments), _PAIRS_AT_ONCE):
+            part, polytopes = segments[first:][:_PAIRS_AT_ONCE], which[first:][:_PAIRS_AT_ONCE]
+            near, far = self._heights(starts[part], ends[part], polytopes) + TOUCH
+            unsure = np.flatnonzero(np.minimum(near, far).max(axis=0) < 0)
+            if len(unsure):
+                near, far = near.take(unsure, axis=1), far.take(unsure, axis=1)
+                span = np.abs(near - far) + 1e-300
+                enters, leaves = (np.maximum(near, 0) / span), 1 - np.maximum(far, 0) / span
+                hits[part[unsure[enters.max(axis=0) < leaves.min(axis=0)]]] = True
         return hits
 
     def planes(self, starts: Array, ends: Array, reach: float) -> Planes:
@@ -67,25 +68,26 @@ class Blockers:
         """
         segments, which = self._near(starts, ends, reach)
         near, far = self._heights(starts[segments], ends[segments], which)
-        first, second, share = _lowest_point(near, far)
-        normals = self._normals[which, first] * share[:, None]
-        normals += self._normals[which, second] * (1 - share[:, None])
-        offsets = self._offsets[which, first] * share + self._offsets[which, second] * (1 - share)
+        first, second, share = _lowest_point(near.T, far.T)
+        faces = self._normals[:, first, which].T
+        normals = faces * share[:, None] + self._normals[:, second, which].T * (1 - share[:, None])
+        offsets = self._offsets[first, which] * share + self._offsets[second, which] * (1 - share)
         lengths = np.linalg.norm(normals, axis=1)
         # A segment straight through two parallel faces blends them to nothing: send it back.
         through = lengths < 1e-6
-        normals[through] = self._normals[which, first][through]
-        offsets[through], lengths[through] = self._offsets[which, first][through], 1.0
+        normals[through] = faces[through]
+        offsets[through], lengths[through] = self._offsets[first, which][through], 1.0
         normals, offsets = normals / lengths[:, None], offsets / lengths
         gaps = np.minimum(*((normals * p[segments]).sum(axis=1) for p in (starts, ends))) - offsets
         close = gaps < reach
         return Planes(segments[close], normals[close], offsets[close])
 
-    def _heights(self, starts: Array, ends: Array, which: Indices) -> tuple[Array, Array]:
-        """How far each segment's two ends lie outside each face of its polytope."""
-        heights = self._normals[which] @ np.stack([starts, ends], axis=2)
-        offsets = self._offsets[which]
-        return heights[..., 0] - offsets, heights[..., 1] - offsets
+    def _heights(self, starts: Array, ends: Array, which: Indices) -> Array:
+        """How far the ends lie outside their polytope's faces: shape (2, faces, segments)."""
+        points = np.array([starts.T, ends.T])
+        heights = np.einsum("dfs,eds->efs", self._normals.take(which, axis=2), points)
+        heights -= self._offsets.take(which, axis=1)
+        return heights
 
     def _near(self, starts: Array, ends: Array, reach: float) -> tuple[Indices, Indices]:
         low, high = np.minimum(starts, ends) - reach, np.maximum(starts, ends) + reach

@@ -36,15 +36,12 @@ def around(shape: Shape, radius: float, detail: int, spacing: float) -> tuple[Ar
 
 def skeleton(polytope: Polytope, spacing: float) -> Array:
     """The vertices, and points along each edge: its middle, or more if the edge is long."""
-    points = [polytope.vertices]
     edges = polytope.edges()
     steps = edges[:, 1] - edges[:, 0]
-    counts = np.minimum(np.linalg.norm(steps, axis=1) // spacing + 1, _MOST_POINTS_PER_EDGE)
-    for count in np.unique(counts):
-        shares = np.arange(1, count + 1)[:, None, None] / (count + 1)
-        along = edges[counts == count, 0] + shares * steps[counts == count]
-        points.append(along.reshape(-1, polytope.dimension))
-    return np.vstack(points)
+    counts = np.minimum(np.sqrt((steps**2).sum(axis=1)) // spacing + 1, _MOST_POINTS_PER_EDGE)
+    which, places = np.nonzero(np.arange(_MOST_POINTS_PER_EDGE) < counts[:, None])
+    shares = (places + 1) / (counts[which] + 1)
+    return np.concatenate([polytope.vertices, edges[which, 0] + shares[:, None] * steps[which]])
 
 
 def within(polytope: Polytope, spacing: float, most: int) -> Array:

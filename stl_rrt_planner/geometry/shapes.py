@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations, product
 from math import comb
 
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Indices, Mask
 
 # Relative to a shape's size, points closer than this are one point.
 _COINCIDENT = 1e-9
@@ -62,8 +62,8 @@ class Polytope:
     def exit_time(self, origins: Array, directions: Array) -> Array:
         """The greatest s for which `origin + s * direction` has crossed no face outwards."""
         room, rate = self.offsets - origins @ self.normals.T, directions @ self.normals.T
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(rate > 1e-12, room / rate, np.inf).min(axis=-1, initial=np.inf)
+        times = np.where(rate > 1e-12, room / np.maximum(rate, 1e-12), np.inf)
+        return times.min(axis=-1, initial=np.inf)
 
     def grown(self, distance: float) -> Polytope:
         """Move every face outwards, or inwards for a negative distance."""
@@ -125,7 +125,8 @@ class Polytope:
         corners = self.vertices
         tolerance = 10 * _tolerance(np.ptp(corners, axis=0).max(), corners)
         touches: Mask = np.abs(corners @ self.normals.T - self.offsets) <= tolerance
-        touches = np.unique(touches, axis=1)  # A face that is listed twice counts once.
+        # A face that is listed twice counts once.
+        touches = touches[:, list({face.tobytes(): i for i, face in enumerate(touches.T)}.values())]
         shared = touches.astype(float) @ touches.T
         return corners[np.argwhere(np.triu(shared >= self.dimension - 1, 1))]
 
@@ -144,8 +145,7 @@ class Box(Polytope):
     @staticmethod
     def between(low: ArrayLike, high: ArrayLike) -> Box:
         least, most = np.asarray(low, float), np.asarray(high, float)
-        axes = np.eye(len(least))
-        return Box(np.vstack([axes, -axes]), np.concatenate([most, -least]), least, most)
+        return Box(_box_normals(len(least)), np.concatenate([most, -least]), least, most)
 
     def support(self, directions: Array) -> Array:
         return np.maximum(directions * self.low, directions * self.high).sum(axis=-1)
@@ -165,7 +165,10 @@ class Box(Polytope):
     def vertices(self) -> Array:
         if (self.low > self.high).any():
             return np.empty((0, self.dimension))
-        return np.array(list(product(*zip(self.low, self.high, strict=True))))
+        return np.where(_box_corners(self.dimension)[0], self.high, self.low)
+
+    def edges(self) -> Array:
+        return self.vertices[_box_corners(self.dimension)[1]]
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -201,8 +204,7 @@ class Ball:
         offset = origins - self.center
         square, along = (directions**2).sum(axis=-1), (offset * directions).sum(axis=-1)
         room = np.maximum(self.radius**2 - (offset**2).sum(axis=-1), 0.0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            reach = (np.sqrt(along**2 + square * room) - along) / square
+        reach = (np.sqrt(along**2 + square * room) - along) / np.maximum(square, 1e-24)
         return np.where(square > 1e-24, reach, np.inf)
 
     def grown(self, distance: float) -> Ball:
@@ -213,6 +215,21 @@ class Ball:
 
 
 Shape = Polytope | Ball
+
+
+@cache
+def _box_normals(dimension: int) -> Array:
+    normals = np.vstack([np.eye(dimension), -np.eye(dimension)])
+    normals.flags.writeable = False
+    return normals
+
+
+@cache
+def _box_corners(dimension: int) -> tuple[Mask, Indices]:
+    """Which axes are high at each corner of a box, and the pairs of corners that share an edge."""
+    highs = np.array(list(product([False, True], repeat=dimension)))
+    corners, axes = np.nonzero(~highs)
+    return highs, np.column_stack([corners, corners + 2 ** (dimension - 1 - axes)])
 
 
 def _tolerance(size: float, place: Array) -> float:

@@ -168,7 +168,7 @@ class Attempts:
                 return fit
             if not corridor.world.mobility.ramp_time:
                 fit = rolled_out(corridor, fit.motion)
-            return fitted(fit)
+            return fitted(fit, "energy")
 
     def _reach_horizon(self, tree: RrtStar, patience: int) -> bool:
         """Grow a tree until it has a solution, or has stopped getting further."""

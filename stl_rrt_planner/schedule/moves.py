@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..stl.formula import Or
-from .agenda import Agenda, Choice, Hold, Item
+from .agenda import Agenda, Choice, Hold, Item, Patrol
 from .outlook import Outlook
 from .parts import Part
 from .roadmap import Ground, Place, Roadmap
@@ -39,7 +39,7 @@ class Moves:
         self._world = roadmap.world
 
     def attend(self, agenda: Agenda, item: Item) -> Iterator[Agenda]:
-        """New agendas in which the robot has gone where the item sends it first."""
+        """New agendas in which a choice is made, or the robot has gone where the item sends it."""
         self._world.budget.check()
         if isinstance(item, Hold):
             yield from self._approaches(agenda, item)
@@ -47,17 +47,15 @@ class Moves:
         rest = agenda.fork()
         rest.pending.remove(item)
         if isinstance(item, Choice):
-            options = rest.choices(item)
-        else:
-            options = rest.visits(item, self._can_linger(item.part))
-        for option in options:
-            known = set(map(id, rest.pending))
-            fresh = [each for each in option.pending if id(each) not in known]
+            yield from filter(self.settle, rest.choices(item))
+            return
+        known = set(map(id, rest.pending))
+        for visit in rest.visits(item, self._can_linger(item.part)):
+            fresh = [each for each in visit.pending if id(each) not in known]
             fresh = [each for each in fresh if not _continues(each, item)]
-            for first in self.available(option, fresh):
-                for found in self.attend(option, first):
-                    if option.served is not rest.served:
-                        found.served = option.served
+            for first in self.available(visit, fresh):
+                for found in self.attend(visit, first):
+                    found.served = visit.served if visit.served is not rest.served else found.served
                     yield found
 
     def available(self, agenda: Agenda, items: Sequence[Item]) -> list[Item]:
@@ -159,11 +157,8 @@ class Moves:
                 yield there
 
     def _spots(self, agenda: Agenda, hold: Hold, place: Place, ground: Ground) -> list[int]:
-        """The nearest node of the place and of each of its options, and the best for going on."""
+        """The best nodes of the place for going on, then its nearest and that of each option."""
         costs = np.where(place.nodes, ground.distances_from(agenda.node), np.inf)
-        scores = [costs]
-        for options in hold.requirement.choices[:1] if place.is_target else ():
-            scores += [np.where(self._roadmap.where(one).nodes, costs, np.inf) for one in options]
         nearest = int(costs.argmin())
         others = [item for item in agenda.pending if item is not hold]
         ahead = dict.fromkeys(self._outlook.due(item)[0] for item in others[:50])
@@ -172,7 +167,10 @@ class Moves:
         onward = self._roadmap.open_ground
         if not place.is_target and hold.start != hold.end:
             onward = self._ground([hold])
-        scores += [_EARLY * costs + onward.distances_to(each) for each in targets[:_PLACES_AHEAD]]
+        scores = [_EARLY * costs + onward.distances_to(each) for each in targets[:_PLACES_AHEAD]]
+        scores.append(costs)
+        for options in hold.requirement.choices[:1] if place.is_target else ():
+            scores += [np.where(self._roadmap.where(one).nodes, costs, np.inf) for one in options]
         spots = (int(score.argmin()) for score in scores if score.min() < np.inf)
         return list(dict.fromkeys(spots))
 
@@ -194,4 +192,4 @@ class Moves:
 
 
 def _continues(item: Item, before: Item) -> bool:
-    return type(item) is type(before) and item.part is before.part
+    return isinstance(item, Patrol) and item.part is before.part

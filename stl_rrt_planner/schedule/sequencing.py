@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
-from itertools import count, islice
-from typing import Any
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..scenario.limits import MAX_VISITS
 from ..stl.formula import horizon
-from .agenda import Agenda, Hold, Item, Patrol
+from .agenda import Agenda, Choice, Hold, Item, Patrol
 from .moves import Moves, Pace
 from .outlook import Outlook
 from .parts import Part
@@ -27,8 +27,17 @@ _IDLE_COST = 0.3
 _TRIES_PER_DEPTH = 6
 # An agenda is compared with this many of the latest like it. A long patrol has thousands.
 _MOST_COMPARED = 12
-# The ways to make one move double with each level of nesting. Only this many are kept.
-_MOST_CHILDREN = 32
+
+
+class _Move(NamedTuple):
+    """An item to attend to, and the untried ways to do so. `bound` is on the cost."""
+
+    rank: float
+    tie: int
+    bound: float
+    depth: int
+    item: Item
+    ways: Iterator[Agenda]
 
 
 class Sequencer:
@@ -45,7 +54,7 @@ class Sequencer:
         self._moves, self._outlook = Moves(roadmap, outlook, pace), outlook
         self._speed, self._hurries = world.mobility.top_speed * pace.speed, hurries
         self._diameter = world.diameter
-        self._queues: list[list[tuple[float, int, float, Agenda, Item]]] = []
+        self._queues: list[list[_Move]] = []
         self._seen: dict[tuple[Any, ...], list[tuple[float, Array]]] = {}
         self._ties, self._depth, self._deepest = count(), 0, -1
         self.ceiling, self.blocker = np.inf, task.term
@@ -77,19 +86,23 @@ class Sequencer:
             queue, tries = self._queues[self._depth], 0
             self._depth += 1
             while queue and tries < _TRIES_PER_DEPTH:
-                _, _, bound, agenda, item = heappop(queue)
-                if bound < self.ceiling:
+                move = heappop(queue)
+                if move.bound < self.ceiling:
                     moves, tries = moves - 1, tries + 1
-                    if self._expand(agenda, item):
+                    if self._advance(move):
+                        heappush(queue, move._replace(rank=move.rank + _ITEM_COST * self._diameter))
                         break
 
-    def _expand(self, agenda: Agenda, item: Item) -> bool:
+    def _advance(self, move: _Move) -> bool:
+        """Admit the next way to make a move. Options of a choice come together, to be compared."""
         admitted = False
-        for child in islice(self._moves.attend(agenda, item), _MOST_CHILDREN):
-            child.depth = agenda.depth + 1
+        for child in move.ways:
+            child.depth = move.depth + 1
             admitted |= self._admit(child)
-        if not admitted and agenda.depth > self._deepest:
-            self._deepest, self.blocker = agenda.depth, item.part.term
+            if admitted and not isinstance(move.item, Choice):
+                break
+        if not admitted and move.depth > self._deepest:
+            self._deepest, self.blocker = move.depth, move.item.part.term
         return admitted
 
     def _admit(self, agenda: Agenda) -> bool:
@@ -127,7 +140,9 @@ class Sequencer:
                 rank += _IDLE_COST * max(idle, 0.0) * place.is_target
             elif isinstance(item, Patrol) and item.is_repeat:
                 rank += self._diameter * (agenda.zone.lead(due, ZERO) > urgent + ROUND_OFF)
-            heappush(self._queues[agenda.depth], (rank, next(self._ties), bound, agenda, item))
+            ways = self._moves.attend(agenda, item)
+            move = _Move(rank, next(self._ties), bound, agenda.depth, item, ways)
+            heappush(self._queues[agenda.depth], move)
         return True
 
     def _is_in_time(

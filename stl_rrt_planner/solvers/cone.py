@@ -7,11 +7,12 @@ Their last axis runs over the terms of a sum; the axes before it run over many s
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from math import prod
 
 import clarabel
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csc_matrix, triu
+from scipy.sparse import csc_matrix
 
 from ..arrays import Array, Indices
 
@@ -29,25 +30,41 @@ class _Rows:
     constants: list[Array] = field(default_factory=lambda: [np.empty(0)])
 
     def add(self, columns: Indices, values: ArrayLike, constants: ArrayLike) -> None:
-        columns, weights = np.broadcast_arrays(columns, np.asarray(values, float))
-        terms, used = columns.shape[-1], np.flatnonzero(weights)
+        columns, weights = _together(columns, values)
+        terms, used = columns.shape[-1], weights.ravel().nonzero()[0]
         self.rows.append(self.count + used // terms)
-        self.columns.append(columns.ravel()[used])
-        self.values.append(weights.ravel()[used])
-        self.constants.append(np.broadcast_to(constants, columns.shape[:-1]).ravel())
+        self.columns.append(columns.take(used))
+        self.values.append(weights.take(used))
+        self.constants.append((np.zeros(columns.shape[:-1]) + constants).ravel())
         self.count += columns.size // terms
 
 
+def _together(columns: Indices, values: ArrayLike) -> tuple[Indices, Array]:
+    """`np.broadcast_arrays`, but contiguous, and several times as quick on small arrays."""
+    zeros = np.zeros(np.broadcast(columns, values).shape, np.intp)
+    return zeros + columns, zeros + np.asarray(values, float)
+
+
+def _matrix(rows: Indices, columns: Indices, values: Array, shape: tuple[int, int]) -> csc_matrix:
+    """Entries at the same place add up."""
+    order = np.argsort(columns * shape[0] + rows, kind="stable")
+    bounds = np.searchsorted(columns[order], np.arange(shape[1] + 1)).astype(np.int32)
+    matrix = csc_matrix((values[order], rows[order].astype(np.int32), bounds), shape)
+    matrix.sum_duplicates()
+    return matrix
+
+
 def _stack(blocks: list[_Rows], size: int) -> tuple[csc_matrix, Array]:
+    """Clarabel's A and b: the rows are `b - A @ x`."""
     firsts = np.cumsum([0, *(block.count for block in blocks)])
     rows = [
         part + first for block, first in zip(blocks, firsts, strict=False) for part in block.rows
     ]
     columns = [part for block in blocks for part in block.columns]
     values = [part for block in blocks for part in block.values]
-    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+    entries = np.concatenate(rows), np.concatenate(columns), -np.concatenate(values)
     constants = np.concatenate([part for block in blocks for part in block.constants])
-    return csc_matrix(entries, shape=(firsts[-1], size)), constants
+    return _matrix(*entries, (firsts[-1], size)), constants
 
 
 class ConeProgram:
@@ -55,12 +72,13 @@ class ConeProgram:
 
     def __init__(self) -> None:
         self._size = 0
-        self._zeros, self._signs, self._norms, self._squares = _Rows(), _Rows(), _Rows(), _Rows()
+        self._zeros, self._signs, self._norms = _Rows(), _Rows(), _Rows()
+        self._hessian = [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))]
         self._cones: list[clarabel.SecondOrderConeT] = []
         self._costs: list[tuple[Indices, ArrayLike]] = []
 
     def variables(self, *shape: int) -> Indices:
-        first, self._size = self._size, self._size + int(np.prod(shape))
+        first, self._size = self._size, self._size + prod(shape)
         return np.arange(first, self._size).reshape(shape)
 
     def equal(self, columns: Indices, values: ArrayLike, target: ArrayLike) -> None:
@@ -82,16 +100,21 @@ class ConeProgram:
 
     def squared_cost(self, columns: Indices, values: ArrayLike, constants: ArrayLike) -> None:
         """Add the square of each `sum + constant` to the cost."""
-        self._squares.add(columns, values, constants)
+        columns, weights = _together(columns, values)
+        self.cost(columns, 2 * weights * np.asarray(constants)[..., None])
+        rows, products = _together(
+            columns[..., None], 2 * weights[..., None] * weights[..., None, :]
+        )
+        others = rows.swapaxes(-1, -2)
+        upper = (rows <= others) & (products != 0)
+        self._hessian.append((rows[upper], others[upper], products[upper]))
 
     def solve(self, tolerance: float = 1e-8, seconds: float = np.inf) -> Array | None:
         """The minimiser, or None. `tolerance` is on the cost; constraints are met closely."""
         matrix, constants = _stack([self._zeros, self._signs, self._norms], self._size)
-        hessian, linear = csc_matrix((self._size, self._size)), np.zeros(self._size)
-        if self._squares.count:
-            squares, offsets = _stack([self._squares], self._size)
-            hessian = triu(2 * (squares.T @ squares), format="csc")
-            linear = 2 * (squares.T @ offsets)
+        rows, columns, values = map(np.concatenate, zip(*self._hessian, strict=True))
+        hessian = _matrix(rows, columns, values, (self._size, self._size))
+        linear = np.zeros(self._size)
         for columns, weights in self._costs:
             np.add.at(linear, columns, weights)
         cones = [
@@ -103,8 +126,9 @@ class ConeProgram:
         settings.tol_gap_abs = settings.tol_gap_rel = tolerance
         # The planner rolls out and checks each answer, so it does without this costly polish.
         settings.iterative_refinement_enable = False
+        settings.direct_solve_method, settings.presolve_enable = "qdldl", False
         solver = clarabel.DefaultSolver(
-            hessian, linear, -matrix, constants, cones + self._cones, settings
+            hessian, linear, matrix, constants, cones + self._cones, settings
         )
         found = solver.solve()
         return np.array(found.x) if found.status in _USABLE else None

@@ -35,10 +35,18 @@ def merit(objective: str, corridor: Corridor, motion: Trajectory) -> float:
 
 
 def minimise(local: LocalProgram, objective: str) -> None:
-    """State the objective in metres, the unit in which the program prices its slack."""
+    """State the objective in metres, the unit in which the program prices its slack.
+
+    `energy` is the cheap one that a first fit uses: a quadratic whose least is a short, even path.
+    """
     world = local.corridor.world
-    weight = 1.0 if objective == "length" else _TIE_BREAK
-    _add_length(local, weight)
+    weight = 1.0 if objective in ("length", "energy") else _TIE_BREAK
+    if objective == "energy":
+        _add_energy(local)
+    else:
+        _add_length(local, weight)
+    if world.mobility.ramp_time:
+        _add_gentleness(local, weight)
     if objective == "effort":
         _add_effort(local)
     elif objective == "time" and local.stretch:
@@ -67,8 +75,7 @@ def _add_length(local: LocalProgram, weight: float) -> None:
     """The length of the control polygon, which bounds the path's, and the terms that smooth it."""
     world, lattice, program = local.corridor.world, local.corridor.lattice, local.program
     mobility, durations = world.mobility, lattice.durations
-    sides = np.diff(local.points[:, :, world.position], axis=1)
-    weights = np.diff(local.weights[:, :, world.position], axis=1)
+    sides, weights = _sides(local)
     lengths = program.variables(lattice.steps, lattice.degree)
     columns = np.dstack([lengths, local.columns[:, None].repeat(lattice.degree, axis=1)])
     cones = np.pad(weights, ((0, 0), (0, 0), (1, 0), (1, 0)))
@@ -77,8 +84,25 @@ def _add_length(local: LocalProgram, weight: float) -> None:
     program.cost(lengths, weight)
     steady = np.sqrt(weight * _STEADINESS * lattice.degree / (mobility.usual_speed * durations))
     program.squared_cost(lengths[..., None], steady[:, None, None], 0.0)
-    if mobility.ramp_time:
-        _add_gentleness(local, weight)
+
+
+def _add_energy(local: LocalProgram) -> None:
+    """`side^2 / duration`, which at the present mean speed is about half the length."""
+    lattice, (sides, weights) = local.corridor.lattice, _sides(local)
+    mean = np.linalg.norm(sides, axis=2).sum() / lattice.times[-1]
+    speed = max(mean, 0.05 * local.corridor.world.mobility.usual_speed)
+    scales = np.sqrt(lattice.degree / (2 * speed * lattice.durations))[:, None, None]
+    local.program.squared_cost(
+        local.columns[:, None, None], scales[..., None] * weights, scales * sides
+    )
+
+
+def _sides(local: LocalProgram) -> tuple[Array, Array]:
+    """The sides of each step's control polygon, and their weights on the variables."""
+    position = local.corridor.world.position
+    return np.diff(local.points[:, :, position], axis=1), np.diff(
+        local.weights[:, :, position], axis=1
+    )
 
 
 def _add_gentleness(local: LocalProgram, weight: float) -> None:
