@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 from ...arrays import Array
 from ...geometry.facets import directions, overshoot
-from ...geometry.shapes import Box, Polytope, Shape
+from ...geometry.shapes import Ball, Box, Shape
 from ...scenario.problem import Scenario
 from ...stl import intervals
 from ...stl.formula import Inequality, Region, horizon, walk
@@ -52,7 +52,7 @@ class Motion:
             part for part in walk(scenario.formula) if isinstance(part, Region | Inequality)
         )
         shapes = [scenario.regions[part.name] for part in parts if isinstance(part, Region)]
-        faces = [shape.normals for shape in shapes if type(shape) is Polytope]
+        faces = [shape.normals for shape in shapes if not isinstance(shape, Box | Ball)]
         spatial = np.vstack([self.compass, *faces])[: len(self.compass) + _MOST_FACE_DIRECTIONS]
         compared = [part for part in parts if isinstance(part, Inequality)]
         self.compares_states = bool(compared)
@@ -187,7 +187,7 @@ class Motion:
 
 def _simple(shape: Shape) -> Shape:
     """The shape, or the box of its axis-aligned faces if it has too many corners to list."""
-    if type(shape) is not Polytope or shape.dimension <= 3:
+    if isinstance(shape, Box | Ball) or shape.dimension <= 3:
         return shape
     if comb(*shape.normals.shape) <= _MOST_CORNER_CHOICES:
         return shape
