@@ -64,7 +64,7 @@ class OccupancyGrid:
     def covers(self, points: Array) -> Mask:
         """Whether each point lies in a blocked cell."""
         cells = np.floor((points - self.origin) @ self.axes.T / self.resolution)
-        within = ((cells >= 0) & (cells < self.blocked.shape[::-1])).all(axis=1)
+        within = ((cells >= 0) & (cells < self.blocked.shape[::-1])).min(axis=1)
         column, row = np.where(within[:, None], cells, 0).astype(int).T
         return within & self.blocked[row, column]
 

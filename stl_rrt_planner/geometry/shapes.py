@@ -74,10 +74,14 @@ class Polytope:
             np.vstack([self.normals, other.normals]), np.concatenate([self.offsets, other.offsets])
         )
 
+    def _nearby(self) -> Array:
+        """A point to measure from, so that far-off coordinates keep their precision."""
+        return np.linalg.lstsq(self.normals, self.offsets, rcond=None)[0].astype(np.float64)
+
     def largest_ball(self) -> Ball:
         """The largest ball inside. Its radius is negative if empty, infinite if there is none."""
         size = self.dimension
-        near = np.linalg.lstsq(self.normals, self.offsets, rcond=None)[0]
+        near = self._nearby()
         found = linprog(
             np.append(np.zeros(size), -1.0),
             np.column_stack([self.normals, np.ones(len(self.normals))]),
@@ -91,7 +95,7 @@ class Polytope:
     @cached_property
     def vertices(self) -> Array:
         """The corners of a bounded polytope, none if it is empty. For low dimensions."""
-        near = np.linalg.lstsq(self.normals, self.offsets, rcond=None)[0]
+        near = self._nearby()
         offsets = self.offsets - self.normals @ near
         tolerance = _tolerance(np.abs(offsets).max(), near)
         if comb(len(offsets), self.dimension) <= _FEW_FACE_SETS:

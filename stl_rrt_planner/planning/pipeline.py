@@ -6,6 +6,7 @@ import logging
 from dataclasses import replace
 from importlib import import_module
 from numbers import Integral
+from typing import Any
 
 from ..budget import Budget, BudgetSpentError
 from ..errors import InvalidInputError, UnsupportedError
@@ -69,7 +70,7 @@ def _checked(scenario: Scenario, request: Request) -> Scenario:
         if not isinstance(count, Integral) or count < 0:
             raise InvalidInputError(f"{name}: must be a whole number, 0 or more, but is {count!r}")
     untimed = MAX_TIME_LIMIT if request.max_iterations is not None else None
-    asked = {
+    asked: dict[str, Any] = {
         "encoding": request.encoding,
         "objective": request.objective,
         "time_limit": untimed if request.time_limit is None else request.time_limit,

@@ -62,7 +62,7 @@ class Moves:
         """Those of the items that nothing on the agenda has to precede."""
         dues = [self._outlook.due(item)[1] for item in agenda.pending]
         leads = agenda.zone.leads(dues, [item.start for item in items])
-        waiting = (leads < -ROUND_OFF).any(axis=0)
+        waiting = leads.min(axis=0, initial=np.inf) < -ROUND_OFF
         return [
             item
             for item, waits in zip(items, waiting, strict=True)

@@ -103,7 +103,7 @@ class Requirement:
         """
         faces = self._spatial if by_position else slice(None)
         normals, offsets = self.normals[faces].T, self.offsets[faces] + TOUCH
-        met = (np.maximum(starts @ normals, ends @ normals) <= offsets).all(axis=1)
+        met = (np.maximum(starts @ normals, ends @ normals) <= offsets).min(axis=1, initial=True)
         for blocker in self._blockers:
             met &= ~blocker.hit(starts[:, self._position], ends[:, self._position])
         for options in self.choices:

@@ -78,7 +78,8 @@ class Roadmap:
 
     def _edges_within(self, requirement: Requirement) -> Mask:
         if requirement not in self._open:
-            edges = self.where(requirement).nodes[self._pairs].all(axis=1)
+            nodes = self.where(requirement).nodes
+            edges = nodes[self._pairs[:, 0]] & nodes[self._pairs[:, 1]]
             if not requirement.is_convex:
                 starts, ends = self._states[self._pairs[edges].T]
                 edges[edges] = requirement.holds(starts, ends, by_position=True)

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import count
 
-import numpy as np
-
 from .agenda import Agenda, Hold
 from .moves import Pace
 from .outlook import Outlook
@@ -66,28 +64,17 @@ class Scheduler:
                 return
 
     def rivals(self, working: Agenda) -> Iterator[Agenda]:
-        """Other orders and branches that may be cheaper than one that works, the best first."""
-        found: dict[tuple[object, ...], tuple[float, Agenda]] = {}
+        """Other orders and branches that may be cheaper than one that works."""
         steady = self._sequencer(self._level, _STEADY)
-        ceiling = steady.cost(working) * _DOUBT
-        for pace in _STEADY, _DARING:
-            sequencer = self._sequencer(self._level, pace)
-            sequencer.ceiling = ceiling
-            for agenda in sequencer.search(_MOVES_TO_IMPROVE):
-                cost, key = steady.cost(agenda), _outline(agenda)
-                if cost < found.get(key, (np.inf,))[0] / (1 if pace is _STEADY else _DOUBT):
-                    found[key] = cost, agenda
-                    sequencer.ceiling = min(sequencer.ceiling, cost * _DOUBT)
-            # A daring schedule may not work, so it has to promise more, and displaces no other.
-            if pace is _STEADY:
-                best = sequencer.ceiling
-                ceiling = best / _DOUBT**2
-        own = found.get(_outline(working))
-        if own and own[0] * _DOUBT > steady.cost(working):
-            del found[_outline(working)]
-        ranked = sorted(found.values(), key=lambda pair: pair[0])
-        ranked = [agenda for cost, agenda in ranked if cost <= best]
-        yield from ranked[: _MOST_RIVALS - 1] + ranked[_MOST_RIVALS - 1 :][-1:]
+        own, outline = steady.cost(working), _outline(working)
+        found = _cheapest(steady, own * _DOUBT)
+        news = [
+            each for each in found if _outline(each) != outline or steady.cost(each) * _DOUBT < own
+        ]
+        yield from news[: _MOST_RIVALS - 1]
+        # A daring schedule may well not work, so it has to promise more.
+        best = min([own, *map(steady.cost, found)])
+        yield from _cheapest(self._sequencer(self._level, _DARING), best / _DOUBT)[:1]
 
     def _paces(self, turn: int) -> Iterator[Pace]:
         """Bolder paces are for when no schedule is found, a more careful one for when one fails."""
@@ -108,6 +95,19 @@ class Scheduler:
             sequencer = Sequencer(*self._maps[level], self._task, pace, self._hurries)
             self._sequencers[level, pace] = sequencer
         return self._sequencers[level, pace]
+
+
+def _cheapest(sequencer: Sequencer, ceiling: float) -> list[Agenda]:
+    """Agendas of different outlines that cost about the least found, the cheapest first."""
+    sequencer.ceiling, found = ceiling, []
+    for agenda in sequencer.search(_MOVES_TO_IMPROVE):
+        found.append(agenda)
+        sequencer.ceiling = min(sequencer.ceiling, sequencer.cost(agenda) * _DOUBT)
+    distinct: dict[tuple[object, ...], Agenda] = {}
+    for agenda in sorted(found, key=sequencer.cost):
+        if sequencer.cost(agenda) <= sequencer.ceiling:
+            distinct.setdefault(_outline(agenda), agenda)
+    return list(distinct.values())
 
 
 def _outline(agenda: Agenda) -> tuple[object, ...]:

@@ -74,8 +74,8 @@ class Corridor:
         rows = self.rows_between(first, first + steps)
         motions, broken = np.nonzero(rows.slacks(points) < -TOUCH)
         good[motions, rows.owners[broken]] = False
-        good = good[:, 1:].reshape(len(points), steps, degree).all(axis=2)
-        return good & (self.world.system.input_bounds.depth(inputs) >= 0)
+        kept = good[:, 1:].reshape(len(points), steps, degree).min(axis=2)
+        return kept & (self.world.system.input_bounds.depth(inputs) >= 0)
 
     def unobstructed(self, points: Array, first: int) -> Mask:
         """Which steps miss the obstacles, and keep the keep-outs and choices."""
@@ -93,7 +93,7 @@ class Corridor:
             each[..., self.world.position].reshape(-1, len(self.world.start))
             for each in (starts, ends)
         ]
-        good = self.world.free.clears(*flat).reshape(starts.shape[:3]).all(axis=2)
+        good = self.world.free.clears(*flat).reshape(starts.shape[:3]).min(axis=2)
         for span in self.awkward:
             low, high = max(span.first - first, 0), min(span.last - first, steps)
             if low < high:

@@ -11,7 +11,7 @@ from .corridor import Corridor
 _UNIFORM_SHARE = 0.25
 # Guided samples scatter by these shares of the workspace's diameter, so that some thread a
 # narrow door and some look for another.
-_SCATTER = (1e-3, 0.1)
+_FINEST, _WIDEST = 1e-3, 0.1
 _BATCH = 32
 
 
@@ -35,7 +35,7 @@ class Sampler:
         """By rejection. Where the set is too small to hit, steering brings the sample inside."""
         rng, world = self._rng, self._corridor.world
         shape = 4 * _BATCH, len(self._low)
-        scatter = np.exp(rng.uniform(*np.log(_SCATTER), (shape[0], 1)))
+        scatter = _FINEST * (_WIDEST / _FINEST) ** rng.random((shape[0], 1))
         near = self.guide[knot] + scatter * world.ranges * rng.normal(size=shape)
         anywhere = rng.uniform(self._low, self._high, shape)
         rows = self._corridor.rows_between(knot - 1, knot)

@@ -114,12 +114,12 @@ class Steering:
         return Edges(points, flat.reshape(-1, *self._shape))
 
     def _is_bounded(self, edges: Edges) -> Mask:
-        return self._corridor.within_bounds(edges.points, edges.inputs, self.first).all(axis=1)
+        return self._corridor.within_bounds(edges.points, edges.inputs, self.first).min(axis=1)
 
     def _lands(self, edges: Edges, targets: Array) -> Mask:
         world = self._corridor.world
         misses = np.abs(edges.points[:, -1] - targets)
-        return (misses <= _LANDING * world.state_cushions).all(axis=1)
+        return (misses <= _LANDING * world.state_cushions).min(axis=1)
 
     def _solved(
         self, program: QuadraticProgram, drift: Array, linear: Array, landing: Array

@@ -35,7 +35,7 @@ class _Rows:
         self.rows.append(self.count + used // terms)
         self.columns.append(columns.take(used))
         self.values.append(weights.take(used))
-        self.constants.append((np.zeros(columns.shape[:-1]) + constants).ravel())
+        self.constants.append((np.zeros(columns.shape[:-1]) + np.asarray(constants)).ravel())
         self.count += columns.size // terms
 
 
