@@ -13,4 +13,4 @@ regions:
   wet_floor: {min: [4.0, 0.1], max: [6.0, 2.3]}
 task: >-
   F[0,30] G[0,3] pharmacy & F[30,70] ward & G[0,60] !wet_floor & G[115,120] dock
-margin: 0.15
+# With no margin given, a plan takes half of the most it can have: ample room for tracking error.

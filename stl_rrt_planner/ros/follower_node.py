@@ -13,7 +13,8 @@ from rclpy.node import Node
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
-from stl_rrt_planner import msg, srv
+from stl_rrt_planner.msg import FollowerStatus, TimedPlan
+from stl_rrt_planner.srv import PlanSTL
 
 from ..control.base import Command, Pose
 from ..control.mission import Mission, State
@@ -70,12 +71,12 @@ class FollowerNode(Node):
         self._poses = PoseListener(self, frames, source)
         self._maps = MapListener(self, frames, self._note_map)
         self._commands = self.create_publisher(self._twist_type, "cmd_vel", 1)
-        self._status = self.create_publisher(msg.FollowerStatus, "~/status", LATCHED)
-        self._planner = self.create_client(srv.PlanSTL, "plan_stl")
-        self.create_subscription(msg.TimedPlan, "execute_plan", self._execute, 1)
+        self._status = self.create_publisher(FollowerStatus, "~/status", LATCHED)
+        self._planner = self.create_client(PlanSTL, "plan_stl")
+        self.create_subscription(TimedPlan, "execute_plan", self._execute, 1)
         self.create_service(Trigger, "~/stop", self._serve_stop)
         self.create_timer(1 / rate, self._tick)
-        self._publish_status(msg.FollowerStatus(message="waiting for a plan"))
+        self._publish_status(FollowerStatus(message="waiting for a plan"))
 
     def destroy_node(self) -> None:
         self._stop(State.STOPPED, "the follower is shutting down")
@@ -101,7 +102,7 @@ class FollowerNode(Node):
         except PlannerError as error:
             self._stop(State.STOPPED, "another plan arrived")
             why = f"cannot follow this plan: {error}"
-            self._publish_status(msg.FollowerStatus(state=msg.FollowerStatus.FAILED, message=why))
+            self._publish_status(FollowerStatus(state=FollowerStatus.FAILED, message=why))
             return
         if min(route.margin, route.padding) < self._tolerance / 2:
             self.get_logger().warning(
@@ -208,8 +209,8 @@ class FollowerNode(Node):
         mission = self._mission
         if mission is None:
             return
-        status = msg.FollowerStatus(
-            state=getattr(msg.FollowerStatus, mission.state.name),
+        status = FollowerStatus(
+            state=getattr(FollowerStatus, mission.state.name),
             message=mission.message,
             start_time=self._plan.header.stamp,
             terms=[str(term) for term in mission.terms],

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stl_rrt_planner import srv
+from stl_rrt_planner.srv import PlanSTL
 
 from ..control.course import TimedPath
 from ..control.route import Replan, Route
@@ -48,7 +48,7 @@ def replan_request(wanted: Replan, first: Any, seed: int) -> Any:
     """Ask for what is left of the TimedPlan `first`, in the world of its own request."""
     start = np.zeros(len(first.state_names))
     start[list(first.position_indices)] = wanted.position
-    return srv.PlanSTL.Request(
+    return PlanSTL.Request(
         task=str(wanted.task),
         start=floats(start),
         regions=first.regions,

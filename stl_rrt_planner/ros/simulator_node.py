@@ -15,7 +15,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from std_msgs.msg import Header
 
-from stl_rrt_planner import msg
+from stl_rrt_planner.msg import Shape
 
 from ..control.base import Command, Pose, axes
 from ..control.simulation import SimulatedBase, with_obstacle
@@ -52,7 +52,7 @@ class SimulatorNode(Node):
         self._truth = self.create_publisher(Odometry, "~/ground_truth", 10)
         self._map = self.create_publisher(MapMessage, "map", LATCHED)
         self.create_subscription(declare_twist_type(self), "cmd_vel", self._obey, 1)
-        self.create_subscription(msg.Shape, "~/add_obstacle", self._add_obstacle, 10)
+        self.create_subscription(Shape, "~/add_obstacle", self._add_obstacle, 10)
         self.create_timer(_PERIOD, self._tick)
         self._last_tick = self.get_clock().now()
         self._publish_map()

@@ -62,6 +62,14 @@ def test_a_blocked_path_is_replanned_with_the_first_visit_done_and_the_deadline_
     assert request.start + request.task.window.end == pytest.approx(45)
 
 
+@pytest.mark.parametrize("kind", DRIVES)
+def test_a_task_that_needs_no_motion_lasts_its_time(kind):
+    drive = Drive(replace(ROOM, task="G[0,5] !near"), Base(kind))
+    assert_done(drive)
+    assert drive.robot.truth.time == pytest.approx(5.2, abs=0.25)
+    assert np.abs(np.array(drive.rows)[:, 1:] - ROOM.start).max() < 0.03
+
+
 def test_a_change_away_from_the_path_is_no_reason_to_replan():
     drive = Drive(ROOM).run(3)
     block(drive, Ball(np.array([4.0, 0.2]), 0.2))

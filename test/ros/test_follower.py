@@ -65,6 +65,8 @@ class Rig:
             # The simulator may have been started, or have heard the clock, too late for this tick.
             if not self.truth and time.monotonic() > began + 0.2:
                 return True
+            if time.monotonic() > began + 1:
+                self._clock.publish(Clock(clock=self.now))  # The nodes hear it by best effort.
             heard = [self.truth, self.commands][: 1 + (self.status.state in ACTIVE)]
             return all(each and each[-1].header.stamp == self.now for each in heard)
 
@@ -73,6 +75,17 @@ class Rig:
         if self.status.state == FollowerStatus.REPLANNING:
             # Planning takes real time, however quickly this clock could run.
             self.graph.until(lambda: time.monotonic() > began + 5 * STEP)
+
+    def turn_clock_back(self):
+        """As when a simulation is reset. The nodes' timers begin their periods anew."""
+        self.now = stamp_after(self.now, -100)
+
+        def heard():
+            self.now = stamp_after(self.now, STEP)
+            self._clock.publish(Clock(clock=self.now))
+            return self.status.state not in ACTIVE
+
+        self.graph.until(heard, "the jump")
 
     def run(self, until):
         for _ in range(round(200 / STEP)):
@@ -110,7 +123,7 @@ class Rig:
 
 
 def check(folder, recording, obstacles="[]"):
-    """Run `stl-rrt check` for the original task. The margin is there to be spent on tracking."""
+    """Run `stl-rrt check` for the original task."""
     text = CLINIC.read_text().replace("maps/", f"{CLINIC.parent}/maps/").partition("task:")[0]
     (folder / "task.yaml").write_text(f"{text}task: '{TASK}'\nobstacles: {obstacles}\n")
     if not isinstance(recording, Path):
@@ -165,6 +178,18 @@ def test_without_a_way_on_the_robot_stops_and_says_why(graph):
     assert status.state == status.FAILED
     assert all(words in status.message for words in ("map blocks", "no new plan", "ward"))
     graph.until(lambda: rig.commands[-1].twist == Twist(), "zero")
+
+    rig.execute("F[0,60] pharmacy")
+    rig.tick()
+    rig.turn_clock_back()
+    assert (rig.status.state, rig.status.message) == (status.FAILED, "the clock has jumped back")
+
+    rig.execute("F[0,60] pharmacy")
+    rig.planner.stop()
+    rig.add_obstacle(min=[0.0, 4.0], max=[10.0, 4.2])
+    status = rig.finish()
+    assert status.state == status.FAILED
+    assert "planner" in status.message
 
 
 class Bench:
