@@ -10,6 +10,9 @@ import numpy as np
 from ..arrays import Array, Indices
 from .system import LinearSystem
 
+# Even where the motion doubles back, this many chords miss under 1% of a step's length.
+_CHORDS = 12
+
 
 class Lattice:
     """A step's motion lies in the convex hull of its `degree + 1` control points.
@@ -54,14 +57,13 @@ class Lattice:
         return np.searchsorted((self.times[:-1] + self.times[1:]) / 2, times)
 
     def step_lengths(self, positions: Array) -> Array:
-        """Each step's arc length from its control points, by Gravesen's rule."""
-        sides = np.linalg.norm(positions[..., 1:, :] - positions[..., :-1, :], axis=-1)
-        if self.degree == 1:
-            return sides
-        knots = positions[..., :: self.degree, :]
-        chords = np.linalg.norm(knots[..., 1:, :] - knots[..., :-1, :], axis=-1)
-        polygons = sides.reshape(*chords.shape, self.degree).sum(axis=-1)
-        return (2 * chords + (self.degree - 1) * polygons) / (self.degree + 1)
+        """Each step's arc length from its control points: exact if straight, else by chords."""
+        if self.degree > 1:
+            points = self.degree * np.arange((positions.shape[-2] - 1) // self.degree)
+            own = positions[..., points[:, None] + np.arange(self.degree + 1), :]
+            chords = _chord_weights(self.degree) @ own
+            return np.sqrt((chords**2).sum(axis=-1)).sum(axis=-1)
+        return np.linalg.norm(positions[..., 1:, :] - positions[..., :-1, :], axis=-1)
 
 
 def _lifted(states: Array, inputs: Array) -> Array:
@@ -71,6 +73,16 @@ def _lifted(states: Array, inputs: Array) -> Array:
 @cache
 def _to_control_points(degree: int) -> Array:
     """Takes a polynomial's values at evenly spaced times to its Bezier control points."""
-    shares, orders = np.linspace(0, 1, degree + 1)[:, None], np.arange(degree + 1)
+    return np.linalg.inv(_bernstein(degree, degree + 1)).round(12)
+
+
+@cache
+def _chord_weights(degree: int) -> Array:
+    """Takes control points to the chords between evenly spaced points of their curve."""
+    return np.diff(_bernstein(degree, _CHORDS + 1), axis=0)
+
+
+def _bernstein(degree: int, count: int) -> Array:
+    shares, orders = np.linspace(0, 1, count)[:, None], np.arange(degree + 1)
     weights = np.array([comb(degree, int(order)) for order in orders])
-    return np.linalg.inv(weights * shares**orders * (1 - shares) ** (degree - orders)).round(12)
+    return weights * shares**orders * (1 - shares) ** (degree - orders)

@@ -25,7 +25,7 @@ from .request import Request
 # closes slowly, so its schedules take all the time that they can.
 _SPEED_SHARES = {"length": 0.5, "time": 2.0, "effort": 0.01, "invariant": 0.01}
 # A fit that misses by less than this share of the diameter may succeed with shorter steps.
-_NEAR_MISS = 0.02
+_NEAR_MISS, _FAR_MISS = 0.02, 0.3
 # After the certificate has rejected a motion, the next try keeps this many times the cushion.
 _WARIER = 5.0
 
@@ -39,12 +39,15 @@ class Attempt:
 
 
 class Attempts:
-    """Takes agendas down the pipeline. `setback` says why the latest one gave no plan."""
+    """Takes agendas down the pipeline. `setback` says why the latest one gave no plan.
+
+    It `was_hopeless` if it missed by so much that no other timing or roadmap will mend it.
+    """
 
     def __init__(self, request: Request, budget: Budget, incumbent: Incumbent) -> None:
         self._request, self._budget, self._incumbent = request, budget, incumbent
         self._rng = np.random.default_rng(request.seed)
-        self.setback = ""
+        self.setback, self.was_hopeless = "", False
 
     def best_margin(self, world: World, agenda: Agenda) -> float:
         """The most robustness that the LP finds for an agenda."""
@@ -61,10 +64,11 @@ class Attempts:
 
     def first_plan(self, world: World, agenda: Agenda, patience: int) -> Attempt | None:
         """Offer a plan for the agenda. The tree may stall for `patience` iterations on the way."""
-        schedule = self._timed(world, agenda)
+        schedule, slack = self._timed(world, agenda), np.inf
         for detail in range(DETAILS if schedule else 0):
             assert schedule is not None
             attempt, fit = self._compiled(world, on_knots(world, schedule, detail))
+            slack = fit.slack
             if attempt is not None and self._reach_horizon(attempt.tree, patience * (not detail)):
                 if self._offer(attempt):
                     return attempt
@@ -72,8 +76,9 @@ class Attempts:
                     f"The certificate rejected the search's plan. {self._incumbent.fault}"
                 )
                 world = World(world.scenario, world.margin, world.budget, world.wariness * _WARIER)
-            elif not fit.slack < _NEAR_MISS * world.diameter / 4**detail:
+            elif not slack < _NEAR_MISS * world.diameter / 4**detail:
                 break
+        self.was_hopeless = world.diameter * _FAR_MISS < slack < np.inf
         return None
 
     def refine(self, attempt: Attempt) -> None:

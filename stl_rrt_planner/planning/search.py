@@ -83,12 +83,14 @@ class Search:
 
     def _first_plan(self) -> tuple[Scheduler, Agenda, Attempt] | None:
         for scheduler, most_rounds in self._schedulers():
-            self._scheduler, rounds = scheduler, 1
+            rounds = 1
             for agenda in self._budget.timed("schedule", scheduler.proposals()):
                 if agenda is not None:
                     attempt = self._attempts.first_plan(scheduler.world, agenda, _PATIENCE * rounds)
                     if attempt is not None:
                         return scheduler, agenda, attempt
+                    if self._attempts.was_hopeless:
+                        scheduler.rule_out(agenda)
                 self._refuse(thorough=rounds > LEVELS)
                 if agenda is None and (rounds := rounds + 1) > most_rounds:
                     break
@@ -112,7 +114,8 @@ class Search:
     def _scheduler_for(self, margin: float) -> Scheduler:
         with self._budget.stage("schedule"):
             hurries = self._scenario.settings.objective == "time"
-            return Scheduler(World(self._scenario, margin, self._budget), hurries)
+            self._scheduler = Scheduler(World(self._scenario, margin, self._budget), hurries)
+        return self._scheduler
 
     def _keep_growing(self, attempt: Attempt) -> None:
         """Rewire the tree, and refine each better solution, until the plan settles."""

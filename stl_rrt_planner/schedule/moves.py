@@ -13,7 +13,7 @@ from .agenda import Agenda, Choice, Hold, Item, Patrol
 from .outlook import Outlook
 from .parts import Part
 from .roadmap import Ground, Place, Roadmap
-from .zone import ROUND_OFF
+from .zone import ROUND_OFF, ZERO
 
 # A stop is placed with an eye to this many of the places that may follow it.
 _PLACES_AHEAD = 2
@@ -75,6 +75,9 @@ class Moves:
         for hold in agenda.pending[:]:
             if isinstance(hold, Hold) and zone.lead(hold.start, now) <= ROUND_OFF:
                 here = self._roadmap.where(hold.requirement).nodes[agenda.node]
+                if zone.lead(hold.start, ZERO) <= ROUND_OFF:  # Now the whole state is known.
+                    start = self._world.scenario.start[None]
+                    here = hold.requirement.holds(start, start)[0]
                 if not (here and agenda.begin(hold)):
                     return False
         over = [hold for hold in agenda.active if zone.lead(hold.end, now) <= ROUND_OFF]

@@ -36,6 +36,7 @@ class Scheduler:
         self._maps: dict[int, tuple[Roadmap, Outlook]] = {}
         self._sequencers: dict[tuple[int, Pace], Sequencer] = {}
         self._proposed: set[tuple[object, ...]] = set()
+        self._ruled_out: set[tuple[object, ...]] = set()
         self._level = 0
 
     @property
@@ -55,13 +56,19 @@ class Scheduler:
                 for pace in self._paces(turn):
                     sequencer = self._sequencer(level, pace)
                     for agenda in sequencer.search(_MOVES_PER_TURN):
-                        if (key := (level, pace, _outline(agenda))) not in self._proposed:
+                        outline = _outline(agenda)
+                        key = level, pace, outline
+                        if key not in self._proposed and outline not in self._ruled_out:
                             self._proposed.add(key)
                             yield agenda
                             break
             yield None
             if turn >= LEVELS and all(each.exhausted for each in self._sequencers.values()):
                 return
+
+    def rule_out(self, agenda: Agenda) -> None:
+        """Propose this order of holds no more."""
+        self._ruled_out.add(_outline(agenda))
 
     def rivals(self, working: Agenda) -> Iterator[Agenda]:
         """Other orders and branches that may be cheaper than one that works."""

@@ -15,6 +15,9 @@ from ..schedule.requirement import Requirement, Rows
 from ..schedule.timetable import Schedule
 from ..schedule.world import World
 
+# In cushions.
+_LARGEST_MISS = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Span:
@@ -106,13 +109,17 @@ class Corridor:
         return good
 
     def admits(self, motion: Trajectory) -> Mask:
-        """Which steps of a whole trajectory keep every constraint."""
+        """Which steps of a whole trajectory follow from their inputs and keep every constraint."""
         points = self.lattice.control_points(motion.states, motion.inputs)[None]
         if not np.isfinite(points).all():
             return np.zeros(self.lattice.steps, bool)
-        return (self.within_bounds(points, motion.inputs[None], 0) & self.unobstructed(points, 0))[
-            0
-        ]
+        good = self.within_bounds(points, motion.inputs[None], 0) & self.unobstructed(points, 0)
+        return good[0] & self.follows(motion)
+
+    def follows(self, motion: Trajectory) -> Mask:
+        """Which steps end where their inputs take them, but for a solver's tolerance."""
+        misses = self.lattice.arrivals(motion.states, motion.inputs) - motion.states[1:]
+        return (np.abs(misses) < _LARGEST_MISS * self.world.state_cushions).min(axis=1)
 
     def term_after(self, knot: int) -> str:
         """The term that a motion which got as far as this knot had to meet next."""

@@ -38,9 +38,8 @@ def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) ->
     """Judge a motion by what its inputs really do."""
     world = corridor.world
     exact = roll_out(world.system, world.scenario.start, motion.times, motion.inputs)
-    missed = corridor.lattice.arrivals(motion.states, motion.inputs) - motion.states[1:]
     drifts = (np.abs(exact.states - motion.states) > 0.1 * world.state_cushions).any()
-    if drifts and (np.abs(missed) < 0.01 * world.state_cushions).all():
+    if drifts and corridor.follows(motion).all():
         inputs = track(world.system, motion, world.ranges)
         exact = roll_out(world.system, world.scenario.start, motion.times, inputs)
     if corridor.admits(exact).all():
@@ -51,10 +50,11 @@ def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) ->
 def fitted(fit: Fit, objective: str = "length", leeway: float = _STRETCH) -> Fit:
     """Bend a motion into its corridor, with new times if need be. A polytope's times stay fixed.
 
-    `leeway` is the stretch of the first retiming. Later ones get more.
+    `leeway` is the stretch of the first retiming. It grows while that helps, and shrinks when the
+    error of a linear retiming undoes the gain.
     """
     world, may_retime = fit.corridor.world, fit.corridor.polytope is None
-    reach, stretch, stalls = _reach(world), 0.0, 0
+    reach, stretch, stalls, least = _reach(world), 0.0, 0, np.inf
     for _ in range(_MOST_FITS):
         if fit.is_valid or stalls >= 2:
             break
@@ -62,13 +62,19 @@ def fitted(fit: Fit, objective: str = "length", leeway: float = _STRETCH) -> Fit
         if found is None:
             stalls, reach = stalls + 1, reach * 2
             continue
-        if found.slack > world.cushion:
-            stalls = stalls + 1 if found.slack > _STALLED * fit.slack > world.cushion else 0
-            stretch, leeway = leeway * may_retime, min(2 * leeway, _STRETCH)
-        else:
+        if found.slack <= world.cushion:
             # It fits its planes. What is left is the error of a linear retiming, which a program
             # with fixed times removes, or an obstacle that had no plane.
             reach, stretch = reach if stretch else 1.5 * reach, 0.0
+        else:
+            if fit.slack <= world.cushion:
+                leeway, least = leeway / 2.5, np.inf
+            elif found.slack > fit.slack:
+                leeway /= 2.5
+            elif stretch:
+                leeway = min(2 * leeway, _STRETCH)
+            stalls = stalls + 1 if found.slack > _STALLED * least else 0
+            stretch, least = leeway * may_retime, found.slack
         fit = found
     return fit
 
@@ -101,7 +107,7 @@ def _round(fit: Fit, objective: str, reach: float, stretch: float) -> Fit:
         if fit.is_valid:
             return fit
     if objective == "time":
-        return fitted(fit, leeway=stretch / 40)
+        return fitted(fit, leeway=stretch / 16)
     return fitted(fit, objective)
 
 

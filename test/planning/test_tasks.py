@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from small_room import CART, WALKER, planned, room, square, wall
 
+from stl_rrt_planner import plan
 from stl_rrt_planner.dynamics.system import Limit, LinearSystem
 from stl_rrt_planner.geometry.grid import OccupancyGrid
 from stl_rrt_planner.geometry.shapes import Ball, Box
@@ -137,3 +138,15 @@ def test_other_dynamics(system):
 
 def test_a_current_too_strong_to_stop_in():
     planned(room("F[0,20] a", linear(np.zeros((2, 2)), np.eye(2), 0.3, drift=[0.4, 0])))
+
+
+def test_a_branch_that_the_start_speed_rules_out_is_passed_over():
+    result = planned(room("((vy >= 0.2) U[5,6] true) | F[15,35] disc", CART))
+    assert [entry.condition for entry in result.schedule] == ["disc"]
+
+
+def test_an_unstable_system_is_planned_until_round_off_would_swamp_it():
+    pendulum = linear(np.eye(4, k=2) + 0.25 * np.eye(4, k=-2), np.eye(4, 2, k=-2), 6)
+    planned(room("F[0,20] a & G[30,35] b", pendulum))
+    result = plan(room("F[0,200] a", pendulum))
+    assert result.status == "unsupported" and "system.A is unstable" in result.message

@@ -45,8 +45,8 @@ def test_costs_equal_the_lengths_of_the_paths_after_rewiring(system):
             np.diff(motion.states_at(system, dense)[:, :2], axis=0), axis=1
         ).sum()
         assert motion.states[-1] == pytest.approx(layer.states[node], abs=1e-5)
-        # A parabola's length is estimated from its control points.
-        assert layer.costs[node] == pytest.approx(length, rel=1e-9 if system is WALKER else 0.03)
+        # A parabola's length is measured along a dozen chords.
+        assert layer.costs[node] == pytest.approx(length, rel=1e-9 if system is WALKER else 0.01)
         parent_cost = search.tree.layers[depth - 1].costs[layer.parents[node]]
         assert layer.costs[node] == pytest.approx(parent_cost + layer.edge_costs[node], rel=1e-12)
 
@@ -74,3 +74,9 @@ def test_a_graft_stops_where_its_motion_leaves_the_corridor():
     assert search.frontier == search.knots[1] and search.solution() is None
     search.graft(motion)
     assert search.solution().states == pytest.approx(motion.states)
+
+
+def test_states_that_do_not_follow_from_the_inputs_are_not_grafted():
+    search = unseeded(room("F[0,30] a", CART))
+    search.graft(guide(search.corridor))
+    assert search.frontier == 0

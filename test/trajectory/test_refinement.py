@@ -26,7 +26,7 @@ def test_a_visit_on_the_way_costs_nothing():
 def test_every_refinement_is_valid(objective):
     scenario = room("F[0,30] G[0,2] a & F[0,40] c & G[0,25] !mid", CART, obstacles=(square(4, 2),))
     corridor = Corridor(*scheduled(scenario))
-    first = fitted(Fit(corridor, guide(corridor)))
+    first = fitted(Fit(corridor, guide(corridor)), "energy")
     fits = [first, *refinements(first, objective)]
     assert len(fits) > 1
     for fit in fits:
