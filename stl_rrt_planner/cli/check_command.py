@@ -15,7 +15,7 @@ from ..scenario.problem import Scenario
 from ..scenario.reader import load_scenario
 from ..scenario.recording import parse_recording
 from ..scenario.text import read_text
-from ..scenario.validation import validate_task
+from ..scenario.validation import validate_task, validate_world
 from ..trajectory.certificate import Certificate, certify, certify_recording
 from .report import describe_certificate
 
@@ -25,6 +25,9 @@ _log = logging.getLogger(__name__)
 def check(options: Namespace) -> int:
     """Print the verdict on a plan file or a recording, and return the exit status."""
     scenario = load_scenario(options.scenario, task=options.task)
+    if options.margin is not None:
+        scenario = replace(scenario, margin=options.margin)
+        validate_world(scenario)
     source = options.trajectory
     text = read_text(Path(source), MAX_TRAJECTORY_BYTES)
     if text.lstrip().startswith("{") or source.lower().endswith(".json"):

@@ -111,4 +111,10 @@ def _parser() -> argparse.ArgumentParser:
         "trajectory", metavar="TRAJECTORY", help="a plan file, or a CSV of time and states"
     )
     check.add_argument("--task", metavar="TEXT", help=_TASK)
+    check.add_argument(
+        "--margin",
+        metavar="R",
+        type=float,
+        help="the least robustness (default: the scenario's, or 0)",
+    )
     return parser

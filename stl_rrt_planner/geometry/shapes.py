@@ -16,8 +16,8 @@ from ..arrays import Array, Indices, Mask
 
 # Relative to a shape's size, points closer than this are one point.
 _COINCIDENT = 1e-9
-# Up to this many sets of faces, trying each is quicker than starting an LP and Qhull.
-_FEW_FACE_SETS = 3000
+# Up to this many sets of faces, trying each is quicker than starting Qhull.
+_FEW_FACE_SETS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,7 @@ class Polytope:
         middle = points.mean(axis=0)
         planes = ConvexHull(points - middle).equations
         # Qhull triangulates, so a face with more than three corners comes several times.
-        _, distinct = np.unique(planes[:, :-1].round(9) + 0.0, axis=0, return_index=True)
-        normals = planes[distinct, :-1]
+        normals = planes[_distinct(planes[:, :-1].round(9)), :-1]
         return Hull(normals, (points @ normals.T).max(axis=0))
 
     @property
@@ -106,12 +105,12 @@ class Polytope:
         else:
             planes = np.column_stack([self.normals, -offsets])
             try:
-                inner = self.largest_ball().center - near
+                is_inside = offsets.min() > 0.01 * offsets.max()
+                inner = 0 * near if is_inside else self.largest_ball().center - near
                 points = HalfspaceIntersection(planes, inner).intersections
             except QhullError:
                 points = np.empty((0, self.dimension))
-        _, distinct = np.unique((points / tolerance).round(-1) + 0.0, axis=0, return_index=True)
-        return near + points[distinct]
+        return near + points[_distinct((points / tolerance).round(-1))]
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -130,7 +129,7 @@ class Polytope:
         tolerance = 10 * _tolerance(np.ptp(corners, axis=0).max(), corners)
         touches: Mask = np.abs(corners @ self.normals.T - self.offsets) <= tolerance
         # A face that is listed twice counts once.
-        touches = touches[:, list({face.tobytes(): i for i, face in enumerate(touches.T)}.values())]
+        touches = touches[:, _distinct(touches.T)]
         shared = touches.astype(float) @ touches.T
         return corners[np.argwhere(np.triu(shared >= self.dimension - 1, 1))]
 
@@ -234,6 +233,11 @@ def _box_corners(dimension: int) -> tuple[Mask, Indices]:
     highs = np.array(list(product([False, True], repeat=dimension)))
     corners, axes = np.nonzero(~highs)
     return highs, np.column_stack([corners, corners + 2 ** (dimension - 1 - axes)])
+
+
+def _distinct(rows: Array | Mask) -> list[int]:
+    """One index for each different row."""
+    return list({tuple(row): index for index, row in enumerate(rows.tolist())}.values())
 
 
 def _tolerance(size: float, place: Array) -> float:

@@ -113,6 +113,12 @@ def test_checking_a_recording(capsys, rows, status, said):
     assert said in "".join(capsys.readouterr())
 
 
+@pytest.mark.parametrize(("margin", "status"), [("0", 0), ("50", 1), ("-1", 2), ("nan", 2)])
+def test_a_check_takes_another_margin(margin, status):
+    Path("run.csv").write_text("t,x,y\n0,1,1\n9,4,7\n10,5,7\n20.5,8,1")
+    assert main(["check", "my task.yaml", "run.csv", "--margin", margin]) == status
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("early", [False, True])
 def test_a_signal_keeps_the_best_plan_so_far(monkeypatch, number, early):
