@@ -20,7 +20,7 @@ from .attempt import Attempt, Attempts
 from .incumbent import Incumbent
 from .request import Request
 
-# With no margin asked for, these shares of the LP's best are tried, for one round each. The LP
+# With no margin asked for, these shares of the LP's best are tried, each briefly. The LP
 # does not see obstacles, so the first may be too much.
 _MARGIN_SHARES = (1 / 2, 1 / 8)
 # Stands in for the LP's best, as a share of the diameter, for a task with only places to avoid.
@@ -102,12 +102,15 @@ class Search:
         """A scheduler for each margin to try, and the rounds that it gets."""
         scenario = self._scenario
         if scenario.margin is None:
-            probe = self._scheduler_for(0.0)
-            agenda = next(self._budget.timed("schedule", probe.proposals()))
-            best = self._attempts.best_margin(probe.world, agenda) if agenda else 0.0
+            probe, best, rounds = self._scheduler_for(0.0), 0.0, 1
+            for agenda in self._budget.timed("schedule", probe.proposals()):
+                if agenda is not None:
+                    best = self._attempts.best_margin(probe.world, agenda)
+                if agenda is not None or (rounds := rounds + 1) > LEVELS:
+                    break
             best = best if best < inf else _UNBOUNDED_MARGIN * scenario.diameter
             for share in _MARGIN_SHARES if best > 0 else ():
-                yield self._scheduler_for(share * best), 1
+                yield self._scheduler_for(share * best), rounds
         untimed = self._request.max_iterations is not None and self._request.time_limit is None
         yield self._scheduler_for(scenario.margin or 0.0), _MOST_UNTIMED_ROUNDS if untimed else inf
 

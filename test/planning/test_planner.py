@@ -133,3 +133,8 @@ def test_each_objective_wins_on_its_own_measure():
 def test_the_earliest_finish_is_that_of_full_throttle(system, least):
     result = planned(room("F[0,30] a", system), objective="time", stop_at_first=False)
     assert least - 0.01 <= result.cost <= 1.03 * least
+
+
+def test_a_narrow_door_does_not_cost_the_default_margin():
+    scenario = room("F[0,40] a", margin=None, obstacles=wall(4, 6, 6.41), robot_radius=0.2)
+    assert planned(scenario).margin == pytest.approx(0.75 / 2, rel=1e-3)
