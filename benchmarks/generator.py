@@ -42,7 +42,6 @@ class Case:
     scenario: Scenario
     text: str
     witness: Trajectory
-    witness_length: float
 
 
 def generate(seed: int) -> Case:
@@ -58,9 +57,7 @@ def generate(seed: int) -> Case:
                 f"# Generated: seed {seed}, {kind}. A plan of {verdict.length:.2f} m exists.\n"
             )
             model = f"{witness.model} {witness.dimension}-D"
-            return Case(
-                seed, kind, model, scenario, heading + text, witness.trajectory, verdict.length
-            )
+            return Case(seed, kind, model, scenario, heading + text, witness.trajectory)
     raise RuntimeError(f"seed {seed}: no draft passed the certificate: {verdict.faults}")
 
 

@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
-from os import PathLike
-from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
@@ -19,8 +17,7 @@ from ..arrays import Array
 from ..dynamics.system import LinearSystem
 from ..errors import InvalidInputError
 from .entry import shown
-from .limits import MAX_LINE_LENGTH, MAX_MAGNITUDE, MAX_TRAJECTORY_BYTES, MAX_TRAJECTORY_ROWS
-from .text import read_text
+from .limits import MAX_LINE_LENGTH, MAX_MAGNITUDE, MAX_TRAJECTORY_ROWS
 
 # On a tie the earlier one wins, since a comma may also be a decimal mark.
 _DELIMITERS = (";", "\t", "|", " ", ",")
@@ -62,13 +59,11 @@ class _Row:
         raise InvalidInputError(f"{self.source}:{self.line}: {problem}")
 
 
-def read_recording(path: str | PathLike[str], system: LinearSystem) -> tuple[Array, Array]:
-    """The rising times, and at each the whole state if the file has it, or else the position."""
-    return parse_recording(read_text(Path(path), MAX_TRAJECTORY_BYTES), str(path), system)
-
-
 def parse_recording(text: str, source: str, system: LinearSystem) -> tuple[Array, Array]:
-    """Read a recording's text. Mistakes are reported under `source`."""
+    """The rising times, and at each the whole state if the text has it, or else the position.
+
+    Mistakes are reported under `source`.
+    """
     if text.count("\n") > MAX_TRAJECTORY_ROWS + _HEAD:
         raise InvalidInputError(f"{source}: more rows than the limit of {MAX_TRAJECTORY_ROWS:,}")
     lines = text.split("\n")

@@ -6,7 +6,8 @@ from mutation import mutated
 
 from stl_rrt_planner.dynamics.models import double_integrator
 from stl_rrt_planner.errors import InvalidInputError
-from stl_rrt_planner.scenario.recording import read_recording
+from stl_rrt_planner.scenario.recording import parse_recording
+from stl_rrt_planner.scenario.text import read_text
 
 CLEAN = "time,x,y\n0,1,2\n0.5,1.25,-2\n1,1500,0.0001\n"
 ROWS = [[0, 1, 2], [0.5, 1.25, -2], [1, 1500, 0.0001]]
@@ -18,7 +19,10 @@ def read(tmp_path):
     def read(content):
         path = tmp_path / "run 1.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return np.column_stack(read_recording(path, double_integrator(2, 1.0, 1.0))).tolist()
+        text = read_text(path, 10**8)
+        return np.column_stack(
+            parse_recording(text, str(path), double_integrator(2, 1.0, 1.0))
+        ).tolist()
 
     return read
 
