@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from stl_rrt_planner.planner import plan
 
+from stl_rrt_planner.planner import plan
 from stl_rrt_planner.result import Plan, Status
 
 from .generator import Case, generate
