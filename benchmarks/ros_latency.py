@@ -25,14 +25,20 @@ from ros_harness import Graph
 SCENARIOS = ("room_service", "iss_inspection", "clinic")
 REQUESTS = 40
 QUERIES = 300
-# Seconds between parameter queries, so that they do not crowd out the search.
-PAUSE = 0.01
+# Seconds between calls: about five requests a second, and queries that leave room for the search.
+REQUEST_PAUSE, QUERY_PAUSE = 0.15, 0.01
+
+
+def rest(planner: Planner, seconds: float) -> None:
+    resume = perf_counter() + seconds
+    planner.graph.until(lambda: perf_counter() > resume)
 
 
 def overheads(planner: Planner) -> list[float]:
     """For each request, the client's round trip less the planner's own total."""
     found = []
     for seed in range(REQUESTS):
+        rest(planner, REQUEST_PAUSE)
         began = perf_counter()
         plan = planner.plan(seed=seed).plan
         elapsed = perf_counter() - began
@@ -49,8 +55,7 @@ def query_times(planner: Planner) -> list[float]:
             began = perf_counter()
             planner.get("padding")
             found.append(perf_counter() - began)
-            resume = perf_counter() + PAUSE
-            planner.graph.until(lambda resume=resume: perf_counter() > resume)
+            rest(planner, QUERY_PAUSE)
     return found
 
 

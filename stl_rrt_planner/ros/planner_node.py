@@ -56,7 +56,7 @@ class PlannerNode(Node):
         declare(
             self,
             "path_samples",
-            200,
+            100,
             "The most poses that a Path has besides the plan's knots; they are 5 cm apart or more",
             between=(1, 100_000),
         )
@@ -141,8 +141,9 @@ class PlannerNode(Node):
                 self._answer(request, response, ticket, outcome)
             except Exception as error:
                 self._refuse(response, ticket, error)
-            self.get_logger().info(response.message.partition("\n")[0])
             answered.set_result(response)
+            summary = response.message.partition("\n")[0]
+            self.executor.create_task(lambda: self.get_logger().info(summary))
 
         prepare = partial(self._prepare, request)
         return Ticket(prepare, partial(self._show_better, request), on_done), answered

@@ -41,7 +41,10 @@ class Reference:
         moves = np.linalg.norm(np.diff(self.positions, axis=0), axis=1)
         travelled = np.append(0.0, np.cumsum(moves))
         spacing = max(spacing, travelled[-1] / count)
-        marks = np.arange(spacing, travelled[-1] - spacing / 2, spacing)
+        marks = np.arange(spacing, travelled[-1], spacing)
+        # A knot stands in for the mark that is nearest to it.
+        taken = np.rint(np.interp(knots, self.times, travelled) / spacing)
+        marks = marks[~np.isin(np.rint(marks / spacing), taken)]
         return np.union1d(knots, np.interp(marks, travelled, self.times))
 
 

@@ -119,7 +119,7 @@ def test_the_path_is_the_plan_with_its_times_and_headings(planner):
     assert np.allclose(positions, trajectory.states_at(ROOM.system, times), atol=5e-3)
     moves = np.diff(positions, axis=0)
     lengths = np.linalg.norm(moves, axis=1)
-    assert lengths.max() <= 1.51 * response.plan.length / 200
+    assert lengths.max() <= 1.51 * response.plan.length / 100
     turns = [pose.pose.orientation for pose in path.poses[:-1]]
     yaws = np.array([2 * np.arctan2(turn.z, turn.w) for turn in turns])
     assert np.allclose(moves, lengths[:, None] * np.c_[np.cos(yaws), np.sin(yaws)], atol=1e-5)
@@ -221,7 +221,7 @@ def test_a_bad_parameter_is_refused_and_the_old_value_stays(planner, name, value
 
 def test_parameters_apply_to_the_next_request(planner):
     changes = {"encoding": "invariant", "objective": "effort", "path_samples": 10}
-    defaults = {"encoding": "auto", "objective": "length", "path_samples": 200}
+    defaults = {"encoding": "auto", "objective": "length", "path_samples": 100}
     assert all(planner.set(*item).successful for item in changes.items())
     response = planner.plan()
     assert all(planner.set(*item).successful for item in defaults.items())
