@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, NamedTuple
 
-from ..stl.formula import Always, And, Eventually, Or, Until
+from ..stl.formula import Always, And, Or, Until
 from .parts import Part
 from .requirement import Requirement
 from .roadmap import Leg
@@ -50,7 +50,18 @@ class Patrol(NamedTuple):
     is_repeat: bool = False
 
 
-Item = Hold | Choice | Patrol
+class Visit(NamedTuple):
+    """`part` is to hold at some time from `start` to `end`.
+
+    That time gets its clock only when the visit is made, which keeps a long tour's zone small.
+    """
+
+    part: Part
+    start: Time
+    end: Time
+
+
+Item = Hold | Choice | Patrol | Visit
 
 
 @dataclass(frozen=True)
@@ -118,9 +129,11 @@ class Agenda:
             else:
                 if start != end:
                     self.pending.append(Patrol(goal, start.plus(last), when, last - first))
-                if start == end or part.operator is not Eventually:
+                if part.operator is Until:
                     when = self._clock(when, last - first)
                     self.require(goal, when, when)
+                elif start == end:
+                    self.pending.append(Visit(goal, when, end.plus(last)))
             if part.operator is Until:
                 self.require(part.parts[0], start, when)
 
@@ -157,6 +170,13 @@ class Agenda:
                     )
                     twin.pending.append(rest)
                     yield twin
+
+    def opened(self, visit: Visit) -> Agenda:
+        """With the parts of a visit that has been taken off this agenda."""
+        twin = self.fork()
+        when = twin._clock(visit.start, visit.end.offset - visit.start.offset)
+        twin.require(visit.part, when, when)
+        return twin
 
     def visits(self, patrol: Patrol, lingers: bool) -> Iterator[Agenda]:
         """The patrol's next visit, as its last and as one of more. It is off this agenda."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..stl.formula import Or
-from .agenda import Agenda, Choice, Hold, Item, Patrol
+from .agenda import Agenda, Choice, Hold, Item, Patrol, Visit
 from .outlook import Outlook
 from .parts import Part
 from .roadmap import Ground, Place, Roadmap
@@ -50,7 +50,11 @@ class Moves:
             yield from filter(self.settle, rest.choices(item))
             return
         known = set(map(id, rest.pending))
-        for visit in rest.visits(item, self._can_linger(item.part)):
+        if isinstance(item, Visit):
+            visits = iter([rest.opened(item)])
+        else:
+            visits = rest.visits(item, self._can_linger(item.part))
+        for visit in visits:
             fresh = [each for each in visit.pending if id(each) not in known]
             fresh = [each for each in fresh if not _continues(each, item)]
             for first in self.available(visit, fresh):
@@ -61,12 +65,11 @@ class Moves:
     def available(self, agenda: Agenda, items: Sequence[Item]) -> list[Item]:
         """Those of the items that nothing on the agenda has to precede."""
         dues = [self._outlook.due(item)[1] for item in agenda.pending]
-        leads = agenda.zone.leads(dues, [item.start for item in items])
-        waiting = leads.min(axis=0, initial=np.inf) < -ROUND_OFF
+        waiting = agenda.zone.least_leads(dues, [item.start for item in items]) < -ROUND_OFF
         return [
             item
             for item, waits in zip(items, waiting, strict=True)
-            if item is not agenda.served and not (waits and isinstance(item, Hold))
+            if item is not agenda.served and not (waits and isinstance(item, Hold | Visit))
         ]
 
     def settle(self, agenda: Agenda) -> bool:
@@ -114,7 +117,7 @@ class Moves:
         if not agenda.active:
             return []
         dues = [self._outlook.due(item)[1] for item in agenda.pending]
-        leads = agenda.zone.leads(dues, [hold.end for hold in agenda.active]).min(axis=0)
+        leads = agenda.zone.least_leads(dues, [hold.end for hold in agenda.active])
         free = [hold for hold, lead in zip(agenda.active, leads, strict=True) if lead > ROUND_OFF]
         return sorted(free, key=lambda hold: agenda.zone.earliest(hold.end))
 

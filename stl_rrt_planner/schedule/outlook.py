@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..stl.formula import Always, And, Or
-from .agenda import Choice, Hold, Item
+from .agenda import Choice, Hold, Item, Visit
 from .parts import Part
 from .roadmap import Place, Roadmap
 from .zone import Time
@@ -35,7 +35,7 @@ class Outlook:
         if isinstance(item, Choice) and item.part.parts[0].requirement is not None:
             return self._everywhere, item.start
         place, delay = self._need(item.part)
-        return place, item.start.plus(delay)
+        return place, (item.end if isinstance(item, Visit) else item.start).plus(delay)
 
     def distance(self, node: int, place: Place) -> float:
         return 0.0 if place.nodes[node] else self._ground.distances_to(place).item(node)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from heapq import heappop, heappush
+from heapq import heappop, heappush, nsmallest
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..scenario.limits import MAX_VISITS
 from ..stl.formula import horizon
-from .agenda import Agenda, Choice, Hold, Item, Patrol
+from .agenda import Agenda, Choice, Hold, Item, Patrol, Visit
 from .moves import Moves, Pace
 from .outlook import Outlook
 from .parts import Part
@@ -27,6 +27,10 @@ _IDLE_COST = 0.3
 _TRIES_PER_DEPTH = 6
 # An agenda is compared with this many of the latest like it. A long patrol has thousands.
 _MOST_COMPARED = 12
+# An agenda keeps only its most promising moves.
+_MOST_MOVES = 24
+# Past roughly this much memory, the search drops the alternatives behind its present dive.
+_MOST_BYTES = 60_000_000
 
 
 class _Move(NamedTuple):
@@ -56,7 +60,7 @@ class Sequencer:
         self._diameter = world.diameter
         self._queues: list[list[_Move]] = []
         self._seen: dict[tuple[Any, ...], list[tuple[float, Array]]] = {}
-        self._ties, self._depth, self._deepest = count(), 0, -1
+        self._ties, self._depth, self._deepest, self._stored = count(), 0, -1, 0
         self.ceiling, self.blocker = np.inf, task.term
         self._complete: list[Agenda] = []
         root = Agenda(task, horizon(world.scenario.formula))
@@ -130,20 +134,31 @@ class Sequencer:
         )
         if self._is_outdone(agenda, cost):
             return False
-        while len(self._queues) <= agenda.depth:
-            self._queues.append([])
+        ranked = []
         for item in self._moves.available(agenda, agenda.pending):
             place, due = self._outlook.due(item)
             rank = bound = cost + (distances[place] + tours[place] if place in tours else least)
-            if isinstance(item, Hold):
-                idle = (zone.earliest(due) - now) * self._speed - distances[place]
+            if isinstance(item, Hold | Visit):
+                idle = (agenda.zone.earliest(item.start) - now) * self._speed - distances[place]
                 rank += _IDLE_COST * max(idle, 0.0) * place.is_target
             elif isinstance(item, Patrol) and item.is_repeat:
                 rank += self._diameter * (agenda.zone.lead(due, ZERO) > urgent + ROUND_OFF)
-            ways = self._moves.attend(agenda, item)
-            move = _Move(rank, next(self._ties), bound, agenda.depth, item, ways)
-            heappush(self._queues[agenda.depth], move)
+            ranked.append((rank, next(self._ties), bound, item))
+        self._enqueue(agenda, ranked)
         return True
+
+    def _enqueue(self, agenda: Agenda, ranked: list[tuple[float, int, float, Item]]) -> None:
+        while len(self._queues) <= agenda.depth:
+            self._queues.append([])
+        for rank, tie, bound, item in nsmallest(_MOST_MOVES, ranked):
+            move = _Move(rank, tie, bound, agenda.depth, item, self._moves.attend(agenda, item))
+            heappush(self._queues[agenda.depth], move)
+        self._stored += agenda.zone.bounds.nbytes + 1000 * (5 + min(len(ranked), _MOST_MOVES))
+        if self._stored > _MOST_BYTES:
+            self._stored = 0
+            self._seen.clear()
+            for queue in self._queues[: agenda.depth]:
+                queue.clear()
 
     def _is_in_time(
         self,
@@ -158,7 +173,7 @@ class Sequencer:
         ]
         if not agenda.zone.order_all(agenda.now, leaving):
             if agenda.depth > self._deepest:
-                tightest = int(agenda.zone.leads(leaving, [agenda.now]).argmin())
+                tightest = np.argmin([agenda.zone.lead(time, agenda.now) for time in leaving])
                 self._deepest, self.blocker = agenda.depth - 1, agenda.pending[tightest].part.term
             return False
         for hold in agenda.active:

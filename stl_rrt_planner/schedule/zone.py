@@ -63,10 +63,10 @@ class Zone:
         most = self.bounds.item(self._slots[first.clock], self._slots[second.clock])
         return most + first.offset - second.offset
 
-    def leads(self, firsts: Sequence[Time], seconds: Sequence[Time]) -> Array:
-        """`lead` for every pair."""
+    def least_leads(self, firsts: Sequence[Time], seconds: Sequence[Time]) -> Array:
+        """For each of `seconds`, the least `lead` that any of `firsts` has over it."""
         (rows, early), (columns, late) = self._split(firsts), self._split(seconds)
-        return self.bounds[rows][:, columns] + (early[:, None] - late)
+        return (self.bounds[rows] + early[:, None]).min(axis=0, initial=np.inf)[columns] - late
 
     def earliest(self, time: Time) -> float:
         return -self.lead(ZERO, time)
