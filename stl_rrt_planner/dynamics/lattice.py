@@ -73,7 +73,7 @@ def _lifted(states: Array, inputs: Array) -> Array:
 @cache
 def _to_control_points(degree: int) -> Array:
     """Takes a polynomial's values at evenly spaced times to its Bezier control points."""
-    return np.linalg.inv(_bernstein(degree, degree + 1)).round(12)
+    return np.linalg.inv(_bernstein(degree, degree + 1)).round(12).astype(np.float64)
 
 
 @cache

@@ -77,15 +77,21 @@ class Mobility:
 
     def travel_times(self, points: Array, caps: Sequence[Polytope] = ()) -> Array:
         """The seconds for each segment of a polyline, at the top cruising speed."""
-        steps = points[1:] - points[:-1]
-        lengths = np.sqrt((steps**2).sum(axis=1))
-        headings = steps / np.maximum(lengths, 1e-300)[:, None]
-        return lengths / self.speeds(points[:-1] + steps / 2, headings, caps)
+        headings, lengths = _headings(points)
+        return lengths / self.speeds((points[1:] + points[:-1]) / 2, headings, caps)
 
-    def ramp_loss(self, seconds: float) -> float:
-        """What starting and stopping add to a trip that takes this long at top speed."""
+    def ramp_losses(self, points: Array, seconds: Array) -> Array:
+        """What inertia adds to each segment of a polyline that takes `seconds` at top speed.
+
+        The robot stops at both ends, and slows for each corner by the sine of half its turn.
+        """
         ramp = self.ramp_time
-        return ramp if seconds >= ramp else 2 * (seconds * ramp) ** 0.5 - seconds
+        if not ramp:
+            return np.zeros(len(seconds))
+        turns = np.linalg.norm(np.diff(_headings(points)[0], axis=0), axis=1) / 2
+        slowing = np.concatenate([[1.0], turns, [1.0]])
+        stopping = np.where(seconds >= ramp, ramp, 2 * np.sqrt(seconds * ramp) - seconds)
+        return stopping * (slowing[1:] + slowing[:-1]) / 2
 
     def _exit(self, states: Array, inputs: Array, state_rates: Array, input_rates: Array) -> Array:
         """How far states and inputs can move at these rates before one meets its bound."""
@@ -134,3 +140,10 @@ class Mobility:
         rest, hold = self.cruise(middle, np.zeros_like(middle))
         reach = np.minimum(*(self._exit(rest, hold, s * states, s * rates) for s in (1, -1)))
         return float(max(reach.min(), 0.0))
+
+
+def _headings(points: Array) -> tuple[Array, Array]:
+    """The unit direction and the length of each segment of a polyline."""
+    steps = points[1:] - points[:-1]
+    lengths = np.sqrt((steps**2).sum(axis=1))
+    return steps / np.maximum(lengths, 1e-300)[:, None], lengths

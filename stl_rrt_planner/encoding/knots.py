@@ -20,7 +20,7 @@ def on_knots(world: World, schedule: Schedule, detail: int) -> Schedule:
     """The same schedule, with its route given at the knots. More detail takes shorter steps."""
     mobility = world.mobility
     times = switching_times(world, schedule)
-    nearest = 0.25 * mobility.ramp_time / (1 + detail) or _same_time(world)
+    nearest = 0.1 * mobility.ramp_time / (1 + detail) or _same_time(world)
     times = _merged(times, schedule.times, nearest)
     points = _along(schedule, times)
     lengths = np.linalg.norm(points[1:] - points[:-1], axis=1)

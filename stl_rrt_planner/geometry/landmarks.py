@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.spatial import Delaunay, QhullError, cKDTree
 
@@ -13,6 +15,9 @@ from .shapes import Ball, Polytope, Shape
 
 _MOST_POINTS_PER_EDGE = 8
 _NEIGHBOURS = 10
+_BATCH = 2000
+# Of more points than this, only some are triangulated.
+_MOST_HUBS = 3000
 
 
 def around(shape: Shape, radius: float, detail: int, spacing: float) -> tuple[Array, Array]:
@@ -96,22 +101,30 @@ def grid_corners(grid: OccupancyGrid, radius: float, most: int) -> Array:
         bucket *= 1.3
 
 
-def neighbour_pairs(points: Array) -> Indices:
-    """Each point with its nearest few, and with its Delaunay neighbours, which bridge the gaps."""
+def neighbour_pairs(points: Array) -> Iterator[Indices]:
+    """Each point with its nearest few, and Delaunay neighbours, which bridge the gaps.
+
+    The pairs come in batches, so that the caller can look at its clock.
+    """
     count = len(points)
     if count <= _NEIGHBOURS + 1:
-        return np.column_stack(np.triu_indices(count, 1))
-    nearest = cKDTree(points).query(points, _NEIGHBOURS + 1)[1]
-    firsts, seconds = np.arange(count).repeat(_NEIGHBOURS + 1), nearest.ravel()
+        yield np.column_stack(np.triu_indices(count, 1))
+        return
+    tree, nearest = cKDTree(points), np.full((count, _NEIGHBOURS + 1), -1)
+    for first in range(0, count, _BATCH):
+        own = np.arange(first, min(first + _BATCH, count))
+        nearest[own] = tree.query(points[own], _NEIGHBOURS + 1)[1]
+        pairs = np.column_stack([own.repeat(_NEIGHBOURS + 1), nearest[own].ravel()])
+        is_mutual = (nearest[pairs[:, 1]] == pairs[:, :1]).any(axis=1)
+        yield np.sort(pairs[(pairs[:, 0] < pairs[:, 1]) | ~is_mutual], axis=1)
+    hubs = np.unique(np.linspace(0, count - 1, _MOST_HUBS).astype(np.intp))
     try:
-        bounds, joined = Delaunay(points - points[0]).vertex_neighbor_vertices
-        firsts = np.append(firsts, np.arange(count).repeat(np.diff(bounds)))
-        seconds = np.append(seconds, joined)
+        bounds, joined = Delaunay(points[hubs] - points[0]).vertex_neighbor_vertices
     except QhullError:
-        pass  # The points lie in a line or a plane, where the nearest few suffice.
-    keys = np.unique(np.minimum(firsts, seconds) * count + np.maximum(firsts, seconds))
-    pairs = np.column_stack(np.divmod(keys, count))
-    return pairs[pairs[:, 0] != pairs[:, 1]]
+        return  # The points lie in a line or a plane, where the nearest few suffice.
+    pairs = np.column_stack([hubs.repeat(np.diff(bounds)), hubs[joined]])
+    is_known = (nearest[pairs] == pairs[:, ::-1, None]).any(axis=(1, 2))
+    yield pairs[(pairs[:, 0] < pairs[:, 1]) & ~is_known]
 
 
 def _polygon_corners(polygon: Polytope) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from ..geometry.landmarks import grid_corners, neighbour_pairs, scattered
 
 _MOST_GRAPHS_PER_MAP = 6
 # Pairs checked between two looks at the clock.
-_CHUNK = 500
+_CHUNK = 300
 
 
 @dataclass
@@ -44,7 +44,7 @@ def map_graph(
             fill = scattered(*grid.extent.bounds, size // 4)
             fill = fill[grid.clears(fill, fill, radius)]
             points = np.vstack([grid_corners(grid, radius, size), fill])
-            graphs[radius, size] = _Graph(points, neighbour_pairs(points))
+            graphs[radius, size] = _Graph(points, np.vstack(list(neighbour_pairs(points))))
         graph = graphs[radius, size]
         while len(graph.unchecked):
             budget.check()

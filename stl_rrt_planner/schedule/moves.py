@@ -183,7 +183,7 @@ class Moves:
     def _travel(self, agenda: Agenda, ground: Ground, node: int) -> bool:
         leg, pace = ground.leg(agenda.node, node), self._pace
         seconds = (leg.seconds if pace.speed > 1 else leg.capped) / pace.speed
-        seconds += pace.inertia * self._world.mobility.ramp_loss(leg.seconds)
+        seconds += pace.inertia * leg.lost
         return agenda.travel(node, leg, seconds)
 
     def _ground(self, holds: Sequence[Hold]) -> Ground:

@@ -25,12 +25,16 @@ class Place:
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """A route between two nodes. `seconds` is at top speed, and `capped` within speed caps too."""
+    """A route between two nodes.
+
+    It takes `seconds` at top speed, or `capped` within the speed caps, and `lost` more to inertia.
+    """
 
     points: Array
     length: float
     seconds: float
     capped: float
+    lost: float
     requirements: frozenset[Requirement]
 
 
@@ -127,9 +131,10 @@ class Ground:
 
     def _measured(self, points: Array) -> Leg:
         if len(points) == 1:
-            return Leg(points, 0.0, 0.0, 0.0, self._requirements)
+            return Leg(points, 0.0, 0.0, 0.0, 0.0, self._requirements)
         mobility = self._roadmap.world.mobility
-        seconds = float(mobility.travel_times(points).sum())
-        capped = float(mobility.travel_times(points, self._caps).sum()) if self._caps else seconds
-        length = float(np.linalg.norm(points[1:] - points[:-1], axis=1).sum())
-        return Leg(points, length, seconds, capped, self._requirements)
+        seconds = mobility.travel_times(points)
+        capped = mobility.travel_times(points, self._caps) if self._caps else seconds
+        lengths = np.linalg.norm(points[1:] - points[:-1], axis=1)
+        totals = np.sum([lengths, seconds, capped, mobility.ramp_losses(points, seconds)], axis=1)
+        return Leg(points, *totals.tolist(), requirements=self._requirements)

@@ -83,7 +83,8 @@ def timetable(world: World, agenda: Agenda, speed_share: float) -> Schedule | No
     for stop in world.budget.watched(stops):
         corners, began = _pulled_tight(world, stop.leg), times[-1][-1]
         corners = corners if len(corners) > 1 else corners.repeat(2, axis=0)
-        passed = np.cumsum(world.mobility.travel_times(corners) + 1e-12)
+        seconds = world.mobility.travel_times(corners)
+        passed = np.cumsum(seconds + world.mobility.ramp_losses(corners, seconds) + 1e-12)
         times.append(began + max(read(stop.time) - began, 0.0) * passed / passed[-1])
         points.append(corners[1:])
     route = np.concatenate([*times, [horizon]]), np.vstack([*points, points[-1][-1]])
@@ -134,7 +135,7 @@ def _readings(
     keep_links(program, clocks, links + route, np.zeros(agenda.clocks))
     if stops:
         pause = 0.3 * mobility.ramp_time + 1e-3 * world.diameter / mobility.top_speed
-        needs = np.array([stop.leg.capped + mobility.ramp_loss(stop.leg.seconds) for stop in stops])
+        needs = np.array([stop.leg.capped + stop.leg.lost for stop in stops])
         needs = np.maximum(needs, pause)
         strains, readings = program.variables(len(stops)), clocks[[end.clock for end in ends]]
         # strain * (duration + grace) >= need^2. The grace keeps a leg of no duration possible.

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from ..geometry.blockers import overlapping
 from ..geometry.facets import directions, inner_polytope
 from ..geometry.landmarks import around, neighbour_pairs, scattered, skeleton, within
@@ -24,13 +24,13 @@ _FEW_POINTS = (320, 500, 700)
 _NEAREST = 5
 _GRID_POINTS = (900, 2500, 6000)
 _MOST_OVERLAPS = 60
-# Pairs checked between two looks at the clock.
+# Segments checked between two looks at the clock.
 _CHUNK = 4000
 
 
 def free_graph(
     world: World, requirements: Sequence[Requirement], level: int
-) -> tuple[Array, Indices]:
+) -> tuple[Array, Indices, Mask]:
     """Free points, the start first, and the pairs of them that see each other."""
     scenario, free, budget = world.scenario, world.free, world.budget
     berth, spacing = _BERTHS[level] * world.cushion, world.diameter / (4 * 2**level)
@@ -46,7 +46,7 @@ def free_graph(
     points = np.vstack([loose, *(found for found, _ in corners)])
     faces = np.zeros((len(loose), 2, points.shape[1]))
     faces = np.vstack([faces, *(normals for _, normals in corners)])
-    kept = (scenario.workspace.depth(points) >= 0) & free.clears(points, points)
+    kept = (scenario.workspace.depth(points) >= 0) & _clear(world, points, points)
     kept[0] = True
     points, faces, own = points[kept], faces[kept], int(kept.sum())
 
@@ -61,10 +61,14 @@ def free_graph(
     if scenario.grid is None and own <= _FEW_POINTS[level]:
         pairs = _tangent_pairs(points, faces)
     else:
-        pairs = neighbour_pairs(points)
+        pairs = np.vstack(list(budget.watched(neighbour_pairs(points))))
         pairs = pairs[pairs[:, 0] < own]
-    chunks = budget.watched(np.array_split(pairs, len(pairs) // _CHUNK + 1))
-    return points, np.vstack([known, *(part[free.clears(*points[part.T])] for part in chunks)])
+    return points, np.vstack([known, pairs[_clear(world, *points[pairs.T])]])
+
+
+def _clear(world: World, starts: Array, ends: Array) -> Mask:
+    parts = world.budget.watched(np.array_split(np.arange(len(starts)), len(starts) // _CHUNK + 1))
+    return np.concatenate([world.free.clears(starts[part], ends[part]) for part in parts])
 
 
 def _task_points(

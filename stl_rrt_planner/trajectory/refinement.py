@@ -116,7 +116,9 @@ def _solved(fit: Fit, objective: str, reach: float, stretch: float) -> Fit | Non
     world.budget.check()
     local = LocalProgram(fit.corridor, fit.motion, reach, stretch)
     minimise(local, objective)
+    world.budget.check()
     solution = local.solve()
+    world.budget.check()
     if solution is None:
         return None
     schedule, motion, slack = solution
