@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import inf
 from statistics import geometric_mean
 
 from stl_rrt_planner import plan
+from stl_rrt_planner.encoding.polytope import TimeVaryingPolytope
+from stl_rrt_planner.scenario.problem import Scenario
+from stl_rrt_planner.stl.formula import Or
 
 from .baselines.algorithm_one import AlgorithmOne
 from .baselines.mixed_integer import MixedInteger
@@ -37,12 +42,22 @@ def compare(name: str, effort: Effort) -> dict[str, list[Run]]:
 def _baselines(name: str) -> Iterator[tuple[str, AlgorithmOne | MixedInteger]]:
     scenario = load(name)
     if name in CASE_STUDIES:
-        compiled = plan(scenario, encoding="invariant", time_limit=60, stop_at_first=True)
-        if compiled.polytope is None:
-            raise RuntimeError(f"{name} has no invariant set: {compiled.message}")
-        yield ALGORITHM_ONE, AlgorithmOne(scenario, compiled.polytope, _INPUT_WEIGHTS[name])
+        yield ALGORITHM_ONE, AlgorithmOne(scenario, _best_set(scenario), _INPUT_WEIGHTS[name])
     if name != _STATION:
         yield MIXED_INTEGER, MixedInteger(scenario)
+
+
+def _best_set(scenario: Scenario) -> TimeVaryingPolytope:
+    """The invariant set of the disjunct with the shortest plan. Algorithm 1 cannot try another."""
+    formula = scenario.formula
+    plans = [
+        plan(replace(scenario, task=str(branch)), encoding="invariant", time_limit=60)
+        for branch in (formula.operands if isinstance(formula, Or) else [formula])
+    ]
+    best = min(plans, key=lambda found: found.length or inf)
+    if best.polytope is None:
+        raise RuntimeError(f"`{formula}` has no invariant set: {best.message}")
+    return best.polytope
 
 
 def comparison_table(results: Results) -> str:

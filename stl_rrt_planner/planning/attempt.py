@@ -107,6 +107,7 @@ class Attempts:
         if compiled.encoding is None:
             self.setback = compiled.setback
             return None
+        self._budget.check()
         seed, world = compiled.seed, compiled.seed.corridor.world
         with self._budget.stage("search"):
             corridor = Corridor(world, seed.corridor.schedule, compiled.encoding.polytope)

@@ -199,3 +199,14 @@ def test_running_out_of_time_costs_only_the_proof_or_its_detail(calls):
 
     assert said(ROUND_THE_WALL) is None
     assert said(5).startswith("`F[0,5] a` cannot be met") if calls else said(5) is None
+
+
+@pytest.mark.parametrize("calls", range(0, 40, 3))
+def test_a_reachable_set_that_is_cut_short_refuses_nothing_more(calls):
+    def said(seconds):
+        clock = count()
+        return refusal(f"F[0,{seconds}] a", system=CART, expired=lambda: next(clock) >= calls)
+
+    # 6.1 m at 1 m/s, and 2.5 s lost in speeding up.
+    assert said(8.6) is None
+    assert said(7) is not None or calls < 30

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from math import comb, inf
 
@@ -34,10 +35,11 @@ class Motion:
     """`rows` are directions in state space, and row `k + len(rows) / 2` is minus row k.
 
     A set of states is described by its support: the greatest `row @ x` on it, for each row.
+    Once `expired`, it stops following the reachable set, and the state's bounds are all it knows.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, system = scenario, scenario.system
+    def __init__(self, scenario: Scenario, expired: Callable[[], bool]) -> None:
+        self.scenario, system, self._expired = scenario, scenario.system, expired
         self._limits = [(list(limit.indices), _simple(limit.shape)) for limit in scenario.limits]
         self._inputs = _simple(system.input_bounds)
         self.followed = _HORIZONS_FOLLOWED * max(horizon(scenario.formula), 1.0)
@@ -131,27 +133,31 @@ class Motion:
         doublings = int(np.clip(np.log2(1 + span * np.abs(matrix).sum(axis=1).max()), *_DOUBLINGS))
         steps = span / _CELLS_PER_DOUBLING / 2.0 ** np.append(doublings, range(doublings, 0, -1))
         lengths = steps.repeat(_CELLS_PER_DOUBLING)
-        with np.errstate(over="ignore", invalid="ignore"):
-            mean, peak = self._free_rates(np.vstack([self.rows, self.rows @ matrix]), steps)
-        free = np.zeros_like(mean)
-        free[1:] = np.cumsum(mean[:-1] * lengths[:-1, None], axis=0)
-        # A row's rate is `row @ A @ x` plus the push, and that too is bounded by reach and limits.
-        drive = free[:, count:] + np.maximum(peak[:, count:], 0.0) * lengths[:, None]
-        drive += self.rows @ matrix @ self.scenario.start + self._pushes
-        capped = np.minimum(drive, self._speeds)
-        gained = np.zeros((len(lengths), count))
-        for cell in range(1, len(lengths)):
-            by_limits = gained[cell - 1] + capped[cell - 1] * lengths[cell - 1]
-            gained[cell] = np.minimum(by_limits, free[cell, :count])
+        free, peaks, gained, capped = np.zeros((4, len(lengths) + 1, count))
+        rows = np.vstack([self.rows, self.rows @ matrix])
+        total, pushes = np.zeros(2 * count), rows[count:] @ self.scenario.start + self._pushes
+        for first, step in zip(range(0, len(lengths), _CELLS_PER_DOUBLING), steps, strict=True):
+            if self._expired():
+                by_bounds = np.zeros((1, count)), self._speeds[None]
+                return np.zeros(1), np.array([span]), [by_bounds, by_bounds]
+            with np.errstate(over="ignore", invalid="ignore"):
+                means, tops, rows = self._free_rates(rows, step)
+            for cell, (mean, peak) in enumerate(zip(means, tops, strict=True), first):
+                # A row's rate is `row @ A @ x` plus the push, which reach and limits bound too.
+                drive = total[count:] + np.maximum(peak[count:], 0.0) * step + pushes
+                peaks[cell], capped[cell] = peak[:count], np.minimum(drive, self._speeds)
+                total += mean * step
+                free[cell + 1] = total[:count]
+                gained[cell + 1] = np.minimum(gained[cell] + capped[cell] * step, total[:count])
         starts = np.append(0.0, np.cumsum(lengths[:-1]))
-        return starts, lengths, [(free[:, :count], peak[:, :count]), (gained, capped)]
+        return starts, lengths, [(free[:-1], peaks[:-1]), (gained[:-1], capped[:-1])]
 
-    def _free_rates(self, rows: Array, steps: Array) -> tuple[Array, Array]:
-        """Bounds on the mean and the peak, by cell, of the rate at which the reachable set grows.
+    def _free_rates(self, rows: Array, step: float) -> tuple[Array, Array, Array]:
+        """Bounds on the mean and peak rate at which the reachable set grows, and c at the end.
 
         With no state limits, the support along a row grows at `max over u of c(t) (A x0 + p + B u)`
         where `c(t) = row exp(A t)`. That is convex in c, so the chord between a cell's ends bounds
-        it, plus a term for how far c bends.
+        it, plus a term for how far c bends. There is a bound for each cell of one doubling.
         """
         system = self.scenario.system
         matrix, pushed = system.state_matrix, system.input_matrix
@@ -159,21 +165,15 @@ class Motion:
         largest = np.abs(coasting) + np.abs(pushed) @ np.abs(self._inputs.bounds).max(axis=0)
         # `|exp(A t)| <= exp(growth t)`, which a fast decay on the diagonal does not inflate.
         growth = np.abs(matrix) + np.diag(np.minimum(matrix.diagonal(), 0.0))
-        means, peaks = [], []
-        for step in steps:
-            jump, turned = expm(matrix * step), [rows]
-            for _ in range(_CELLS_PER_DOUBLING):
-                turned.append(rows := rows @ jump)
-            ends = np.array(turned)
-            rates = self._inputs.support(ends @ pushed) + ends @ coasting
-            bend = (
-                step**2 / 8 * np.abs(ends[:-1] @ matrix @ matrix) @ (expm(growth * step) @ largest)
-            )
-            means.append((rates[:-1] + rates[1:]) / 2 + bend)
-            peaks.append(np.maximum(rates[:-1], rates[1:]) + bend)
-        mean, peak = (np.vstack(parts) for parts in (means, peaks))
+        jump, turned = expm(matrix * step), [rows]
+        for _ in range(_CELLS_PER_DOUBLING):
+            turned.append(turned[-1] @ jump)
+        ends = np.array(turned)
+        rates = self._inputs.support(ends @ pushed) + ends @ coasting
+        bend = step**2 / 8 * np.abs(ends[:-1] @ (matrix @ matrix)) @ (expm(growth * step) @ largest)
+        mean, peak = (rates[:-1] + rates[1:]) / 2 + bend, np.maximum(rates[:-1], rates[1:]) + bend
         known = (np.abs(mean) < UNBOUNDED) & (np.abs(peak) < UNBOUNDED)
-        return np.where(known, mean, UNBOUNDED), np.where(known, peak, UNBOUNDED)
+        return np.where(known, mean, UNBOUNDED), np.where(known, peak, UNBOUNDED), turned[-1]
 
     def _state_support(self, rows: Array) -> Array:
         by_state = np.maximum(rows * self.low, rows * self.high)

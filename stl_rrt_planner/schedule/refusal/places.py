@@ -96,8 +96,9 @@ class Places:
 
         For a robot with no radius the surface counts, so that obstacles that touch leave no way.
         """
-        gaps = _signed_distance(self.scenario.obstacles[obstacle], points + self.origin)
         radius = self.scenario.robot_radius
+        shape, far = self.scenario.obstacles[obstacle], radius + self.touching
+        gaps = _signed_distance(shape, points + self.origin, far)
         return gaps + reach < (radius - self.slack if radius else self.touching)
 
     def _piece(self, literals: tuple[Formula, ...]) -> Piece | str:
@@ -207,19 +208,22 @@ def _alternatives(condition: Formula) -> list[tuple[Formula, ...]]:
     return [(condition,)]
 
 
-def _signed_distance(shape: Shape, points: Array) -> Array:
-    """At least the Euclidean distance from each point to the shape; negative inside."""
+def _signed_distance(shape: Shape, points: Array, far: float) -> Array:
+    """At least each point's Euclidean distance to the shape, or else `far`; negative inside."""
     gaps = -shape.depth(points)
     if isinstance(shape, Ball):
         return gaps
     if isinstance(shape, Box):
         outside = np.linalg.norm(points - np.clip(points, shape.low, shape.high), axis=1)
         return np.where(gaps > 0, outside, gaps)
+    near = (gaps > 0) & (gaps < far)
+    points, heights = points[near], gaps[near]
     faces = (points @ shape.normals.T - shape.offsets).argmax(axis=1)
-    feet = points - gaps[:, None] * shape.normals[faces]
-    outside = np.where(shape.depth(feet) >= -_SLACK / 10, gaps, inf)
+    feet = points - heights[:, None] * shape.normals[faces]
+    outside = np.where(shape.depth(feet) >= -_SLACK / 10, heights, inf)
     for start, end in shape.edges():
         shares = np.clip((points - start) @ (end - start) / ((end - start) @ (end - start)), 0, 1)
         to_edge = np.linalg.norm(points - start - shares[:, None] * (end - start), axis=1)
         outside = np.minimum(outside, to_edge)
-    return np.where(gaps > 0, outside, gaps)
+    gaps[near] = outside
+    return gaps

@@ -59,7 +59,7 @@ class Remedies:
         scenario = self.tolls.places.scenario
 
         def cut_off(radius: float) -> bool:
-            places = Places(Motion(replace(scenario, robot_radius=radius)), margin)
+            places = Places(Motion(replace(scenario, robot_radius=radius), self.expired), margin)
             if not any(places[part].pieces for part in lost):
                 return True
             walls = Walls(Travel(places, inertia=False), self.expired)

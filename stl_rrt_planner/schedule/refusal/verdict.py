@@ -32,7 +32,7 @@ def prove_infeasible(
     The quick proof uses top speeds and straight lines. The `thorough` one adds inertia, walls and
     a longer search. Both give up, or cut the message short, once `expired` returns True.
     """
-    places, task = Places(Motion(scenario), margin), terms(scenario.formula)
+    places, task = Places(Motion(scenario, expired), margin), terms(scenario.formula)
     # Whatever its terms, a plan lasts to the horizon within the state's bounds.
     given = [Always(Window(0.0, horizon(scenario.formula)), Constant(True))] if thorough else []
     for parts, tolls, effort in _attempts(task, places, thorough, expired):
