@@ -22,5 +22,14 @@ setup(
     ],
     package_dir={"stl_rrt_planner.config": "config"},
     package_data={"": ["*.lark", "*.yaml", "*.pgm", "*.png"]},
+    # With these, ROS tools find the shipped scenarios and maps in a pip install's prefix too.
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/stl_rrt_planner"]),
+        ("share/stl_rrt_planner", ["package.xml"]),
+        *(
+            (f"share/stl_rrt_planner/{folder}", sorted(map(str, Path(folder).glob("*.*"))))
+            for folder in ("config", "config/maps")
+        ),
+    ],
     entry_points={"console_scripts": ["stl-rrt = stl_rrt_planner.cli.main:main"]},
 )

@@ -8,6 +8,7 @@ from math import comb
 import numpy as np
 
 from ..arrays import Array, Indices
+from .motion import Trajectory, stepped
 from .system import LinearSystem
 
 # Even where the motion doubles back, this many chords miss under 1% of a step's length.
@@ -41,6 +42,9 @@ class Lattice:
         """All the points, from the states at the knots and the inputs."""
         inner = (self.maps[:, :-1] @ _lifted(states, inputs)[:, None, :, None])[..., 0]
         return np.vstack([inner.reshape(-1, states.shape[1]), states[-1]])
+
+    def roll_out(self, start: Array, inputs: Array) -> Trajectory:
+        return stepped(self._samples[:, -1], start, self.times, inputs)
 
     def arrivals(self, states: Array, inputs: Array) -> Array:
         """Where each step ends, if it starts from its own knot."""

@@ -125,12 +125,12 @@ class Mobility:
         with np.errstate(over="ignore", invalid="ignore"):
             flow = system.flow(np.array([duration / steps]))[0, :size]
             responses = np.zeros((steps + 1, size, steps, system.input_size))
+            stacked = responses.reshape(steps + 1, size, -1)
             for step in range(steps):
-                responses[step + 1] = np.tensordot(flow[:, :size], responses[step], 1)
+                stacked[step + 1] = flow[:, :size] @ stacked[step]
                 responses[step + 1, :, step] = flow[:, size:-1]
         if not np.isfinite(responses).all():
             return np.inf
-        stacked = responses.reshape(steps + 1, size, -1)
         goal, last = self._by_velocity[:size].copy(), stacked[-1].copy()
         last[position] = 0.0  # It may end anywhere.
         inputs = np.linalg.lstsq(last, goal, rcond=1e-10)[0]

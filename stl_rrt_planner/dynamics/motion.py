@@ -29,8 +29,12 @@ class Trajectory:
 
 def roll_out(system: LinearSystem, start: Array, times: Array, inputs: Array) -> Trajectory:
     """Integrate the held inputs exactly from `start`."""
-    size = system.state_size
-    flows = system.flow(np.diff(times))[:, :size]
+    return stepped(system.flow(np.diff(times))[:, : system.state_size], start, times, inputs)
+
+
+def stepped(flows: Array, start: Array, times: Array, inputs: Array) -> Trajectory:
+    """The same, given the matrices that take each step's `(x, u, 1)` to the state at its end."""
+    size = len(start)
     forced = np.einsum("kij,kj->ki", flows[:, :, size:-1], inputs) + flows[:, :, -1]
     states = np.empty((len(times), size))
     states[0] = start

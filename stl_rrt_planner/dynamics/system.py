@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..geometry.shapes import Shape
@@ -52,6 +53,11 @@ class LinearSystem:
             [self.state_matrix, self.input_matrix, self.drift]
         )
         return matrix
+
+    @cached_property
+    def modes(self) -> NDArray[np.complex128]:
+        """The eigenvalues of A."""
+        return np.linalg.eigvals(self.state_matrix).astype(np.complex128)
 
     def flow(self, durations: Array) -> Array:
         """`exp(G * duration)` for each duration: what holding the input does to `(x, u, 1)`."""

@@ -29,7 +29,7 @@ def on_knots(world: World, schedule: Schedule, detail: int) -> Schedule:
         [*(_graded(*span, mobility.ramp_time, detail) for span in spans), times[-1:]]
     )
 
-    quickest = float(np.abs(np.linalg.eigvals(world.system.state_matrix)).max())
+    quickest = float(np.abs(world.system.modes).max())
     rate = min(quickest * (1 + detail) / _STEP_IN_TIME_CONSTANTS, _MOST_ADDED[detail] / times[-1])
     times = divided(times, np.maximum(np.ceil(np.diff(times) * rate), 1))
     return schedule.retimed(times, times, schedule.clocks, _along(schedule, times))

@@ -93,7 +93,7 @@ def _coarse_times(world: World, times: Array) -> Array:
     if ramp:
         short = np.minimum(ramp, durations / 3)
         times = np.sort(np.concatenate([times, times[:-1] + short, times[1:] - short]))
-    quickest = np.abs(np.linalg.eigvals(world.system.state_matrix)).max()
+    quickest = np.abs(world.system.modes).max()
     return divided(times, np.ceil(np.diff(times) * quickest).clip(1, 2))
 
 

@@ -110,7 +110,7 @@ class Attempts:
         self._budget.check()
         seed, world = compiled.seed, compiled.seed.corridor.world
         with self._budget.stage("search"):
-            corridor = Corridor(world, seed.corridor.schedule, compiled.encoding.polytope)
+            corridor = seed.corridor.within(compiled.encoding.polytope)
             by_effort = world.scenario.settings.objective == "effort"
             tree = RrtStar(corridor, seed.motion.states, self._rng, by_effort)
             if self._request.seed_route:

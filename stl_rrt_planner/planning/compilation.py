@@ -69,7 +69,7 @@ def _invariant(corridor: Corridor, fits: bool) -> Compiled:
     )
     if found is None:
         return Compiled(None, _seed(corridor, fits=False), _TOO_SLOW)
-    return Compiled(found, _seed(Corridor(world, schedule, found.polytope), fits))
+    return Compiled(found, _seed(corridor.within(found.polytope), fits))
 
 
 def _seed(corridor: Corridor, fits: bool) -> Fit:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import inf
 
-import numpy as np
-
 from ..budget import Budget
 from ..errors import PlannerError, UnsupportedError
 from ..scenario.problem import Scenario
@@ -149,7 +147,7 @@ class Search:
 
 
 def _check_growth(scenario: Scenario) -> None:
-    rate = float(np.linalg.eigvals(scenario.system.state_matrix).real.max())
+    rate = float(scenario.system.modes.real.max())
     if rate * horizon(scenario.formula) > _MOST_GROWTH:
         raise UnsupportedError(
             f"system.A is unstable: an error grows e-fold every {1 / rate:.3g} s, so no held "

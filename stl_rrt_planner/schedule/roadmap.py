@@ -136,5 +136,6 @@ class Ground:
         seconds = mobility.travel_times(points)
         capped = mobility.travel_times(points, self._caps) if self._caps else seconds
         lengths = np.linalg.norm(points[1:] - points[:-1], axis=1)
-        totals = np.sum([lengths, seconds, capped, mobility.ramp_losses(points, seconds)], axis=1)
-        return Leg(points, *totals.tolist(), requirements=self._requirements)
+        parts = np.array([lengths, seconds, capped, mobility.ramp_losses(points, seconds)])
+        length, quickest, within_caps, lost = parts.sum(axis=1).tolist()
+        return Leg(points, length, quickest, within_caps, lost, self._requirements)

@@ -30,7 +30,7 @@ _CHUNK = 4000
 
 def free_graph(
     world: World, requirements: Sequence[Requirement], level: int
-) -> tuple[Array, Indices, Mask]:
+) -> tuple[Array, Indices]:
     """Free points, the start first, and the pairs of them that see each other."""
     scenario, free, budget = world.scenario, world.free, world.budget
     berth, spacing = _BERTHS[level] * world.cushion, world.diameter / (4 * 2**level)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,10 +35,9 @@ class Corridor:
     `schedule.times` are the knots.
     """
 
-    def __init__(
-        self, world: World, schedule: Schedule, polytope: TimeVaryingPolytope | None = None
-    ) -> None:
-        self.world, self.schedule, self.polytope = world, schedule, polytope
+    def __init__(self, world: World, schedule: Schedule) -> None:
+        self.world, self.schedule = world, schedule
+        self.polytope: TimeVaryingPolytope | None = None
         self.lattice = Lattice(world.system, schedule.times)
         ends = np.reshape([(each.start, each.end) for each in schedule.obligations], (-1, 2))
         self.spans = [
@@ -47,9 +47,13 @@ class Corridor:
             )
         ]
         self.awkward = [span for span in self.spans if not span.requirement.is_convex]
-        rows = self._face_rows() if polytope is None else self._polytope_rows(polytope)
-        rows = rows[np.argsort(rows.owners, kind="stable")]
-        self.rows = rows[rows.owners > 0]
+        self.rows = _after_start(self._face_rows())
+
+    def within(self, polytope: TimeVaryingPolytope) -> Corridor:
+        """The same steps, kept to a polytope that implies the obligations' faces."""
+        narrowed = copy(self)
+        narrowed.polytope, narrowed.rows = polytope, _after_start(self._polytope_rows(polytope))
+        return narrowed
 
     def rows_between(self, first: int, last: int) -> Rows:
         """The rows after knot `first` and up to knot `last`, with points counted from `first`."""
@@ -148,3 +152,9 @@ class Corridor:
         owners = np.arange(len(which)) + (lows - (counts.cumsum() - counts))[which]
         offsets = polytope.offsets[which] + polytope.rates[which] * times[owners]
         return Rows(owners, polytope.normals[which], offsets)
+
+
+def _after_start(rows: Rows) -> Rows:
+    """In order of their points, and without the start, which no plan can move."""
+    order = np.argsort(rows.owners, kind="stable")
+    return rows[order[rows.owners[order] > 0]]

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..dynamics.motion import Trajectory, roll_out
+from ..dynamics.motion import Trajectory
 from .corridor import Corridor
 from .sampling import Sampler
 from .steering import Edges, Steering
@@ -79,8 +79,7 @@ class RrtStar:
             return None
         edges = self.tree.path(len(self.knots) - 1, int(ends.costs.argmin()))
         inputs = np.vstack([edge.inputs[0] for edge in edges])
-        world = self.corridor.world
-        return roll_out(world.system, world.scenario.start, self.corridor.lattice.times, inputs)
+        return self.corridor.lattice.roll_out(self.corridor.world.scenario.start, inputs)
 
     def segments(self) -> Array:
         """The tree as straight segments between positions, for display."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dynamics.motion import Trajectory, roll_out, track
+from ..dynamics.motion import Trajectory, track
 from ..schedule.world import World
 from ..search.corridor import Corridor
 from .convexify import LocalProgram
@@ -37,11 +37,11 @@ class Fit:
 def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) -> Fit:
     """Judge a motion by what its inputs really do."""
     world = corridor.world
-    exact = roll_out(world.system, world.scenario.start, motion.times, motion.inputs)
+    exact = corridor.lattice.roll_out(world.scenario.start, motion.inputs)
     drifts = (np.abs(exact.states - motion.states) > 0.1 * world.state_cushions).any()
     if drifts and corridor.follows(motion).all():
         inputs = track(world.system, motion, world.ranges)
-        exact = roll_out(world.system, world.scenario.start, motion.times, inputs)
+        exact = corridor.lattice.roll_out(world.scenario.start, inputs)
     if corridor.admits(exact).all():
         return Fit(corridor, exact, True, 0.0)
     return Fit(corridor, motion, False, slack)

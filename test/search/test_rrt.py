@@ -22,7 +22,7 @@ def errand(system):
 
 def unseeded(scenario, seed=0):
     world, schedule = scheduled(scenario)
-    corridor = Corridor(world, schedule, encode_reachable(world, schedule, 0.0).polytope)
+    corridor = Corridor(world, schedule).within(encode_reachable(world, schedule, 0.0).polytope)
     return RrtStar(corridor, guide(corridor).states, np.random.default_rng(seed))
 
 
