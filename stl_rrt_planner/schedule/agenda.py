@@ -16,7 +16,7 @@ from ..stl.formula import Always, And, Or, Until
 from .parts import Part
 from .requirement import Requirement
 from .roadmap import Leg
-from .zone import ZERO, Time, Zone
+from .zone import ROUND_OFF, ZERO, Time, Zone
 
 
 class Hold(NamedTuple):
@@ -110,6 +110,10 @@ class Agenda:
             events.append(event)
         return events[::-1]
 
+    def has_come(self, time: Time) -> bool:
+        """Whether a time cannot be later than the present stop."""
+        return self.zone.lead(time, self.now) <= ROUND_OFF
+
     def require(self, part: Part, start: Time, end: Time) -> None:
         """Put on the agenda what makes `part` true at every time from `start` to `end`."""
         first, last = part.window.start, part.window.end
@@ -188,6 +192,8 @@ class Agenda:
             links = [(arrival, patrol.start), (departure, patrol.end)]
             if is_last:
                 links[1:] = (patrol.end, departure), (departure, patrol.end.plus(patrol.gap))
+            if not patrol.is_repeat:  # A stay that ends before the first window opens is no use.
+                links.append((patrol.start.plus(-patrol.gap), departure))
             if all(twin.order(*link, for_task=True) for link in links):
                 twin.require(patrol.part, arrival, departure)
                 if not is_last:
@@ -234,8 +240,8 @@ class Agenda:
             for item in group:
                 first = slots.setdefault(item.start.clock, len(slots))
                 last = slots.setdefault(item.end.clock, len(slots))
-                served = item is self.served
-                items.append((item.part, first, item.start.offset, last, item.end.offset, served))
+                kind = type(item), item is self.served, isinstance(item, Choice) and item.spent
+                items.append((item.part, *kind, first, item.start.offset, last, item.end.offset))
         self.zone = self.zone.only(list(slots))
         return self.node, len(self.active), *items
 

@@ -74,17 +74,32 @@ class Moves:
 
     def settle(self, agenda: Agenda) -> bool:
         """Begin the holds that are due, and release those that are over."""
-        zone, now = agenda.zone, agenda.now
+        if not self._begin_due(agenda):
+            return False
+        over = [hold for hold in agenda.active if agenda.has_come(hold.end)]
+        return all(map(agenda.release, over))
+
+    def _begin_due(self, agenda: Agenda) -> bool:
         for hold in agenda.pending[:]:
-            if isinstance(hold, Hold) and zone.lead(hold.start, now) <= ROUND_OFF:
+            if isinstance(hold, Hold) and agenda.has_come(hold.start):
                 here = self._roadmap.where(hold.requirement).nodes[agenda.node]
-                if zone.lead(hold.start, ZERO) <= ROUND_OFF:  # Now the whole state is known.
+                if agenda.zone.lead(hold.start, ZERO) <= ROUND_OFF:  # Now the whole state is known.
                     start = self._world.scenario.start[None]
                     here = hold.requirement.holds(start, start)[0]
                 if not (here and agenda.begin(hold)):
                     return False
-        over = [hold for hold in agenda.active if zone.lead(hold.end, now) <= ROUND_OFF]
-        return all(map(agenda.release, over))
+        return True
+
+    def _ready_to_leave(self, agenda: Agenda) -> Iterator[Agenda]:
+        """Make the choices that are due at this stop, and begin their holds."""
+        for item in agenda.pending:
+            if isinstance(item, Choice) and agenda.has_come(item.start):
+                agenda.pending.remove(item)
+                for option in agenda.choices(item):
+                    yield from self._ready_to_leave(option)
+                return
+        if self._begin_due(agenda):
+            yield agenda
 
     def _approaches(self, agenda: Agenda, hold: Hold) -> Iterator[Agenda]:
         """Go and begin a hold, after ending as many active ones as make the way quicker."""
@@ -101,7 +116,10 @@ class Moves:
                 if distance < shortest * (1 - 1e-6) or (capped and 0 < distance < np.inf):
                     shortest = shortest if paused else distance
                     for freed in self._freed(agenda, ending[:count], paused, field):
-                        yield from self._arrivals(freed, hold, place)
+                        if hold in freed.pending:
+                            yield from self._arrivals(freed, hold, place)
+                        elif self.settle(freed):  # It fell due on the way.
+                            yield freed
 
     def _place_for(self, agenda: Agenda, hold: Hold) -> Place:
         """Where the hold is met, along with any others that start at the very same time."""
@@ -152,7 +170,8 @@ class Moves:
         agenda.break_off(hold, agenda.now)
         if agenda.order(hold.start, agenda.now, for_task=True):
             for detour in agenda.detours(hold.part, agenda.now, hold.end):
-                yield from self._freed(detour, [], paused[1:], field)
+                for ready in self._ready_to_leave(detour):
+                    yield from self._freed(ready, [], paused[1:], field)
 
     def _arrivals(self, agenda: Agenda, hold: Hold, place: Place) -> Iterator[Agenda]:
         ground = self._ground(agenda.active)
