@@ -93,7 +93,7 @@ class Agenda:
         self.pending: list[Item] = []
         self.active: list[Hold] = []
         self.zone, self.clocks, self.horizon = Zone(), 1, horizon
-        # A patrol just served waits for some other visit: staying longer does as much as returning.
+        # A patrol just served waits for some other visit.
         self.served: Patrol | None = None
         self._trail: tuple[Any, ...] = ()
         self.require(task, ZERO, ZERO)
@@ -113,6 +113,13 @@ class Agenda:
     def has_come(self, time: Time) -> bool:
         """Whether a time cannot be later than the present stop."""
         return self.zone.lead(time, self.now) <= ROUND_OFF
+
+    def is_serving(self, item: Item) -> bool:
+        """Whether it is a patrol for which staying longer does as much as a new visit."""
+        if item is self.served or not isinstance(item, Patrol):
+            return item is self.served
+        stays = (hold.start.clock != hold.end.clock == item.start.clock for hold in self.active)
+        return item.is_repeat and any(stays) and len(list(item.part.requirements())) == 1
 
     def require(self, part: Part, start: Time, end: Time) -> None:
         """Put on the agenda what makes `part` true at every time from `start` to `end`."""

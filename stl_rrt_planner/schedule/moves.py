@@ -69,7 +69,7 @@ class Moves:
         return [
             item
             for item, waits in zip(items, waiting, strict=True)
-            if item is not agenda.served and not (waits and isinstance(item, Hold | Visit))
+            if not agenda.is_serving(item) and not (waits and isinstance(item, Hold | Visit))
         ]
 
     def settle(self, agenda: Agenda) -> bool:

@@ -178,9 +178,11 @@ class Sequencer:
             return False
         for hold in agenda.active:
             held = self._outlook.due(hold)[0]
-            if held.is_target and hold.part.operator is None:
-                gaps = zip((self._outlook.gap(held, at) for at in places), dues, strict=True)
-                leaving = [due.plus(-gap / self._speed) for gap, due in gaps if gap > 0]
+            if hold.part.operator is None:
+                gaps = zip((self._outlook.gap(at, held) for at in places), dues, strict=True)
+                # The roadmap has too few points round a keep-out to say how far away it is.
+                slowness = held.is_target / self._speed
+                leaving = [due.plus(-gap * slowness) for gap, due in gaps if gap > 0]
                 if leaving and not agenda.zone.order_all(hold.end, leaving):
                     return False
         return True
