@@ -95,6 +95,8 @@ class Agenda:
         self.zone, self.clocks, self.horizon = Zone(), 1, horizon
         # A patrol just served waits for some other visit.
         self.served: Patrol | None = None
+        # Responses given from the outset, although the robot might never set them off.
+        self.eager_responses = 0
         self._trail: tuple[Any, ...] = ()
         self.require(task, ZERO, ZERO)
 
@@ -156,7 +158,9 @@ class Agenda:
             part = choice.part.parts[0] if choice.start == choice.end else choice.part
             twin.pending.append(Hold(part, choice.start, choice.end, plain))
             yield twin
-        yield from self.detours(*choice)
+        for twin in self.detours(*choice):
+            twin.eager_responses += plain is not None and choice.start != choice.end
+            yield twin
 
     def detours(
         self, either: Part, start: Time, end: Time, spent: Part | None = None

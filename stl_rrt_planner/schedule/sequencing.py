@@ -23,6 +23,9 @@ from .zone import ROUND_OFF, ZERO, Time
 _ITEM_COST = 1e-4
 # In ranking moves, a wait for a window to open counts as this share of the way it could have gone.
 _IDLE_COST = 0.3
+# In ranking moves, a response that nothing has set off counts as this many diameters. One that is
+# needed after all is still found, by breaking off the hold that avoids it.
+_EAGER_COST = 0.25
 # A dive tries this many moves at one depth before it goes on to the next.
 _TRIES_PER_DEPTH = 6
 # An agenda is compared with this many of the latest like it. A long patrol has thousands.
@@ -143,6 +146,7 @@ class Sequencer:
                 rank += _IDLE_COST * max(idle, 0.0) * place.is_target
             elif isinstance(item, Patrol) and item.is_repeat:
                 rank += self._diameter * (agenda.zone.lead(due, ZERO) > urgent + ROUND_OFF)
+            rank += _EAGER_COST * self._diameter * agenda.eager_responses
             ranked.append((rank, next(self._ties), bound, item))
         self._enqueue(agenda, ranked)
         return True
