@@ -97,6 +97,8 @@ class Agenda:
         self.served: Patrol | None = None
         # Responses given from the outset, although the robot might never set them off.
         self.eager_responses = 0
+        # The options that it has taken, of the choices whose time is fixed.
+        self.branch: tuple[tuple[int, int], ...] = ()
         self._trail: tuple[Any, ...] = ()
         self.require(task, ZERO, ZERO)
 

@@ -47,7 +47,11 @@ class Moves:
         rest = agenda.fork()
         rest.pending.remove(item)
         if isinstance(item, Choice):
-            yield from filter(self.settle, rest.choices(item))
+            for number, option in enumerate(rest.choices(item)):
+                if item.start.clock == 0:
+                    option.branch += ((item.part.index, number),)
+                if self.settle(option):
+                    yield option
             return
         known = set(map(id, rest.pending))
         if isinstance(item, Visit):
@@ -64,6 +68,9 @@ class Moves:
 
     def available(self, agenda: Agenda, items: Sequence[Item]) -> list[Item]:
         """Those of the items that nothing on the agenda has to precede."""
+        for item in items:
+            if isinstance(item, Choice) and item.part.binds_at_once and agenda.has_come(item.start):
+                return [item]  # Moving on first could only lose options.
         dues = [self._outlook.due(item)[1] for item in agenda.pending]
         waiting = agenda.zone.least_leads(dues, [item.start for item in items]) < -ROUND_OFF
         return [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
 from ..stl.formula import (
@@ -38,6 +39,13 @@ class Part:
     window: Window = _NOW
     parts: tuple[Part, ...] = ()
     requirement: Requirement | None = None
+
+    @cached_property
+    def binds_at_once(self) -> bool:
+        """Whether it may restrict the robot from the outset, and not only ask for later visits."""
+        if self.operator in (And, Or):
+            return any(part.binds_at_once for part in self.parts)
+        return self.operator is not Eventually
 
     def requirements(self) -> Iterator[Requirement]:
         if self.requirement is not None:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from heapq import heappop, heappush, nsmallest
+from heapq import heappop, heappush, heappushpop, nsmallest
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -26,6 +27,9 @@ _IDLE_COST = 0.3
 # In ranking moves, a response that nothing has set off counts as this many diameters. One that is
 # needed after all is still found, by breaking off the hold that avoids it.
 _EAGER_COST = 0.25
+# Each dead end adds this many diameters to the rank of its branch's moves. Otherwise a cheap branch
+# that cannot work, but has a patrol's endless variations, would keep the others from their turn.
+_DEAD_END_COST = 0.01
 # A dive tries this many moves at one depth before it goes on to the next.
 _TRIES_PER_DEPTH = 6
 # An agenda is compared with this many of the latest like it. A long patrol has thousands.
@@ -37,7 +41,10 @@ _MOST_BYTES = 60_000_000
 
 
 class _Move(NamedTuple):
-    """An item to attend to, and the untried ways to do so. `bound` is on the cost."""
+    """An item to attend to, and the untried ways to do so. `bound` is on the cost.
+
+    `rank` counts `dead_ends` of the agenda's `branch`, which may since have met more.
+    """
 
     rank: float
     tie: int
@@ -45,6 +52,8 @@ class _Move(NamedTuple):
     depth: int
     item: Item
     ways: Iterator[Agenda]
+    branch: tuple[object, ...]
+    dead_ends: int = 0
 
 
 class Sequencer:
@@ -63,6 +72,7 @@ class Sequencer:
         self._diameter = world.diameter
         self._queues: list[list[_Move]] = []
         self._seen: dict[tuple[Any, ...], list[tuple[float, Array]]] = {}
+        self._dead_ends: Counter[tuple[object, ...]] = Counter()
         self._ties, self._depth, self._deepest, self._stored = count(), 0, -1, 0
         self.ceiling, self.blocker = np.inf, task.term
         self._complete: list[Agenda] = []
@@ -93,12 +103,20 @@ class Sequencer:
             queue, tries = self._queues[self._depth], 0
             self._depth += 1
             while queue and tries < _TRIES_PER_DEPTH:
-                move = heappop(queue)
+                move = self._pop(queue)
                 if move.bound < self.ceiling:
                     moves, tries = moves - 1, tries + 1
                     if self._advance(move):
                         heappush(queue, move._replace(rank=move.rank + _ITEM_COST * self._diameter))
                         break
+
+    def _pop(self, queue: list[_Move]) -> _Move:
+        """The best move, once each rank is up to date with its branch's dead ends."""
+        move = heappop(queue)
+        while more := self._dead_ends[move.branch] - move.dead_ends:
+            rank = move.rank + more * _DEAD_END_COST * self._diameter
+            move = heappushpop(queue, move._replace(rank=rank, dead_ends=move.dead_ends + more))
+        return move
 
     def _advance(self, move: _Move) -> bool:
         """Admit the next way to make a move. Options of a choice come together, to be compared."""
@@ -108,6 +126,8 @@ class Sequencer:
             admitted |= self._admit(child)
             if admitted and not isinstance(move.item, Choice):
                 break
+        if not admitted and move.branch and self.ceiling == np.inf:
+            self._dead_ends[move.branch] += 1
         if not admitted and move.depth > self._deepest:
             self._deepest, self.blocker = move.depth, move.item.part.term
         return admitted
@@ -155,7 +175,8 @@ class Sequencer:
         while len(self._queues) <= agenda.depth:
             self._queues.append([])
         for rank, tie, bound, item in nsmallest(_MOST_MOVES, ranked):
-            move = _Move(rank, tie, bound, agenda.depth, item, self._moves.attend(agenda, item))
+            ways = self._moves.attend(agenda, item)
+            move = _Move(rank, tie, bound, agenda.depth, item, ways, agenda.branch)
             heappush(self._queues[agenda.depth], move)
         self._stored += agenda.zone.bounds.nbytes + 1000 * (5 + min(len(ranked), _MOST_MOVES))
         if self._stored > _MOST_BYTES:
