@@ -99,6 +99,8 @@ class Agenda:
         self.eager_responses = 0
         # The options that it has taken, of the choices whose time is fixed.
         self.branch: tuple[tuple[int, int], ...] = ()
+        # Options could take turns for ever, so between further turns the robot has to move.
+        self._has_switched = False
         self._trail: tuple[Any, ...] = ()
         self.require(task, ZERO, ZERO)
 
@@ -175,8 +177,9 @@ class Agenda:
             twin = self.fork()
             twin.require(option, start, end)
             yield twin
-            if start != end:
+            if start != end and not (spent and self._has_switched):
                 twin = self.fork()
+                twin._has_switched |= spent is not None
                 switch = twin._clock(start, inf)
                 if twin.order(switch, end, for_task=True):
                     twin.require(option, start, switch)
@@ -221,6 +224,7 @@ class Agenda:
         self.zone.add(self.clocks, earliest, inf)
         self.clocks += 1
         self.node, self.length = node, self.length + leg.length
+        self._has_switched &= not leg.length
         self._trail = self._trail, Stop(self.now, leg, seconds)
         return self.zone.order(self.now, ZERO.plus(self.horizon))
 

@@ -69,7 +69,8 @@ class Moves:
     def available(self, agenda: Agenda, items: Sequence[Item]) -> list[Item]:
         """Those of the items that nothing on the agenda has to precede."""
         for item in items:
-            if isinstance(item, Choice) and item.part.binds_at_once and agenda.has_come(item.start):
+            binds = isinstance(item, Choice) and (item.start != item.end or item.part.binds_at_once)
+            if binds and agenda.has_come(item.start):
                 return [item]  # Moving on first could only lose options.
         dues = [self._outlook.due(item)[1] for item in agenda.pending]
         waiting = agenda.zone.least_leads(dues, [item.start for item in items]) < -ROUND_OFF
