@@ -61,8 +61,8 @@ def draw_plane(
     fills = [to_rgba(shade, 0.18) for shade in shades]
     axes.add_collection(PolyCollection(regions, facecolors=fills, edgecolors=shades, zorder=2))
     _draw_motion(axes, LineCollection, scenario, plan, clock)
-    _draw_labels(axes, scenario, colours)
     low, high = view_bounds(scenario)
+    _draw_labels(axes, scenario, colours, low, high)
     border = 0.01 * (high - low)
     axes.set(xlim=(low[0] - border[0], high[0] + border[0]))
     axes.set(ylim=(low[1] - border[1], high[1] + border[1]))
@@ -87,8 +87,8 @@ def draw_space(
         if not isinstance(shape, Ball):
             axes.add_collection(Line3DCollection(shape.edges(), colors=shade, linewidths=0.7))
     _draw_motion(axes, Line3DCollection, scenario, plan, clock)
-    _draw_labels(axes, scenario, colours)
     low, high = view_bounds(scenario)
+    _draw_labels(axes, scenario, colours, low, high)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     axes.set_box_aspect(np.maximum(high - low, (high - low).max() / _MOST_SLENDER))
     axes.view_init(elev=24, azim=-58)
@@ -142,9 +142,10 @@ def _draw_motion(
     axes.plot(*start[:, None], "o", color="white", mec=INK, mew=1.8, markersize=8, zorder=7)
 
 
-def _draw_labels(axes: Any, scenario: Scenario, colours: Mapping[str, str]) -> None:
-    """Name each region above it, since the path runs through it, unless there is no room."""
-    low, high = view_bounds(scenario)
+def _draw_labels(
+    axes: Any, scenario: Scenario, colours: Mapping[str, str], low: Array, high: Array
+) -> None:
+    """Name each region above it, since the path runs through it, unless the view has no room."""
     for name in sorted(scenario.regions, key=lambda name: name not in colours)[:_MOST_LABELS]:
         least, most = np.clip(scenario.regions[name].bounds, low, high)
         spot = np.append((least + most)[:-1] / 2, most[-1])

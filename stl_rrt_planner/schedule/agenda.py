@@ -122,10 +122,12 @@ class Agenda:
 
     def is_serving(self, item: Item) -> bool:
         """Whether it is a patrol for which staying longer does as much as a new visit."""
-        if item is self.served or not isinstance(item, Patrol):
-            return item is self.served
+        if item is self.served:
+            return True
+        if not (isinstance(item, Patrol) and item.is_repeat):
+            return False
         stays = (hold.start.clock != hold.end.clock == item.start.clock for hold in self.active)
-        return item.is_repeat and any(stays) and len(list(item.part.requirements())) == 1
+        return any(stays) and len(list(item.part.requirements())) == 1
 
     def require(self, part: Part, start: Time, end: Time) -> None:
         """Put on the agenda what makes `part` true at every time from `start` to `end`."""

@@ -63,7 +63,8 @@ class Moves:
             fresh = [each for each in fresh if not _continues(each, item)]
             for first in self.available(visit, fresh):
                 for found in self.attend(visit, first):
-                    found.served = visit.served if visit.served is not rest.served else found.served
+                    if visit.served is not rest.served:
+                        found.served = visit.served
                     yield found
 
     def available(self, agenda: Agenda, items: Sequence[Item]) -> list[Item]:
@@ -124,10 +125,7 @@ class Moves:
                 if distance < shortest * (1 - 1e-6) or (capped and 0 < distance < np.inf):
                     shortest = shortest if paused else distance
                     for freed in self._freed(agenda, ending[:count], paused, field):
-                        if hold in freed.pending:
-                            yield from self._arrivals(freed, hold, place)
-                        elif self.settle(freed):  # It fell due on the way.
-                            yield freed
+                        yield from self._arrivals(freed, hold, place)
 
     def _place_for(self, agenda: Agenda, hold: Hold) -> Place:
         """Where the hold is met, along with any others that start at the very same time."""
@@ -182,6 +180,10 @@ class Moves:
                     yield from self._freed(ready, [], paused[1:], field)
 
     def _arrivals(self, agenda: Agenda, hold: Hold, place: Place) -> Iterator[Agenda]:
+        if hold not in agenda.pending:  # It fell due on the way, and has been begun.
+            if self.settle(agenda):
+                yield agenda
+            return
         ground = self._ground(agenda.active)
         for node in self._spots(agenda, hold, place, ground):
             there = agenda.fork()
