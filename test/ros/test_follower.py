@@ -95,12 +95,13 @@ class Rig:
         raise AssertionError(f"the follower is still at {self.status}")
 
     def execute(self, task=TASK):
-        for _ in range(100):
+        def answer():
             self.tick()
             request = {"task": task, "execute": True, "time_limit": 30.0, "stop_at_first": True}
             response = self.graph.call(PlanSTL, "plan_stl", **request)
-            if response.status != response.UNAVAILABLE:
-                break
+            return response.status != response.UNAVAILABLE and response
+
+        response = self.graph.until(answer, "a planner with a map, a pose and a follower")
         assert response.status == response.SUCCESS, response.message
         self.graph.until(lambda: self.status.state == FollowerStatus.FOLLOWING, "the handover")
         return response.plan

@@ -212,8 +212,10 @@ def test_two_namespaced_planners_keep_apart(started, robot):
     assert orbit.status == drive.status == Response.SUCCESS
     assert list(orbit.plan.states[:6]) == [-100, 0, -60, 0, 0, 0]
     for planner, response in ((station, orbit), (robot.planner, drive)):
+        # A refusal leaves the topics alone, and by its answer they have been published.
+        assert planner.ask(task="(").status != Response.SUCCESS
         paths = graph.listen(Path, planner.name("path"))
-        graph.until(lambda paths=paths, path=response.path: path in paths, "its own path")
+        assert graph.until(paths.copy) == [response.path]
     for node in graph.node.get_node_names_and_namespaces():
         for topic, _ in graph.node.get_publisher_names_and_types_by_node(*node):
             is_ours = node[0] == "stl_planner" and topic not in ("/rosout", "/parameter_events")
