@@ -34,8 +34,8 @@ function(install_main name module destination)
   install(PROGRAMS "${script}" DESTINATION ${destination})
 endfunction()
 
-foreach(node planner_node follower_node simulator_node)
-  install_main(${node} ${PROJECT_NAME}.ros.${node} lib/${PROJECT_NAME})
+foreach(node planner follower simulator)
+  install_main(${node}_node ${PROJECT_NAME}.ros.${node}.node lib/${PROJECT_NAME})
 endforeach()
 install_main(stl-rrt ${PROJECT_NAME}.cli.main bin)
 

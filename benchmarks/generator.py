@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import yaml
 
+from stl_rrt_planner.certificate import certify
 from stl_rrt_planner.dynamics.motion import Trajectory
+from stl_rrt_planner.files.scenario_file import load_scenario
 from stl_rrt_planner.scenario.problem import Scenario
-from stl_rrt_planner.scenario.reader import load_scenario
 from stl_rrt_planner.stl.formula import horizon
 from stl_rrt_planner.stl.parser import parse_task
-from stl_rrt_planner.trajectory.certificate import certify
 
 from .tasks import KINDS, TaskWriter
 from .witness import Witness

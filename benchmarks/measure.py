@@ -8,11 +8,11 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from stl_rrt_planner.planning.pipeline import run
+from stl_rrt_planner.files.scenario_file import load_scenario
+from stl_rrt_planner.planning.outcome import run
 from stl_rrt_planner.planning.request import Request
 from stl_rrt_planner.result import Plan, Status
 from stl_rrt_planner.scenario.problem import Scenario
-from stl_rrt_planner.scenario.reader import load_scenario
 
 from .families import with_obstacles
 from .run import Run

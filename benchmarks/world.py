@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from stl_rrt_planner.arrays import Array
+from stl_rrt_planner.files.shapes import read_shape
 from stl_rrt_planner.geometry.shapes import Polytope
-from stl_rrt_planner.scenario.shapes import read_shape
 
 from .witness import Witness
 

@@ -18,8 +18,8 @@ from stl_rrt_planner.msg import TimedPlan
 from stl_rrt_planner.srv import PlanSTL
 
 from stl_rrt_planner import load_scenario
-from stl_rrt_planner.cli.plot import save_plot
 from stl_rrt_planner.dynamics.motion import Trajectory
+from stl_rrt_planner.plots.picture import save_plot
 from stl_rrt_planner.result import Plan, ScheduleEntry, Status
 
 # A namespace of its own, so that a planner that is already running is left alone.

@@ -1,14 +1,14 @@
 """The public names. Import them from `stl_rrt_planner` itself."""
 
+from .certificate import Certificate, certify, certify_recording
 from .control.barrier import BarrierLaw
 from .dynamics.motion import Trajectory
 from .errors import InvalidInputError, PlannerError
-from .plan_file import read_plan, write_plan
+from .files.plan_file import read_plan, write_plan
+from .files.scenario_file import load_scenario
 from .planner import plan
 from .result import Plan, Status
 from .scenario.problem import Scenario
-from .scenario.reader import load_scenario
-from .trajectory.certificate import Certificate, certify, certify_recording
 from .version import __version__
 
 __all__ = [

@@ -2,14 +2,14 @@
 
     task -> formula -> schedule -> LP -> time-varying polytope -> RRT* -> refinement -> certificate
 
-`planning/search.py` chooses the schedules, and `planning/attempt.py` takes each down this line.
+`planning/pipeline.py` is this line as code.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
-from .planning.pipeline import run
+from .planning.outcome import run
 from .planning.request import Request
 from .result import Plan
 from .scenario.problem import Scenario

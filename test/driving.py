@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.control.base import Base, Command
 from stl_rrt_planner.control.course import TimedPath
 from stl_rrt_planner.control.mission import Mission
 from stl_rrt_planner.control.route import Route
 from stl_rrt_planner.control.simulation import SimulatedBase
 from stl_rrt_planner.control.tracking import Barrier
-from stl_rrt_planner.ros.jobs import Job
-from stl_rrt_planner.ros.worker_main import solve
+from stl_rrt_planner.ros.planner.jobs import Job
+from stl_rrt_planner.ros.planner.worker_main import solve
 from stl_rrt_planner.stl.formula import horizon
-from stl_rrt_planner.trajectory.certificate import certify_recording
 
 STEP, TOLERANCE, REPLAN_TIME = 0.05, 0.1, 0.5
 

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
+from stl_rrt_planner.constraints.conditions import compile_condition
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.dynamics.system import Limit, LinearSystem
 from stl_rrt_planner.encoding.invariant import encode_invariant
 from stl_rrt_planner.geometry.shapes import Ball, Box, Polytope
 from stl_rrt_planner.scenario.problem import Scenario
-from stl_rrt_planner.schedule.conditions import compile_condition
 from stl_rrt_planner.schedule.obligation import Obligation
 from stl_rrt_planner.stl.formula import normal_form
 from stl_rrt_planner.stl.parser import parse_task

@@ -5,12 +5,12 @@ import numpy as np
 from benchmarks.recheck import recheck
 from stl_rrt_planner import Scenario, plan
 from stl_rrt_planner.budget import Budget
+from stl_rrt_planner.constraints.tightened import TightenedProblem
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.encoding.knots import on_knots
 from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.schedule.scheduler import Scheduler
 from stl_rrt_planner.schedule.timetable import timetable
-from stl_rrt_planner.schedule.world import World
 
 WALKER = single_integrator(2, 1.0)
 CART = double_integrator(2, 1.0, 0.5)
@@ -53,6 +53,6 @@ def planned(scenario, **options):
 
 def scheduled(scenario):
     """The world, and its first schedule on knots."""
-    world = World(scenario, scenario.margin, Budget())
-    agenda = next(filter(None, Scheduler(world, False).proposals()))
-    return world, on_knots(world, timetable(world, agenda, 0.5), 0)
+    problem = TightenedProblem(scenario, scenario.margin, Budget())
+    partial = next(filter(None, Scheduler(problem, False).proposals()))
+    return problem, on_knots(problem, timetable(problem, partial, 0.5), 0)

@@ -20,13 +20,13 @@ import cvxpy as cp
 import numpy as np
 
 from stl_rrt_planner.arrays import Array
+from stl_rrt_planner.certificate import certify
 from stl_rrt_planner.dynamics.motion import Trajectory, roll_out
 from stl_rrt_planner.encoding.polytope import TimeVaryingPolytope
 from stl_rrt_planner.geometry.blockers import Blockers
 from stl_rrt_planner.geometry.facets import inner_polytope, outer_polytope
 from stl_rrt_planner.scenario.problem import Scenario
 from stl_rrt_planner.stl.formula import horizon
-from stl_rrt_planner.trajectory.certificate import certify
 
 from ..run import Run
 from .bounds import state_box

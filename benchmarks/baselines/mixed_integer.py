@@ -17,12 +17,12 @@ import numpy as np
 from scipy.sparse import csc_matrix
 
 from stl_rrt_planner.arrays import Array, Indices
+from stl_rrt_planner.certificate import certify
 from stl_rrt_planner.dynamics.motion import Trajectory, roll_out
 from stl_rrt_planner.geometry.facets import inner_polytope, outer_polytope
 from stl_rrt_planner.geometry.shapes import Polytope
 from stl_rrt_planner.scenario.problem import Scenario
 from stl_rrt_planner.stl import formula as stl
-from stl_rrt_planner.trajectory.certificate import certify
 
 from ..run import Run
 from .bounds import state_box

@@ -7,16 +7,16 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from ..certificate import Certificate, certify, certify_recording
 from ..errors import InvalidInputError
-from ..plan_file import parse_plan
+from ..files.plan_file import parse_plan
+from ..files.recording import parse_recording
+from ..files.scenario_file import load_scenario
+from ..files.text import read_text
 from ..result import Plan
 from ..scenario.limits import MAX_TRAJECTORY_BYTES
 from ..scenario.problem import Scenario
-from ..scenario.reader import load_scenario
-from ..scenario.recording import parse_recording
-from ..scenario.text import read_text
 from ..scenario.validation import validate_task, validate_world
-from ..trajectory.certificate import Certificate, certify, certify_recording
 from .report import describe_certificate
 
 _log = logging.getLogger(__name__)

@@ -13,13 +13,13 @@ from time import perf_counter
 
 from .. import planner
 from ..errors import InvalidInputError
-from ..output import check_writable
-from ..plan_file import write_plan
+from ..files.output import check_writable
+from ..files.plan_file import write_plan
+from ..files.scenario_file import load_scenario
+from ..files.shipped import find_scenario
 from ..result import Plan, Status
 from ..scenario.limits import MAX_TIME_LIMIT
 from ..scenario.problem import Scenario
-from ..scenario.reader import load_scenario
-from ..scenario.shipped import find_scenario
 from .interruption import Interruption
 from .report import Progress, describe_plan
 
@@ -34,7 +34,7 @@ def plan(options: Namespace, interruption: Interruption) -> int:
     scenario, began = None, perf_counter()
     try:
         if options.plot is not None:
-            from .plot import check_plot_path
+            from ..plots.picture import check_plot_path
 
             check_plot_path(options.plot)
             began = perf_counter()
@@ -53,7 +53,7 @@ def plan(options: Namespace, interruption: Interruption) -> int:
         if options.output is not None:
             write_plan(result, options.output)
         if options.plot is not None and scenario and result.status != Status.INVALID_INPUT:
-            from .plot import save_plot
+            from ..plots.picture import save_plot
 
             save_plot(scenario, result, options.plot)
     finally:

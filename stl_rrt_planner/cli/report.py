@@ -8,8 +8,8 @@ import sys
 from collections.abc import Iterable
 from time import perf_counter
 
+from ..certificate import Certificate
 from ..result import Plan
-from ..trajectory.certificate import Certificate
 
 # A patrol's schedule would fill the screen; the plan file has all of it.
 _MOST_VISITS_SHOWN = 12

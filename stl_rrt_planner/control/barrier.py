@@ -82,7 +82,13 @@ class BarrierLaw:
         return None
 
     def _program(self, normals: Array) -> QuadraticProgram:
-        """The variables are the input, then how far each state bound gives way."""
+        """The QP for one set of rows in force.
+
+        Variables: the input u, then how far each state bound gives way, s >= 0.
+        Minimise: `|u - nominal|^2`, plus a high price on `|s|^2`.
+        Subject to: the rows' barrier conditions, the input's bounds, and the state bounds' barrier
+        conditions less s.
+        """
         size, width = self._system.input_size, self._bound_rows.shape[1]
         firm = np.vstack([normals @ self._system.input_matrix, self._allowed.normals])
         matrix = np.vstack([firm @ np.eye(size, width), self._bound_rows, np.eye(width)[size:]])

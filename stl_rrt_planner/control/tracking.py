@@ -120,7 +120,12 @@ class Tracker:
     def _filtered(
         self, pose: Pose, heading: float, along: float, cap: float, across: float
     ) -> Array:
-        """The velocity nearest to the one wanted that keeps the barrier condition."""
+        """The velocity nearest to the one wanted that keeps the barrier condition, by a QP.
+
+        Variables: the velocity v along and across `heading`, and a relief s, in m/s.
+        Minimise: `|v - wanted|^2`, plus a high price on `s^2`.
+        Subject to: `normal @ v - s <= limit` for each face, and what the base can drive.
+        """
         frame, wanted = axes(heading), np.array([along, across])
         accel = USABLE * self._base.max_accel
         normals, limits = self._barrier.speed_limits(pose.position, pose.time, accel)

@@ -25,7 +25,15 @@ _PARALLEL_DECIMALS = 13
 
 
 class InvarianceProgram:
-    """States, `start` included, are measured from the centre of `bounds`, as in `system`."""
+    """The LP for the slopes at which the faces close in.
+
+    Variables: a slope for each face, and the margin.
+    Maximise: the margin; or, at a given margin, the room in the set.
+    Subject to: the set holds the start and is not empty at any switching time, and at each vertex
+    of the state's bounds some allowed input keeps the barrier condition of every face.
+
+    States, `start` included, are measured from the centre of `bounds`, as in `system`.
+    """
 
     def __init__(
         self, system: LinearSystem, start: Array, bounds: Bounds, faces: Faces, gain: float

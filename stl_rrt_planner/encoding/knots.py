@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..constraints.tightened import TightenedProblem
 from ..schedule.timetable import Schedule
-from ..schedule.world import World
 
-# A cubic follows a step's motion to within the cushion while the step is this short, in units of
+# A cubic follows a step's motion to within the tightening while the step is this short, in units of
 # the system's quickest time constant.
 _STEP_IN_TIME_CONSTANTS = 0.7
 # That rule adds at most this many steps, by detail. Stiff systems settle within a step instead.
@@ -16,11 +16,11 @@ _MOST_ADDED = (120, 400, 1200)
 DETAILS = len(_MOST_ADDED)
 
 
-def on_knots(world: World, schedule: Schedule, detail: int) -> Schedule:
+def on_knots(problem: TightenedProblem, schedule: Schedule, detail: int) -> Schedule:
     """The same schedule, with its route given at the knots. More detail takes shorter steps."""
-    mobility = world.mobility
-    times = switching_times(world, schedule)
-    nearest = 0.1 * mobility.ramp_time / (1 + detail) or _same_time(world)
+    mobility = problem.mobility
+    times = switching_times(problem, schedule)
+    nearest = 0.1 * mobility.ramp_time / (1 + detail) or _same_time(problem)
     times = _merged(times, schedule.times, nearest)
     points = _along(schedule, times)
     lengths = np.linalg.norm(points[1:] - points[:-1], axis=1)
@@ -29,16 +29,16 @@ def on_knots(world: World, schedule: Schedule, detail: int) -> Schedule:
         [*(_graded(*span, mobility.ramp_time, detail) for span in spans), times[-1:]]
     )
 
-    quickest = float(np.abs(world.system.modes).max())
+    quickest = float(np.abs(problem.system.modes).max())
     rate = min(quickest * (1 + detail) / _STEP_IN_TIME_CONSTANTS, _MOST_ADDED[detail] / times[-1])
     times = divided(times, np.maximum(np.ceil(np.diff(times) * rate), 1))
     return schedule.retimed(times, times, schedule.clocks, _along(schedule, times))
 
 
-def switching_times(world: World, schedule: Schedule) -> Array:
+def switching_times(problem: TightenedProblem, schedule: Schedule) -> Array:
     """Zero, the horizon, and the start and end of every obligation."""
     ends = [time for each in schedule.obligations for time in (each.start, each.end)]
-    return _merged(schedule.times[[0, -1]], np.array(ends), _same_time(world))
+    return _merged(schedule.times[[0, -1]], np.array(ends), _same_time(problem))
 
 
 def divided(times: Array, counts: Array) -> Array:
@@ -47,10 +47,10 @@ def divided(times: Array, counts: Array) -> Array:
     return np.interp(np.arange(marks[-1] + 1), marks, times)
 
 
-def _same_time(world: World) -> float:
-    """Seconds in which no state moves by more than a small part of its cushion."""
-    mobility = world.mobility
-    return 0.1 * min(world.cushion / mobility.top_speed, 1e-4 * mobility.ramp_time or np.inf)
+def _same_time(problem: TightenedProblem) -> float:
+    """Seconds in which no state moves by more than a small part of its tightening."""
+    mobility = problem.mobility
+    return 0.1 * min(problem.tightening / mobility.top_speed, 1e-4 * mobility.ramp_time or np.inf)
 
 
 def _merged(kept: Array, others: Array, nearest: float) -> Array:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, Indices
+from ..constraints.tightened import TightenedProblem
 from ..dynamics.system import LinearSystem
 from ..geometry.facets import outer_polytope
 from ..geometry.shapes import Box, Polytope, Shape
 from ..scenario.problem import Scenario
 from ..schedule.timetable import Schedule
-from ..schedule.world import World
 from ..solvers.cone import ConeProgram
 from .knots import divided, switching_times
 from .polytope import Encoding, TimeVaryingPolytope, with_state_bounds
@@ -22,13 +22,13 @@ GUARANTEE = (
 )
 
 
-def encode_reachable(world: World, schedule: Schedule, best: float) -> Encoding:
+def encode_reachable(problem: TightenedProblem, schedule: Schedule, best: float) -> Encoding:
     """Each face is preceded by a ramp that closes in on it as fast as the state can cross it."""
-    scenario, obligations = world.scenario, schedule.obligations
+    scenario, obligations = problem.scenario, schedule.obligations
     faces = [each.condition.faces for each in obligations]
     counts = [len(offsets) for _, offsets in faces]
     normals = np.vstack([np.empty((0, scenario.system.state_size)), *(rows for rows, _ in faces)])
-    offsets = np.concatenate([[], *(bounds for _, bounds in faces)]) - world.margin
+    offsets = np.concatenate([[], *(bounds for _, bounds in faces)]) - problem.margin
     starts = np.repeat([each.start for each in obligations], counts)
     ends = np.repeat([each.end for each in obligations], counts)
 
@@ -48,17 +48,22 @@ def encode_reachable(world: World, schedule: Schedule, best: float) -> Encoding:
         np.zeros(len(slopes) + len(offsets)),
     )
     polytope = with_state_bounds(funnels, scenario)
-    return Encoding("reachable", polytope, world.margin, max(best, world.margin), GUARANTEE)
+    return Encoding("reachable", polytope, problem.margin, max(best, problem.margin), GUARANTEE)
 
 
-def best_margin(world: World, schedule: Schedule) -> float:
+def best_margin(problem: TightenedProblem, schedule: Schedule) -> float:
     """The most robustness that an obstacle-free trajectory has on the convex obligations.
 
-    The program looks only at the knots of a coarse grid, so this is an estimate. Round bounds are
+    Variables: the states x at the knots, the held inputs u, and the margin r.
+    Maximise: r.
+    Subject to: the start, the exact discrete dynamics, the bounds on x and u, and
+    `normal @ x + r <= offset` for each face of an obligation, at the knots that it covers.
+
+    The LP looks only at the knots of a coarse grid, so this is an estimate. Round bounds are
     faceted from outside. No vertex of the state set is needed.
     """
-    system, start = world.system, world.scenario.start
-    times = _coarse_times(world, switching_times(world, schedule))
+    system, start = problem.system, problem.scenario.start
+    times = _coarse_times(problem, switching_times(problem, schedule))
     program = ConeProgram()
     # States are measured from the start, which keeps far-off coordinates out of the program.
     states = program.variables(len(times), system.state_size)
@@ -67,13 +72,13 @@ def best_margin(world: World, schedule: Schedule) -> float:
     _keep_dynamics(program, system, start, np.diff(times), states, inputs)
     bounds = outer_polytope(system.input_bounds, 1)
     program.at_most(inputs[:, None], bounds.normals, bounds.offsets)
-    for limit in world.scenario.limits:
+    for limit in problem.scenario.limits:
         bounds, part = outer_polytope(limit.shape, 1), list(limit.indices)
         room = bounds.offsets - bounds.normals @ start[part]
         program.at_most(states[1:, None, part], bounds.normals, room)
     columns = np.column_stack([states, margin.repeat(len(times))])[:, None]
     middles, has_faces = (times[1:] + times[:-1]) / 2, False
-    for each in world.budget.watched(schedule.obligations):
+    for each in problem.budget.watched(schedule.obligations):
         normals, offsets = each.condition.faces
         first, last = np.searchsorted(middles, [each.start, each.end])
         weights = np.column_stack([normals, np.ones(len(offsets))])
@@ -81,19 +86,19 @@ def best_margin(world: World, schedule: Schedule) -> float:
         has_faces |= bool(len(offsets))
     if not has_faces:
         return np.inf
-    program.at_most(margin, [1.0], float(world.ranges.max()))
+    program.at_most(margin, [1.0], float(problem.ranges.max()))
     program.cost(margin, -1.0)
-    found = program.solve(1e-4, world.budget.remaining)
+    found = program.solve(1e-4, problem.budget.remaining)
     return -np.inf if found is None else float(found[margin[0]])
 
 
-def _coarse_times(world: World, times: Array) -> Array:
+def _coarse_times(problem: TightenedProblem, times: Array) -> Array:
     """Between switching times: a step to speed up, some to travel, and one to slow down."""
-    ramp, durations = world.mobility.ramp_time, np.diff(times)
+    ramp, durations = problem.mobility.ramp_time, np.diff(times)
     if ramp:
         short = np.minimum(ramp, durations / 3)
         times = np.sort(np.concatenate([times, times[:-1] + short, times[1:] - short]))
-    quickest = np.abs(world.system.modes).max()
+    quickest = np.abs(problem.system.modes).max()
     return divided(times, np.ceil(np.diff(times) * quickest).clip(1, 2))
 
 

@@ -1,138 +1,148 @@
-"""One schedule's way to a plan: LP, polytope, tree, refinement and certificate."""
+"""One schedule's way to a plan. Each public method is a stage of the pipeline."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..budget import Budget
+from ..constraints.tightened import TightenedProblem
 from ..encoding.knots import DETAILS, on_knots
-from ..encoding.polytope import Encoding
-from ..schedule.agenda import Agenda
+from ..refinement.scp import Fit, refinements
+from ..rrt.corridor import Corridor
+from ..rrt.rrt_star import RrtStar
+from ..schedule.partial import PartialSchedule
 from ..schedule.timetable import Schedule, timetable
-from ..schedule.world import World
-from ..search.corridor import Corridor
-from ..search.rrt import RrtStar
-from ..trajectory.refinement import Fit, refinements
 from .compilation import Compiled, compile_schedule, is_invariant, most_robustness
-from .incumbent import Incumbent
-from .request import Request
+from .search import Search
 
 # The share of top speed at which to travel where the task leaves a choice. The invariant set
 # closes slowly, so its schedules take all the time that they can.
 _SPEED_SHARES = {"length": 0.5, "time": 2.0, "effort": 0.01, "invariant": 0.01}
 # Shares of the diameter. A fit that misses by less than the first may succeed with shorter steps.
 _NEAR_MISS, _FAR_MISS = 0.02, 0.3
-# After the certificate has rejected a motion, the next try keeps this many times the cushion.
-_WARIER = 5.0
+# After the certificate has rejected a motion, the next try is tightened this many times as much.
+_RETIGHTENING = 5.0
+_BATCH = 50
+# The plan has settled when this many batches in a row have each gained less than this share.
+_SETTLED_BATCHES, _SETTLED = 2, 1e-3
 
 
-@dataclass(frozen=True, eq=False)
 class Attempt:
-    """A compiled schedule, and the tree in its polytope."""
+    """A schedule, and what the stages have made of it so far.
 
-    encoding: Encoding
-    tree: RrtStar
-
-
-class Attempts:
-    """Takes agendas down the pipeline. `setback` says why the latest one gave no plan.
-
-    It `was_hopeless` if it missed by so much that no other timing or roadmap will mend it.
+    Its tree may stall for `patience` iterations. It `was_hopeless` if it missed by so much that
+    no other timing or roadmap will mend it.
     """
 
-    def __init__(self, request: Request, budget: Budget, incumbent: Incumbent) -> None:
-        self._request, self._budget, self._incumbent = request, budget, incumbent
-        self._rng = np.random.default_rng(request.seed)
-        self.setback, self.was_hopeless = "", False
+    _compiled: Compiled
+    tree: RrtStar
 
-    def best_margin(self, world: World, agenda: Agenda) -> float:
-        schedule = self._timed(world, agenda)
-        return most_robustness(world, schedule) if schedule else 0.0
+    def __init__(
+        self, search: Search, problem: TightenedProblem, partial: PartialSchedule, patience: int
+    ) -> None:
+        self._search, self._problem, self._patience = search, problem, patience
+        self._budget, self._request = search.budget, search.request
+        self._objective = problem.scenario.settings.objective
+        self._was_rejected = self.was_hopeless = False
+        share = _SPEED_SHARES["invariant" if is_invariant(problem) else self._objective]
+        with self._budget.stage("schedule"):
+            self._schedule = timetable(problem, partial, share)
 
-    def first_plan(self, world: World, agenda: Agenda, patience: int) -> Attempt | None:
-        """Offer a plan for the agenda. The tree may stall for `patience` iterations on the way."""
-        schedule, self.was_hopeless = self._timed(world, agenda), False
-        if schedule is None:
-            return None
+    def best_margin(self) -> float:
+        """The most robustness that the encoding's LP finds for the schedule."""
+        return most_robustness(self._problem, self._schedule) if self._schedule else 0.0
+
+    def on_ever_finer_grids(self) -> Iterator[Schedule]:
+        """The schedule on its knots, and again on closer ones for as long as that may help."""
+        if self._schedule is None:
+            return
         for detail in range(DETAILS):
-            gridded = on_knots(world, schedule, detail)
-            compiled = compile_schedule(world, gridded, self._request.seed_route)
-            attempt, miss = self._planted(compiled), compiled.seed.slack / world.diameter
-            if attempt is not None and self._reach_horizon(attempt.tree, 0 if detail else patience):
-                if self._offer(attempt):
-                    return attempt
-                self.setback = f"The certificate rejected what was found. {self._incumbent.fault}"
-                world = World(world.scenario, world.margin, world.budget, world.wariness * _WARIER)
+            problem, self._was_rejected = self._problem, False
+            yield on_knots(problem, self._schedule, detail)
+            self._patience, miss = 0, self._compiled.seed.slack / problem.diameter
+            if self._was_rejected:
+                scale = problem.tightening_scale * _RETIGHTENING
+                self._problem = TightenedProblem(
+                    problem.scenario, problem.margin, problem.budget, scale
+                )
             elif miss > _NEAR_MISS / 4**detail:
                 self.was_hopeless = _FAR_MISS < miss < np.inf
-                break
-        return None
+                return
 
-    def refine(self, attempt: Attempt) -> None:
-        """Offer the tree's best solution, and each refinement of it."""
-        corridor, motion = attempt.tree.corridor, attempt.tree.solution()
-        self._offer(attempt)
-        if not self._request.refine or motion is None:
-            return
-        if not is_invariant(corridor.world):
-            # The ramps cut off no motion that the dynamics allow, and would pin the times.
-            corridor = Corridor(corridor.world, corridor.schedule)
-        objective = corridor.world.scenario.settings.objective
-        rounds = refinements(Fit(corridor, motion, True, 0.0), objective)
-        for fit in self._budget.timed("refine", rounds):
-            self._incumbent.offer(fit, attempt.encoding, attempt.tree)
+    def encode(self, schedule: Schedule) -> None:
+        """Compile the schedule into a polytope, and fit a first motion along its route."""
+        self._compiled = compile_schedule(self._problem, schedule, self._request.seed_route)
 
-    def grow(self, tree: RrtStar, iterations: int) -> bool:
-        """Run iterations of RRT*. False if the request has none left."""
-        allowed = self._request.max_iterations if self._request.grow else 0
-        with self._budget.stage("search"):
-            for _ in range(iterations):
-                if allowed is not None and self._incumbent.iterations >= allowed:
-                    return False
-                self._budget.check()
-                tree.step()
-                self._incumbent.iterations += 1
-        return True
-
-    def _timed(self, world: World, agenda: Agenda) -> Schedule | None:
-        settings = world.scenario.settings
-        share = _SPEED_SHARES["invariant" if is_invariant(world) else settings.objective]
-        with self._budget.stage("schedule"):
-            return timetable(world, agenda, share)
-
-    def _planted(self, compiled: Compiled) -> Attempt | None:
-        """A tree in the polytope, with the seed as its first branch."""
-        if compiled.encoding is None:
-            self.setback = compiled.setback
-            return None
+    def grow_tree(self) -> bool:
+        """Plant a tree in the polytope, and grow it to the horizon. False if it stalls."""
+        if self._compiled.encoding is None:
+            self._search.failure_reason = self._compiled.failure_reason
+            return False
         self._budget.check()
-        seed, world = compiled.seed, compiled.seed.corridor.world
+        seed, incumbent = self._compiled.seed, self._search.incumbent
         with self._budget.stage("search"):
-            corridor = seed.corridor.within(compiled.encoding.polytope)
-            by_effort = world.scenario.settings.objective == "effort"
-            tree = RrtStar(corridor, seed.motion.states, self._rng, by_effort)
+            corridor = seed.corridor.within(self._compiled.encoding.polytope)
+            by_effort = self._objective == "effort"
+            self.tree = tree = RrtStar(corridor, seed.motion.states, self._search.rng, by_effort)
             if self._request.seed_route:
                 tree.graft(seed.motion)
-        if not self._incumbent.exists:
-            self._incumbent.tree = tree
-        return Attempt(compiled.encoding, tree)
-
-    def _reach_horizon(self, tree: RrtStar, patience: int) -> bool:
-        """Grow a tree until it has a solution, or has stopped getting further."""
+        if not incumbent.exists:
+            incumbent.tree = tree
         frontier, idle = tree.frontier, 0
         while tree.tree.best_cost == np.inf:
-            if idle >= patience or not self.grow(tree, 1):
-                term = tree.corridor.term_after(tree.frontier)
-                time = tree.corridor.lattice.times[tree.frontier]
-                self.setback = f"The search stalled at {time:.4g} s, on its way to {term}."
+            if idle >= self._patience or not self._iterate(1):
+                time, term = corridor.time_grid.times[frontier], corridor.term_after(frontier)
+                reason = f"The search stalled at {time:.4g} s, on its way to {term}."
+                self._search.failure_reason = reason
                 return False
             frontier, idle = tree.frontier, 0 if tree.frontier > frontier else idle + 1
         return True
 
-    def _offer(self, attempt: Attempt) -> bool:
-        motion = attempt.tree.solution()
+    def refinements(self) -> Iterator[Fit]:
+        """Ever cheaper motions, from the tree's best solution."""
+        if not self._request.refine:
+            return
+        fit = self._solution()
+        if not is_invariant(self._problem):
+            # The ramps cut off no motion that the dynamics allow, and would pin the times.
+            fit = Fit(Corridor(self._problem, fit.corridor.schedule), fit.motion, True, 0.0)
+        yield from self._budget.timed("refine", refinements(fit, self._objective))
+
+    def certify(self, fit: Fit | None = None) -> bool:
+        """Offer a motion, or else the tree's best, as the plan. False if it is rejected."""
+        incumbent, encoding = self._search.incumbent, self._compiled.encoding
+        assert encoding is not None
+        self._was_rejected = not incumbent.offer(fit or self._solution(), encoding, self.tree)
+        if self._was_rejected:
+            reason = f"The certificate rejected what was found. {incumbent.fault}"
+            self._search.failure_reason = reason
+        return not self._was_rejected
+
+    def better_branches(self) -> Iterator[float]:
+        """Rewire the tree until the plan settles. Yields the cost of each better solution."""
+        tree, incumbent, calm, more = self.tree, self._search.incumbent, 0, True
+        while more and (calm < _SETTLED_BATCHES or self._request.max_iterations is not None):
+            cost, merit = tree.tree.best_cost, incumbent.merit
+            more = self._iterate(max(_BATCH, tree.iterations // 2))
+            if tree.tree.best_cost < cost * (1 - _SETTLED):
+                yield tree.tree.best_cost
+            calm = 0 if incumbent.merit < merit * (1 - _SETTLED) else calm + 1
+
+    def _solution(self) -> Fit:
+        motion = self.tree.solution()
         assert motion is not None
-        fit = Fit(attempt.tree.corridor, motion, True, 0.0)
-        return self._incumbent.offer(fit, attempt.encoding, attempt.tree)
+        return Fit(self.tree.corridor, motion, True, 0.0)
+
+    def _iterate(self, iterations: int) -> bool:
+        """Run iterations of RRT*. False if the request has none left."""
+        incumbent = self._search.incumbent
+        allowed = self._request.max_iterations if self._request.grow else 0
+        with self._budget.stage("search"):
+            for _ in range(iterations):
+                if allowed is not None and incumbent.iterations >= allowed:
+                    return False
+                self._budget.check()
+                self.tree.step()
+                incumbent.iterations += 1
+        return True

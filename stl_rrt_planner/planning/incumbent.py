@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..budget import Budget
+from ..certificate import certify
 from ..encoding.polytope import Encoding
 from ..encoding.reachable import encode_reachable
+from ..refinement.objectives import cost, merit
+from ..refinement.scp import Fit
 from ..result import Plan, ScheduleEntry, Status
+from ..rrt.rrt_star import RrtStar
 from ..scenario.problem import Scenario
-from ..search.rrt import RrtStar
-from ..trajectory.certificate import certify
-from ..trajectory.objectives import cost, merit
-from ..trajectory.refinement import Fit
 from .request import Request
 
 # A plan that is cheaper by less than this share is the same plan.
@@ -47,7 +47,8 @@ class Incumbent:
             self.fault = certificate.faults[0]
             return False
         if corridor.polytope is None:  # The times may have moved, and the funnels move with them.
-            encoding = encode_reachable(corridor.world, corridor.schedule, encoding.best_margin)
+            encoding = encode_reachable(corridor.problem, corridor.schedule, encoding.best_margin)
+        self._budget.alarms.clear()  # With a plan in hand, there is nothing to refute.
         self._first = self._first or self._budget.elapsed
         self.merit, self.tree = value, tree
         self._plan = Plan(

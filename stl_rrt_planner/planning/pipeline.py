@@ -1,81 +1,35 @@
-"""Checks a request, runs its search, and turns every way it can end into a result."""
+"""The stages of a search, in order. Start reading here."""
 
 from __future__ import annotations
 
-import logging
-from dataclasses import replace
-from importlib import import_module
-from numbers import Integral
-from typing import Any
-
-from ..budget import Budget, BudgetSpentError
-from ..errors import InvalidInputError, UnsupportedError
-from ..result import Plan, Status
-from ..scenario.limits import MAX_TIME_LIMIT
-from ..scenario.problem import Scenario
-from ..scenario.validation import validate
-from .request import Request
-from .search import InfeasibleError, Search
-
-_log = logging.getLogger("stl_rrt_planner")
+from .attempt import Attempt
+from .schedules import Schedules
+from .search import Search
 
 
-def run(scenario: Scenario, request: Request) -> Plan:
-    if (
-        isinstance(scenario, Scenario)
-        and (request.encoding or scenario.settings.encoding) == "invariant"
-    ):
-        # The clock leaves out imports, and cvxpy's takes over a second.
-        import_module("..encoding.invariant_program", __package__)
-    budget = Budget(cancelled=request.cancelled)
-    try:
-        scenario = _checked(scenario, request)
-    except InvalidInputError as error:
-        return Plan(Status.INVALID_INPUT, str(error), timing={"total": budget.elapsed})
-    budget.seconds = scenario.settings.time_limit
-    search = Search(scenario, request, budget)
-    return search.incumbent.result(*_outcome(search, budget))
+def run_stages(search: Search, schedules: Schedules) -> None:
+    """Take schedules down the pipeline. Each better plan goes to `search.incumbent`.
 
+    A stage that fails leaves its reason in `search`. One that runs out of time raises.
+    """
+    best: Attempt | None = None
+    for attempt in schedules:  # 1. The schedule: what to meet, and from when to when.
+        for schedule in attempt.on_ever_finer_grids():
+            attempt.encode(schedule)  # 2. The LP, and the time-varying polytope.
+            if attempt.grow_tree() and attempt.certify():  # 3. RRT* inside the polytope.
+                break
+        else:
+            continue  # The next schedule.
+        if search.request.stop_at_first:
+            return
+        for fit in attempt.refinements():  # 4. Sequential convex programming.
+            attempt.certify(fit)  # 5. The certificate: nothing else makes a plan.
+        if best is None or search.incumbent.tree is attempt.tree:
+            best = attempt
+        # The next schedule, now among those that may be cheaper.
 
-def _outcome(search: Search, budget: Budget) -> tuple[Status, str]:
-    """Run the search, and say what its end means if it has found no plan."""
-    try:
-        search.run()
-        advice = "That does not prove that none exists: try wider windows or a smaller margin."
-    except BudgetSpentError:
-        advice = (
-            f"The time limit of {budget.seconds:.3g} s ran out: allow more, or widen the windows."
-        )
-    except KeyboardInterrupt:
-        budget.was_cancelled = True
-    except InfeasibleError as proof:
-        return Status.INFEASIBLE, str(proof)
-    except UnsupportedError as error:
-        return Status.UNSUPPORTED, str(error)
-    except Exception as error:
-        _log.exception("The search failed")
-        return Status.INTERNAL_ERROR, f"The planner failed ({error!r}). Please report the scenario."
-    if budget.was_cancelled:
-        return Status.CANCELLED, "Cancelled before a plan was found."
-    return Status.NO_PLAN, f"No plan was found. {search.setback} {advice}"
-
-
-def _checked(scenario: Scenario, request: Request) -> Scenario:
-    """The scenario with the request's settings."""
-    if not isinstance(scenario, Scenario):
-        kind = type(scenario).__name__
-        raise InvalidInputError(f"expected a Scenario, not {kind}; read a file with load_scenario")
-    counts = {"seed": request.seed, "max_iterations": request.max_iterations or 0}
-    for name, count in counts.items():
-        if not isinstance(count, Integral) or count < 0:
-            raise InvalidInputError(f"{name}: must be a whole number, 0 or more, but is {count!r}")
-    untimed = MAX_TIME_LIMIT if request.max_iterations is not None else None
-    asked: dict[str, Any] = {
-        "encoding": request.encoding,
-        "objective": request.objective,
-        "time_limit": untimed if request.time_limit is None else request.time_limit,
-    }
-    given = {name: value for name, value in asked.items() if value is not None}
-    scenario = scenario.with_settings(replace(scenario.settings, **given))
-    validate(scenario)
-    return scenario
+    if best is not None:
+        for _ in best.better_branches():  # Stages 3 to 5 again, until the cost settles.
+            best.certify()
+            for fit in best.refinements():
+                best.certify(fit)

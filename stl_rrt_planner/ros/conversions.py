@@ -14,8 +14,8 @@ from stl_rrt_planner.msg import TimeVaryingPolytope as PolytopeMessage
 
 from ..encoding.polytope import TimeVaryingPolytope
 from ..errors import InvalidInputError
+from ..files.shapes import read_shape
 from ..geometry.shapes import Ball, Box, Shape
-from ..scenario.shapes import read_shape
 
 _ROW_FIELDS = ("offsets", "rates", "starts", "ends", "gains")
 _LAST_NANOSECOND = 2**31 * 10**9 - 1

@@ -10,8 +10,8 @@ from nav_msgs.msg import OccupancyGrid as MapMessage
 from rclpy.node import Node
 
 from ..errors import InvalidInputError
+from ..files.maps import grid_from_occupancy
 from ..geometry.grid import OccupancyGrid
-from ..scenario.maps import grid_from_occupancy
 from .frames import Frames, Rigid, UnavailableError
 from .runtime import LATCHED
 

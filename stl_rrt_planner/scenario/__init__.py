@@ -1,1 +1,1 @@
-"""The planning problem, and reading it from a file."""
+"""The problem as a value, with its checks and limits."""

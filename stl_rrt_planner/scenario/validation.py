@@ -14,10 +14,10 @@ from ..errors import InvalidInputError
 from ..geometry.shapes import Ball, Box, Shape
 from ..stl.diagnosis import point_at
 from ..stl.formula import Inequality, Region, horizon, walk
+from ..wording import shown, suggestion
 from . import limits
-from .entry import shown, suggestion
 from .problem import ENCODINGS, OBJECTIVES, QP_SOLVERS, Scenario
-from .shapes import shape_flaw
+from .solids import shape_flaw
 from .visits import excess_of_visits
 
 # A start written on a boundary may miss it by rounding, in proportion to its size.

@@ -1,1 +1,1 @@
-"""From a formula to timed obligations, or to a proof that there are none."""
+"""From a formula to timed obligations."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .conditions import Condition
+from ..constraints.conditions import Condition
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 
+from ..constraints.requirement import Requirement
+from ..constraints.tightened import TightenedProblem
 from ..stl.formula import (
     Always,
     And,
@@ -20,8 +22,6 @@ from ..stl.formula import (
     normal_form,
     terms,
 )
-from .requirement import Requirement
-from .world import World
 
 _NOW = Window(0.0, 0.0)
 
@@ -54,7 +54,7 @@ class Part:
             yield from part.requirements()
 
 
-def task_parts(world: World) -> Part:
+def task_parts(problem: TightenedProblem) -> Part:
     indices = count()
 
     def written(formula: Formula) -> Part:
@@ -68,7 +68,7 @@ def task_parts(world: World) -> Part:
 
     def build(formula: Formula, term: str) -> Part:
         if not is_temporal(formula):
-            return Part(next(indices), term, None, requirement=world.requirement(formula))
+            return Part(next(indices), term, None, requirement=problem.requirement(formula))
         operands, window = list(children(formula)), _NOW
         if isinstance(formula, And | Or):
             plain = tuple(operand for operand in operands if not is_temporal(operand))
@@ -80,4 +80,4 @@ def task_parts(world: World) -> Part:
         parts = tuple(build(operand, term) for operand in operands)
         return Part(next(indices), term, type(formula), window, parts)
 
-    return written(world.scenario.formula)
+    return written(problem.scenario.formula)

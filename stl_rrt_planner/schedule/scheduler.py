@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import count
 
-from .agenda import Agenda, Hold
-from .moves import Pace
-from .outlook import Outlook
+from ..constraints.tightened import TightenedProblem
+from ..navigation.roadmap import Roadmap
+from ..navigation.waypoints import LEVELS
+from .best_first.heuristic import Heuristic
+from .best_first.moves import Pace
+from .best_first.search import BestFirstSearch
+from .partial import Hold, PartialSchedule
 from .parts import task_parts
-from .roadmap import Roadmap
-from .sequencing import Sequencer
-from .waypoints import LEVELS
-from .world import World
 
 _STEADY = Pace(speed=0.96, inertia=1.0)
 _BRISK = Pace(speed=1.0, inertia=0.6)
@@ -24,17 +24,17 @@ _MOVES_PER_TURN = 150
 _MOVES_TO_IMPROVE = 400
 # The roadmap's lengths are rough, so an order that looks this much longer may still be shorter.
 _DOUBT = 1.03
-_MOST_RIVALS = 4
+_MOST_ALTERNATIVES = 4
 
 
 class Scheduler:
-    """`hurries` ranks schedules by when they finish, instead of by their length."""
+    """`minimises_time` ranks schedules by when they finish, instead of by their length."""
 
-    def __init__(self, world: World, hurries: bool) -> None:
-        self.world, self._hurries = world, hurries
-        self._task = task_parts(world)
-        self._maps: dict[int, tuple[Roadmap, Outlook]] = {}
-        self._sequencers: dict[tuple[int, Pace], Sequencer] = {}
+    def __init__(self, problem: TightenedProblem, minimises_time: bool) -> None:
+        self.problem, self._minimises_time = problem, minimises_time
+        self._task = task_parts(problem)
+        self._maps: dict[int, tuple[Roadmap, Heuristic]] = {}
+        self._searches: dict[tuple[int, Pace], BestFirstSearch] = {}
         self._proposed: set[tuple[object, ...]] = set()
         self._ruled_out: set[tuple[object, ...]] = set()
         self._level = 0
@@ -42,11 +42,11 @@ class Scheduler:
     @property
     def blocker(self) -> str:
         """The term that the search for an order could not get past."""
-        steady = self._sequencers.get((0, _STEADY))
+        steady = self._searches.get((0, _STEADY))
         return steady.blocker if steady else ""
 
-    def proposals(self) -> Iterator[Agenda | None]:
-        """Agendas to try until one works, from ever finer roadmaps and bolder estimates.
+    def proposals(self) -> Iterator[PartialSchedule | None]:
+        """Schedules to try until one works, from ever finer roadmaps and bolder estimates.
 
         A None marks the end of a round, in which every estimate had its turn.
         """
@@ -54,34 +54,34 @@ class Scheduler:
             for level in range(min(turn + 1, LEVELS)):
                 self._level = level
                 for pace in self._paces(turn):
-                    sequencer = self._sequencer(level, pace)
-                    for agenda in sequencer.search(_MOVES_PER_TURN):
-                        outline = _outline(agenda)
+                    search = self._search(level, pace)
+                    for partial in search.search(_MOVES_PER_TURN):
+                        outline = _outline(partial)
                         key = level, pace, outline
                         if key not in self._proposed and outline not in self._ruled_out:
                             self._proposed.add(key)
-                            yield agenda
+                            yield partial
                             break
             yield None
-            if turn >= LEVELS and all(each.exhausted for each in self._sequencers.values()):
+            if turn >= LEVELS and all(each.exhausted for each in self._searches.values()):
                 return
 
-    def rule_out(self, agenda: Agenda) -> None:
+    def rule_out(self, partial: PartialSchedule) -> None:
         """Propose this order of holds no more."""
-        self._ruled_out.add(_outline(agenda))
+        self._ruled_out.add(_outline(partial))
 
-    def rivals(self, working: Agenda) -> Iterator[Agenda]:
+    def alternatives(self, working: PartialSchedule) -> Iterator[PartialSchedule]:
         """Other orders and branches that may be cheaper than one that works."""
-        steady = self._sequencer(self._level, _STEADY)
+        steady = self._search(self._level, _STEADY)
         own, outline = steady.cost(working), _outline(working)
         found = _cheapest(steady, own * _DOUBT)
         news = [
             each for each in found if _outline(each) != outline or steady.cost(each) * _DOUBT < own
         ]
-        yield from news[: _MOST_RIVALS - 1]
+        yield from news[: _MOST_ALTERNATIVES - 1]
         # A daring schedule may well not work, so it has to promise more.
         best = min([own, *map(steady.cost, found)])
-        yield from _cheapest(self._sequencer(self._level, _DARING), best / _DOUBT)[:1]
+        yield from _cheapest(self._search(self._level, _DARING), best / _DOUBT)[:1]
 
     def _paces(self, turn: int) -> Iterator[Pace]:
         """Bolder paces are for when no schedule is found, a more careful one for when one fails."""
@@ -93,31 +93,31 @@ class Scheduler:
         if turn:
             yield _RECKLESS
 
-    def _sequencer(self, level: int, pace: Pace) -> Sequencer:
+    def _search(self, level: int, pace: Pace) -> BestFirstSearch:
         if level not in self._maps:
             requirements = list(dict.fromkeys(self._task.requirements()))
-            roadmap = Roadmap(self.world, requirements, level)
-            self._maps[level] = roadmap, Outlook(roadmap)
-        if (level, pace) not in self._sequencers:
-            sequencer = Sequencer(*self._maps[level], self._task, pace, self._hurries)
-            self._sequencers[level, pace] = sequencer
-        return self._sequencers[level, pace]
+            roadmap = Roadmap(self.problem, requirements, level)
+            self._maps[level] = roadmap, Heuristic(roadmap)
+        if (level, pace) not in self._searches:
+            search = BestFirstSearch(*self._maps[level], self._task, pace, self._minimises_time)
+            self._searches[level, pace] = search
+        return self._searches[level, pace]
 
 
-def _cheapest(sequencer: Sequencer, ceiling: float) -> list[Agenda]:
-    """Agendas of different outlines that cost about the least found, the cheapest first."""
-    sequencer.ceiling, found = ceiling, []
-    for agenda in sequencer.search(_MOVES_TO_IMPROVE):
-        found.append(agenda)
-        sequencer.ceiling = min(sequencer.ceiling, sequencer.cost(agenda) * _DOUBT)
-    distinct: dict[tuple[object, ...], Agenda] = {}
-    for agenda in sorted(found, key=sequencer.cost):
-        if sequencer.cost(agenda) <= sequencer.ceiling:
-            distinct.setdefault(_outline(agenda), agenda)
+def _cheapest(search: BestFirstSearch, ceiling: float) -> list[PartialSchedule]:
+    """Schedules of different outlines that cost about the least found, the cheapest first."""
+    search.ceiling, found = ceiling, []
+    for partial in search.search(_MOVES_TO_IMPROVE):
+        found.append(partial)
+        search.ceiling = min(search.ceiling, search.cost(partial) * _DOUBT)
+    distinct: dict[tuple[object, ...], PartialSchedule] = {}
+    for partial in sorted(found, key=search.cost):
+        if search.cost(partial) <= search.ceiling:
+            distinct.setdefault(_outline(partial), partial)
     return list(distinct.values())
 
 
-def _outline(agenda: Agenda) -> tuple[object, ...]:
+def _outline(partial: PartialSchedule) -> tuple[object, ...]:
     """What tells schedules apart: the order of the holds, and not the exact spots."""
-    holds = [event for event in agenda.history() if isinstance(event, Hold)] + agenda.active
+    holds = [event for event in partial.history() if isinstance(event, Hold)] + partial.active
     return tuple(hold.part for hold in holds)

@@ -1,4 +1,4 @@
-"""A complete schedule: obligations with their times, a route that meets them, and its leeway."""
+"""A complete schedule: timed obligations, a route that meets them, and room to retime it."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
+from ..constraints.requirement import Requirement
+from ..constraints.tightened import TightenedProblem
+from ..navigation.roadmap import Leg
 from ..solvers.cone import ConeProgram
+from ..solvers.dbm import Time
 from ..stl.formula import And, Formula
-from .agenda import Agenda, Hold, Link, Stop
 from .obligation import Obligation
-from .requirement import Requirement
-from .roadmap import Leg
-from .world import World
-from .zone import Time
+from .partial import Hold, Link, PartialSchedule, Stop
 
 # A plan needs one step, even for a task that is decided at time zero.
 _SHORTEST_PLAN = 0.01
@@ -65,26 +65,28 @@ class Schedule:
         return replace(self, obligations=obligations, times=new, points=points, clocks=clocks)
 
 
-def timetable(world: World, agenda: Agenda, speed_share: float) -> Schedule | None:
-    """Fix the times of a complete agenda. Where the task allows, it travels at `speed_share`."""
-    events = agenda.history()
+def timetable(
+    problem: TightenedProblem, partial: PartialSchedule, speed_share: float
+) -> Schedule | None:
+    """Fix the times of a complete schedule. Where the task allows, it travels at `speed_share`."""
+    events = partial.history()
     stops = [event for event in events if isinstance(event, Stop)]
     links = [event for event in events if isinstance(event, Link)]
-    holds = [event for event in events if isinstance(event, Hold)] + agenda.active
-    horizon = max(agenda.horizon, _SHORTEST_PLAN)
-    clocks = _readings(world, agenda, stops, links, speed_share)
+    holds = [event for event in events if isinstance(event, Hold)] + partial.active
+    horizon = max(partial.horizon, _SHORTEST_PLAN)
+    clocks = _readings(problem, partial, stops, links, speed_share)
     if clocks is None:
         return None
 
     def read(time: Time) -> float:
         return min(max(float(clocks[time.clock]) + time.offset, 0.0), horizon)
 
-    times, points = [np.zeros(1)], [world.start[None]]
-    for stop in world.budget.watched(stops):
-        corners, began = _pulled_tight(world, stop.leg), times[-1][-1]
+    times, points = [np.zeros(1)], [problem.start[None]]
+    for stop in problem.budget.watched(stops):
+        corners, began = _pulled_tight(problem, stop.leg), times[-1][-1]
         corners = corners if len(corners) > 1 else corners.repeat(2, axis=0)
-        seconds = world.mobility.travel_times(corners)
-        passed = np.cumsum(seconds + world.mobility.ramp_losses(corners, seconds) + 1e-12)
+        seconds = problem.mobility.travel_times(corners)
+        passed = np.cumsum(seconds + problem.mobility.ramp_losses(corners, seconds) + 1e-12)
         times.append(began + max(read(stop.time) - began, 0.0) * passed / passed[-1])
         points.append(corners[1:])
     route = np.concatenate([*times, [horizon]]), np.vstack([*points, points[-1][-1]])
@@ -93,7 +95,7 @@ def timetable(world: World, agenda: Agenda, speed_share: float) -> Schedule | No
     obligations = []
     for hold in holds:
         start, end = read(hold.start), max(read(hold.start), read(hold.end))
-        requirement = _decided(world, hold.requirement, route, start, end)
+        requirement = _decided(problem, hold.requirement, route, start, end)
         obligations.append(Obligation(requirement.condition, start, end, hold.part.term))
     for_task = tuple(link for link in links if link.for_task)
     anchors = tuple((hold.start, hold.end) for hold in holds)
@@ -114,27 +116,36 @@ def keep_links(
 
 
 def _readings(
-    world: World, agenda: Agenda, stops: list[Stop], links: list[Link], speed_share: float
+    problem: TightenedProblem,
+    partial: PartialSchedule,
+    stops: list[Stop],
+    links: list[Link],
+    speed_share: float,
 ) -> Array | None:
-    """Spread the slack: minimise `sum(need^2 / duration) + speed_share^2 * last stop`.
+    """The clocks' readings that spread the spare time over the legs, by a cone program.
+
+    Variables: each clock's reading, and a strain for each leg, in seconds.
+    Minimise: `sum(strain) + speed_share^2 * (the last stop's time)`.
+    Subject to: the links, each leg's least duration, the horizon, and
+    `strain * duration >= need^2`, where `need` is the leg's time at top speed.
 
     A leg that is free to choose then takes `need / speed_share`, and legs that compete for time
     share it in proportion to their needs.
     """
-    if agenda.clocks == 1:
+    if partial.clocks == 1:
         return np.zeros(1)
-    program, mobility = ConeProgram(), world.mobility
-    clocks = program.variables(agenda.clocks)
+    program, mobility = ConeProgram(), problem.mobility
+    clocks = program.variables(partial.clocks)
     ends = [Time(0), *(stop.time for stop in stops)]
     # A hair under the estimates, so that a schedule with no slack still has an interior.
     route = [
         Link(before.plus(0.999 * stop.seconds), stop.time, False)
         for before, stop in zip(ends, stops, strict=False)
     ]
-    route.append(Link(ends[-1], Time(0, agenda.horizon), False))
-    keep_links(program, clocks, links + route, np.zeros(agenda.clocks))
+    route.append(Link(ends[-1], Time(0, partial.horizon), False))
+    keep_links(program, clocks, links + route, np.zeros(partial.clocks))
     if stops:
-        pause = 0.3 * mobility.ramp_time + 1e-3 * world.diameter / mobility.top_speed
+        pause = 0.3 * mobility.ramp_time + 1e-3 * problem.diameter / mobility.top_speed
         needs = np.array([stop.leg.capped + stop.leg.lost for stop in stops])
         needs = np.maximum(needs, pause)
         strains, readings = program.variables(len(stops)), clocks[[end.clock for end in ends]]
@@ -145,12 +156,12 @@ def _readings(
         program.cost(strains, 1.0)
         program.cost(readings[-1:], speed_share**2)
     # What the route leaves free, such as a dwell at the last stop, happens early.
-    program.cost(clocks, 0.02 * speed_share**2 / agenda.clocks)
-    found = program.solve(1e-6, world.budget.remaining)
+    program.cost(clocks, 0.02 * speed_share**2 / partial.clocks)
+    found = program.solve(1e-6, problem.budget.remaining)
     return None if found is None else np.append(0.0, found[clocks[1:]])
 
 
-def _pulled_tight(world: World, leg: Leg) -> Array:
+def _pulled_tight(problem: TightenedProblem, leg: Leg) -> Array:
     """Drop the corners that a straight line can skip."""
     points = leg.points
     if len(points) <= 2:
@@ -158,8 +169,8 @@ def _pulled_tight(world: World, leg: Leg) -> Array:
     firsts, lasts = np.triu_indices(len(points), 2)
     near = lasts - firsts <= 12
     firsts, lasts = firsts[near], lasts[near]
-    clear = world.free.clears(points[firsts], points[lasts])
-    states = points @ world.embedding
+    clear = problem.free.clears(points[firsts], points[lasts])
+    states = points @ problem.embedding
     for requirement in leg.requirements:
         clear &= requirement.holds(states[firsts], states[lasts], by_position=True)
     farthest = np.arange(1, len(points) + 1)
@@ -171,22 +182,26 @@ def _pulled_tight(world: World, leg: Leg) -> Array:
 
 
 def _decided(
-    world: World, requirement: Requirement, route: tuple[Array, Array], start: float, end: float
+    problem: TightenedProblem,
+    requirement: Requirement,
+    route: tuple[Array, Array],
+    start: float,
+    end: float,
 ) -> Requirement:
     """Replace each choice by a place that the route stays in throughout, if there is one."""
     if not requirement.choices:
         return requirement
     times = np.concatenate([[start], route[0][(start < route[0]) & (route[0] < end)], [end]])
     states = np.column_stack([np.interp(times, route[0], axis) for axis in route[1].T])
-    states = states @ world.embedding
+    states = states @ problem.embedding
 
     def decide(formula: Formula) -> Formula:
         if isinstance(formula, And):
             return And(tuple(map(decide, formula.operands)))
-        for options in world.requirement(formula).choices:
+        for options in problem.requirement(formula).choices:
             for option in options:
                 if option.is_target and option.holds(states, states, by_position=True).all():
                     return decide(option.condition.formula)
         return formula
 
-    return world.requirement(decide(requirement.condition.formula))
+    return problem.requirement(decide(requirement.condition.formula))

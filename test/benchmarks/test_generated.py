@@ -5,8 +5,8 @@ import pytest
 from benchmarks.generated import attempt, judge, main
 from benchmarks.generator import generate
 from benchmarks.tasks import KINDS
+from stl_rrt_planner.files.scenario_file import load_scenario
 from stl_rrt_planner.result import Plan, Status
-from stl_rrt_planner.scenario.reader import load_scenario
 
 
 @pytest.mark.parametrize("seed", range(len(KINDS)), ids=list(KINDS))

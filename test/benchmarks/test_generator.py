@@ -6,9 +6,9 @@ import pytest
 from benchmarks.generator import generate, scenario_from
 from benchmarks.recheck import recheck
 from benchmarks.tasks import KINDS
+from stl_rrt_planner.certificate import certify
 from stl_rrt_planner.dynamics.motion import Trajectory, roll_out
 from stl_rrt_planner.geometry.shapes import Ball, Box
-from stl_rrt_planner.trajectory.certificate import certify
 
 case_of = cache(generate)
 

@@ -9,10 +9,10 @@ import pytest
 import yaml
 
 from stl_rrt_planner.cli.main import main
-from stl_rrt_planner.plan_file import write_plan
+from stl_rrt_planner.files.plan_file import write_plan
+from stl_rrt_planner.files.shapes import read_shape
 from stl_rrt_planner.result import Plan, Status
 from stl_rrt_planner.scenario import limits
-from stl_rrt_planner.scenario.shapes import read_shape
 from stl_rrt_planner.stl.parser import parse_task
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -3,10 +3,10 @@ import pytest
 from random_motion import lagging, random_motion, random_system
 from scipy.linalg import expm
 
-from stl_rrt_planner.dynamics.lattice import Lattice
 from stl_rrt_planner.dynamics.mobility import Mobility
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.dynamics.motion import roll_out
+from stl_rrt_planner.dynamics.time_grid import TimeGrid
 from stl_rrt_planner.geometry.shapes import Box
 
 ROOM = Box.between([0, 0], [10, 10])
@@ -33,7 +33,7 @@ def test_control_points_enclose_a_parabola(seed):
     rng, system = np.random.default_rng(seed), double_integrator(2, 5.0, 1.0)
     times = np.append(0, rng.uniform(0.2, 3, 5).cumsum())
     motion = roll_out(system, rng.normal(size=4), times, rng.uniform(-1, 1, (5, 2)))
-    points = Lattice(system, times).control_points(motion.states, motion.inputs)
+    points = TimeGrid(system, times).control_points(motion.states, motion.inputs)
     directions = rng.normal(size=(4, 30))
     for step in range(5):
         inside = motion.states_at(system, np.linspace(*times[step : step + 2])) @ directions
@@ -46,10 +46,10 @@ def test_stretch_rates_are_derivatives_by_duration(seed):
     system = random_system(rng)
     motion = random_motion(rng, system)
     lifted = np.column_stack([motion.states[:-1], motion.inputs, np.ones(len(motion.inputs))])
-    lattice = Lattice(system, motion.times)
-    longer = Lattice(system, motion.times + 1e-7 * np.arange(len(motion.times)))
-    measured = np.einsum("kjab,kb->kja", longer.maps - lattice.maps, lifted) / 1e-7
-    rates = lattice.stretch_rates(motion.states, motion.inputs)
+    time_grid = TimeGrid(system, motion.times)
+    longer = TimeGrid(system, motion.times + 1e-7 * np.arange(len(motion.times)))
+    measured = np.einsum("kjab,kb->kja", longer.maps - time_grid.maps, lifted) / 1e-7
+    rates = time_grid.stretch_rates(motion.states, motion.inputs)
     assert rates == pytest.approx(measured, abs=1e-4, rel=1e-4)
 
 

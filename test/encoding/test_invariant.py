@@ -10,8 +10,8 @@ from stl_rrt_planner.dynamics.system import Limit, LinearSystem
 from stl_rrt_planner.encoding.invariant import encode_invariant
 from stl_rrt_planner.encoding.invariant_bounds import bounds_of, decisive_vertices
 from stl_rrt_planner.errors import UnsupportedError
+from stl_rrt_planner.files.scenario_file import load_scenario
 from stl_rrt_planner.geometry.shapes import Ball, Box, Polytope
-from stl_rrt_planner.scenario.reader import load_scenario
 from stl_rrt_planner.stl.robustness import robustness
 from stl_rrt_planner.stl.signal import Signal
 

@@ -10,8 +10,8 @@ TASK = "F[10,20] G[0,3] a & G[35,40] b & G[0,20] F[0,30] disc"
 
 def test_random_trajectories_inside_the_set_satisfy_the_task():
     scenario, rng = room(TASK), np.random.default_rng(0)
-    world, schedule = scheduled(scenario)
-    polytope = encode_reachable(world, schedule, 0.0).polytope
+    problem, schedule = scheduled(scenario)
+    polytope = encode_reachable(problem, schedule, 0.0).polytope
     samples = np.array([polytope.sample(time, 20, rng) for time in schedule.times])
     for states in samples.transpose(1, 0, 2):
         assert certify_recording(scenario, schedule.times, states).robustness >= 0.1 - 1e-3
@@ -19,9 +19,9 @@ def test_random_trajectories_inside_the_set_satisfy_the_task():
 
 @pytest.mark.parametrize("system", [WALKER, CART])
 def test_a_face_closes_in_at_top_speed(system):
-    world, schedule = scheduled(room("G[20,25] a", system))
+    problem, schedule = scheduled(room("G[20,25] a", system))
     polytope, rest = (
-        encode_reachable(world, schedule, 0.0).polytope,
+        encode_reachable(problem, schedule, 0.0).polytope,
         [0.0] * (system.state_size - 2),
     )
     edge = 8 - 0.75 + 0.1

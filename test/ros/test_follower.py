@@ -21,8 +21,8 @@ from std_srvs.srv import Trigger
 from stl_rrt_planner.msg import FollowerStatus, Shape, TimedPlan
 from stl_rrt_planner.srv import PlanSTL
 
+from stl_rrt_planner.files.shipped import find_scenario
 from stl_rrt_planner.ros.conversions import seconds, stamp_after
-from stl_rrt_planner.scenario.shipped import find_scenario
 
 STEP = 0.1
 TASK = "F[0,22] G[0,2] pharmacy & F[25,62] ward & G[0,45] !wet_floor"

@@ -12,9 +12,9 @@ from visualization_msgs.msg import Marker
 from stl_rrt_planner import load_scenario
 from stl_rrt_planner.dynamics.models import single_integrator
 from stl_rrt_planner.geometry.shapes import Ball, Box, Polytope
-from stl_rrt_planner.ros.jobs import Job
-from stl_rrt_planner.ros.markers import Canvas
-from stl_rrt_planner.ros.worker_main import solve
+from stl_rrt_planner.ros.planner.jobs import Job
+from stl_rrt_planner.ros.planner.markers import Canvas
+from stl_rrt_planner.ros.planner.worker_main import solve
 from stl_rrt_planner.scenario.problem import Scenario, Settings
 
 

@@ -20,9 +20,9 @@ from stl_rrt_planner.msg import Shape, TimedPlan
 from visualization_msgs.msg import MarkerArray
 
 from stl_rrt_planner import load_scenario
+from stl_rrt_planner.certificate import certify
 from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.ros.conversions import seconds
-from stl_rrt_planner.trajectory.certificate import certify
 
 ROOM = load_scenario("room_service")
 MANUAL = (File(__file__).parents[2] / "docs" / "ros.md").read_text("utf-8")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from small_room import CART, planned, room, scheduled, square
 
-from stl_rrt_planner.schedule.outlook import _tour_table
-from stl_rrt_planner.schedule.zone import ZERO, Time, Zone
+from stl_rrt_planner.schedule.best_first.heuristic import _tour_table
+from stl_rrt_planner.solvers.dbm import ZERO, DifferenceBoundMatrix, Time
 
 
 def stops(points, size=0.4):
@@ -14,11 +14,11 @@ def stops(points, size=0.4):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_zone_is_the_closure_of_its_constraints(seed):
-    rng, zone, count = np.random.default_rng(seed), Zone(), 7
+    rng, dbm, count = np.random.default_rng(seed), DifferenceBoundMatrix(), 7
     bounds = np.where(np.eye(count), 0.0, np.inf)
     for clock in range(1, count):
         base, offset, width = int(rng.integers(clock)), *rng.uniform(0, 5, 2)
-        zone.add(clock, Time(base, offset), width)
+        dbm.add(clock, Time(base, offset), width)
         bounds[clock, base], bounds[base, clock] = offset + width, -offset
     for _ in range(12):
         (first, second), gap = rng.choice(count, 2, replace=False), rng.uniform(-3, 3)
@@ -27,11 +27,11 @@ def test_a_zone_is_the_closure_of_its_constraints(seed):
         for via in range(count):
             tried = np.minimum(tried, tried[:, via, None] + tried[via])
         possible = tried.diagonal().min() > -1e-9
-        assert zone.order(Time(first), Time(second, gap)) == possible
+        assert dbm.order(Time(first), Time(second, gap)) == possible
         if possible:
             bounds = tried
-            assert zone.bounds == pytest.approx(bounds)
-    assert zone.only([0, 3]).lead(Time(3), ZERO) == zone.lead(Time(3), ZERO)
+            assert dbm.bounds == pytest.approx(bounds)
+    assert dbm.only([0, 3]).lead(Time(3), ZERO) == dbm.lead(Time(3), ZERO)
 
 
 def test_the_tour_table_agrees_with_trying_every_order():

@@ -1,0 +1,152 @@
+"""A trajectory as arcs: chords with a rigorous bound on how far the motion strays from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices, Mask
+from .flow import Flow, Response, apply
+
+PARTS = 4
+# Splitting stops at these limits, and what is then still open counts as a fault.
+MOST_ROUNDS = 30
+MOST_ARCS = 200_000
+
+# An arc's length is trusted once what is unknown of its shape is this share of its size.
+_LENGTH_BLUR = 2e-3
+# Keeps arcs nearly straight even on a path much shorter than the workspace.
+_SAG_PER_LENGTH = 1e-3
+# As a share of the sag allowed: below this, an arc is standing still.
+_STILL = 1e-3
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """Stretches of motion under held inputs, one a row.
+
+    At the share s of an arc the state is `(1 - s) first + s last + 4 s (1 - s) (bulge + e)`, for
+    some `|e| <= blur` state by state. `rate` is the derivative at its start.
+    """
+
+    flow: Flow
+    clock: Array  # (arcs, 2): start time and duration
+    table: Array  # (5, arcs, states): first, last, rate, bulge, blur
+
+    @staticmethod
+    def rolled_out(flow: Flow, start: Array, times: Array, forcing: Array) -> Arcs:
+        """Solve `dx/dt = A x + forcing[k]` over each step k, from `start`."""
+        durations = np.diff(times)
+        response = flow.over(durations)
+        states = np.empty((len(times), len(start)))
+        states[0] = state = start
+        pushes = apply(response.integral, forcing)
+        for step, (change, push) in enumerate(zip(response.change, pushes, strict=True), 1):
+            states[step] = state = state + (change @ state + push)
+        rates = states[:-1] @ flow.matrix.T + forcing
+        shape = _enclose(flow, response, durations, rates[:, None])
+        table = np.array([states[:-1], states[1:], rates, *(part[:, 0] for part in shape)])
+        return Arcs(flow, np.column_stack([times[:-1], durations]), table)
+
+    @staticmethod
+    def straight(times: Array, states: Array) -> Arcs:
+        """Join the states by straight lines."""
+        durations, size = np.diff(times), states.shape[1]
+        table = np.zeros((5, len(durations), size))
+        table[:3] = states[:-1], states[1:], np.diff(states, axis=0) / durations[:, None]
+        return Arcs(Flow(np.zeros((size, size))), np.column_stack([times[:-1], durations]), table)
+
+    def __len__(self) -> int:
+        return len(self.clock)
+
+    def __getitem__(self, rows: Indices | Mask) -> Arcs:
+        return Arcs(self.flow, self.clock[rows], self.table[:, rows])
+
+    def view(self, columns: Sequence[int]) -> tuple[Array, Array, Array, Array]:
+        """`first`, `last`, `bulge` and `blur` for some of the states."""
+        first, last, _, bulge, blur = self.table[:, :, columns]
+        return first, last, bulge, blur
+
+    def time(self, row: int, share: float) -> float:
+        return float(self.clock[row, 0] + share * self.clock[row, 1])
+
+    def knots(self) -> tuple[Array, Array]:
+        """The times and states at which consecutive arcs begin and end."""
+        times = np.append(self.clock[:, 0], self.clock[-1].sum())
+        return np.maximum.accumulate(times), np.vstack([self.table[0], self.table[1, -1:]])
+
+    def split(self) -> Arcs:
+        """Cut each arc into `PARTS`; arc k's parts begin at row `k * PARTS`."""
+        durations = self.clock[:, 1] / PARTS
+        response = self.flow.over(durations)
+        table = np.empty((5, len(self), PARTS, self.table.shape[2]))
+        first, last, rates = table[:3]
+        first[:, 0], last[:, -1], rates[:, 0] = self.table[:3]
+        for part in range(1, PARTS):
+            rate = rates[:, part - 1]
+            first[:, part] = first[:, part - 1] + apply(response.integral, rate)
+            rates[:, part] = rate + apply(response.change, rate)
+        last[:, :-1] = first[:, 1:]
+        table[3:] = _enclose(self.flow, response, durations, rates)
+        starts = self.clock[:, :1] + durations[:, None] * np.arange(PARTS)
+        clock = np.column_stack([starts.ravel(), durations.repeat(PARTS)])
+        return Arcs(self.flow, clock, table.reshape(5, len(clock), table.shape[3]))
+
+    def refined(self, coarse: Mask) -> Arcs:
+        """Split the marked arcs in place."""
+        rows = np.repeat(np.arange(len(self)), np.where(coarse, PARTS, 1))
+        result, parts, new = self[rows], self[coarse].split(), coarse[rows]
+        result.clock[new], result.table[:, new] = parts.clock, parts.table
+        return result
+
+    def flattened(self, columns: Sequence[int], sag: float) -> Arcs | None:
+        """Split until those states stay within `sag` of the chords; None if that takes too many."""
+        arcs = self
+        for _ in range(MOST_ROUNDS):
+            _, _, bulge, blur = arcs.view(columns)
+            coarse = ~(norms(np.abs(bulge) + blur) <= sag)
+            if not coarse.any():
+                return arcs
+            if len(arcs) + (PARTS - 1) * coarse.sum() > len(self) + MOST_ARCS:
+                break
+            arcs = arcs.refined(coarse)
+        return None
+
+    def length(self, columns: Sequence[int], sag: float) -> float:
+        """The arc length in those states, for arcs that are already flat to within `sag`."""
+        arcs, total = self, 0.0
+        for rounds_left in reversed(range(MOST_ROUNDS)):
+            first, last, bulge, blur = arcs.view(columns)
+            lengths = _WEIGHTS @ norms(last - first + 4 * _NODES[:, None, None] * bulge) / 2
+            whole = total + lengths.sum()
+            coarse = norms(blur) > _LENGTH_BLUR * np.maximum(lengths, whole / len(self))
+            coarse |= norms(bulge) > _SAG_PER_LENGTH * whole
+            coarse &= norms(np.abs(bulge) + blur) > _STILL * sag
+            if not (rounds_left and 0 < PARTS * coarse.sum() <= MOST_ARCS):
+                break
+            arcs, total = arcs[coarse].split(), total + lengths[~coarse].sum()
+        return float(whole)
+
+
+def norms(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def _enclose(flow: Flow, response: Response, durations: Array, rates: Array) -> tuple[Array, Array]:
+    """`bulge` and `blur` for rates of shape (durations, any, states).
+
+    The motion leaves its chord by the integral of its second derivative `E(t) w` against a kernel
+    that is at most `h s (1 - s)` and sums to `h^2 s (1 - s) / 2`. Either `w` gives a parabola and
+    `(E(t) - I) w` the blur, or, better once a transient dies within the arc, all of it is blur.
+    """
+    spans = durations[:, None, None]
+    bends = rates @ flow.matrix.T
+    sizes = np.abs(bends)
+    beside_parabola = spans**2 / 8 * (sizes @ response.peak.transpose(0, 2, 1))
+    beside_chord = spans / 4 * (sizes @ response.area.transpose(0, 2, 1))
+    parabola = beside_parabola <= beside_chord
+    bulge = np.where(parabola, -(spans**2) / 8 * bends, 0.0)
+    return bulge, np.where(parabola, beside_parabola, beside_chord)

@@ -1,0 +1,62 @@
+"""Checks that inputs and states stay inside their bounds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..dynamics.system import Limit
+from ..geometry.shapes import Ball, Polytope, Shape
+from .arcs import MOST_ARCS, MOST_ROUNDS, PARTS, Arcs, norms
+
+# A comparison forgives round-off: this share of the quantity's size, up to a cap in its own unit.
+RELATIVE_ROUND_OFF = 1e-8
+LARGEST_ROUND_OFF = 1e-7
+# A face through the origin has no size of its own, so it takes this share of its shape's.
+_LEAST_FACE_SIZE = 1e-4
+
+
+def round_off(size: Array | float) -> Array:
+    return np.minimum(RELATIVE_ROUND_OFF * np.asarray(size), LARGEST_ROUND_OFF)
+
+
+def input_faults(shape: Shape, times: Array, inputs: Array) -> list[str]:
+    broken = np.flatnonzero(_forgiving(shape).depth(inputs) < 0)
+    if not len(broken):
+        return []
+    excess = -shape.depth(inputs[broken[0]])
+    return [f"The input at {times[broken[0]]:.6g} s is {excess:.3g} outside its bounds."]
+
+
+def limit_faults(limit: Limit, arcs: Arcs) -> list[str]:
+    """Split arcs until each one's control points are inside, or a state on one is not."""
+    shape = _forgiving(limit.shape)
+    for _ in range(MOST_ROUNDS):
+        first, last, bulge, blur = arcs.view(limit.indices)
+        ends = np.stack([first, last], axis=1)
+        depths = shape.depth(ends)
+        if depths.min() < 0:
+            row, end = divmod(int(depths.argmin()), 2)
+            excess, time = -limit.shape.depth(ends[row, end]), arcs.time(row, end)
+            return [f"The state is {excess:.3g} outside {limit.name} at {time:.6g} s."]
+        control = (first + last) / 2 + 2 * bulge
+        if isinstance(shape, Ball):
+            inside = shape.depth(control) >= 2 * norms(blur)
+        else:
+            reach = control @ shape.normals.T + 2 * blur @ np.abs(shape.normals.T)
+            inside = (shape.offsets - reach).min(axis=1, initial=np.inf) >= 0
+        if inside.all():
+            return []
+        arcs = arcs[~inside]
+        if PARTS * len(arcs) > MOST_ARCS:
+            break
+        arcs = arcs.split()
+    return [f"The state cannot be shown to stay inside {limit.name} at {arcs.time(0, 0):.6g} s."]
+
+
+def _forgiving(shape: Shape) -> Shape:
+    if isinstance(shape, Ball):
+        return shape.grown(float(round_off(shape.radius)))
+    sizes = np.abs(shape.offsets)
+    sizes = np.maximum(sizes, _LEAST_FACE_SIZE * sizes.max(initial=0.0))
+    return Polytope(shape.normals, shape.offsets + round_off(sizes))

@@ -1,0 +1,164 @@
+"""The least distance from a trajectory to the obstacles, by branch and bound."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import product
+from math import inf
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..geometry.grid import OccupancyGrid
+from ..geometry.shapes import Shape
+from ..scenario.problem import Scenario
+from .arcs import MOST_ARCS, MOST_ROUNDS, PARTS, Arcs, norms
+from .bounds import round_off
+from .solids import Solids, bars, squares, stacked
+
+# The reported clearance is within this many of the scenario's tolerances of the true one.
+_PRECISION = 2
+# Arcs are compared with the obstacles' bounding boxes this many at a time, to bound the memory.
+_BATCH = 256
+# An arc is compared with single cells once it lies within this many cells of its middle.
+_CELLS_PER_ARC = 3
+_MAP = -1
+
+
+def check_clearance(
+    scenario: Scenario, arcs: Arcs, position: Sequence[int]
+) -> tuple[float, list[str]]:
+    """A lower bound on the clearance, and a fault if it is under `robot_radius`."""
+    search = _Search(scenario, position)
+    if scenario.obstacles:
+        search.among_shapes(arcs, scenario.obstacles)
+    if scenario.grid is not None and scenario.grid.rim.n:
+        search.among_cells(arcs, scenario.grid)
+    least = min(search.found, search.proved)
+    clearance, radius = max(least[0], 0.0), scenario.robot_radius
+    if least[0] >= search.required:
+        return clearance, []
+    broken = search.found[0] < search.required
+    distance, time, number = search.found if broken else least
+    name = "a blocked cell of the map" if number == _MAP else f"obstacles[{number}]"
+    if not broken:
+        fault = f"cannot be shown to keep robot_radius {radius:g} from {name} at {time:.6g} s"
+    elif distance < 0:
+        fault = f"is inside {name} at {time:.6g} s"
+    else:
+        fault = f"is {distance:.6g} from {name} at {time:.6g} s, under robot_radius {radius:g}"
+    return clearance, [f"The robot {fault}."]
+
+
+class _Search:
+    """Keeps the closest approach `found` and the least bound `proved`: (distance, time, obstacle).
+
+    Distances are signed, so that touching an obstacle differs from entering it.
+    """
+
+    def __init__(self, scenario: Scenario, position: Sequence[int]) -> None:
+        self.position, self.radius = position, scenario.robot_radius
+        self.round_off = float(round_off(scenario.diameter))
+        self.required = self.radius - self.round_off
+        self.precision = _PRECISION * scenario.tolerance
+        self.found = self.proved = (inf, 0.0, _MAP)
+
+    def among_shapes(self, arcs: Arcs, obstacles: Sequence[Shape]) -> None:
+        rows, numbers = self._overlapping_bounds(arcs, obstacles)
+        near = {number: obstacles[number] for number in np.unique(numbers).tolist()}
+        for members, solids in stacked(near):
+            which = np.minimum(np.searchsorted(members, numbers), len(members) - 1)
+            own = members[which] == numbers
+            self._narrow(arcs, rows[own], solids, which[own], members)
+
+    def among_cells(self, arcs: Arcs, grid: OccupancyGrid) -> None:
+        """Only the rim of the blocked cells is searched: a path from outside must cross it."""
+        corners = self.round_off * np.array(list(product((-1, 1), repeat=2))) @ grid.axes
+        if grid.covers(arcs.view(self.position)[0][0] + corners).all():
+            self.found = min(self.found, (-2 * self.round_off, arcs.time(0, 0), _MAP))
+        short: list[tuple[Arcs, Array, Array]] = []
+        while len(arcs):
+            first, last, bulge, blur = arcs.view(self.position)
+            middles = (first + last) / 2 + bulge
+            reach = norms(last - first) / 2 + norms(bulge) + norms(blur)
+            nearest = grid.rim.query(middles)[0]
+            upper = nearest - grid.resolution / 2 + norms(blur)
+            row = int(upper.argmin())
+            self.found = min(self.found, (float(upper[row]), arcs.time(row, 0.5), _MAP))
+            near = nearest - grid.half_diagonal - reach < max(self.found[0], 0.0) + self.round_off
+            ready = near & (reach <= _CELLS_PER_ARC * grid.resolution)
+            short.append((arcs[ready], middles[ready], reach[ready]))
+            arcs = arcs[near & ~ready].split()
+        for arcs, middles, reach in short:
+            if not len(arcs):
+                continue
+            within = max(self.found[0], 0.0) + reach + grid.half_diagonal + self.round_off
+            rows, centres = grid.cells_near(middles, within)
+            stacks = [squares(grid, centres)]
+            if self.required <= 0:
+                stacks = [bars(grid, centres, axis) for axis in range(2)]
+            for solids in stacks:
+                self._narrow(arcs, rows, solids, np.arange(len(rows)), np.full(len(rows), _MAP))
+
+    def _overlapping_bounds(
+        self, arcs: Arcs, obstacles: Sequence[Shape]
+    ) -> tuple[Indices, Indices]:
+        """The pairs of arc and obstacle among which the closest approach must be."""
+        low, high = np.array([shape.bounds for shape in obstacles]).transpose(1, 0, 2)
+        first, last, bulge, blur = arcs.view(self.position)
+        sag = np.abs(bulge) + blur
+        least, most = np.minimum(first, last) - sag, np.maximum(first, last) + sag
+        within, pairs = inf, []
+        for start in range(0, len(arcs), _BATCH):
+            batch = slice(start, start + _BATCH)
+            # No obstacle is farther from a point than the far corner of its bounding box.
+            within = min(within, norms(np.maximum(first[start] - low, high - first[start])).min())
+            gaps = _box_gaps(least[batch].min(axis=0), most[batch].max(axis=0), low, high)
+            near = np.flatnonzero(gaps <= within)
+            gaps = _box_gaps(least[batch, None], most[batch, None], low[near], high[near])
+            rows, columns = np.nonzero(gaps <= within)
+            pairs.append((rows + start, near[columns]))
+        rows, numbers = np.hstack(pairs)
+        return rows, numbers
+
+    def _narrow(
+        self, arcs: Arcs, rows: Indices, solids: Solids, which: Indices, numbers: Indices
+    ) -> None:
+        """Split the pairs (arc, solid) until a plane keeps each far enough apart."""
+        for rounds_left in reversed(range(MOST_ROUNDS if len(rows) else 0)):
+            first, last, bulge, blur = (part[rows] for part in arcs.view(self.position))
+            distances, normals = solids.distance((first + last) / 2 + bulge, which)
+            along, out, unknown = np.einsum(
+                "pki,pki->pk", [last - first, bulge, blur], [normals, normals, np.abs(normals)]
+            )
+            # The nearest of the three control points to the plane.
+            lower = distances + np.minimum(-np.abs(along) / 2 - out, out - 2 * unknown)
+            upper = distances + norms(blur)
+            pair = upper.argmin()
+            closest = (float(upper[pair]), arcs.time(rows[pair], 0.5), int(numbers[which[pair]]))
+            self.found = min(self.found, closest)
+            unsure = ~(lower >= self._enough())
+            if not rounds_left or unsure.sum() > MOST_ARCS:
+                unsure[:] = False
+            pair = np.where(unsure, inf, lower).argmin()
+            if not unsure[pair]:
+                bound = float(np.nan_to_num(lower[pair], nan=-inf))
+                self.proved = min(
+                    self.proved, (bound, arcs.time(rows[pair], 0.5), int(numbers[which[pair]]))
+                )
+            if not unsure.any():
+                return
+            parents, rows = np.unique(rows[unsure], return_inverse=True)
+            arcs, which = arcs[parents].split(), which[unsure].repeat(PARTS)
+            rows = (PARTS * rows[:, None] + np.arange(PARTS)).ravel()
+
+    def _enough(self) -> float:
+        """A lower bound that settles both the verdict and the figure."""
+        found = self.found[0]
+        if found < self.required:
+            return found - self.precision
+        return max(found - self.precision, self.required, min(self.radius, found - self.round_off))
+
+
+def _box_gaps(least: Array, most: Array, low: Array, high: Array) -> Array:
+    return norms(np.maximum(np.maximum(low - most, least - high), 0.0))

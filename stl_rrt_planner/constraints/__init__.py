@@ -1,0 +1,1 @@
+"""The scenario as the search sees it: tightened bounds and compiled predicates."""

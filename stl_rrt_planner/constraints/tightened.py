@@ -1,0 +1,97 @@
+"""A scenario as the search sees it: with a margin, and a little short of every bound."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..budget import Budget
+from ..dynamics.mobility import Mobility
+from ..dynamics.system import Limit
+from ..geometry.free_space import FreeSpace
+from ..geometry.shapes import Shape
+from ..scenario.problem import Scenario
+from ..stl.formula import Formula
+from .conditions import compile_condition
+from .requirement import Requirement
+
+# The share of its range that plans keep in hand on an input, or on a state other than the position.
+_TIGHTENING = 1e-4
+
+
+class TightenedProblem:
+    """A scenario with its margin, and with every bound moved inwards against solvers' error.
+
+    `tightening` is that move in metres: `tightening_scale` times the scenario's tolerance. Every
+    stage of one search shares this object.
+    """
+
+    def __init__(
+        self, scenario: Scenario, margin: float, budget: Budget, tightening_scale: float = 1.0
+    ) -> None:
+        self.scenario, self.system, self.margin = scenario, scenario.system, margin
+        self.diameter, self.budget, self.tightening_scale = (
+            scenario.diameter,
+            budget,
+            tightening_scale,
+        )
+        self.tightening = tightening_scale * scenario.tolerance
+        self.position = list(self.system.position)
+        self.start = scenario.start[self.position]
+        self.mobility = Mobility(self.system, scenario.workspace)
+        radius = scenario.robot_radius + self.tightening / 2
+        self.free = FreeSpace(budget.watched(scenario.obstacles), scenario.grid, radius, self.start)
+        self._requirements: dict[Formula, Requirement] = {}
+
+    def requirement(self, formula: Formula) -> Requirement:
+        """What a formula with no temporal operator asks. Equal formulas share one object."""
+        if formula not in self._requirements:
+            self.budget.check()
+            condition = compile_condition(formula, self.scenario)
+            self._requirements[formula] = Requirement(condition, self.margin, self.system.position)
+        return self._requirements[formula]
+
+    @cached_property
+    def embedding(self) -> Array:
+        """`positions @ embedding` are states with those positions, and zero otherwise."""
+        return np.eye(self.system.state_size)[self.position]
+
+    @cached_property
+    def ranges(self) -> Array:
+        """The size of each state's range, or failing a bound, of the speed's."""
+        ranges = np.full(self.system.state_size, 2 * self.mobility.top_speed)
+        for limit in self.system.limits:
+            ranges[list(limit.indices)] = np.subtract(*limit.shape.bounds[::-1])
+        ranges[self.position] = self.diameter
+        return ranges
+
+    @cached_property
+    def state_tightenings(self) -> Array:
+        tightenings = self.tightening_scale * _TIGHTENING * self.ranges
+        tightenings[self.position] = self.tightening
+        return tightenings
+
+    def tightenings(self, normals: Array) -> Array:
+        """What to keep in hand on half-spaces of states."""
+        return np.sqrt(normals**2 @ self.state_tightenings**2)
+
+    @cached_property
+    def input_bounds(self) -> Shape:
+        low, high = self.system.input_bounds.bounds
+        return self.system.input_bounds.grown(
+            -self.tightening_scale * _TIGHTENING * (high - low).min() / 2
+        )
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        """The state's bounds, less their tightenings."""
+        tightenings = (
+            self.state_tightenings[list(each.indices)].min() for each in self.scenario.limits
+        )
+        return [
+            replace(limit, shape=limit.shape.grown(-tightening / 2))
+            for limit, tightening in zip(self.scenario.limits, tightenings, strict=True)
+        ]

@@ -1,0 +1,1 @@
+"""Scenarios, maps, plans and recordings, in and out."""

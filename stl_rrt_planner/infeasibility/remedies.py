@@ -1,0 +1,189 @@
+"""The least change to a refuted task that the bounds no longer rule out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from ..stl.formula import (
+    Always,
+    And,
+    Eventually,
+    Formula,
+    Or,
+    Until,
+    Window,
+    children,
+    horizon,
+    is_temporal,
+    normal_form,
+)
+from .lower_bounds import LowerBounds
+from .motion import Motion
+from .places import Places
+from .proof import Effort, refute
+from .travel import Travel
+from .walls import Walls
+
+# Figures are found to three digits, or to two if each try lays a raster or searches many nodes.
+_FINE, _ROUGH = 1e-3, 2e-2
+_MANY_NODES = 30
+_MOST_HALVINGS = 20
+# A margin or radius below this share of the one asked for is no remedy worth naming.
+_LEAST_SHARE = 0.1
+_MOST_HOLDS_MOVED = 4
+
+
+@dataclass(frozen=True)
+class Remedies:
+    """`lower_bounds` and `effort` proved that the terms of `task` in `conflict` cannot be met."""
+
+    task: Sequence[Formula]
+    conflict: Sequence[Formula]
+    lower_bounds: LowerBounds
+    effort: Effort
+    expired: Callable[[], bool]
+
+    def sentences(self, margin: float) -> Iterator[str]:
+        places, walls = self.lower_bounds.places, self.lower_bounds.walls
+        conditions = dict.fromkeys(_conditions(normal_form(And(tuple(self.conflict)))))
+        empty = [part for part in conditions if not places[part].pieces]
+        lost = [part for part in conditions if walls and not walls.reaches(places[part])]
+        if empty or lost:
+            yield from self._smaller_radius(lost or empty, margin)
+        if later := self._later_deadlines() or self._later_hold():
+            yield later
+        yield from self._smaller_margin(empty, margin)
+
+    def _smaller_radius(self, lost: Sequence[Formula], margin: float) -> Iterator[str]:
+        scenario = self.lower_bounds.places.scenario
+
+        def cut_off(radius: float) -> bool:
+            places = Places(Motion(replace(scenario, robot_radius=radius), self.expired), margin)
+            if not any(places[part].pieces for part in lost):
+                return True
+            walls = Walls(Travel(places, inertia=False), self.expired)
+            return not any(walls.reaches(places[part]) for part in lost)
+
+        least = _LEAST_SHARE * scenario.robot_radius
+        if least and not self.expired() and not cut_off(least) and not self.expired():
+            radius = self._edge(cut_off, scenario.robot_radius, least, _ROUGH)
+            yield f"robot_radius would have to be under {radius:.3g}."
+
+    def _smaller_margin(self, empty: Sequence[Formula], margin: float) -> Iterator[str]:
+        motion = self.lower_bounds.places.motion
+
+        def too_wide(value: float) -> bool:
+            places = Places(motion, value)
+            straight = LowerBounds(Travel(places, inertia=False))
+            return any(not places[part].pieces for part in empty) and self._refuted(
+                self.conflict, straight
+            )
+
+        def too_deep(value: float) -> bool:
+            straight = LowerBounds(Travel(Places(motion, value), inertia=False))
+            return self._refuted(self.conflict, straight) or self._refuted(self.task, straight)
+
+        least = _LEAST_SHARE * margin
+        if empty and not too_wide(0.0) and not self.expired():
+            largest = self._edge(too_wide, margin, 0.0)
+            yield f"The largest margin that fits is {largest:.3g}, and {margin:g} is asked for."
+        elif margin and too_deep(margin) and not too_deep(least) and not self.expired():
+            yield f"The margin would have to be under {self._edge(too_deep, margin, least):.3g}."
+
+    def _later_deadlines(self) -> str | None:
+        """The delay that the whole task needs, or the conflict, or the sharpest bounds."""
+
+        def needed(parts: Sequence[Formula], lower_bounds: LowerBounds, known: float) -> float:
+            formula = normal_form(And(tuple(parts)))
+            return self._delay(lambda delay: [_extended(formula, delay)], lower_bounds, known)
+
+        delay = needed(self.task, self.lower_bounds, 0.0)
+        if len(self.task) > len(self.conflict):
+            delay = needed(self.conflict, self.lower_bounds, delay)
+        if not delay:
+            return None
+        straight, scenario = delay, self.lower_bounds.places.scenario
+        hindered = scenario.obstacles or scenario.grid or scenario.system.state_matrix.any()
+        if hindered and not self.lower_bounds.walls and not self.expired():
+            delay = needed(
+                self.task, LowerBounds.sharpest(self.lower_bounds.places, self.expired), delay
+            )
+        opening = "The" if delay == straight else "Counting inertia and obstacles, the"
+        return f"{opening} deadlines would have to be at least {delay:.3g} s later."
+
+    def _later_hold(self) -> str | None:
+        def needed(hold: Formula) -> float:
+            rest = [term for term in self.conflict if term is not hold]
+            return self._delay(
+                lambda delay: [*rest, Eventually(Window(0, delay), hold)], self.lower_bounds
+            )
+
+        holds = [term for term in self.conflict if isinstance(term, Always)][:_MOST_HOLDS_MOVED]
+        if not (delays := {hold: delay for hold in holds if (delay := needed(hold))}):
+            return None
+        hold = min(delays, key=delays.__getitem__)
+        return f"`{hold}` would have to begin at least {delays[hold]:.3g} s later."
+
+    def _delay(
+        self,
+        delayed: Callable[[float], Sequence[Formula]],
+        lower_bounds: LowerBounds,
+        known: float = 0.0,
+    ) -> float:
+        """The longest delay that is still refuted; `known` if none beyond it is, or all are."""
+
+        def too_soon(delay: float) -> bool:
+            return self._refuted(delayed(delay), lower_bounds)
+
+        if known and not too_soon(known * (1 + 2 * _FINE)):
+            return known
+        inside, outside = known, max(2 * known, *map(horizon, self.conflict), 1.0)
+        while max(outside, *map(horizon, delayed(outside))) <= lower_bounds.places.motion.followed:
+            if not too_soon(outside):
+                return known if self.expired() else self._edge(too_soon, inside, outside)
+            inside, outside = outside, 2 * outside
+        return known
+
+    def _refuted(self, parts: Sequence[Formula], lower_bounds: LowerBounds) -> bool:
+        return refute(parts, lower_bounds, self.effort, self.expired) is not None
+
+    def _edge(
+        self,
+        refuted: Callable[[float], bool],
+        inside: float,
+        outside: float,
+        precision: float = _FINE,
+    ) -> float:
+        """The refuted value nearest to `outside`."""
+        precision = _ROUGH if self.effort.nodes > _MANY_NODES else precision
+        for _ in range(_MOST_HALVINGS):
+            if self.expired() or abs(outside - inside) <= precision * inside / 2:
+                break
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if refuted(middle) else (inside, middle)
+        return inside
+
+
+def _conditions(formula: Formula) -> Iterator[Formula]:
+    """The largest parts with no temporal operator."""
+    if is_temporal(formula):
+        for child in children(formula):
+            yield from _conditions(child)
+    else:
+        yield formula
+
+
+def _extended(formula: Formula, delay: float) -> Formula:
+    """A formula in normal form with every deadline put off."""
+    match formula:
+        case And(operands) | Or(operands):
+            return type(formula)(tuple(_extended(operand, delay) for operand in operands))
+        case Always(window, operand):
+            return Always(window, _extended(operand, delay))
+        case Eventually(window, operand):
+            return Eventually(replace(window, end=window.end + delay), _extended(operand, delay))
+        case Until(window, hold, goal):
+            later = replace(window, end=window.end + delay)
+            return Until(later, _extended(hold, delay), _extended(goal, delay))
+    return formula

@@ -1,0 +1,100 @@
+"""Checks a request, runs its search, and turns every way it can end into a result."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from importlib import import_module
+from numbers import Integral
+from typing import Any
+
+from ..budget import Budget, BudgetSpentError
+from ..errors import InvalidInputError, UnsupportedError
+from ..result import Plan, Status
+from ..scenario.limits import MAX_TIME_LIMIT
+from ..scenario.problem import Scenario
+from ..scenario.validation import validate
+from ..stl.formula import horizon
+from .pipeline import run_stages
+from .proofs import InfeasibleError
+from .request import Request
+from .schedules import Schedules
+from .search import Search
+
+# Over this many e-folds of an unstable motion, round-off grows from 1e-16 to millimetres.
+_MOST_GROWTH = 30.0
+
+_log = logging.getLogger("stl_rrt_planner")
+
+
+def run(scenario: Scenario, request: Request) -> Plan:
+    if (
+        isinstance(scenario, Scenario)
+        and (request.encoding or scenario.settings.encoding) == "invariant"
+    ):
+        # The clock leaves out imports, and cvxpy's takes over a second.
+        import_module("..encoding.invariant_program", __package__)
+    budget = Budget(cancelled=request.cancelled)
+    try:
+        scenario = _checked(scenario, request)
+    except InvalidInputError as error:
+        return Plan(Status.INVALID_INPUT, str(error), timing={"total": budget.elapsed})
+    budget.seconds = scenario.settings.time_limit
+    search = Search(scenario, request, budget)
+    return search.incumbent.result(*_outcome(search, budget))
+
+
+def _outcome(search: Search, budget: Budget) -> tuple[Status, str]:
+    """Run the search, and say what its end means if it has found no plan."""
+    schedules = Schedules(search)
+    try:
+        _check_growth(search.scenario)
+        run_stages(search, schedules)
+        advice = "That does not prove that none exists: try wider windows or a smaller margin."
+    except BudgetSpentError:
+        advice = (
+            f"The time limit of {budget.seconds:.3g} s ran out: allow more, or widen the windows."
+        )
+    except KeyboardInterrupt:
+        budget.was_cancelled = True
+    except InfeasibleError as proof:
+        return Status.INFEASIBLE, str(proof)
+    except UnsupportedError as error:
+        return Status.UNSUPPORTED, str(error)
+    except Exception as error:
+        _log.exception("The search failed")
+        return Status.INTERNAL_ERROR, f"The planner failed ({error!r}). Please report the scenario."
+    if budget.was_cancelled:
+        return Status.CANCELLED, "Cancelled before a plan was found."
+    return Status.NO_PLAN, f"No plan was found. {schedules.failure_reason} {advice}"
+
+
+def _checked(scenario: Scenario, request: Request) -> Scenario:
+    """The scenario with the request's settings."""
+    if not isinstance(scenario, Scenario):
+        kind = type(scenario).__name__
+        raise InvalidInputError(f"expected a Scenario, not {kind}; read a file with load_scenario")
+    counts = {"seed": request.seed, "max_iterations": request.max_iterations or 0}
+    for name, count in counts.items():
+        if not isinstance(count, Integral) or count < 0:
+            raise InvalidInputError(f"{name}: must be a whole number, 0 or more, but is {count!r}")
+    untimed = MAX_TIME_LIMIT if request.max_iterations is not None else None
+    asked: dict[str, Any] = {
+        "encoding": request.encoding,
+        "objective": request.objective,
+        "time_limit": untimed if request.time_limit is None else request.time_limit,
+    }
+    given = {name: value for name, value in asked.items() if value is not None}
+    scenario = scenario.with_settings(replace(scenario.settings, **given))
+    validate(scenario)
+    return scenario
+
+
+def _check_growth(scenario: Scenario) -> None:
+    rate = float(scenario.system.modes.real.max())
+    if rate * horizon(scenario.formula) > _MOST_GROWTH:
+        raise UnsupportedError(
+            f"system.A is unstable: an error grows e-fold every {1 / rate:.3g} s, so no held "
+            f"inputs can be certified for more than {_MOST_GROWTH / rate:.3g} s. Shorten the "
+            "task, or put the robot's stabilising feedback into A."
+        )

@@ -1,0 +1,1 @@
+"""Sequential convex programming: fitting a motion to a schedule, and shortening it."""

@@ -1,0 +1,138 @@
+"""Sequential convex programming: fit a trajectory into a corridor, and shorten one that fits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..constraints.tightened import TightenedProblem
+from ..dynamics.motion import Trajectory, track
+from ..rrt.corridor import Corridor
+from .convexify import LocalProgram
+from .objectives import merit, minimise, strains
+
+# The trust region in time: the share by which one program may change a step's duration.
+_TRUST_SHARE = 0.4
+_MOST_FITS, _MOST_ROUNDS = 14, 12
+# A fit gives up when two programs in a row each leave more than this share of the slack.
+_STALLED = 0.85
+# Refinement stops when a round gains less than this share of a length, or of another cost.
+_SETTLED, _ROUGHLY_SETTLED = 5e-4, 5e-3
+# Retiming can shorten a path only if something is at least this near its bound.
+_STRAINED = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A motion on a corridor's knots. One that `is_valid` is an exact roll-out inside it."""
+
+    corridor: Corridor
+    motion: Trajectory
+    is_valid: bool = False
+    slack: float = np.inf
+
+
+def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) -> Fit:
+    """Judge a motion by what its inputs really do."""
+    problem = corridor.problem
+    exact = corridor.time_grid.roll_out(problem.scenario.start, motion.inputs)
+    drifts = (np.abs(exact.states - motion.states) > 0.1 * problem.state_tightenings).any()
+    if drifts and corridor.follows(motion).all():
+        inputs = track(problem.system, motion, problem.ranges)
+        exact = corridor.time_grid.roll_out(problem.scenario.start, inputs)
+    if corridor.admits(exact).all():
+        return Fit(corridor, exact, True, 0.0)
+    return Fit(corridor, motion, False, slack)
+
+
+def fitted(fit: Fit, objective: str = "length", first_share: float = _TRUST_SHARE) -> Fit:
+    """Bend a motion into its corridor, with new times if need be. A polytope's times stay fixed.
+
+    `first_share` is the trust region of the first retiming. It grows while that helps, and shrinks
+    when the error of a linear retiming undoes the gain.
+    """
+    problem, may_retime = fit.corridor.problem, fit.corridor.polytope is None
+    trust_radius, trust_share, stalls, least = _trust_radius(problem), 0.0, 0, np.inf
+    for _ in range(_MOST_FITS):
+        if fit.is_valid or stalls >= 2:
+            break
+        found = _solved(fit, objective, trust_radius, trust_share)
+        if found is None:
+            stalls, trust_radius = stalls + 1, trust_radius * 2
+            continue
+        if found.slack <= problem.tightening:
+            # It fits its planes. What is left is the error of a linear retiming, which a program
+            # with fixed times removes, or an obstacle that had no plane.
+            trust_radius, trust_share = trust_radius if trust_share else 1.5 * trust_radius, 0.0
+        else:
+            if fit.slack <= problem.tightening:
+                first_share, least = first_share / 2.5, np.inf
+            elif found.slack > fit.slack:
+                first_share /= 2.5
+            elif trust_share:
+                first_share = min(2 * first_share, _TRUST_SHARE)
+            stalls = stalls + 1 if found.slack > _STALLED * least else 0
+            trust_share, least = first_share * may_retime, found.slack
+        fit = found
+    return fit
+
+
+def refinements(fit: Fit, objective: str) -> Iterator[Fit]:
+    """Ever cheaper valid motions, until the cost settles."""
+    best, trust_radius = (
+        merit(objective, fit.corridor, fit.motion),
+        _trust_radius(fit.corridor.problem),
+    )
+    trust_share, failures = _TRUST_SHARE * (fit.corridor.polytope is None), 0
+    settled = _SETTLED if objective == "length" else _ROUGHLY_SETTLED
+    for _ in range(_MOST_ROUNDS):
+        retimes = objective != "length" or strains(fit.corridor, fit.motion).max() > _STRAINED
+        found = _round(fit, objective, trust_radius, trust_share * retimes)
+        value = merit(objective, found.corridor, found.motion) if found.is_valid else np.inf
+        if value < best:
+            yield found
+        if value < best * (1 - settled):
+            fit, best = found, value
+        elif value <= best * (1 + settled) or failures:
+            return
+        else:
+            trust_radius, trust_share, failures = trust_radius / 2, trust_share / 3, 1
+
+
+def _round(fit: Fit, objective: str, trust_radius: float, trust_share: float) -> Fit:
+    """One program towards a lower cost, and what it takes to make its answer valid."""
+    # Finishing early leaves no room for the error of a linear retiming, so that is made small.
+    for share in (1, 1 / 3, 1 / 12) if objective == "time" and trust_share else (1,):
+        found = _solved(fit, objective, trust_radius, trust_share * share)
+        fit = found or fit
+        if fit.is_valid:
+            return fit
+    if objective == "time":
+        return fitted(fit, first_share=trust_share / 16)
+    return fitted(fit, objective)
+
+
+def _solved(fit: Fit, objective: str, trust_radius: float, trust_share: float) -> Fit | None:
+    problem = fit.corridor.problem
+    problem.budget.check()
+    local = LocalProgram(fit.corridor, fit.motion, trust_radius, trust_share)
+    minimise(local, objective)
+    problem.budget.check()
+    solution = local.solve()
+    problem.budget.check()
+    if solution is None:
+        return None
+    schedule, motion, slack = solution
+    corridor = Corridor(problem, schedule) if trust_share else fit.corridor
+    if slack > 10 * problem.tightening:
+        return Fit(corridor, motion, False, slack)
+    return rolled_out(corridor, motion, slack)
+
+
+def _trust_radius(problem: TightenedProblem) -> float:
+    """How far one program may move the path: less where there is more to run into."""
+    scenario = problem.scenario
+    crowd = len(scenario.obstacles) + (150 if scenario.grid is not None else 0)
+    return problem.diameter * float(np.clip(0.4 / np.sqrt(crowd + 1), 0.01, 0.15))

@@ -1,0 +1,1 @@
+"""The follower node, which drives a base along a plan."""

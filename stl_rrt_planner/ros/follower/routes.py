@@ -1,0 +1,82 @@
+"""The follower's side of the planner's messages: plans in, and requests for new ones out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from stl_rrt_planner.srv import PlanSTL
+
+from ...control.course import TimedPath
+from ...control.route import Replan, Route
+from ...control.tracking import Barrier
+from ...errors import InvalidInputError
+from ...stl.formula import Region, walk
+from ...stl.parser import parse_task
+from ..conversions import floats, polytope_from_message, seconds, shape_from_message, stamp_after
+
+
+def route_from_message(plan: Any, zero: Any) -> Route:
+    """Check a TimedPlan, and count its times from the stamp `zero`."""
+    if fault := _fault(plan):
+        raise InvalidInputError(fault)
+    dimension, task = len(plan.position_indices), parse_task(plan.task)
+    regions = {
+        shape.name: shape_from_message(shape, dimension, f"regions.{shape.name}")
+        for shape in plan.regions
+    }
+    for part in walk(task):
+        if isinstance(part, Region) and part.name not in regions:
+            raise InvalidInputError(f"regions: the task names '{part.name}', which is missing")
+    start = seconds(plan.header.stamp) - seconds(zero)
+    holds = np.reshape([(entry.start, entry.end) for entry in plan.schedule], (-1, 2))
+    positions = np.reshape(plan.reference_positions, (-1, dimension))
+    return Route(
+        task=task,
+        regions=regions,
+        axes=tuple(plan.state_names[index] for index in plan.position_indices),
+        path=TimedPath(start + np.array(plan.reference_times), positions, start + holds),
+        barrier=Barrier(polytope_from_message(plan.polytope, dimension), start, plan.margin),
+        margin=plan.margin,
+        robot_radius=plan.robot_radius,
+        padding=plan.padding,
+    )
+
+
+def replan_request(wanted: Replan, first: Any, seed: int) -> Any:
+    """Ask for what is left of the TimedPlan `first`, in the world of its own request."""
+    start = np.zeros(len(first.state_names))
+    start[list(first.position_indices)] = wanted.position
+    return PlanSTL.Request(
+        task=str(wanted.task),
+        start=floats(start),
+        regions=first.regions,
+        obstacles=first.obstacles,
+        margin=float(wanted.margin),
+        time_limit=float(wanted.time_limit),
+        seed=seed,
+        start_time=stamp_after(first.header.stamp, wanted.start),
+    )
+
+
+def _fault(plan: Any) -> str | None:
+    """Anyone may publish a plan, and one that is malformed must not become a command."""
+    indices, times, polytope = plan.position_indices, np.array(plan.reference_times), plan.polytope
+    if not len(indices) or max(indices) >= len(plan.state_names):
+        return "position_indices: expected indices into state_names"
+    if not (len(times) and times[0] == 0 and (np.diff(times) >= 0).all()):
+        return "reference_times: expected times that rise from 0"
+    if len(plan.reference_positions) != len(times) * len(indices):
+        return "reference_positions: expected one point for each of reference_times"
+    rows = (polytope.offsets, polytope.rates, polytope.starts, polytope.ends, polytope.gains)
+    if {len(column) * len(indices) for column in rows} != {len(polytope.normals)}:
+        return "polytope: its fields differ in their number of rows"
+    numbers = (
+        *(times, plan.reference_positions, polytope.normals, polytope.offsets, polytope.rates),
+        [time for entry in plan.schedule for time in (entry.start, entry.end)],
+        [plan.margin, plan.robot_radius, plan.padding],
+    )
+    if not all(np.isfinite(values).all() for values in numbers):
+        return "it holds NaN or infinity"
+    return None

@@ -1,0 +1,1 @@
+"""The planner node, its worker process and its markers."""

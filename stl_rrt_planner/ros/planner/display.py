@@ -1,0 +1,84 @@
+"""Publishes `~/world` and `~/tree` from a thread of its own, off the path of any request."""
+
+from __future__ import annotations
+
+import threading
+import time
+import traceback
+from dataclasses import dataclass
+from typing import Any
+
+from rclpy.node import Node
+from visualization_msgs.msg import MarkerArray
+
+from ...scenario.problem import Scenario
+from ..runtime import LATCHED
+from .jobs import Answer
+from .markers import Canvas
+
+# Seconds between redraws, at the least.
+_PERIOD = 0.1
+# However large the world, drawing takes no more than this share of the time.
+_DUTY = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class _Scene:
+    scenario: Scenario
+    answer: Answer | None
+    time_zero: float
+
+
+class Display:
+    def __init__(self, node: Node) -> None:
+        self._clock, self._logger = node.get_clock(), node.get_logger()
+        self._world = node.create_publisher(MarkerArray, "~/world", LATCHED)
+        self._tree = node.create_publisher(MarkerArray, "~/tree", LATCHED)
+        self._scene: _Scene | None = None
+        self._drawn: tuple[_Scene | None, float] = None, 0.0
+        self._still: tuple[tuple[object, ...], list[Any]] = (), []
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._keep_drawing, daemon=True)
+        self._thread.start()
+
+    @property
+    def is_blank(self) -> bool:
+        return self._scene is None
+
+    def show(self, scenario: Scenario, answer: Answer | None = None, time_zero: float = 0) -> None:
+        """Draw this next, in place of anything not yet drawn."""
+        self._scene = _Scene(scenario, answer, time_zero)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join()
+
+    def _keep_drawing(self) -> None:
+        spent = 0.0
+        while not self._closed.wait(max(_PERIOD, spent / _DUTY)):
+            began, scene = time.thread_time(), self._scene
+            try:
+                if scene is not None:
+                    self._draw(scene)
+            except Exception:
+                self._logger.error(f"cannot draw the markers:\n{traceback.format_exc()}")
+            spent = time.thread_time() - began
+
+    def _draw(self, scene: _Scene) -> None:
+        scenario, answer = scene.scenario, scene.answer
+        moment = 0.0
+        if answer is not None and answer.reference is not None:
+            elapsed = self._clock.now().nanoseconds / 1e9 - scene.time_zero
+            moment = min(max(elapsed, 0.0), answer.reference.times[-1])
+        is_new = scene is not self._drawn[0]
+        if not is_new and (moment == self._drawn[1] or not self._world.get_subscription_count()):
+            return
+        self._drawn = scene, moment
+        canvas = Canvas(scenario)
+        shapes = (scenario.workspace, scenario.obstacles, scenario.regions)
+        if shapes != self._still[0]:
+            self._still = shapes, canvas.world()
+        moving = [] if answer is None else canvas.polytope(answer, moment)
+        self._world.publish(canvas.array(self._still[1] + moving))
+        if is_new:
+            self._tree.publish(canvas.array([] if answer is None else canvas.search(answer)))

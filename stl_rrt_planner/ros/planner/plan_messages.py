@@ -1,0 +1,82 @@
+"""A worker's answer as a TimedPlan and as a Path."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+
+from stl_rrt_planner.msg import ScheduleEntry, TimedPlan
+
+from ..conversions import floats, polytope_to_message, shape_to_message, stamp_after
+from .jobs import Answer, Job
+from .reference import headings
+
+# Metres between poses at the finest: the cell of a common map.
+_SPACING = 0.05
+
+
+def timed_plan(header: Any, job: Job, answer: Answer) -> Any:
+    """All of the answer. The request's obstacles are left to the caller, who has them as sent."""
+    plan, scenario = answer.plan, job.scenario
+    message = TimedPlan(
+        header=header,
+        task=plan.task,
+        seed=job.seed,
+        encoding=plan.encoding,
+        guarantee=plan.guarantee,
+        objective=plan.objective,
+        iterations=int(plan.iterations),
+        timing_names=list(plan.timing),
+        timing_seconds=floats(list(plan.timing.values())),
+    )
+    if plan.trajectory is None or answer.reference is None:
+        return message
+    for name in ("margin", "robustness", "clearance", "length", "cost"):
+        setattr(message, name, float(getattr(plan, name) or 0.0))
+    message.robot_radius, message.padding = float(scenario.robot_radius), float(answer.padding)
+    message.unknown_is_free = job.unknown_is_free
+    message.regions = [shape_to_message(shape, name) for name, shape in scenario.regions.items()]
+    message.schedule = [
+        ScheduleEntry(
+            term=entry.term,
+            condition=entry.condition,
+            start=float(entry.start),
+            end=float(entry.end),
+        )
+        for entry in plan.schedule
+    ]
+    if plan.polytope is not None:
+        message.polytope = polytope_to_message(
+            plan.polytope.over_positions(scenario.system.position)
+        )
+    message.state_names = list(scenario.system.state_names)
+    message.position_indices = [int(index) for index in scenario.system.position]
+    for name in ("times", "states", "inputs"):
+        setattr(message, name, floats(getattr(plan.trajectory, name)))
+    for name in ("times", "positions", "velocities"):
+        setattr(message, f"reference_{name}", floats(getattr(answer.reference, name)))
+    return message
+
+
+def path(header: Any, answer: Answer, samples: int) -> Any:
+    """The plan's knots and up to `samples` evenly spaced poses, each stamped with its time."""
+    if answer.plan.trajectory is None or answer.reference is None:
+        return Path(header=header)
+    times = answer.reference.spaced_times(answer.plan.trajectory.times, _SPACING, samples)
+    positions = answer.reference.positions_at(times)
+    half_yaws = headings(positions) / 2
+    positions = np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
+    rows = np.column_stack([times, positions, np.sin(half_yaws), np.cos(half_yaws)]).tolist()
+    poses = []
+    for time, x, y, z, sine, cosine in rows:
+        # Twice as quick as passing the parts, since a constructor makes its defaults regardless.
+        stamped = PoseStamped()
+        stamped.header.stamp = stamp_after(header.stamp, time)
+        stamped.header.frame_id = header.frame_id
+        place, turn = stamped.pose.position, stamped.pose.orientation
+        place.x, place.y, place.z, turn.z, turn.w = x, y, z, sine, cosine
+        poses.append(stamped)
+    return Path(header=header, poses=poses)

@@ -1,0 +1,185 @@
+"""The policy for concurrent requests: one at a time, in order, from a bounded queue.
+
+All of this runs on the executor's thread, but for the calls that wait on the worker. Those run
+on one background thread, and post their results back.
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+
+from ...errors import PlannerError
+from ...scenario.limits import MAX_QUEUED_REQUESTS
+from ..frames import UnavailableError
+from ..parameters import declare
+from .jobs import Answer, Job
+from .worker import Worker
+
+
+class CancelledError(PlannerError):
+    """The request was withdrawn, or the node stopped, before the worker could answer."""
+
+
+@dataclass(eq=False)
+class Ticket:
+    """A request on its way through the queue.
+
+    When its turn comes, `prepare` takes what the executor's thread holds, and returns a function
+    that does the slower rest of making the job. `on_done` is called exactly once.
+    """
+
+    prepare: Callable[[], Callable[[], Job]]
+    on_better: Callable[[Ticket], None]
+    on_done: Callable[[Ticket, Answer | BaseException], None]
+    cancel: threading.Event = field(default_factory=threading.Event)
+    began: float | None = None
+    job: Job | None = None
+    best: Answer | None = None
+    plans_found: int = 0
+
+
+class RequestQueue:
+    def __init__(self, node: Node) -> None:
+        self._most = declare(
+            node,
+            "max_queued_requests",
+            8,
+            "How many requests may wait behind the one being planned; a further one is refused",
+            between=(0, MAX_QUEUED_REQUESTS),
+            read_only=True,
+        )
+        self._grace = declare(
+            node,
+            "worker_grace",
+            5.0,
+            "Seconds past a time limit or a cancel after which the worker counts as hung",
+            between=(0.1, 3600.0),
+            read_only=True,
+        )
+        self._logger = node.get_logger()
+        self._tickets: deque[Ticket] = deque()
+        self._posted: deque[Callable[[], None]] = deque()
+        self._wake = node.create_guard_condition(self._run_posted)
+        self._thread = ThreadPoolExecutor(1)
+        self._busy = self._closed = False
+        self._unshown: Ticket | None = None
+        self._worker = Worker()
+        self._in_background(self._worker.wait_until_warm, self._started)
+
+    def submit(self, ticket: Ticket) -> None:
+        if self._closed:
+            ticket.on_done(ticket, UnavailableError("the planner is shutting down"))
+        elif len(self._tickets) > self._most:
+            full = f"max_queued_requests is {self._most}, and the queue is full; ask again later"
+            ticket.on_done(ticket, UnavailableError(f"the planner is busy: {full}"))
+        else:
+            self._tickets.append(ticket)
+            self._advance()
+
+    def ahead_of(self, ticket: Ticket) -> int:
+        return self._tickets.index(ticket)
+
+    def cancel(self, ticket: Ticket) -> None:
+        ticket.cancel.set()
+        if ticket.began is None:
+            self._finish(ticket, CancelledError("cancelled before its search began"))
+
+    def keep_warm(self) -> None:
+        """Replace a worker that has died. One that never got warm waits for the next request."""
+        if self._worker.was_warm and not (self._worker.alive or self._busy or self._closed):
+            self._logger.warning("the worker process has ended; starting another")
+            self._start_worker()
+
+    def close(self) -> None:
+        """End the worker, and answer every request that is left."""
+        self._closed = True
+        self._worker.kill()
+        self._thread.shutdown()
+        for ticket in list(self._tickets):
+            self._finish(ticket, CancelledError("the planner was shut down"))
+
+    def _advance(self) -> None:
+        while self._tickets and not (self._busy or self._closed):
+            if not self._worker.alive:
+                self._start_worker()
+                return
+            ticket = self._tickets[0]
+            ticket.began = time.monotonic()
+            try:
+                make_job = ticket.prepare()
+            except Exception as error:
+                self._finish(ticket, error)
+            else:
+                self._in_background(
+                    partial(self._work, ticket, make_job), partial(self._finish, ticket)
+                )
+
+    def _start_worker(self) -> None:
+        """Requests wait for this, so that none takes the robot's pose long before its search."""
+        try:
+            self._worker = Worker()
+        except OSError as error:
+            # Out of memory or processes: go on as for a worker that dies while starting.
+            self._logger.error(f"cannot start a worker process: {error}")
+        self._in_background(self._worker.wait_until_warm, self._started)
+
+    def _started(self, error: BaseException | None) -> None:
+        if error is None:
+            self._logger.info("ready to plan")
+        elif self._tickets:
+            # One try for each request: a worker that can never start must not be tried for ever.
+            self._finish(self._tickets[0], error)
+        else:
+            self._logger.error(str(error))
+
+    def _work(self, ticket: Ticket, make_job: Callable[[], Job]) -> Answer:
+        def report(answer: Answer) -> None:
+            ticket.best = answer
+            ticket.plans_found += 1
+            self._unshown = ticket
+            self._post(self._show_best)
+
+        ticket.job = make_job()
+        return self._worker.run(ticket.job, report, ticket.cancel, self._grace)
+
+    def _show_best(self) -> None:
+        """Of plans that come faster than they can be published, only the last is."""
+        ticket, self._unshown = self._unshown, None
+        if ticket is not None and ticket in self._tickets:
+            ticket.on_better(ticket)
+
+    def _finish(self, ticket: Ticket, outcome: Answer | BaseException) -> None:
+        if ticket in self._tickets:
+            self._tickets.remove(ticket)
+            ticket.on_done(ticket, outcome)
+
+    def _in_background(self, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
+        """Run `work`, and then `then` here with its result or its exception."""
+
+        def resume(future: Future[Any]) -> None:
+            self._busy = False
+            then(future.exception() or future.result())
+            self._advance()
+
+        self._busy = True
+        self._thread.submit(work).add_done_callback(lambda done: self._post(partial(resume, done)))
+
+    def _post(self, callback: Callable[[], None]) -> None:
+        self._posted.append(callback)
+        self._wake.trigger()
+
+    def _run_posted(self) -> None:
+        if self._posted and not self._closed:
+            self._posted.popleft()()
+        # One at a time, so that the node's other callbacks get their turn in between.
+        if self._posted and not self._closed:
+            self._wake.trigger()

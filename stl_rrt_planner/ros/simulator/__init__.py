@@ -1,0 +1,1 @@
+"""The simulator node, a robot to try the others on."""

@@ -1,0 +1,77 @@
+"""Checking that a shape is a solid: bounded, and with a volume."""
+
+from __future__ import annotations
+
+from weakref import WeakSet
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..geometry.shapes import Ball, Box, Polytope, Shape
+from .limits import MAX_FACES, MAX_MAGNITUDE
+
+# A shape thinner than this is flat to every solver.
+THINNEST = 1e-9
+# Unit normals that cancel to within this enclose a bounded set.
+_CANCELLED = 1e-9
+_OUT_OF_RANGE = f"the shape's numbers must be finite and within {MAX_MAGNITUDE:g}"
+
+# Shapes never change, so each is checked once and not on every request.
+KNOWN_SOLIDS: WeakSet[Shape] = WeakSet()
+
+
+def shape_flaw(shape: object, dimension: int) -> str | None:
+    """Why this is not a bounded shape with a volume in `dimension` dimensions, if it is not."""
+    if not isinstance(shape, Polytope | Ball):
+        return f"expected a Box, Ball or Polytope, but found {type(shape).__name__}"
+    if shape.dimension != dimension:
+        return f"expected a shape in {dimension} dimensions, but it has {shape.dimension}"
+    if shape in KNOWN_SOLIDS:
+        return None
+    flaw = _ball_flaw(shape) if isinstance(shape, Ball) else _polytope_flaw(shape)
+    if flaw is None:
+        KNOWN_SOLIDS.add(shape)
+    return flaw
+
+
+def _ball_flaw(ball: Ball) -> str | None:
+    if not np.abs([*ball.center, ball.radius]).max() <= MAX_MAGNITUDE:
+        return _OUT_OF_RANGE
+    return "the shape is empty: its radius must be more than 0" if ball.radius < THINNEST else None
+
+
+def _polytope_flaw(shape: Polytope) -> str | None:
+    if len(shape.offsets) > MAX_FACES:
+        return f"the shape has {len(shape.offsets):,} faces; the limit is {MAX_FACES:,}"
+    if not np.abs(shape.offsets).max(initial=0.0) <= MAX_MAGNITUDE:
+        return _OUT_OF_RANGE
+    if isinstance(shape, Box):
+        axis = int(np.argmin(shape.high - shape.low))
+        low, high = shape.low[axis], shape.high[axis]
+        if high - low < THINNEST:
+            return f"the shape is empty: min[{axis}] is {low:g} and must be below max, {high:g}"
+        return None
+    if not np.abs(np.linalg.norm(shape.normals, axis=1) - 1).max(initial=0.0) < _CANCELLED:
+        return "the shape's normals must have unit length; use Polytope.from_halfspaces"
+    if not _is_bounded(shape):
+        return "the shape is unbounded: add rows to A and b that close it on every side"
+    if _inner_radius(shape) < THINNEST:
+        return "the shape is empty or flat: no point is strictly inside all its faces"
+    return None
+
+
+def _is_bounded(shape: Polytope) -> bool:
+    """Bounded means that the normals span the space, and cancel with weights of 1 or more."""
+    normals = shape.normals
+    if len(normals) <= shape.dimension or np.linalg.matrix_rank(normals) < shape.dimension:
+        return False
+    weights = 1 + nnls(normals.T, -normals.sum(axis=0), maxiter=30 * len(normals))[0]
+    return bool(np.linalg.norm(weights @ normals) < _CANCELLED * len(normals))
+
+
+def _inner_radius(shape: Polytope) -> float:
+    """Positive if the bounded polytope has an interior."""
+    # Corners are quicker than an LP in low dimensions, and later stages want them anyway.
+    if shape.dimension > 3:
+        return shape.largest_ball().radius
+    return float(shape.depth(shape.vertices.mean(axis=0))) if len(shape.vertices) else 0.0

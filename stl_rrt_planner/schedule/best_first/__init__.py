@@ -1,0 +1,1 @@
+"""Schedules by best-first search over branches, order and places."""

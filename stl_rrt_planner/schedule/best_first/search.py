@@ -1,0 +1,226 @@
+"""Cyclic best-first search over branches, order and places: it answers early, then improves."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush, heappushpop, nsmallest
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...navigation.roadmap import Place, Roadmap
+from ...scenario.limits import MAX_VISITS
+from ...solvers.dbm import ROUND_OFF, ZERO, Time
+from ...stl.formula import horizon
+from ..partial import Choice, Hold, Item, PartialSchedule, Patrol, Visit
+from ..parts import Part
+from .heuristic import Heuristic
+from .moves import Moves, Pace
+
+# The cost of an item, in diameters. It breaks ties in favour of the schedule with fewer visits.
+_ITEM_COST = 1e-4
+# In ranking moves, a wait for a window to open counts as this share of the way it could have gone.
+_IDLE_COST = 0.3
+# In ranking moves, a response that nothing has set off counts as this many diameters. One that is
+# needed after all is still found, by breaking off the hold that avoids it.
+_EAGER_COST = 0.25
+# Each dead end adds this many diameters to the rank of its branch's moves. Otherwise a cheap branch
+# that cannot work, but has a patrol's endless variations, would keep the others from their turn.
+_DEAD_END_COST = 0.01
+# A dive tries this many moves at one depth before it goes on to the next.
+_TRIES_PER_DEPTH = 6
+# A partial schedule is compared with this many of the latest like it. A long patrol has thousands.
+_MOST_COMPARED = 12
+# A partial schedule keeps only its most promising moves.
+_MOST_MOVES = 24
+# Past roughly this much memory, the search drops the alternatives behind its present dive.
+_MOST_BYTES = 60_000_000
+
+
+class _Move(NamedTuple):
+    """An item to attend to, and the untried ways to do so. `bound` is on the cost.
+
+    `rank` counts `dead_ends` of the partial schedule's `branch`, which may since have met more.
+    """
+
+    rank: float
+    tie: int
+    bound: float
+    depth: int
+    item: Item
+    ways: Iterator[PartialSchedule]
+    branch: tuple[object, ...]
+    dead_ends: int = 0
+
+
+class BestFirstSearch:
+    """Each depth has a queue of moves, and a dive takes the most promising one from each.
+
+    Costs are lengths; to finish early, they are the metres that the time taken could have covered.
+    Moves that cannot beat `ceiling` are dropped. `blocker` is what stopped the deepest dive.
+    """
+
+    def __init__(
+        self, roadmap: Roadmap, heuristic: Heuristic, task: Part, pace: Pace, minimises_time: bool
+    ) -> None:
+        problem = roadmap.problem
+        self._moves, self._heuristic = Moves(roadmap, heuristic, pace), heuristic
+        self._speed, self._minimises_time = problem.mobility.top_speed * pace.speed, minimises_time
+        self._diameter = problem.diameter
+        self._queues: list[list[_Move]] = []
+        self._seen: dict[tuple[Any, ...], list[tuple[float, Array]]] = {}
+        self._dead_ends: Counter[tuple[object, ...]] = Counter()
+        self._ties, self._depth, self._deepest, self._stored = count(), 0, -1, 0
+        self.ceiling, self.blocker = np.inf, task.term
+        self._complete: list[PartialSchedule] = []
+        root = PartialSchedule(task, horizon(problem.scenario.formula))
+        if self._moves.settle(root):
+            self._admit(root)
+
+    @property
+    def exhausted(self) -> bool:
+        return not (self._complete or any(self._queues))
+
+    def cost(self, partial: PartialSchedule) -> float:
+        spent = partial.length + _ITEM_COST * self._diameter * (
+            partial.depth + len(partial.pending)
+        )
+        if self._minimises_time:
+            return self._speed * partial.dbm.earliest(partial.now) + 0.01 * spent
+        return spent
+
+    def search(self, moves: int) -> Iterator[PartialSchedule]:
+        """Complete schedules as they are found. The last dive may take it past this many moves."""
+        while True:
+            self._complete.sort(key=self.cost, reverse=True)
+            while self._complete:
+                yield self._complete.pop()
+            if self._depth >= len(self._queues):
+                self._depth = 0
+                if moves <= 0 or self.exhausted:
+                    return
+            queue, tries = self._queues[self._depth], 0
+            self._depth += 1
+            while queue and tries < _TRIES_PER_DEPTH:
+                move = self._pop(queue)
+                if move.bound < self.ceiling:
+                    moves, tries = moves - 1, tries + 1
+                    if self._advance(move):
+                        heappush(queue, move._replace(rank=move.rank + _ITEM_COST * self._diameter))
+                        break
+
+    def _pop(self, queue: list[_Move]) -> _Move:
+        """The best move, once each rank is up to date with its branch's dead ends."""
+        move = heappop(queue)
+        while more := self._dead_ends[move.branch] - move.dead_ends:
+            rank = move.rank + more * _DEAD_END_COST * self._diameter
+            move = heappushpop(queue, move._replace(rank=rank, dead_ends=move.dead_ends + more))
+        return move
+
+    def _advance(self, move: _Move) -> bool:
+        """Admit the next way to make a move. Options of a choice come together, to be compared."""
+        admitted = False
+        for child in move.ways:
+            child.depth = move.depth + 1
+            admitted |= self._admit(child)
+            if admitted and not isinstance(move.item, Choice):
+                break
+        if not admitted and move.branch and self.ceiling == np.inf:
+            self._dead_ends[move.branch] += 1
+        if not admitted and move.depth > self._deepest:
+            self._deepest, self.blocker = move.depth, move.item.part.term
+        return admitted
+
+    def _admit(self, partial: PartialSchedule) -> bool:
+        """Queue a partial schedule's moves, unless it misses a deadline or is dominated.
+
+        A patrol's return ranks last while something else is more urgent: it is often the nearest
+        thing to do, and gets the task no further.
+        """
+        if not partial.pending:
+            if promising := self.cost(partial) < self.ceiling:
+                self._complete.append(partial)
+            return promising
+        places, dues = zip(*map(self._heuristic.due, partial.pending), strict=True)
+        distances = {place: self._heuristic.distance(partial.node, place) for place in places}
+        if partial.depth > 2 * MAX_VISITS or not self._is_in_time(partial, places, dues, distances):
+            return False
+        dbm, cost = partial.dbm, self.cost(partial)
+        tours = self._heuristic.tours([place for place in distances if place.is_target])
+        least = min((distances[place] + tour for place, tour in tours.items()), default=0.0)
+        now, latest = dbm.earliest(partial.now), [dbm.lead(due, ZERO) for due in dues]
+        if now + least / self._speed > max(latest) + ROUND_OFF or cost + least >= self.ceiling:
+            return False
+        urgent = min(
+            (due for due, at in zip(latest, places, strict=True) if at.is_target), default=0
+        )
+        if self._is_dominated(partial, cost):
+            return False
+        ranked = []
+        for item in self._moves.available(partial, partial.pending):
+            place, due = self._heuristic.due(item)
+            rank = bound = cost + (distances[place] + tours[place] if place in tours else least)
+            if isinstance(item, Hold | Visit):
+                idle = (partial.dbm.earliest(item.start) - now) * self._speed - distances[place]
+                rank += _IDLE_COST * max(idle, 0.0) * place.is_target
+            elif isinstance(item, Patrol) and item.is_repeat:
+                rank += self._diameter * (partial.dbm.lead(due, ZERO) > urgent + ROUND_OFF)
+            rank += _EAGER_COST * self._diameter * partial.eager_responses
+            ranked.append((rank, next(self._ties), bound, item))
+        self._enqueue(partial, ranked)
+        return True
+
+    def _enqueue(
+        self, partial: PartialSchedule, ranked: list[tuple[float, int, float, Item]]
+    ) -> None:
+        while len(self._queues) <= partial.depth:
+            self._queues.append([])
+        for rank, tie, bound, item in nsmallest(_MOST_MOVES, ranked):
+            ways = self._moves.attend(partial, item)
+            move = _Move(rank, tie, bound, partial.depth, item, ways, partial.branch)
+            heappush(self._queues[partial.depth], move)
+        self._stored += partial.dbm.bounds.nbytes + 1000 * (5 + min(len(ranked), _MOST_MOVES))
+        if self._stored > _MOST_BYTES:
+            self._stored = 0
+            self._seen.clear()
+            for queue in self._queues[: partial.depth]:
+                queue.clear()
+
+    def _is_in_time(
+        self,
+        partial: PartialSchedule,
+        places: Sequence[Place],
+        dues: Sequence[Time],
+        distances: dict[Place, float],
+    ) -> bool:
+        """Narrow the times so that the robot leaves here, and each place it holds, in time."""
+        leaving = [
+            due.plus(-distances[at] / self._speed) for at, due in zip(places, dues, strict=True)
+        ]
+        if not partial.dbm.order_all(partial.now, leaving):
+            if partial.depth > self._deepest:
+                tightest = np.argmin([partial.dbm.lead(time, partial.now) for time in leaving])
+                self._deepest, self.blocker = partial.depth - 1, partial.pending[tightest].part.term
+            return False
+        for hold in partial.active:
+            held = self._heuristic.due(hold)[0]
+            if hold.part.operator is None:
+                gaps = zip((self._heuristic.gap(at, held) for at in places), dues, strict=True)
+                # The roadmap has too few points round a keep-out to say how far away it is.
+                slowness = held.is_target / self._speed
+                leaving = [due.plus(-gap * slowness) for gap, due in gaps if gap > 0]
+                if leaving and not partial.dbm.order_all(hold.end, leaving):
+                    return False
+        return True
+
+    def _is_dominated(self, partial: PartialSchedule, cost: float) -> bool:
+        alternatives = self._seen.setdefault(partial.signature(), [])
+        bounds = partial.dbm.bounds
+        for spent, wide in alternatives[-_MOST_COMPARED:]:
+            if spent <= cost + 1e-9 and (wide >= bounds - ROUND_OFF).all():
+                return True
+        alternatives.append((cost, bounds))
+        return False

@@ -1,0 +1,269 @@
+"""A partial schedule: where the robot has stopped so far, and what the task still asks.
+
+Times stay symbolic. The difference bound matrix holds all that the task's windows and the travel
+times imply, so the search chooses only branches, order and places.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass
+from math import inf
+from typing import Any, NamedTuple
+
+from ..constraints.requirement import Requirement
+from ..navigation.roadmap import Leg
+from ..solvers.dbm import ROUND_OFF, ZERO, DifferenceBoundMatrix, Time
+from ..stl.formula import Always, And, Or, Until
+from .parts import Part
+
+
+class Hold(NamedTuple):
+    """Meet `requirement` from `start` to `end`.
+
+    If `part` is an `Or`, the robot may break off, and meet one of its other options meanwhile.
+    """
+
+    part: Part
+    start: Time
+    end: Time
+    requirement: Requirement
+
+
+class Choice(NamedTuple):
+    """An option of the `Or` is to hold from `start` to `end`. `spent` is the one that just did."""
+
+    part: Part
+    start: Time
+    end: Time
+    spent: Part | None = None
+
+
+class Patrol(NamedTuple):
+    """`part` is to hold by `start`, then every `gap` seconds, until it has done so after `end`."""
+
+    part: Part
+    start: Time
+    end: Time
+    gap: float
+    is_repeat: bool = False
+
+
+class Visit(NamedTuple):
+    """`part` is to hold at some time from `start` to `end`.
+
+    That time gets its clock only when the visit is made, which keeps a long tour's matrix small.
+    """
+
+    part: Part
+    start: Time
+    end: Time
+
+
+Item = Hold | Choice | Patrol | Visit
+
+
+@dataclass(frozen=True)
+class Link:
+    """`first` is no later than `second`: for the task's sake, or else for the route's."""
+
+    first: Time
+    second: Time
+    for_task: bool
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The robot arrives along `leg` at `time`, at least `seconds` after the stop before."""
+
+    time: Time
+    leg: Leg
+    seconds: float
+
+
+class PartialSchedule:
+    """Methods change it in place, and return False if that leaves it impossible.
+
+    An `active` hold has been begun: the route keeps to its requirement until it is released.
+    """
+
+    def __init__(self, task: Part, horizon: float) -> None:
+        self.node, self.now, self.length, self.depth = 0, ZERO, 0.0, 0
+        self.pending: list[Item] = []
+        self.active: list[Hold] = []
+        self.dbm, self.clocks, self.horizon = DifferenceBoundMatrix(), 1, horizon
+        # Responses given from the outset, although the robot might never set them off.
+        self.eager_responses = 0
+        # The options that it has taken, of the choices whose time is fixed.
+        self.branch: tuple[tuple[int, int], ...] = ()
+        # Options could take turns for ever, so between further turns the robot has to move.
+        self._has_switched = False
+        self._trail: tuple[Any, ...] = ()
+        self.require(task, ZERO, ZERO)
+
+    def fork(self) -> PartialSchedule:
+        twin = copy(self)
+        twin.pending, twin.active, twin.dbm = self.pending[:], self.active[:], self.dbm.copy()
+        return twin
+
+    def history(self) -> list[Link | Stop | Hold]:
+        events, trail = [], self._trail
+        while trail:
+            trail, event = trail
+            events.append(event)
+        return events[::-1]
+
+    def has_come(self, time: Time) -> bool:
+        """Whether a time cannot be later than the present stop."""
+        return self.dbm.lead(time, self.now) <= ROUND_OFF
+
+    def is_serving(self, item: Item) -> bool:
+        """Whether it is a patrol for which staying longer does as much as a new visit."""
+        if not (isinstance(item, Patrol) and item.is_repeat):
+            return False
+        stays = (hold.start.clock != hold.end.clock == item.start.clock for hold in self.active)
+        return any(stays) and len(list(item.part.requirements())) == 1
+
+    def require(self, part: Part, start: Time, end: Time) -> None:
+        """Add the items that make `part` true at every time from `start` to `end`."""
+        first, last = part.window.start, part.window.end
+        if part.requirement is not None:
+            self.pending.append(Hold(part, start, end, part.requirement))
+        elif part.operator is And:
+            for operand in part.parts:
+                self.require(operand, start, end)
+        elif part.operator is Or:
+            self.pending.append(Choice(part, start, end))
+        elif part.operator is Always:
+            self.require(part.parts[0], start.plus(first), end.plus(last))
+        else:
+            goal, when = part.parts[-1], end.plus(first)
+            if first == last:
+                self.require(goal, start.plus(first), when)
+            else:
+                if start != end:
+                    self.pending.append(Patrol(goal, start.plus(last), when, last - first))
+                if part.operator is Until:
+                    when = self._clock(when, last - first)
+                    self.require(goal, when, when)
+                elif start == end:
+                    self.pending.append(Visit(goal, when, end.plus(last)))
+            if part.operator is Until:
+                self.require(part.parts[0], start, when)
+
+    def choices(self, choice: Choice) -> Iterator[PartialSchedule]:
+        """A partial schedule for each way to meet a choice that has been taken off this one."""
+        plain = choice.part.parts[0].requirement
+        if plain is not None:
+            twin = self.fork()
+            part = choice.part.parts[0] if choice.start == choice.end else choice.part
+            twin.pending.append(Hold(part, choice.start, choice.end, plain))
+            yield twin
+        for twin in self.detours(*choice):
+            twin.eager_responses += plain is not None and choice.start != choice.end
+            yield twin
+
+    def detours(
+        self, either: Part, start: Time, end: Time, spent: Part | None = None
+    ) -> Iterator[PartialSchedule]:
+        """Meet a temporal option from `start`: to the end, or until another takes over."""
+        plain = either.parts[0].requirement
+        for option in either.parts[plain is not None :]:
+            if option is spent:
+                continue
+            twin = self.fork()
+            twin.require(option, start, end)
+            yield twin
+            if start != end and not (spent and self._has_switched):
+                twin = self.fork()
+                twin._has_switched |= spent is not None
+                switch = twin._clock(start, inf)
+                if twin.order(switch, end, for_task=True):
+                    twin.require(option, start, switch)
+                    rest = (
+                        Hold(either, switch, end, plain)
+                        if plain
+                        else Choice(either, switch, end, option)
+                    )
+                    twin.pending.append(rest)
+                    yield twin
+
+    def opened(self, visit: Visit) -> PartialSchedule:
+        """With the parts of a visit that has been taken off this partial schedule."""
+        twin = self.fork()
+        when = twin._clock(visit.start, visit.end.offset - visit.start.offset)
+        twin.require(visit.part, when, when)
+        return twin
+
+    def visits(self, patrol: Patrol, lingers: bool) -> Iterator[PartialSchedule]:
+        """The next visit of a patrol that has been taken off: as its last, and as one of more."""
+        for is_last in True, False:
+            twin = self.fork()
+            arrival = departure = twin._clock(ZERO, inf)
+            if lingers:
+                departure = twin._clock(arrival, inf)
+            links = [(arrival, patrol.start), (departure, patrol.end)]
+            if is_last:
+                links[1:] = (patrol.end, departure), (departure, patrol.end.plus(patrol.gap))
+            if not patrol.is_repeat:  # A stay that ends before the first window opens is no use.
+                links.append((patrol.start.plus(-patrol.gap), departure))
+            if all(twin.order(*link, for_task=True) for link in links):
+                twin.require(patrol.part, arrival, departure)
+                if not is_last:
+                    again = patrol._replace(start=departure.plus(patrol.gap), is_repeat=True)
+                    twin.pending.insert(0, again)
+                yield twin
+
+    def travel(self, node: int, leg: Leg, seconds: float) -> bool:
+        """Stop next at `node`."""
+        earliest, self.now = self.now.plus(seconds), Time(self.clocks)
+        self.dbm.add(self.clocks, earliest, inf)
+        self.clocks += 1
+        self.node, self.length = node, self.length + leg.length
+        self._has_switched &= not leg.length
+        self._trail = self._trail, Stop(self.now, leg, seconds)
+        return self.dbm.order(self.now, ZERO.plus(self.horizon))
+
+    def begin(self, hold: Hold) -> bool:
+        """Take up a pending hold at this stop. A mere visit is over at once."""
+        self.pending.remove(hold)
+        self.active.append(hold)
+        return self.order(self.now, hold.start) and (hold.start != hold.end or self.release(hold))
+
+    def release(self, hold: Hold) -> bool:
+        """Stay at this stop until an active hold is over."""
+        self.break_off(hold, hold.end)
+        return self.order(hold.end, self.now)
+
+    def break_off(self, hold: Hold, end: Time) -> None:
+        self.active.remove(hold)
+        self._trail = self._trail, hold._replace(end=end)
+
+    def order(self, first: Time, second: Time, for_task: bool = False) -> bool:
+        self._trail = self._trail, Link(first, second, for_task)
+        return self.dbm.order(first, second)
+
+    def signature(self) -> tuple[Any, ...]:
+        """Drop the clocks that no longer matter. Equal signatures have comparable matrices."""
+        slots = {0: 0}
+        slots.setdefault(self.now.clock, 1)
+        items = []
+        for group in self.pending, self.active:
+            group.sort(key=lambda item: item.part.index)
+            for item in group:
+                first = slots.setdefault(item.start.clock, len(slots))
+                last = slots.setdefault(item.end.clock, len(slots))
+                kind = type(item), isinstance(item, Choice) and item.spent
+                items.append((item.part, *kind, first, item.start.offset, last, item.end.offset))
+        self.dbm = self.dbm.only(list(slots))
+        return self.node, len(self.active), *items
+
+    def _clock(self, earliest: Time, width: float) -> Time:
+        time = Time(self.clocks)
+        self.clocks += 1
+        self.dbm.add(time.clock, earliest, width)
+        self._trail = self._trail, Link(earliest, time, True)
+        if width < inf:
+            self._trail = self._trail, Link(time, earliest.plus(width), True)
+        return time

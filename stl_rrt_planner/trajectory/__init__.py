@@ -1,1 +1,0 @@
-"""Convex refinement of a trajectory, and its certificate."""

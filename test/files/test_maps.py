@@ -1,0 +1,147 @@
+import io
+import random
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from stl_rrt_planner.errors import InvalidInputError
+from stl_rrt_planner.files.maps import grid_from_occupancy, load_map
+from stl_rrt_planner.files.scenario_file import load_scenario
+
+# Occupied, unknown and free, as map_saver writes them.
+ROW = np.array([[0, 205, 254]], np.uint8)
+SCENARIO = "system: {model: single_integrator, max_speed: 1}\nmap: the map.yaml\n"
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(pixels=ROW, name="the map.pgm", **keys):
+        image = pixels if isinstance(pixels, Image.Image) else Image.fromarray(pixels)
+        image.save(tmp_path / name)
+        defaults = {"image": name, "resolution": 0.5, "origin": [0, 0, 0], "negate": 0}
+        keys = defaults | {"occupied_thresh": 0.65, "free_thresh": 0.196} | keys
+        path = tmp_path / "the map.yaml"
+        path.write_text("".join(f"{key}: {value}\n" for key, value in keys.items()))
+        return path
+
+    return save
+
+
+def cells(path, unknown="blocked"):
+    return "".join("#" if cell else "." for cell in load_map(path, unknown).blocked[0])
+
+
+@pytest.mark.parametrize("mode", ["L", "P", "RGB", "RGBA", "LA"])
+def test_every_kind_of_png_reads_as_the_pgm_does(save, mode):
+    for path in save(), save(Image.fromarray(ROW).convert(mode), "map.png"):
+        assert (cells(path), cells(path, "free")) == ("##.", "#..")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"P2\r\n# saved by hand\r\n3 1\r\n255\r\n0 205 254\r\n",
+        b"P5\r\n3 1\r\n255\r\n" + ROW.tobytes(),
+        b"P5 3 1 100\n" + bytes([0, 70, 100]),
+        b"P5 3 1 65535\n" + (ROW.astype(">u2") * 257).astype(">u2").tobytes(),
+    ],
+)
+def test_every_kind_of_pgm(save, content):
+    path = save()
+    path.with_suffix(".pgm").write_bytes(content)
+    assert (cells(path), cells(path, "free")) == ("##.", "#..")
+
+
+@pytest.mark.parametrize(
+    ("pixels", "keys", "careful", "bold"),
+    [
+        ([255, 50, 1], {"negate": 1}, "##.", "#.."),
+        ([255, 50, 1], {"negate": "true"}, "##.", "#.."),
+        ([0, 150, 254], {"mode": "scale"}, "##.", "##."),
+        ([100, 50, 255, 10, 0], {"mode": "raw"}, "###..", "##..."),
+        ([[0, 255], [255, 0], [255, 255]], {"name": "map.png"}, "##.", "#.."),
+    ],
+)
+def test_modes_negation_and_transparency(save, pixels, keys, careful, bold):
+    path = save(np.array([pixels], np.uint8), **keys)
+    assert (cells(path), cells(path, "free")) == (careful, bold)
+
+
+def test_a_threshold_that_frees_unknown_cells_is_followed_with_a_warning(save, caplog):
+    assert cells(save(free_thresh=0.25)) == "#.."
+    assert "0.196" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("yaw", "centre"), [(0, [10.25, 20.75]), ("-nan", [10.25, 20.75]), (np.pi / 2, [9.25, 20.25])]
+)
+def test_the_top_left_pixel_lands_where_the_origin_puts_it(save, yaw, centre):
+    pixels = np.array([[0, 254, 254], [254, 254, 254]], np.uint8)
+    grid = load_map(save(pixels, origin=f"[10, 20, {yaw}]"))
+    assert np.allclose(grid.rim.data, [centre])
+    assert grid.extent.depth(np.array(centre)) == pytest.approx(0.25)
+
+
+def test_the_grid_is_kept_until_a_file_changes(save):
+    first = load_map(save())
+    assert load_map(save()) is first
+    assert cells(save(ROW[:, ::-1].copy())) == ".##"
+    assert load_map(save(resolution=0.1)).resolution == 0.1
+
+
+def test_a_scenario_takes_its_workspace_and_its_walls_from_the_map(save):
+    path = save().with_name("scenario.yaml")
+    path.write_text(SCENARIO + "start: [0.75, 0.25]\nunknown_cells: free")
+    assert load_scenario(path).workspace.high.tolist() == [1.5, 0.5]
+    path.write_text(SCENARIO + "start: [0.75, 0.25]")
+    with pytest.raises(InvalidInputError, match=r":3: start: .* inside a blocked cell"):
+        load_scenario(path)
+
+
+def test_a_message_follows_the_same_rules():
+    values = [[100, 26, 25, 0, -1]]
+    assert grid_from_occupancy(values, 0.1).blocked.tolist() == [[1, 1, 0, 0, 1]]
+    assert grid_from_occupancy(values, 0.1, unknown="free").blocked.tolist() == [[1, 1, 0, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"resolution": 0}, ":2: resolution"),
+        ({"origin": [0, 0]}, r":3: origin: expected \[x, y, yaw\]"),
+        ({"free_thresh": 0.9}, "must not be above occupied_thresh"),
+        ({"occupied_thresh": 65}, "from 0 to 1"),
+        ({"mode": "trinery"}, "did you mean 'trinary'"),
+        ({"negat": 1}, "did you mean 'negate'"),
+        ({"image": "gone.pgm"}, "gone.pgm: cannot read"),
+        ({"image": "the map.yaml"}, "not a PGM, PNG"),
+    ],
+)
+def test_mistakes(save, keys, message):
+    with pytest.raises(InvalidInputError, match=message):
+        load_map(save(**keys))
+
+
+@pytest.mark.parametrize("body", ["", "0 1", "0 1 2 3", "0 1 -2", "0 1 x", "0 1 256", "9" * 99])
+def test_a_damaged_text_pgm(save, body):
+    path = save()
+    path.with_suffix(".pgm").write_text("P2 3 1 255 " + body)
+    with pytest.raises(InvalidInputError, match="expected 3 by 1 pixels from 0 to 255"):
+        load_map(path)
+
+
+@pytest.mark.parametrize("kind", ["PPM", "PNG", "BMP", "JPEG"])
+def test_damaged_images_are_refused_by_name_or_read(save, kind):
+    rng, path, buffer, refused = random.Random(0), save(), io.BytesIO(), 0
+    Image.fromarray(np.tile(ROW, (4, 2))).save(buffer, kind)
+    for _ in range(100):
+        content = bytearray(buffer.getvalue())
+        content[rng.randrange(min(len(content), 60))] = rng.randrange(256)
+        path.with_suffix(".pgm").write_bytes(content[: rng.choice([None, None, -5, 20])])
+        try:
+            load_map(path)
+        except InvalidInputError as error:
+            assert "the map.pgm" in str(error)
+            refused += 1
+    assert refused > 10

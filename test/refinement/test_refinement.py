@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from small_room import CART, planned, room, scheduled, square
+
+from stl_rrt_planner import certify
+from stl_rrt_planner.geometry.shapes import Ball, Box
+from stl_rrt_planner.refinement.guide import guide
+from stl_rrt_planner.refinement.scp import Fit, fitted, refinements
+from stl_rrt_planner.rrt.corridor import Corridor
+
+
+def test_a_detour_round_a_disc_is_near_its_true_length():
+    pillar, goal = Ball(np.array([5.0, 5.0]), 1.8), {"a": square(9, 5, 0.21)}
+    scenario = room("F[0,30] a", start=(1, 5), obstacles=(pillar,), robot_radius=0.2, regions=goal)
+    shortest = 2 * np.sqrt(4**2 - 2**2) + 2 * np.pi / 3
+    assert shortest - 0.02 < planned(scenario, stop_at_first=False).length < 1.01 * shortest
+
+
+def test_a_visit_on_the_way_costs_nothing():
+    regions = {"line": Box.between([4, 0], [5, 10]), "a": square(9, 4.3, 0.21)}
+    result = planned(room("F[0,9] line & F[0,9] a", regions=regions), stop_at_first=False)
+    assert result.length == pytest.approx(np.hypot(8, 3.3), rel=2e-3)
+
+
+@pytest.mark.parametrize("objective", ["length", "time", "effort"])
+def test_every_refinement_is_valid(objective):
+    scenario = room("F[0,30] G[0,2] a & F[0,40] c & G[0,25] !mid", CART, obstacles=(square(4, 2),))
+    corridor = Corridor(*scheduled(scenario))
+    first = fitted(Fit(corridor, guide(corridor)), "energy")
+    fits = [first, *refinements(first, objective)]
+    assert len(fits) > 1
+    for fit in fits:
+        assert certify(scenario, fit.motion, scenario.margin).faults == ()
+
+
+def test_a_cart_rounds_a_corner_without_stopping_and_ends_at_rest():
+    block = Box.between([3, -1], [11, 6])
+    result = planned(room("F[0,30] b", CART, obstacles=(block,)), stop_at_first=False)
+    arrival = result.schedule[0].start
+    times = np.append(np.linspace(0.2 * arrival, 0.8 * arrival), 30)
+    speeds = np.linalg.norm(result.trajectory.states_at(CART, times)[:, 2:], axis=1)
+    assert speeds[:-1].min() > 0.6 * speeds.max()
+    assert speeds[-1] < 0.01
