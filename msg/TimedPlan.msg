@@ -34,3 +34,10 @@ float64[] inputs                 # N inputs, each held over its step
 float64[] reference_times
 float64[] reference_positions    # one point after another
 float64[] reference_velocities
+
+float64 slack                    # the longest hold-up that the schedule absorbs; may be infinite
+float64 obstacle_time            # the time on the obstacles' paths at the plan's time 0
+Shape disturbance                # the request's alone
+float64[] feedback               # K of u = inputs[k] + K (x - planned x), row after row; or empty
+Tube tube                        # the states that this feedback stays in; or empty
+bool supervised                  # drive no farther than each Permit allows, and never replan alone

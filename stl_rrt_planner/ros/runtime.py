@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import gc
+import re
 import signal
+import time
 from collections.abc import Callable
 
 import rclpy
@@ -21,6 +23,38 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Python handles a signal only between waits, so this is the delay of a shutdown, in seconds.
 _LONGEST_WAIT = 0.1
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# Seconds of silence after which a cause that returns is news again.
+_FORGOTTEN = 30.0
+_NUMBER = re.compile(r"-?\d+\.\d+")
+
+
+class Journal:
+    """A node's log, in which a cause that keeps recurring stands once.
+
+    Sentences that differ only in their decimal figures, such as a pose's age, are one cause.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self._logger = node.get_logger()
+        self._last_seen: dict[str, float] = {}
+
+    def info(self, text: str) -> None:
+        if self._is_news(text):
+            self._logger.info(text)
+
+    def warning(self, text: str) -> None:
+        if self._is_news(text):
+            self._logger.warning(text)
+
+    def error(self, text: str) -> None:
+        if self._is_news(text):
+            self._logger.error(text)
+
+    def _is_news(self, text: str) -> bool:
+        cause, now = _NUMBER.sub("#", text), time.monotonic()
+        recent = {key: seen for key, seen in self._last_seen.items() if now - seen < _FORGOTTEN}
+        self._last_seen = {**recent, cause: now}
+        return cause not in recent
 
 
 def run(make_node: Callable[[], Node]) -> int:
