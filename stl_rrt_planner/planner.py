@@ -8,10 +8,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from .planning.outcome import run
 from .planning.request import Request
-from .result import Plan
+from .result import Plan, Status
 from .scenario.problem import Scenario
 
 
@@ -38,9 +39,17 @@ def plan(
     `on_plan` gets each better plan as it is certified. `cancelled` is polled; when it returns
     True, or on Ctrl-C, the best plan so far is returned.
     """
-    return run(
-        scenario,
-        Request(
-            seed, time_limit, stop_at_first, max_iterations, encoding, objective, on_plan, cancelled
-        ),
+    report = on_plan and (lambda better: on_plan(_with_warnings(better, scenario)))
+    request = Request(
+        seed, time_limit, stop_at_first, max_iterations, encoding, objective, report, cancelled
     )
+    return _with_warnings(run(scenario, request), scenario)
+
+
+def _with_warnings(result: Plan, scenario: Scenario) -> Plan:
+    """The result, with what was guessed or dropped in reading its scenario and its task."""
+    if not isinstance(scenario, Scenario):
+        return result
+    of_task = () if result.status == Status.INVALID_INPUT else scenario.task_warnings
+    warnings = tuple(dict.fromkeys((*scenario.warnings, *of_task, *result.warnings)))
+    return replace(result, warnings=warnings)

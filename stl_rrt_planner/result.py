@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Any
 
 from .arrays import Array
 from .dynamics.motion import Trajectory
@@ -44,6 +45,10 @@ class Plan:
     it. `cost` is the value of `objective`. `timing` holds the seconds from the request's start to
     `first_solution` and in `total`, and those spent in each stage. `tree` holds the search
     tree's edges as segments between positions, with shape (segments, 2, dimension).
+
+    `slack` is the longest hold-up, in seconds, that the schedule absorbs; None if nothing bounds
+    it. `feedback` is the gain K of u = planned u + K (x - planned x), which keeps the state within
+    `tube`. A fleet's plan has no trajectory of its own, but a plan for each of its `robots`.
     """
 
     status: Status
@@ -64,3 +69,8 @@ class Plan:
     timing: Mapping[str, float] = field(default_factory=dict)
     polytope: TimeVaryingPolytope | None = None
     tree: Array | None = None
+    warnings: tuple[str, ...] = ()
+    slack: float | None = None
+    feedback: Array | None = None
+    tube: Any = None
+    robots: Mapping[str, Plan] = field(default_factory=dict)

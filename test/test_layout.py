@@ -7,7 +7,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "stl_rrt_planner"
 ORDER = [
-    *("version", "arrays", "errors", "wording", "budget"),
+    *("version", "arrays", "errors", "wording", "warning", "budget"),
     *("solvers", "geometry", "dynamics", "stl", "scenario", "certificate"),
     *("constraints", "navigation", "infeasibility", "schedule", "encoding", "rrt", "refinement"),
     *("result", "planning", "planner", "control", "files", "plots"),

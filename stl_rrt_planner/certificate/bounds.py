@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..dynamics.system import Limit
+from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball, Polytope, Shape
 from .arcs import MOST_ARCS, MOST_ROUNDS, PARTS, Arcs, norms
 
@@ -14,6 +15,7 @@ RELATIVE_ROUND_OFF = 1e-8
 LARGEST_ROUND_OFF = 1e-7
 # A face through the origin has no size of its own, so it takes this share of its shape's.
 _LEAST_FACE_SIZE = 1e-4
+_SQUARE = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 
 
 def round_off(size: Array | float) -> Array:
@@ -52,6 +54,34 @@ def limit_faults(limit: Limit, arcs: Arcs) -> list[str]:
             break
         arcs = arcs.split()
     return [f"The state cannot be shown to stay inside {limit.name} at {arcs.time(0, 0):.6g} s."]
+
+
+def workspace_faults(workspace: Area, position: tuple[int, ...], arcs: Arcs) -> list[str]:
+    """As `limit_faults`. In an outline, each arc's enclosure must lie within the polygon."""
+    if not isinstance(workspace, Outline):
+        return limit_faults(Limit("workspace", position, workspace), arcs)
+    import shapely
+
+    slack = float(round_off(np.ptp(workspace.corners, axis=0).max()))
+    room = workspace.polygon.buffer(slack)
+    shapely.prepare(room)
+    for _ in range(MOST_ROUNDS):
+        first, last, bulge, blur = arcs.view(position)
+        depths = workspace.depth(np.stack([first, last], axis=1))
+        if depths.min() < -slack:
+            row, end = divmod(int(depths.argmin()), 2)
+            excess, time = -depths[row, end], arcs.time(row, end)
+            return [f"The state is {excess:.3g} outside workspace at {time:.6g} s."]
+        unsure = np.flatnonzero(depths[:, 0] < norms(last - first) + norms(np.abs(bulge) + blur))
+        controls = ((first + last) / 2 + 2 * bulge)[:, None] + 2 * blur[:, None] * _SQUARE
+        points = np.concatenate([first[:, None], controls, last[:, None]], axis=1)[unsure]
+        arcs = arcs[unsure[~shapely.covers(room, shapely.convex_hull(shapely.linestrings(points)))]]
+        if not len(arcs):
+            return []
+        if PARTS * len(arcs) > MOST_ARCS:
+            break
+        arcs = arcs.split()
+    return [f"The state cannot be shown to stay inside workspace at {arcs.time(0, 0):.6g} s."]
 
 
 def _forgiving(shape: Shape) -> Shape:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..geometry.grid import OccupancyGrid
+from ..geometry.outline import Area, convex_cover
 from ..geometry.shapes import Shape
 from ..scenario.problem import Scenario
 from .arcs import MOST_ARCS, MOST_ROUNDS, PARTS, Arcs, norms
@@ -63,13 +64,16 @@ class _Search:
         self.precision = _PRECISION * scenario.tolerance
         self.found = self.proved = (inf, 0.0, _MAP)
 
-    def among_shapes(self, arcs: Arcs, obstacles: Sequence[Shape]) -> None:
+    def among_shapes(self, arcs: Arcs, areas: Sequence[Area]) -> None:
+        covers = [convex_cover(area) for area in areas]
+        obstacles = [shape for cover in covers for shape in cover]
+        owners = np.arange(len(areas)).repeat([len(cover) for cover in covers])
         rows, numbers = self._overlapping_bounds(arcs, obstacles)
         near = {number: obstacles[number] for number in np.unique(numbers).tolist()}
         for members, solids in stacked(near):
             which = np.minimum(np.searchsorted(members, numbers), len(members) - 1)
             own = members[which] == numbers
-            self._narrow(arcs, rows[own], solids, which[own], members)
+            self._narrow(arcs, rows[own], solids, which[own], owners[members])
 
     def among_cells(self, arcs: Arcs, grid: OccupancyGrid) -> None:
         """Only the rim of the blocked cells is searched: a path from outside must cross it."""

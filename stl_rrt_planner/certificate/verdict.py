@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..dynamics.motion import Trajectory
-from ..dynamics.system import Limit
 from ..errors import InvalidInputError
 from ..scenario.problem import Scenario
 from ..stl.formula import Inequality, horizon, walk
 from .arcs import Arcs
-from .bounds import input_faults, limit_faults
+from .bounds import input_faults, limit_faults, workspace_faults
 from .clearance import check_clearance
 from .flow import Flow
 from .task import check_task
@@ -55,6 +54,8 @@ def certify(scenario: Scenario, trajectory: Trajectory, margin: float) -> Certif
     if fault := _malformed(scenario, times, states, inputs):
         return _rejected(fault)
     faults = input_faults(system.input_bounds, times, inputs)
+    if scenario.disturbance is not None:
+        faults.append("Held inputs alone cannot be certified under a disturbance.")
     forcing = inputs @ system.input_matrix.T + system.drift
     watched = sorted({*system.position, *map(system.state_names.index, _states_in_task(scenario))})
     # An unstable system can overflow. What is not finite fails every comparison that passes a plan.
@@ -68,7 +69,8 @@ def certify(scenario: Scenario, trajectory: Trajectory, margin: float) -> Certif
         fine = coarse and coarse.flattened(watched, _FINE_SAG * scenario.tolerance)
         if not (coarse and fine):
             return _rejected(*faults, "The motion swings too far or too often to be certified.")
-        for limit in scenario.limits:
+        faults += workspace_faults(scenario.workspace, system.position, coarse)
+        for limit in system.limits:
             faults += limit_faults(limit, coarse)
     needed = horizon(scenario.formula)
     if times[-1] < needed - _TIME_ROUND_OFF:
@@ -88,7 +90,7 @@ def certify_recording(scenario: Scenario, times: ArrayLike, states: ArrayLike) -
     if len(clock) == 1:
         clock, rows = np.array([0.0, np.finfo(float).tiny]), rows.repeat(2, axis=0)
     arcs = Arcs.straight(clock, rows)
-    faults = limit_faults(Limit("workspace", position, scenario.workspace), arcs)
+    faults = workspace_faults(scenario.workspace, position, arcs)
     return _measured(scenario, arcs, arcs, names, position, scenario.margin or 0.0, faults)
 
 
@@ -105,6 +107,8 @@ def _measured(
     clearance, collisions = check_clearance(scenario, coarse, position)
     robustness, misses = check_task(scenario, fine, names, position, margin, complete)
     length = fine.length(position, _FINE_SAG * scenario.tolerance)
+    if scenario.moving_obstacles or scenario.robots:
+        faults.append("Obstacles with a path, and fleets, cannot be certified.")
     found = (*faults, *collisions, *misses)
     return Certificate(not found, found, robustness, clearance, length)
 

@@ -8,13 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.facets import inner_polytope, outer_polytope
+from ..geometry.facets import directions, inner_polytope, outer_polytope
+from ..geometry.outline import Outline, convex_hull
 from ..geometry.shapes import Polytope
 from ..scenario.problem import Scenario
 from ..stl.formula import And, Constant, Formula, Inequality, Not, Or, Region
 
 # By dimension: a disc gets 32 faces, which costs 0.5% of its radius, and a ball 98, for 4%.
-_ROUND_DETAIL = {2: 4, 3: 2}
+_ROUND_DETAIL = {1: 1, 2: 4, 3: 2}
+# The corners of an outline get 16 faces to the turn, which costs 2% of the margin.
+_BEVEL_DETAIL = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class Condition:
     """All of: the convex sets, the keep-outs, and one option from each choice.
 
     Round regions are replaced by polytopes on the safe side, so a condition's robustness is a
-    lower bound on that of its `formula`.
+    lower bound on that of its `formula`. An outline is its hull, less the pockets in it.
     """
 
     formula: Formula
@@ -78,12 +81,19 @@ def compile_condition(formula: Formula, scenario: Scenario) -> Condition:
         case Constant(value):
             return Condition(formula, size, choices=() if value else ((),))
         case Region(name):
-            faces = inner_polytope(scenario.regions[name], detail)
-            normals = faces.normals @ np.eye(size)[list(position)]
-            return Condition(formula, size, (Inside(normals, faces.offsets, faces),))
+            region = scenario.regions[name]
+            faces = inner_polytope(convex_hull(region), detail)
+            inside = Inside(faces.normals @ np.eye(size)[list(position)], faces.offsets, faces)
+            pockets = region.pockets if isinstance(region, Outline) else ()
+            outsides = tuple(Outside(_bevelled(pocket), position) for pocket in pockets)
+            return Condition(formula, size, (inside,), outsides)
         case Not(Region(name)):
-            faces = outer_polytope(scenario.regions[name], detail)
-            return Condition(formula, size, outsides=(Outside(faces, position),))
+            region = scenario.regions[name]
+            if isinstance(region, Outline):
+                parts = list(map(_bevelled, region.pieces))
+            else:
+                parts = [outer_polytope(region, detail)]
+            return Condition(formula, size, (), tuple(Outside(part, position) for part in parts))
         case Inequality(coefficients, bound):
             row, offsets = np.zeros((1, size)), np.array([bound])
             for state, weight in coefficients:
@@ -97,6 +107,13 @@ def compile_condition(formula: Formula, scenario: Scenario) -> Condition:
             options = tuple(compile_condition(operand, scenario) for operand in operands)
             return Condition(formula, size, choices=(options,))
     raise ValueError(f"not a condition in normal form: {formula}")
+
+
+def _bevelled(polygon: Polytope) -> Polytope:
+    """The same polygon with faces that touch its corners, which then stay round when it grows."""
+    fan = directions(2, _BEVEL_DETAIL)
+    normals = np.vstack([polygon.normals, fan[(fan @ polygon.normals.T).max(axis=1) < 1 - 1e-6]])
+    return Polytope(normals, polygon.support(normals))
 
 
 def all_of(parts: list[Condition]) -> Condition:

@@ -41,9 +41,10 @@ class TightenedProblem:
         self.tightening = tightening_scale * scenario.tolerance
         self.position = list(self.system.position)
         self.start = scenario.start[self.position]
-        self.mobility = Mobility(self.system, scenario.workspace)
+        self.mobility = Mobility(self.system, scenario.hull)
         radius = scenario.robot_radius + self.tightening / 2
-        self.free = FreeSpace(budget.watched(scenario.obstacles), scenario.grid, radius, self.start)
+        obstacles = budget.watched(scenario.convex_obstacles)
+        self.free = FreeSpace(obstacles, scenario.grid, radius, self.start)
         self._requirements: dict[Formula, Requirement] = {}
 
     def requirement(self, formula: Formula) -> Requirement:

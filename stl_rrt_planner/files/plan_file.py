@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import logging
 import math
 from dataclasses import asdict
 from os import PathLike
@@ -17,6 +16,7 @@ from ..dynamics.motion import Trajectory
 from ..errors import InvalidInputError
 from ..result import Plan, ScheduleEntry, Status
 from ..scenario.limits import MAX_MAGNITUDE, MAX_TRAJECTORY_BYTES, MAX_TRAJECTORY_ROWS
+from ..warning import warn
 from ..wording import shown, suggestion
 from .entry import Entry
 from .output import write_atomically
@@ -27,19 +27,25 @@ FORMAT = 1
 
 _TEXTS = ("message", "task", "encoding", "guarantee", "objective")
 _COUNTS = ("seed", "iterations")
-_FIGURES = ("margin", "robustness", "clearance", "length", "cost")
+_FIGURES = ("margin", "robustness", "clearance", "length", "cost", "slack")
 # JSON has no infinity, so in a success these are null when nothing bounds them.
 _UNBOUNDED = ("robustness", "clearance")
 _ARRAYS = ("times", "states", "inputs")
-_KEYS = ("format", "status", *_TEXTS, *_COUNTS, *_FIGURES, "timing", "schedule", *_ARRAYS)
+_KEYS = (
+    *("format", "status", "warnings", *_TEXTS, *_COUNTS, *_FIGURES),
+    *("timing", "schedule", *_ARRAYS, "feedback", "robots"),
+)
+_ROBOT_KEYS = tuple(key for key in _KEYS if key != "robots")
 _MOST_KEYS = 100
-
-_log = logging.getLogger(__name__)
 
 
 def write_plan(plan: Plan, path: str | PathLike[str]) -> None:
     """Save the plan atomically. Its numbers read back exactly; its tree and polytope are left."""
-    content: dict[str, Any] = {"format": FORMAT, "status": str(plan.status)}
+    write_atomically(path, f"{_spell({'format': FORMAT} | _content(plan))}\n".encode())
+
+
+def _content(plan: Plan) -> dict[str, Any]:
+    content: dict[str, Any] = {"status": str(plan.status), "warnings": list(plan.warnings)}
     content |= {key: getattr(plan, key) for key in _TEXTS}
     content |= {key: int(getattr(plan, key)) for key in _COUNTS}
     content |= {key: _finite(getattr(plan, key)) for key in _FIGURES}
@@ -50,8 +56,11 @@ def write_plan(plan: Plan, path: str | PathLike[str]) -> None:
     ]
     for key in _ARRAYS:
         content[key] = getattr(plan.trajectory, key).tolist() if plan.trajectory else []
-    lines = ",\n".join(f'  "{key}": {_spell(value)}' for key, value in content.items())
-    write_atomically(path, f"{{\n{lines}\n}}\n".encode())
+    if plan.feedback is not None:
+        content["feedback"] = plan.feedback.tolist()
+    if plan.robots:
+        content["robots"] = {name: _content(own) for name, own in plan.robots.items()}
+    return content
 
 
 def read_plan(path: str | PathLike[str]) -> Plan:
@@ -66,16 +75,23 @@ def parse_plan(text: str, source: str) -> Plan:
     """Read a plan file's text. Mistakes are reported under `source`."""
     root = Entry(_decode(text, source), source=source)
     check_format(root, FORMAT)
+    return _plan(root, _KEYS)
+
+
+def _plan(root: Entry, known: tuple[str, ...]) -> Plan:
     for key, entry in root.mapping().items():
-        if key not in _KEYS:
-            _log.warning("%s: unknown key, not used; %s", entry.place, suggestion(key, _KEYS))
+        if key not in known:
+            warn(f"{entry.place}: unknown key, not used; {suggestion(key, known)}")
     fields = {key: entry for key, entry in root.mapping().items() if entry.value is not None}
+    robots = fields["robots"].mapping() if "robots" in fields and "robots" in known else {}
     statuses = [str(status) for status in Status]
     status = Status(fields.get("status", Entry("success")).choice(statuses))
     values: dict[str, Any] = {"message": ""}
     if status == Status.SUCCESS:
         values |= {key: math.inf for key in _UNBOUNDED if key in root.value}
-        values["trajectory"] = _trajectory(root, fields)
+        values["trajectory"] = None if robots else _trajectory(root, fields)
+    if "feedback" in fields:
+        values["feedback"] = _numbers(fields["feedback"], 2)
     for keys, read in (_TEXTS, Entry.text), (_COUNTS, _count), (_FIGURES, _figure):
         values |= {key: read(fields[key]) for key in keys if key in fields}
     stages = fields.get("timing", Entry({})).mapping()
@@ -84,6 +100,10 @@ def parse_plan(text: str, source: str) -> Plan:
         status=status,
         timing={name: _figure(entry) for name, entry in stages.items() if entry.value is not None},
         schedule=tuple(map(_schedule_entry, entries)),
+        warnings=tuple(
+            map(Entry.text, fields.get("warnings", Entry([])).items(MAX_TRAJECTORY_ROWS))
+        ),
+        robots={name: _plan(entry, _ROBOT_KEYS) for name, entry in robots.items()},
         **values,
     )
 
@@ -92,13 +112,17 @@ def _finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _spell(value: Any) -> str:
+def _spell(value: Any, indent: str = "") -> str:
     """A row to a line, so that people and `diff` can read the file."""
+    inner = indent + "  "
     if isinstance(value, list) and value and isinstance(value[0], list | dict):
-        return (
-            "[\n    " + ",\n    ".join(json.dumps(row, allow_nan=False) for row in value) + "\n  ]"
-        )
-    return json.dumps(value, allow_nan=False)
+        lines, opening, closing = [json.dumps(row, allow_nan=False) for row in value], "[", "]"
+    elif isinstance(value, dict) and any(isinstance(each, list | dict) for each in value.values()):
+        lines = [f"{json.dumps(key)}: {_spell(each, inner)}" for key, each in value.items()]
+        opening, closing = "{", "}"
+    else:
+        return json.dumps(value, allow_nan=False)
+    return f"{opening}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{closing}"
 
 
 def _decode(text: str, source: str) -> Any:

@@ -12,21 +12,29 @@ from ..arrays import Array
 from ..dynamics.system import LinearSystem
 from ..errors import InvalidInputError
 from ..geometry.grid import OccupancyGrid
-from ..geometry.shapes import Shape
-from ..scenario.limits import MAX_OBSTACLES, MAX_REGIONS
-from ..scenario.problem import ENCODINGS, OBJECTIVES, QP_SOLVERS, Scenario, Settings
-from ..scenario.validation import ScenarioError, validate_start, validate_task, validate_world
+from ..geometry.moving import MovingObstacle
+from ..geometry.outline import Area
+from ..scenario.limits import MAX_OBSTACLES, MAX_REGIONS, MAX_ROBOTS
+from ..scenario.problem import ENCODINGS, OBJECTIVES, QP_SOLVERS, Robot, Scenario, Settings
+from ..scenario.validation import (
+    ScenarioError,
+    start_warning,
+    validate_start,
+    validate_task,
+    validate_world,
+)
+from ..warning import collected_warnings, warn
 from .document import read_document
 from .entry import Entry
 from .maps import UNKNOWN_CELLS, load_map
-from .shapes import shape_from
+from .shapes import area_from, obstacle_from
 from .shipped import find_scenario
-from .systems import system_from
+from .systems import disturbance_from, system_from
 
 FORMAT = 1
 
-_REQUIRED = ("system", "start")
-_OPTIONAL = (
+_KEYS = (
+    *("system", "start", "robots", "disturbance"),
     *("format", "frame_id", "workspace", "map", "unknown_cells", "regions", "obstacles"),
     *("robot_radius", "task", "margin", "planner"),
 )
@@ -44,13 +52,15 @@ def load_scenario(
     check_format(root, FORMAT)
     if {"image", "resolution"} <= root.mapping().keys():
         root.refuse("this is a map, not a scenario; name it under a scenario's key 'map'")
-    fields = root.fields(_REQUIRED, _OPTIONAL)
-    scenario = _scenario(root, fields, grid or _map(fields))
+    fields = root.fields(() if "robots" in root.fields((), _KEYS) else ("system", "start"), _KEYS)
+    with collected_warnings() as warnings:
+        scenario = _scenario(root, fields, grid or _map(fields))
+    scenario = replace(scenario, warnings=tuple(warnings))
     try:
         validate_world(scenario)
         # The file's start says nothing about a map that it was not written for.
         validate_start(scenario if grid is None else replace(scenario, grid=None))
-        if task is None and scenario.task:
+        if task is None and (scenario.task or scenario.robots):
             validate_task(scenario)
     except ScenarioError as error:
         entry = root
@@ -80,24 +90,56 @@ def check_format(root: Entry, newest: int) -> None:
 def _scenario(root: Entry, fields: dict[str, Entry], grid: OccupancyGrid | None) -> Scenario:
     workspace = _workspace(root, fields.get("workspace"), grid)
     dimension = workspace.dimension
-    system = system_from(fields["system"], dimension)
+    robots = _robots(fields, dimension)
+    if robots:
+        first = next(iter(robots.values()))
+        system, start = first.system, first.start
+    else:
+        system = system_from(fields["system"], dimension)
+        start = _start(fields["start"], system)
     regions = fields.get("regions", Entry({})).mapping()
     if len(regions) > MAX_REGIONS:
         fields["regions"].refuse(f"there are {len(regions):,}; the limit is {MAX_REGIONS:,}")
-    obstacles = fields.get("obstacles", Entry([])).items(MAX_OBSTACLES, "shapes")
+    entries = fields.get("obstacles", Entry([])).items(MAX_OBSTACLES, "shapes")
+    obstacles = [obstacle_from(entry, dimension) for entry in entries]
     return Scenario(
         system=system,
         workspace=workspace,
-        start=_start(fields["start"], system),
+        start=start,
         task=_task(fields.get("task", Entry(""))),
-        regions={name: shape_from(entry, dimension) for name, entry in regions.items()},
-        obstacles=tuple(shape_from(entry, dimension) for entry in obstacles),
+        regions={name: area_from(entry, dimension) for name, entry in regions.items()},
+        obstacles=tuple(each for each in obstacles if not isinstance(each, MovingObstacle)),
         grid=grid,
         robot_radius=fields.get("robot_radius", Entry(0.0)).number(),
         margin=fields["margin"].number() if "margin" in fields else None,
         frame_id=fields.get("frame_id", Entry("map")).text(),
         settings=_settings(fields.get("planner", Entry({}))),
+        moving_obstacles=tuple(each for each in obstacles if isinstance(each, MovingObstacle)),
+        disturbance=disturbance_from(fields.get("disturbance", Entry(0.0)), system),
+        robots=robots,
     )
+
+
+def _robots(fields: dict[str, Entry], dimension: int) -> dict[str, Robot]:
+    """The fleet, if there is one. A robot takes the scenario's system and radius by default."""
+    if "robots" not in fields:
+        return {}
+    entries = fields["robots"].mapping()
+    if not 0 < len(entries) <= MAX_ROBOTS:
+        fields["robots"].refuse(f"there are {len(entries):,}; there must be 1 to {MAX_ROBOTS}")
+    if "start" in fields:
+        fields["start"].refuse("in a fleet each robot has its own start; remove this one")
+    shared = system_from(fields["system"], dimension) if "system" in fields else None
+    robots = {}
+    for name, entry in entries.items():
+        own = entry.fields(["start"], ["task", "system", "robot_radius"])
+        system = system_from(own["system"], dimension) if "system" in own else shared
+        if system is None:
+            entry.refuse("the key 'system' is missing, both here and at the top of the file")
+        radius = (fields | own).get("robot_radius", Entry(0.0)).number()
+        task = _task(own.get("task", Entry("")))
+        robots[name] = Robot(_start(own["start"], system), task, system, radius)
+    return robots
 
 
 def _map(fields: dict[str, Entry]) -> OccupancyGrid | None:
@@ -113,14 +155,14 @@ def _map(fields: dict[str, Entry]) -> OccupancyGrid | None:
         fields["map"].refuse(str(error))
 
 
-def _workspace(root: Entry, entry: Entry | None, grid: OccupancyGrid | None) -> Shape:
+def _workspace(root: Entry, entry: Entry | None, grid: OccupancyGrid | None) -> Area:
     if entry is None:
         if grid is None:
             root.refuse("give a 'workspace', such as {min: [0, 0], max: [10, 10]}, or a 'map'")
         return grid.extent
-    workspace = shape_from(entry, None)
-    if workspace.dimension not in (2, 3):
-        entry.refuse(f"expected 2 or 3 dimensions, but found {workspace.dimension}")
+    workspace = area_from(entry, None)
+    if workspace.dimension not in (1, 2, 3):
+        entry.refuse(f"expected 1 to 3 dimensions, but found {workspace.dimension}")
     return workspace
 
 
@@ -131,6 +173,8 @@ def _start(entry: Entry, system: LinearSystem) -> Array:
         count = most if least == most else f"{least} to {most}"
         names = ", ".join(system.state_names)
         entry.refuse(f"expected {count} numbers for {names}, but found {len(given)}")
+    if doubt := start_warning(given, system):
+        warn(f"{entry.place}: {doubt}")
     return np.pad(given, (0, most - len(given)))
 
 
@@ -142,9 +186,9 @@ def _task(entry: Entry) -> str:
 
 def _settings(entry: Entry) -> Settings:
     choices = {"encoding": ENCODINGS, "objective": OBJECTIVES, "qp_solver": QP_SOLVERS}
-    fields = entry.fields((), [*choices, "time_limit"])
+    fields = entry.fields((), [*choices, "time_limit", "stand_off"])
     chosen: dict[str, Any] = {
         key: field.choice(choices[key]) if key in choices else field.number()
         for key, field in fields.items()
     }
-    return Settings(**chosen)
+    return Settings(**chosen, is_time_limit_set="time_limit" in chosen)

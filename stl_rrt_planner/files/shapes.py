@@ -8,28 +8,100 @@ from typing import Any
 import numpy as np
 from scipy.spatial import QhullError
 
+from ..arrays import Array
+from ..geometry.moving import MovingObstacle
+from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball, Box, Polytope, Shape
-from ..scenario.limits import MAX_FACES, MAX_VERTICES
-from ..scenario.solids import KNOWN_SOLIDS, THINNEST, shape_flaw
+from ..scenario.limits import MAX_FACES, MAX_PATH_ROWS, MAX_VERTICES
+from ..scenario.solids import KNOWN_SOLIDS, THINNEST, area_flaw, path_flaw, shape_flaw
+from ..warning import warn
 from .entry import Entry
 
-_FORMS = (("min", "max"), ("center", "size"), ("center", "radius"), ("vertices",), ("A", "b"))
-_KEYS = tuple(dict.fromkeys(key for form in _FORMS for key in form))
+_CONVEX_FORMS = (
+    ("min", "max"),
+    ("center", "size"),
+    ("center", "radius"),
+    ("vertices",),
+    ("A", "b"),
+)
+_FORMS = (*_CONVEX_FORMS, ("outline",))
+# A corner that lies less than this share of a polygon's size inside its hull is a rounded number.
+_DENT = 1e-3
 # Above three dimensions a hull's faces multiply too quickly for more than these.
 _HULL_DIMENSIONS, _HULL_VERTICES = 6, 64
 
 
-def read_shape(mapping: Mapping[str, Any], dimension: int | None, where: str) -> Shape:
+def read_shape(mapping: Mapping[str, Any], dimension: int | None, where: str) -> Area:
     """Build a shape from keys such as `min` and `max`. Mistakes are reported under `where`."""
-    return shape_from(Entry(mapping, where), dimension)
+    return area_from(Entry(mapping, where), dimension)
 
 
 def shape_from(entry: Entry, dimension: int | None) -> Shape:
-    """Build a shape in `dimension` dimensions, or in as many as the entry has."""
-    fields = entry.fields((), _KEYS)
-    if not any(set(form) == set(fields) for form in _FORMS):
-        forms = ", ".join("{" + ", ".join(form) + "}" for form in _FORMS)
-        entry.refuse(f"a shape is one of {forms}, but this has {{{', '.join(fields)}}}")
+    """Build a convex shape in `dimension` dimensions, or in as many as the entry has."""
+    return _convex(entry, _fields(entry, _CONVEX_FORMS), dimension)
+
+
+def area_from(entry: Entry, dimension: int | None) -> Area:
+    """Build a region or a workspace: a convex shape or an outline."""
+    return _area(entry, _fields(entry, _FORMS), dimension)
+
+
+def obstacle_from(entry: Entry, dimension: int) -> Area | MovingObstacle:
+    """Build an obstacle, which moves if it has a `path`."""
+    fields = _fields(entry, _FORMS, "path")
+    area = _area(entry, fields, dimension)
+    if "path" not in fields:
+        return area
+    rows = fields["path"].matrix(1 + dimension, MAX_PATH_ROWS)
+    moving = MovingObstacle(area, rows[:, 0], rows[:, 1:])
+    if flaw := path_flaw(moving, dimension):
+        fields["path"].refuse(flaw)
+    return moving
+
+
+def _fields(entry: Entry, forms: tuple[tuple[str, ...], ...], *more: str) -> dict[str, Entry]:
+    fields = entry.fields((), [*dict.fromkeys(key for form in forms for key in form), *more])
+    keys = [key for key in fields if key not in more]
+    if not any(set(form) == set(keys) for form in forms):
+        listed = ", ".join("{" + ", ".join(form) + "}" for form in forms)
+        entry.refuse(f"a shape is one of {listed}, but this has {{{', '.join(keys)}}}")
+    return fields
+
+
+def _area(entry: Entry, fields: dict[str, Entry], dimension: int | None) -> Area:
+    if "outline" in fields:
+        return _outline(fields["outline"], dimension or 2)
+    shape = _convex(entry, fields, dimension)
+    if "vertices" in fields and shape.dimension == 2:
+        _warn_of_dropped_corner(fields["vertices"], shape)
+    return shape
+
+
+def _outline(entry: Entry, dimension: int) -> Outline:
+    outline = Outline(_ring(entry.matrix(2, MAX_VERTICES + 1)))
+    if flaw := area_flaw(outline, dimension):
+        entry.refuse(flaw)
+    return outline
+
+
+def _ring(corners: Array) -> Array:
+    """Without repeats: many tools end a polygon with its first corner."""
+    return corners[(corners != np.roll(corners, -1, axis=0)).any(axis=1)]
+
+
+def _warn_of_dropped_corner(entry: Entry, hull: Shape) -> None:
+    """Vertices that form a ring with a dent were probably meant as an outline."""
+    corners = _ring(entry.matrix(2, MAX_VERTICES))
+    depths = hull.depth(corners)
+    if depths.max() > _DENT * np.ptp(corners, axis=0).max() and not area_flaw(Outline(corners), 2):
+        x, y = corners[depths.argmax()]
+        warn(
+            f"{entry.place}: this is the convex hull of the points, which drops the corner "
+            f"({x:g}, {y:g}); for the concave shape, write 'outline' in place of 'vertices'"
+        )
+
+
+def _convex(entry: Entry, fields: dict[str, Entry], dimension: int | None) -> Shape:
     shape: Shape
     if "vertices" in fields:
         shape = _hull(fields["vertices"], dimension)

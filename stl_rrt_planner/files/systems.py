@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..dynamics.models import Bound, clohessy_wiltshire, double_integrator, single_integrator
 from ..dynamics.system import Limit, LinearSystem
 from ..errors import InvalidInputError
+from ..geometry.shapes import Ball, Box, Shape
 from ..scenario.limits import MAX_INPUTS, MAX_STATES
+from ..scenario.solids import THINNEST
 from ..stl.formula import Region
 from ..stl.parser import parse_task
 from ..wording import shown, suggestion
@@ -46,6 +50,21 @@ def system_from(entry: Entry, dimension: int) -> LinearSystem:
     if model == "double_integrator":
         return double_integrator(dimension, speed, acceleration)
     return clohessy_wiltshire(fields["mean_motion"].positive(), speed, acceleration)
+
+
+def disturbance_from(entry: Entry, system: LinearSystem) -> Shape | None:
+    """A bound on the norm, on each axis, or a shape, in the space of inputs. None for zero."""
+    size = system.input_size
+    if isinstance(entry.value, Mapping):
+        return shape_from(entry, size)
+    reach = entry.vector(size) if entry.is_list else np.array(entry.number())
+    if (reach < 0).any():
+        entry.refuse("a bound on the disturbance cannot be negative")
+    if not reach.any():
+        return None
+    # A shape needs a volume, so an undisturbed axis gets the least that has one.
+    reach = np.maximum(reach, THINNEST)
+    return Box.between(-reach, reach) if entry.is_list else Ball(np.zeros(size), float(reach))
 
 
 def _bound(entry: Entry, dimension: int) -> Bound:

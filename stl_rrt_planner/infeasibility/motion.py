@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 from ..arrays import Array
 from ..geometry.facets import directions, overshoot
+from ..geometry.outline import convex_hull
 from ..geometry.shapes import Ball, Box, Shape
 from ..scenario.problem import Scenario
 from ..stl import intervals
@@ -53,7 +54,9 @@ class Motion:
         parts = dict.fromkeys(
             part for part in walk(scenario.formula) if isinstance(part, Region | Inequality)
         )
-        shapes = [scenario.regions[part.name] for part in parts if isinstance(part, Region)]
+        shapes = [
+            convex_hull(scenario.regions[part.name]) for part in parts if isinstance(part, Region)
+        ]
         faces = [shape.normals for shape in shapes if not isinstance(shape, Box | Ball)]
         spatial = np.vstack([self.compass, *faces])[: len(self.compass) + _MOST_FACE_DIRECTIONS]
         compared = [part for part in parts if isinstance(part, Inequality)]

@@ -10,6 +10,7 @@ from math import inf
 import numpy as np
 
 from ..arrays import Array, Mask
+from ..geometry.outline import Outline, convex_hull, convex_pieces
 from ..geometry.shapes import Ball, Box, Polytope, Shape
 from ..stl.formula import And, Constant, Formula, Inequality, Not, Or, Region
 from .motion import UNBOUNDED, Motion
@@ -62,7 +63,7 @@ class Places:
         self.touching = _TOUCHING * self.slack
         self.margin = margin - self.slack
         self.origin = self.scenario.system.positions(self.scenario.start)
-        self.workspace = self.local(self.scenario.workspace.grown(self.slack))
+        self.workspace = self.local(self.scenario.hull.grown(self.slack))
         point = Box.between(0 * self.origin, 0 * self.origin)
         values = motion.rows @ self.scenario.start
         self.start = Place(Constant(True), (Piece(values, values, point),))
@@ -87,7 +88,7 @@ class Places:
     @cached_property
     def obstacle_bounds(self) -> Array:
         """Shape (2, obstacles, dimension): round all that is nearer than `robot_radius`."""
-        bounds = np.array([shape.bounds for shape in self.scenario.obstacles]) - self.origin
+        bounds = np.array([shape.bounds for shape in self.scenario.convex_obstacles]) - self.origin
         grown = bounds + self.scenario.robot_radius * np.array([[-1.0], [1.0]])
         return grown.transpose(1, 0, 2)
 
@@ -97,7 +98,7 @@ class Places:
         For a robot with no radius the surface counts, so that obstacles that touch leave no way.
         """
         radius = self.scenario.robot_radius
-        shape, far = self.scenario.obstacles[obstacle], radius + self.touching
+        shape, far = self.scenario.convex_obstacles[obstacle], radius + self.touching
         gaps = _signed_distance(shape, points + self.origin, far)
         return gaps + reach < (radius - self.slack if radius else self.touching)
 
@@ -110,9 +111,13 @@ class Places:
         for literal in literals:
             match literal:
                 case Region(name):
-                    shapes.append(self.local(self.scenario.regions[name]).grown(-self.margin))
+                    hull = convex_hull(self.scenario.regions[name])
+                    shapes.append(self.local(hull).grown(-self.margin))
                 case Not(Region(name)):
-                    keep_outs.append((self.local(self.scenario.regions[name]), self.margin))
+                    region = self.scenario.regions[name]
+                    # Moving a piece's faces out would add points that are far from an outline.
+                    margin = min(self.margin, 0.0) if isinstance(region, Outline) else self.margin
+                    keep_outs += [(self.local(part), margin) for part in convex_pieces(region)]
                 case Inequality(_, bound):
                     row, bound = motion.row(literal), bound - self.margin
                     alike = (motion.rows == row).all(axis=1)
@@ -179,7 +184,7 @@ class Places:
         return box if common.largest_ball().radius > -self.slack else None
 
     def _buried(self, piece: Piece) -> str | None:
-        if not self.scenario.obstacles:
+        if not self.scenario.convex_obstacles:
             return None
         (low, high), (least, most) = self.obstacle_bounds, piece.polytope.bounds
         for number in np.flatnonzero(((low <= least) & (most <= high)).all(axis=1)).tolist():

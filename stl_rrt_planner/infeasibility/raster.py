@@ -38,7 +38,7 @@ class Raster:
         self.places, grid = places, places.scenario.grid
         dimension = len(places.origin)
         self.axes = np.eye(dimension) if grid is None else grid.axes
-        workspace = places.local(places.scenario.workspace)
+        workspace = places.local(places.scenario.hull)
         low, high = -workspace.support(-self.axes), workspace.support(self.axes)
         self.size = float((high - low).max() / 1000)
         self.size = max(self.size, float(np.prod(high - low) / _MOST_CELLS) ** (1 / dimension))
@@ -62,7 +62,7 @@ class Raster:
         self.free = self._depth(places.workspace, everywhere) >= -self.half_diagonal
         if grid is not None:
             self.free &= ~self._map_cells(grid, before)
-        for number in range(len(places.scenario.obstacles)):
+        for number in range(len(places.scenario.convex_obstacles)):
             if expired():
                 break
             window = self._window(*places.obstacle_bounds[:, number])
@@ -74,10 +74,10 @@ class Raster:
     def extra_cuts(self) -> list[Array]:
         """For each axis, ticks at the sides of boxes that are thin, or that may meet in a seam."""
         scenario, cuts = self.places.scenario, []
-        if not scenario.obstacles or scenario.grid is not None:
+        if not scenario.convex_obstacles or scenario.grid is not None:
             return []
         low, high = self.places.obstacle_bounds
-        boxes = np.flatnonzero([isinstance(shape, Box) for shape in scenario.obstacles])
+        boxes = np.flatnonzero([isinstance(shape, Box) for shape in scenario.convex_obstacles])
         boxes = boxes[np.argsort((low - high)[boxes].min(axis=1))]
         inset, widest = (
             (2 * self.places.slack, 3 * self.size) if scenario.robot_radius else (0, np.inf)

@@ -41,15 +41,15 @@ def free_graph(
         ]
     )
     if level:
-        loose = np.vstack([loose, scattered(*scenario.workspace.bounds, 60 * level)])
+        loose = np.vstack([loose, scattered(*scenario.hull.bounds, 60 * level)])
     corners = [
         around(shape, scenario.robot_radius + stand_off, 2 if level else 1, spacing)
-        for shape in budget.watched(scenario.obstacles)
+        for shape in budget.watched(scenario.convex_obstacles)
     ]
     points = np.vstack([loose, *(found for found, _ in corners)])
     faces = np.zeros((len(loose), 2, points.shape[1]))
     faces = np.vstack([faces, *(normals for _, normals in corners)])
-    kept = (scenario.workspace.depth(points) >= 0) & _clear(problem, points, points)
+    kept = (scenario.hull.depth(points) >= 0) & _clear(problem, points, points)
     kept[0] = True
     points, faces, own = points[kept], faces[kept], int(kept.sum())
 
@@ -57,7 +57,7 @@ def free_graph(
     if scenario.grid is not None:
         radius = scenario.robot_radius + stand_off
         more, known = map_graph(scenario.grid, radius, _GRID_POINTS[level], budget)
-        usable = (scenario.workspace.depth(more) >= 0) & ~free.blockers.hit(more, more)
+        usable = (scenario.hull.depth(more) >= 0) & ~free.blockers.hit(more, more)
         known = (own + usable.cumsum() - 1)[known[usable[known].all(axis=1)]]
         points = np.vstack([points, more[usable]])
         known = known[~free.blockers.hit(points[known[:, 0]], points[known[:, 1]])]
@@ -84,7 +84,7 @@ def _task_points(
     level: int,
 ) -> Iterator[Array]:
     """Points in the places to be, in their overlaps, and round the places to avoid."""
-    room = inner_polytope(problem.scenario.workspace).grown(-stand_off)
+    room = inner_polytope(problem.scenario.hull).grown(-stand_off)
     cells = [
         cell
         for each in problem.budget.watched(requirements)

@@ -82,15 +82,17 @@ def _checked(scenario: Scenario, request: Request) -> Scenario:
     asked: dict[str, Any] = {
         "encoding": request.encoding,
         "objective": request.objective,
-        "time_limit": untimed if request.time_limit is None else request.time_limit,
     }
     given = {name: value for name, value in asked.items() if value is not None}
-    scenario = scenario.with_settings(replace(scenario.settings, **given))
+    seconds = untimed if request.time_limit is None else request.time_limit
+    scenario = scenario.with_settings(replace(scenario.settings, **given).with_time_limit(seconds))
     validate(scenario)
     return scenario
 
 
 def _check_growth(scenario: Scenario) -> None:
+    if scenario.moving_obstacles or scenario.robots or scenario.disturbance is not None:
+        raise UnsupportedError("Obstacles with a path, fleets and disturbances cannot be planned.")
     rate = float(scenario.system.modes.real.max())
     if rate * horizon(scenario.formula) > _MOST_GROWTH:
         raise UnsupportedError(

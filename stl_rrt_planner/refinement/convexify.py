@@ -140,7 +140,7 @@ class LocalProgram:
         corridor, problem, knots = self.corridor, self.corridor.problem, self.motion.states
         degree, steps = corridor.time_grid.degree, corridor.time_grid.steps
         positions, parts, sides = knots[:, problem.position], [corridor.rows], []
-        room = problem.scenario.workspace
+        room = problem.scenario.hull
         if not isinstance(room, Ball):
             points = np.arange(1, steps * degree + 1)
             parts.append(Rows.on_each(points, room.normals @ problem.embedding, room.offsets))

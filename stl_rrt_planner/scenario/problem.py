@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,13 +12,18 @@ import numpy as np
 from ..arrays import Array
 from ..dynamics.system import Limit, LinearSystem
 from ..geometry.grid import OccupancyGrid
-from ..geometry.shapes import Shape
+from ..geometry.moving import MovingObstacle
+from ..geometry.outline import Area, Outline, convex_hull, convex_pieces
+from ..geometry.shapes import Polytope, Shape
 from ..stl.formula import Formula
 from ..stl.parser import parse_task
+from ..warning import collected_warnings
 
 ENCODINGS = ("auto", "invariant", "reachable")
 OBJECTIVES = ("length", "time", "effort")
 QP_SOLVERS = ("daqp", "osqp")
+# With no time limit set: the seconds in which to improve a plan, and to find a first one.
+_IMPROVING_TIME, _FIRST_PLAN_TIME = 1.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -27,8 +32,33 @@ class Settings:
 
     encoding: str = "auto"
     objective: str = "length"
-    time_limit: float = 1.0
+    time_limit: float = _IMPROVING_TIME
     qp_solver: str = "daqp"
+    is_time_limit_set: bool = False
+    # Metres of clearance beyond `robot_radius` that a plan keeps where that is nearly free.
+    stand_off: float = 0.0
+
+    @property
+    def first_plan_limit(self) -> float:
+        """The seconds for which to look for a first plan. `time_limit` bounds the improving."""
+        is_set = self.is_time_limit_set or self.time_limit != _IMPROVING_TIME
+        return self.time_limit if is_set else _FIRST_PLAN_TIME
+
+    def with_time_limit(self, seconds: float | None) -> Settings:
+        """With a limit that the user has set, if `seconds` is one."""
+        if seconds is None:
+            return self
+        return replace(self, time_limit=seconds, is_time_limit_set=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Robot:
+    """One of a fleet. `start` is its whole state, and `task` is empty if it has none of its own."""
+
+    start: Array
+    task: str
+    system: LinearSystem
+    robot_radius: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,23 +66,52 @@ class Scenario:
     """A robot, its world and its task. Vary one with `dataclasses.replace`.
 
     `start` is the whole state. `margin` is the least robustness; None leaves it to the planner.
+    `disturbance` bounds an unknown input that is added to the robot's. With `robots` it is a
+    fleet: `task` holds the shared terms, and `start` is not used. `warnings` says what was guessed
+    or dropped in reading it.
     """
 
     system: LinearSystem
-    workspace: Shape
+    workspace: Area
     start: Array
     task: str
-    regions: Mapping[str, Shape] = field(default_factory=dict)
-    obstacles: tuple[Shape, ...] = ()
+    regions: Mapping[str, Area] = field(default_factory=dict)
+    obstacles: tuple[Area, ...] = ()
     grid: OccupancyGrid | None = None
     robot_radius: float = 0.0
     margin: float | None = None
     frame_id: str = "map"
     settings: Settings = Settings()
+    moving_obstacles: tuple[MovingObstacle, ...] = ()
+    disturbance: Shape | None = None
+    robots: Mapping[str, Robot] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def _parsed(self) -> tuple[Formula, list[str]]:
+        with collected_warnings() as warnings:
+            return parse_task(self.task or ("true" if self.robots else "")), warnings
 
     @cached_property
     def formula(self) -> Formula:
-        return parse_task(self.task)
+        return self._parsed[0]
+
+    @property
+    def task_warnings(self) -> tuple[str, ...]:
+        """What may be misread in the task. Unlike `warnings`, these follow a replaced task."""
+        return tuple(self._parsed[1])
+
+    def alone(self, name: str) -> Scenario:
+        """One of the fleet's robots by itself, with its own task, or else `true`."""
+        robot = self.robots[name]
+        return replace(
+            self,
+            system=robot.system,
+            start=robot.start,
+            task=robot.task or "true",
+            robot_radius=robot.robot_radius,
+            robots={},
+        )
 
     def with_settings(self, settings: Settings) -> Scenario:
         """Unlike `dataclasses.replace`, this keeps the parsed task."""
@@ -62,8 +121,23 @@ class Scenario:
 
     @property
     def limits(self) -> tuple[Limit, ...]:
-        """Every bound on the state, the workspace first."""
-        return Limit("workspace", self.system.position, self.workspace), *self.system.limits
+        """Every convex bound on the state, the workspace's hull first."""
+        return Limit("workspace", self.system.position, self.hull), *self.system.limits
+
+    @property
+    def hull(self) -> Shape:
+        """The workspace if it is convex, else its convex hull."""
+        return convex_hull(self.workspace)
+
+    @property
+    def pockets(self) -> tuple[Polytope, ...]:
+        """The parts of `hull` outside the workspace. They bound the robot's centre, not its rim."""
+        return self.workspace.pockets if isinstance(self.workspace, Outline) else ()
+
+    @cached_property
+    def convex_obstacles(self) -> tuple[Shape, ...]:
+        """The obstacles that stand still, with each outline cut into convex pieces."""
+        return tuple(piece for obstacle in self.obstacles for piece in convex_pieces(obstacle))
 
     @cached_property
     def diameter(self) -> float:

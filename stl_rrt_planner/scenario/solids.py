@@ -7,8 +7,10 @@ from weakref import WeakSet
 import numpy as np
 from scipy.optimize import nnls
 
-from ..geometry.shapes import Ball, Box, Polytope, Shape
-from .limits import MAX_FACES, MAX_MAGNITUDE
+from ..geometry.moving import MovingObstacle
+from ..geometry.outline import Area, Outline
+from ..geometry.shapes import Ball, Box, Polytope
+from .limits import MAX_FACES, MAX_MAGNITUDE, MAX_VERTICES
 
 # A shape thinner than this is flat to every solver.
 THINNEST = 1e-9
@@ -17,7 +19,54 @@ _CANCELLED = 1e-9
 _OUT_OF_RANGE = f"the shape's numbers must be finite and within {MAX_MAGNITUDE:g}"
 
 # Shapes never change, so each is checked once and not on every request.
-KNOWN_SOLIDS: WeakSet[Shape] = WeakSet()
+KNOWN_SOLIDS: WeakSet[Area] = WeakSet()
+
+
+def area_flaw(area: object, dimension: int) -> str | None:
+    """As `shape_flaw`, for a region, an obstacle or the workspace, which may be an outline."""
+    if not isinstance(area, Outline):
+        return shape_flaw(area, dimension)
+    if dimension != 2:
+        return f"an outline lies in the plane, but this needs a shape in {dimension} dimensions"
+    if area in KNOWN_SOLIDS:
+        return None
+    flaw = _outline_flaw(area)
+    if flaw is None:
+        KNOWN_SOLIDS.add(area)
+    return flaw
+
+
+def path_flaw(moving: MovingObstacle, dimension: int) -> str | None:
+    """Why these are not the rows of a path, if they are not."""
+    times, offsets = moving.times, moving.offsets
+    if np.ndim(times) != 1 or not len(times) or np.shape(offsets) != (len(times), dimension):
+        return f"a path is one or more rows of a time and an offset of {dimension} numbers"
+    if not np.abs(np.column_stack([times, offsets])).max() <= MAX_MAGNITUDE:
+        return _OUT_OF_RANGE
+    for row in np.flatnonzero(np.diff(times) <= 0)[:1]:
+        return f"a path's times must rise, but {times[row + 1]:g} s follows {times[row]:g} s"
+    return None
+
+
+def _outline_flaw(outline: Outline) -> str | None:
+    import shapely
+
+    corners = outline.corners
+    if np.ndim(corners) != 2 or corners.shape[1] != 2 or not 3 <= len(corners) <= MAX_VERTICES:
+        return f"an outline needs 3 to {MAX_VERTICES} different corners, each an x and a y"
+    if not np.abs(corners).max() <= MAX_MAGNITUDE:
+        return _OUT_OF_RANGE
+    polygon = outline.polygon
+    if polygon.convex_hull.area < THINNEST * max(polygon.length, 1.0):
+        return "the outline is flat: its corners lie on one line"
+    if not polygon.is_valid:
+        point = shapely.is_valid_reason(polygon).partition("[")[2].rstrip("]").split()
+        near = ", ".join(f"{float(number):.6g}" for number in point)
+        return (
+            f"the outline crosses or touches itself at ({near}); "
+            "list its corners in the order in which you would walk round it"
+        )
+    return None if outline.pieces else "the outline is flat: it encloses no area"
 
 
 def shape_flaw(shape: object, dimension: int) -> str | None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
+from itertools import combinations
 from numbers import Real
 
 import numpy as np
@@ -11,13 +13,14 @@ from scipy.optimize import nnls
 from ..arrays import Array
 from ..dynamics.system import LinearSystem
 from ..errors import InvalidInputError
+from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball, Box, Shape
 from ..stl.diagnosis import point_at
 from ..stl.formula import Inequality, Region, horizon, walk
 from ..wording import shown, suggestion
 from . import limits
-from .problem import ENCODINGS, OBJECTIVES, QP_SOLVERS, Scenario
-from .solids import shape_flaw
+from .problem import ENCODINGS, OBJECTIVES, QP_SOLVERS, Robot, Scenario
+from .solids import area_flaw, path_flaw, shape_flaw
 from .visits import excess_of_visits
 
 # A start written on a boundary may miss it by rounding, in proportion to its size.
@@ -46,16 +49,19 @@ def validate_world(scenario: Scenario) -> None:
     """Check everything but the start and the task."""
     _check_system(scenario.system)
     dimension = len(scenario.system.position)
-    _check_shape("workspace", scenario.workspace, dimension)
+    _check_area("workspace", scenario.workspace, dimension)
     _check_count("regions", len(scenario.regions), limits.MAX_REGIONS)
     for name, region in scenario.regions.items():
         if not isinstance(name, str) or not 0 < len(name) <= limits.MAX_NAME_LENGTH:
             problem = f"a name is 1 to {limits.MAX_NAME_LENGTH} characters, not {shown(name)}"
             raise ScenarioError("regions", problem)
-        _check_shape(f"regions.{name}", region, dimension)
+        _check_area(f"regions.{name}", region, dimension)
     _check_count("obstacles", len(scenario.obstacles), limits.MAX_OBSTACLES)
     for index, obstacle in enumerate(scenario.obstacles):
-        _check_shape(f"obstacles[{index}]", obstacle, dimension)
+        _check_area(f"obstacles[{index}]", obstacle, dimension)
+    _check_paths(scenario, dimension)
+    if scenario.disturbance is not None:
+        _check_disturbance(scenario.disturbance, scenario.system)
     if scenario.grid is not None:
         _check_count("map", scenario.grid.blocked.size, limits.MAX_MAP_CELLS)
         if dimension != 2:
@@ -66,10 +72,16 @@ def validate_world(scenario: Scenario) -> None:
     if not scenario.frame_id:
         raise ScenarioError("frame_id", "name a frame, such as map")
     _check_settings(scenario)
+    _check_count("robots", len(scenario.robots), limits.MAX_ROBOTS)
+    _for_each_robot(scenario, validate_world)
 
 
 def validate_start(scenario: Scenario) -> None:
     """Check that the start is a state within the bounds and clear of the obstacles."""
+    if scenario.robots:
+        _for_each_robot(scenario, validate_start)
+        _check_apart(scenario)
+        return
     system, start = scenario.system, scenario.start
     if not isinstance(start, np.ndarray) or start.shape != (system.state_size,):
         names = ", ".join(system.state_names)
@@ -84,11 +96,16 @@ def validate_start(scenario: Scenario) -> None:
             problem = f"({names}) = {_point(part)} is outside {limit.name} by {-depth:.3g}"
             raise ScenarioError("start", problem)
     position, radius = system.positions(start), scenario.robot_radius
+    if scenario.pockets and (depth := scenario.workspace.depth(position)) < -slack:
+        raise ScenarioError("start", f"{_point(position)} is outside workspace by {-depth:.3g}")
     gaps = {
         f"obstacles[{index}]": _signed_distance(obstacle, position)
         for index, obstacle in enumerate(scenario.obstacles)
         if -obstacle.depth(position) < radius - slack
     }
+    for index, moving in enumerate(scenario.moving_obstacles):
+        relative = position - moving.offsets_at(np.zeros(()))
+        gaps[f"moving obstacle {index} at time 0"] = _signed_distance(moving.shape, relative)
     if (grid := scenario.grid) is not None:
         point = position[None]
         gap = -np.inf if grid.covers(point)[0] else grid.segment_distance(point, point, radius)[0]
@@ -104,6 +121,16 @@ def validate_start(scenario: Scenario) -> None:
             )
 
 
+def start_warning(given: Array, system: LinearSystem) -> str | None:
+    """A warning if a start that leaves out states looks like a planar pose: x, y and a yaw."""
+    if system.position != (0, 1) or len(given) != 3 or system.state_size == 3 or not given[2]:
+        return None
+    return (
+        f"the third number, {given[2]:g}, is read as {system.state_names[2]} and not as a yaw; "
+        f"write [x, y] for a robot at rest, or all of {', '.join(system.state_names)}"
+    )
+
+
 def validate_task(scenario: Scenario) -> None:
     """Check that the task parses, within the limits, and names only what the scenario has."""
     if not isinstance(scenario.task, str):
@@ -112,6 +139,7 @@ def validate_task(scenario: Scenario) -> None:
         formula = scenario.formula
     except InvalidInputError as error:
         raise ScenarioError("task", str(error)) from None
+    _for_each_robot(scenario, validate_task)
     for part in walk(formula):
         if isinstance(part, Region) and part.name not in scenario.regions:
             raise _unknown_name(scenario, part.name, as_state=False)
@@ -128,8 +156,47 @@ def validate_task(scenario: Scenario) -> None:
     if (seconds := horizon(formula)) > limits.MAX_HORIZON:
         problem = f"its horizon is {seconds:,.10g} s; the limit is {limits.MAX_HORIZON:,.0f} s"
         raise ScenarioError("task", problem)
-    if excess := excess_of_visits(scenario):
+    if not scenario.robots and (excess := excess_of_visits(scenario)):
         raise ScenarioError("task", excess)
+
+
+def _for_each_robot(scenario: Scenario, check: Callable[[Scenario], None]) -> None:
+    for name, robot in scenario.robots.items():
+        if not isinstance(robot, Robot) or not isinstance(name, str) or not name:
+            raise ScenarioError("robots", f"expected a name and a Robot, but found {shown(name)}")
+        try:
+            check(scenario.alone(name))
+        except ScenarioError as error:
+            raise ScenarioError(".".join(["robots", name, *error.keys]), error.problem) from None
+
+
+def _check_apart(scenario: Scenario) -> None:
+    for (first, one), (second, other) in combinations(scenario.robots.items(), 2):
+        gap = np.linalg.norm(one.system.positions(one.start) - other.system.positions(other.start))
+        if gap < (least := one.robot_radius + other.robot_radius) * (1 - _ROUNDING):
+            raise ScenarioError(
+                f"robots.{second}.start",
+                f"it is {gap:.4g} m from {first}, which is nearer than the sum of their radii, "
+                f"{least:g} m; move them apart",
+            )
+
+
+def _check_paths(scenario: Scenario, dimension: int) -> None:
+    rows = sum(len(moving.times) for moving in scenario.moving_obstacles)
+    if rows > limits.MAX_PATH_ROWS:
+        problem = f"their paths have {rows:,} rows in all; the limit is {limits.MAX_PATH_ROWS:,}"
+        raise ScenarioError("obstacles", problem)
+    for index, moving in enumerate(scenario.moving_obstacles):
+        key = f"moving_obstacles[{index}]"
+        _check_area(key, moving.shape, dimension)
+        if flaw := path_flaw(moving, dimension):
+            raise ScenarioError(key, flaw)
+
+
+def _check_disturbance(bound: Shape, system: LinearSystem) -> None:
+    _check_shape("disturbance", bound, system.input_size)
+    if bound.depth(np.zeros(system.input_size)) < 0:
+        raise ScenarioError("disturbance", "the bound must allow a disturbance of zero")
 
 
 def _unknown_name(scenario: Scenario, name: str, *, as_state: bool) -> ScenarioError:
@@ -163,8 +230,8 @@ def _check_system(system: LinearSystem) -> None:
             problem = f"must be finite and within {limits.MAX_MAGNITUDE:g}"
             raise ScenarioError(f"system.{key}", problem)
     position = set(system.position) & set(range(size))
-    if len(position) != len(system.position) or len(position) not in (2, 3):
-        raise ScenarioError("system.position", "expected 2 or 3 different states")
+    if len(position) != len(system.position) or len(position) not in (1, 2, 3):
+        raise ScenarioError("system.position", "expected 1 to 3 different states")
     _check_shape("system.input_bounds", system.input_bounds, system.input_size)
     for limit in system.limits:
         _check_shape(f"system.{limit.name}", limit.shape, len(limit.indices))
@@ -180,6 +247,7 @@ def _check_settings(scenario: Scenario) -> None:
         if value not in options:
             problem = f"{shown(value)} is not known; {suggestion(str(value), options)}"
             raise ScenarioError(f"planner.{key}", problem)
+    _check_range("planner.stand_off", settings.stand_off, limits.MAX_MAGNITUDE)
     if not isinstance(settings.time_limit, Real) or not (
         0 < float(settings.time_limit) <= limits.MAX_TIME_LIMIT
     ):
@@ -188,6 +256,11 @@ def _check_settings(scenario: Scenario) -> None:
             f"must be more than 0 and at most {limits.MAX_TIME_LIMIT:,.0f} s, "
             f"but is {shown(settings.time_limit)}",
         )
+
+
+def _check_area(key: str, area: Area, dimension: int) -> None:
+    if flaw := area_flaw(area, dimension):
+        raise ScenarioError(key, flaw)
 
 
 def _check_shape(key: str, shape: Shape, dimension: int) -> None:
@@ -205,10 +278,10 @@ def _check_range(key: str, value: object, most: float) -> None:
         raise ScenarioError(key, f"must be a number from 0 to {most:g}, but is {shown(value)}")
 
 
-def _signed_distance(shape: Shape, point: Array) -> float:
+def _signed_distance(shape: Area, point: Array) -> float:
     """The Euclidean distance from the shape; negative inside."""
     beyond = -float(shape.depth(point))
-    if beyond <= 0 or isinstance(shape, Ball):
+    if beyond <= 0 or isinstance(shape, Ball | Outline):
         return beyond
     if isinstance(shape, Box):
         return float(np.linalg.norm(point - np.clip(point, shape.low, shape.high)))

@@ -10,7 +10,8 @@ from math import inf, sqrt
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.shapes import Ball, Shape
+from ..geometry.outline import Area, Outline
+from ..geometry.shapes import Ball
 from .formula import Formula, Inequality, Not, Region
 from .intervals import Intervals, merged
 
@@ -27,7 +28,7 @@ class Signal:
     states: Array
     state_names: tuple[str, ...]
     position: tuple[int, ...]
-    regions: Mapping[str, Shape]
+    regions: Mapping[str, Area]
     bulge: Array | None = None
     blur: Array | None = None
 
@@ -88,6 +89,8 @@ def trace(literal: Formula, signal: Signal, hopeful: bool = False) -> Trace:
             shape, inside = signal.regions[name], isinstance(literal, Region)
             if isinstance(shape, Ball):
                 return _BallTrace(signal, shape, inside, hopeful)
+            if isinstance(shape, Outline):
+                return _OutlineTrace(signal, shape, inside, hopeful)
             sign = 1.0 if inside else -1.0
             normals = np.zeros((len(shape.offsets), len(signal.state_names)))
             normals[:, signal.position] = sign * shape.normals
@@ -162,6 +165,47 @@ class _BallTrace(Trace):
         if self.sign > 0:
             return [(0.0 if first else enters, 1.0 if last else leaves)]
         return [(0.0, enters if first else -inf), (leaves if last else inf, 1.0)]
+
+
+class _OutlineTrace(Trace):
+    """The signed distance to an outline, or its negative if not `inside`."""
+
+    def __init__(self, signal: Signal, outline: Outline, inside: bool, hopeful: bool) -> None:
+        self.times, self.outline, self.sign = signal.times, outline, 1.0 if inside else -1.0
+        self.points = signal.states[:, signal.position]
+        self.values = self.sign * outline.depth(self.points)
+        self.lift = np.zeros(len(self.times) - 1)
+        if signal.bulge is not None and signal.blur is not None:
+            sag = np.linalg.norm((np.abs(signal.bulge) + signal.blur)[:, signal.position], axis=1)
+            self.lift = sag if hopeful else -sag
+        # A distance changes no faster than the position does.
+        lengths = np.linalg.norm(np.diff(self.points, axis=0), axis=1)
+        ends = np.array([self.values[:-1], self.values[1:]])
+        self.floor = np.minimum(ends.mean(axis=0) - lengths / 2, ends.min(axis=0)) + self.lift
+        self.ceiling = np.maximum(ends.mean(axis=0) + lengths / 2, ends.max(axis=0)) + self.lift
+
+    def _shares(self, segment: int, threshold: float) -> Intervals:
+        """Cut the segment wherever it is at the level's distance from a side or from a corner.
+
+        Between two cuts the answer cannot change, so the middle decides.
+        """
+        level = threshold - self.lift[segment]
+        start, step = self.points[segment], self.points[segment + 1] - self.points[segment]
+        corners = self.outline.corners - start
+        sides = np.roll(corners, -1, axis=0) - corners
+        normals = sides[:, ::-1] * [1, -1]
+        with np.errstate(all="ignore"):
+            normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+            heights, closest = (normals * corners).sum(axis=1), corners @ step / (step @ step)
+            misses = ((corners - closest[:, None] * step) ** 2).sum(axis=1)
+            half = np.sqrt(np.maximum(level**2 - misses, 0.0) / (step @ step))
+            by_sides = (heights + np.array([[level], [-level]])) / (normals @ step)
+        cuts = np.concatenate([*by_sides, closest - half, closest + half, [0.0, 1.0]])
+        cuts = np.unique(cuts[(cuts >= 0) & (cuts <= 1)])
+        middles = start + (cuts[:-1, None] + cuts[1:, None]) / 2 * step
+        met = self.sign * self.outline.depth(middles) >= level
+        spans = list(zip(cuts[:-1][met].tolist(), cuts[1:][met].tolist(), strict=True))
+        return spans + [(end, end) for end in (0, 1) if self.values[segment + end] >= level]
 
 
 def _between(start: float, end: float, share: float) -> float:

@@ -105,8 +105,7 @@ class JobSource:
                 base.settings,
                 encoding=setting("encoding"),
                 objective=setting("objective"),
-                time_limit=request.time_limit or base.settings.time_limit,
-            )
+            ).with_time_limit(request.time_limit or None)
         }
         if self._pose is not None and not len(request.start):
             pose = self._pose.latest(base.frame_id, setting("pose_timeout"))
