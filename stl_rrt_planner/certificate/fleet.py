@@ -1,0 +1,170 @@
+"""Certifies a fleet: each robot by itself, each shared term, and every pair of robots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import inf, isnan, nan
+
+import numpy as np
+
+from ..arrays import Array
+from ..dynamics.motion import Trajectory
+from ..errors import InvalidInputError
+from ..geometry.shapes import Ball
+from ..scenario.problem import Scenario
+from ..stl.formula import Formula, horizon, terms
+from .arcs import Arcs
+from .clearance import ClearanceSearch
+from .flow import Flow
+from .relative import between, relative
+from .task import check_task
+from .verdict import _FINE_SAG, _TIME_ROUND_OFF, Certificate, _states_in_task, certify
+
+# Time is cut into this many spans. Two robots are compared closely only in those in which the
+# boxes round their motions come near.
+_SPANS = 128
+
+
+@dataclass(frozen=True)
+class FleetCertificate(Certificate):
+    """The verdict on a fleet, and in `robots` on each robot's own task, bounds and obstacles.
+
+    `robustness` and `clearance` are the least of any robot's, and `length` is their sum. A shared
+    term counts with the robustness of the robot that `holders` names for it.
+    """
+
+    robots: Mapping[str, Certificate] = field(default_factory=dict)
+    holders: Mapping[str, str] = field(default_factory=dict)
+
+
+def certify_fleet(
+    scenario: Scenario, trajectories: Mapping[str, Trajectory], margin: float
+) -> FleetCertificate:
+    """Check each robot's trajectory as `certify` does, then the shared terms and every pair."""
+    if not scenario.robots:
+        raise InvalidInputError(
+            "The scenario has no robots; check its one trajectory with certify."
+        )
+    if set(trajectories) != set(scenario.robots):
+        fault = (
+            f"The scenario's robots are {', '.join(scenario.robots)}, but the plan's are "
+            f"{', '.join(trajectories) or 'none'}."
+        )
+        return FleetCertificate(False, (fault,), -inf, 0.0, nan)
+    alone = {name: scenario.alone(name) for name in scenario.robots}
+    robots = {name: certify(alone[name], trajectories[name], margin) for name in alone}
+    return certify_together(scenario, trajectories, margin, robots)
+
+
+def certify_together(
+    scenario: Scenario,
+    trajectories: Mapping[str, Trajectory],
+    margin: float,
+    robots: Mapping[str, Certificate],
+    likely: Mapping[Formula, str] | None = None,
+) -> FleetCertificate:
+    """The fleet's verdict, from each robot's. A shared term is first tried on its `likely` robot."""
+    faults = [f"{name}: {fault}" for name, each in robots.items() for fault in each.faults]
+    if any(isnan(each.length) for each in robots.values()):
+        return FleetCertificate(False, tuple(faults), -inf, 0.0, nan, robots)
+    arcs = {name: _arcs(scenario, name, trajectories[name]) for name in robots}
+    end = max(horizon(scenario.formula), *(each.time(-1, 1) for each in arcs.values()))
+    faults += [
+        f"{name}: The plan ends at {each.time(-1, 1):.9g} s, but the fleet's lasts {end:.9g} s."
+        for name, each in arcs.items()
+        if each.time(-1, 1) < end - _TIME_ROUND_OFF
+    ]
+    robustness, holders = min(each.robustness for each in robots.values()), {}
+    for term in terms(scenario.formula) if scenario.task else ():
+        names = sorted(robots, key=lambda name: name != (likely or {}).get(term))
+        best, holder = _holder(scenario, term, {name: arcs[name] for name in names}, margin)
+        robustness = min(robustness, best)
+        if holder is None:
+            faults.append(
+                f"No robot meets the shared term `{term}`: its robustness is at best {best:.6g}, "
+                f"under the margin {margin:g}."
+            )
+        else:
+            holders[str(term)] = holder
+    for first, second, spans in _near_pairs(scenario, arcs):
+        faults += _contact(scenario, (first, second), arcs, spans)
+    clearance = min(each.clearance for each in robots.values())
+    length = sum(each.length for each in robots.values())
+    return FleetCertificate(
+        not faults, tuple(faults), robustness, clearance, length, robots, holders
+    )
+
+
+def _arcs(scenario: Scenario, name: str, trajectory: Trajectory) -> Arcs:
+    robot, times = scenario.robots[name], np.asarray(trajectory.times, float)
+    forcing = np.asarray(trajectory.inputs) @ robot.system.input_matrix.T + robot.system.drift
+    return Arcs.rolled_out(Flow(robot.system.state_matrix), robot.start, times, forcing)
+
+
+def _holder(
+    scenario: Scenario, term: Formula, arcs: Mapping[str, Arcs], margin: float
+) -> tuple[float, str | None]:
+    """The first robot that meets the term, and its robustness; else the best robustness."""
+    best = -inf
+    for name, steps in arcs.items():
+        alone = replace(scenario.alone(name), task=str(term))
+        names, position = alone.system.state_names, alone.system.position
+        if not _states_in_task(alone) <= set(names):
+            continue
+        watched = sorted({*position, *map(names.index, _states_in_task(alone))})
+        if fine := steps.flattened(watched, _FINE_SAG * alone.tolerance):
+            complete = steps.time(-1, 1) >= horizon(term) - _TIME_ROUND_OFF
+            robustness, misses = check_task(alone, fine, names, position, margin, complete)
+            if not misses:
+                return robustness, name
+            best = max(best, robustness)
+    return best, None
+
+
+def _near_pairs(scenario: Scenario, arcs: Mapping[str, Arcs]) -> Iterator[tuple[str, str, Array]]:
+    """Each pair of robots that may touch, and the spans of time in which they may."""
+    marks = np.linspace(0.0, min(each.time(-1, 1) for each in arcs.values()), _SPANS + 1)
+    boxes = []
+    for name, steps in arcs.items():
+        robot, times = scenario.robots[name], _cut(marks, [steps])
+        first, last, bulge, blur = between(steps, times[:-1], times[1:]).view(robot.system.position)
+        reach, firsts = (
+            np.abs(bulge) + blur + robot.robot_radius,
+            np.searchsorted(times, marks[:-1]),
+        )
+        low = np.minimum.reduceat(np.minimum(first, last) - reach, firsts)
+        boxes.append([low, np.maximum.reduceat(np.maximum(first, last) + reach, firsts)])
+    lows, highs = np.swapaxes(boxes, 0, 1)
+    names, spans = list(arcs), np.column_stack([marks[:-1], marks[1:]])
+    for index, name in enumerate(names):
+        near = ~((lows[index] > highs[:index]) | (highs[index] < lows[:index])).any(axis=2)
+        for other in np.flatnonzero(near.any(axis=1)):
+            yield names[other], name, spans[near[other]]
+
+
+def _contact(
+    scenario: Scenario, pair: tuple[str, str], arcs: Mapping[str, Arcs], spans: Array
+) -> list[str]:
+    """A fault, unless the two stay the sum of their radii apart throughout the spans."""
+    robots = [scenario.robots[name] for name in pair]
+    times = _cut(spans.ravel(), [arcs[name] for name in pair])
+    within = times[:-1] < spans[np.searchsorted(spans[:, 0], times[:-1], "right") - 1, 1]
+    own, other = (between(arcs[name], times[:-1][within], times[1:][within]) for name in pair)
+    seen = relative(own, robots[0].system.position, other, robots[1].system.position)
+    size, apart = len(robots[0].system.position), sum(each.robot_radius for each in robots)
+    search = ClearanceSearch(replace(scenario, robot_radius=apart), range(size))
+    search.among_shapes(seen, [Ball(np.zeros(size), 0.0)])
+    if min(search.found, search.proved)[0] >= search.required:
+        return []
+    distance, time, _ = search.found
+    both, least = " and ".join(pair), f"the sum of their radii, {apart:g}"
+    if distance < search.required:
+        return [f"{both} are {distance:.6g} apart at {time:.6g} s, under {least}."]
+    return [f"{both} cannot be shown to keep {least}, apart at {search.proved[1]:.6g} s."]
+
+
+def _cut(marks: Array, motions: Sequence[Arcs]) -> Array:
+    """The marks, and the knots of the motions that lie among them, in order."""
+    knots = np.concatenate([each.clock[:, 0] for each in motions])
+    return np.union1d(marks, knots.clip(marks[0], marks[-1]))
