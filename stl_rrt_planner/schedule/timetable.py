@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
+from ..arrays import Array, Mask
 from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
 from ..navigation.roadmap import Leg
-from ..solvers.cone import ConeProgram
 from ..solvers.dbm import Time
 from ..stl.formula import And, Formula
 from .obligation import Obligation
 from .partial import Hold, Link, PartialSchedule, Stop
+from .readings import CRUISE, begun_at, readings, travel_needs
+from .readings import keep_links as keep_links
 
 # A plan needs one step, even for a task that is decided at time zero.
 _SHORTEST_PLAN = 0.01
+# A wait shorter than this share of its leg is not worth a knot: the leg is driven more slowly.
+_SHORTEST_WAIT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,12 @@ class Schedule:
         ends = [self.clocks[end.clock] + end.offset for _, end in self.anchors]
         return float(np.max(ends, where=self.finishers, initial=0.0))
 
+    def without_waits(self) -> Iterator[Obligation]:
+        """The obligations as the task asks for them, without the time of an early arrival."""
+        for each, (start, _) in zip(self.obligations, self.anchors, strict=True):
+            due = float(self.clocks[start.clock]) + start.offset
+            yield replace(each, start=min(max(due, each.start), each.end))
+
     def retimed(self, old: Array, new: Array, clocks: Array, points: Array) -> Schedule:
         """Move what happened at the `old` times to the `new` ones, on a route through `points`."""
         middles = (old[1:] + old[:-1]) / 2
@@ -68,97 +77,53 @@ class Schedule:
 def timetable(
     problem: TightenedProblem, partial: PartialSchedule, speed_share: float
 ) -> Schedule | None:
-    """Fix the times of a complete schedule. Where the task allows, it travels at `speed_share`."""
+    """Fix the times of a complete schedule. None if the solver finds none.
+
+    Where the task allows, the robot travels at `speed_share` of its top speed. Under `CRUISE` it
+    spreads any spare time over its legs. Otherwise it goes early, and waits where it has arrived.
+    An obligation to be in a place includes that wait, so that no later stage spends it on the way.
+    """
     events = partial.history()
     stops = [event for event in events if isinstance(event, Stop)]
-    links = [event for event in events if isinstance(event, Link)]
     holds = [event for event in events if isinstance(event, Hold)] + partial.active
     horizon = max(partial.horizon, _SHORTEST_PLAN)
-    clocks = _readings(problem, partial, stops, links, speed_share)
+    clocks = readings(problem, partial, speed_share)
     if clocks is None:
         return None
 
     def read(time: Time) -> float:
         return min(max(float(clocks[time.clock]) + time.offset, 0.0), horizon)
 
-    times, points = [np.zeros(1)], [problem.start[None]]
-    for stop in problem.budget.watched(stops):
+    times, points, arrivals = [np.zeros(1)], [problem.start[None]], []
+    goes_early, cruises = speed_share >= CRUISE, travel_needs(problem, stops) / CRUISE
+    for stop, cruise in zip(problem.budget.watched(stops), cruises, strict=True):
         corners, began = _pulled_tight(problem, stop.leg), times[-1][-1]
         corners = corners if len(corners) > 1 else corners.repeat(2, axis=0)
         seconds = problem.mobility.travel_times(corners)
         passed = np.cumsum(seconds + problem.mobility.ramp_losses(corners, seconds) + 1e-12)
-        times.append(began + max(read(stop.time) - began, 0.0) * passed / passed[-1])
+        allowed = max(read(stop.time) - began, 0.0)
+        is_spare = allowed - cruise > _SHORTEST_WAIT * cruise + stop.leg.lost
+        waits = goes_early and is_spare and stop.leg.length > 0
+        times.append(began + (cruise if waits else allowed) * passed / passed[-1])
         points.append(corners[1:])
+        arrivals.append(times[-1][-1])
+        if waits:
+            times.append(np.array([began + allowed]))
+            points.append(corners[-1:])
     route = np.concatenate([*times, [horizon]]), np.vstack([*points, points[-1][-1]])
 
     holds.sort(key=lambda hold: (read(hold.start), read(hold.end)))
-    obligations = []
+    obligations, begun = [], begun_at(events)
     for hold in holds:
         start, end = read(hold.start), max(read(hold.start), read(hold.end))
         requirement = _decided(problem, hold.requirement, route, start, end)
+        is_place = requirement.is_target and requirement.is_convex and requirement.cap is None
+        if goes_early and is_place and hold.start in begun:
+            start = min(start, float(arrivals[begun[hold.start]]))
         obligations.append(Obligation(requirement.condition, start, end, hold.part.term))
-    for_task = tuple(link for link in links if link.for_task)
+    for_task = tuple(event for event in events if isinstance(event, Link) and event.for_task)
     anchors = tuple((hold.start, hold.end) for hold in holds)
     return Schedule(tuple(obligations), *route, clocks, for_task, anchors)
-
-
-def keep_links(
-    program: ConeProgram, clocks: Indices, links: Sequence[Link], readings: Array
-) -> None:
-    """Constrain the variables `clocks`, which are changes to `readings`."""
-    if links:
-        firsts, seconds = np.array([(link.first, link.second) for link in links]).transpose(1, 2, 0)
-        which = np.column_stack([firsts[0], seconds[0]]).astype(int)
-        room = seconds[1] - firsts[1] + readings[which[:, 1]] - readings[which[:, 0]]
-        apart = which[:, 0] != which[:, 1]
-        program.at_most(clocks[which[apart]], [1.0, -1.0], room[apart])
-    program.equal(clocks[:1], [1.0], 0.0)
-
-
-def _readings(
-    problem: TightenedProblem,
-    partial: PartialSchedule,
-    stops: list[Stop],
-    links: list[Link],
-    speed_share: float,
-) -> Array | None:
-    """The clocks' readings that spread the spare time over the legs, by a cone program.
-
-    Variables: each clock's reading, and a strain for each leg, in seconds.
-    Minimise: `sum(strain) + speed_share^2 * (the last stop's time)`.
-    Subject to: the links, each leg's least duration, the horizon, and
-    `strain * duration >= need^2`, where `need` is the leg's time at top speed.
-
-    A leg that is free to choose then takes `need / speed_share`, and legs that compete for time
-    share it in proportion to their needs.
-    """
-    if partial.clocks == 1:
-        return np.zeros(1)
-    program, mobility = ConeProgram(), problem.mobility
-    clocks = program.variables(partial.clocks)
-    ends = [Time(0), *(stop.time for stop in stops)]
-    # A hair under the estimates, so that a schedule with no slack still has an interior.
-    route = [
-        Link(before.plus(0.999 * stop.seconds), stop.time, False)
-        for before, stop in zip(ends, stops, strict=False)
-    ]
-    route.append(Link(ends[-1], Time(0, partial.horizon), False))
-    keep_links(program, clocks, links + route, np.zeros(partial.clocks))
-    if stops:
-        pause = 0.3 * mobility.ramp_time + 1e-3 * problem.diameter / mobility.top_speed
-        needs = np.array([stop.leg.capped + stop.leg.lost for stop in stops])
-        needs = np.maximum(needs, pause)
-        strains, readings = program.variables(len(stops)), clocks[[end.clock for end in ends]]
-        # strain * (duration + grace) >= need^2. The grace keeps a leg of no duration possible.
-        columns = np.column_stack([strains, readings[1:], readings[:-1]])[:, None]
-        cone = np.array([[1.0, 1.0, -1.0], [1.0, -1.0, 1.0], [0.0, 0.0, 0.0]])
-        program.cones(columns, cone, needs[:, None] * [0.05, -0.05, 2.0])
-        program.cost(strains, 1.0)
-        program.cost(readings[-1:], speed_share**2)
-    # What the route leaves free, such as a dwell at the last stop, happens early.
-    program.cost(clocks, 0.02 * speed_share**2 / partial.clocks)
-    found = program.solve(1e-6, problem.budget.remaining)
-    return None if found is None else np.append(0.0, found[clocks[1:]])
 
 
 def _pulled_tight(problem: TightenedProblem, leg: Leg) -> Array:

@@ -68,7 +68,7 @@ def test_a_patrol_of_a_hundred_visits_makes_no_needless_one():
     assert 100 <= len(result.schedule) <= 102
 
 
-def test_a_free_leg_runs_at_half_speed_and_then_waits():
+def test_a_free_leg_takes_the_given_share_of_top_speed():
     _, schedule = scheduled(room("F[0,100] a"))
     assert schedule.obligations[0].start == pytest.approx(2 * 6.37, rel=0.05)
     assert schedule.times[-1] == 100
