@@ -2,7 +2,7 @@
 
 uint8 IDLE=0        # no plan yet
 uint8 FOLLOWING=1
-uint8 PAUSED=2      # standing still until the pose or the map is usable again
+uint8 PAUSED=2      # held up, for `reason`; the task goes on
 uint8 REPLANNING=3
 uint8 SUCCEEDED=4   # every term is met
 uint8 FAILED=5
@@ -15,3 +15,9 @@ builtin_interfaces/Time start_time  # the task's time 0, which replanning does n
 string[] terms      # the task's top-level conjuncts
 string[] verdicts   # for each term: pending, met or violated
 uint32 replans      # how many new plans the follower has taken up for this task
+string reason       # while PAUSED: blocked, stalled, input, requested or yielding
+
+# As of the header's stamp. A change in these alone sends no message.
+float64 slack           # seconds that the robot could stand still now; infinite if nothing bounds it
+string next_stop        # the condition that it meets next; empty if none is left
+float64 next_stop_time  # when, in seconds from start_time

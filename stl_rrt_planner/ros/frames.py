@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
 from scipy.spatial.transform import Rotation
@@ -17,6 +19,9 @@ try:
     import tf2_ros
 except ImportError:
     tf2_ros = None
+
+# Seconds by which a transform may be dated ahead. AMCL dates its own about one second ahead.
+_POSTDATING = 5.0
 
 
 class UnavailableError(PlannerError):
@@ -44,9 +49,24 @@ class Rigid:
     def yaw(self) -> float:
         return float(np.arctan2(self.rotation[1, 0], self.rotation[0, 0]))
 
+    @property
+    def inverse(self) -> Rigid:
+        return Rigid(self.rotation.T, -self.rotation.T @ self.translation)
+
+    def towards(self, other: Rigid, share: float) -> Rigid:
+        """The pose that lies a share of the way to another."""
+        turn = Rotation.from_matrix(self.rotation.T @ other.rotation).as_rotvec()
+        return Rigid(
+            self.rotation @ Rotation.from_rotvec(share * turn).as_matrix(),
+            self.translation + share * (other.translation - self.translation),
+        )
+
     def __matmul__(self, inner: Rigid) -> Rigid:
         moved = self.rotation @ inner.translation + self.translation
         return Rigid(self.rotation @ inner.rotation, moved)
+
+
+IDENTITY = Rigid(np.eye(3), np.zeros(3))
 
 
 class Frames:
@@ -56,14 +76,25 @@ class Frames:
         self._clock = node.get_clock()
         self._buffer = None
         if tf2_ros is not None:
-            self._buffer = tf2_ros.Buffer()
-            self._listener = tf2_ros.TransformListener(self._buffer, node)
+            buffer = self._buffer = tf2_ros.Buffer()
+            self._listener = tf2_ros.TransformListener(buffer, node)
+            # After a simulation is reset, tf2 would refuse new transforms as older than its own.
+            back = JumpThreshold(min_forward=None, min_backward=Duration(nanoseconds=-1))
+            self._on_jump = self._clock.create_jump_callback(
+                back, post_callback=lambda _: buffer.clear()
+            )
 
     def lookup(self, target: str, source: str, what: str, max_age: float = np.inf) -> Rigid:
         """The latest transform from `source` to `target`. `what` names the data, for refusals."""
+        return self.dated(target, source, what, max_age)[0]
+
+    def dated(
+        self, target: str, source: str, what: str, max_age: float = np.inf
+    ) -> tuple[Rigid, float | None]:
+        """As `lookup`, with the transform's time in seconds, or None if it is static."""
         target, source = target.lstrip("/"), source.lstrip("/")
         if source == target:
-            return Rigid(np.eye(3), np.zeros(3))
+            return IDENTITY, None
         if not source:
             raise UnavailableError(f"{what} has no frame_id; the plan's frame is '{target}'")
         mismatch = f"{what} is in frame '{source}' and cannot be transformed to '{target}'"
@@ -78,4 +109,18 @@ class Frames:
         # A static transform has no stamp, and never grows old.
         if stamp and age > max_age:
             raise UnavailableError(f"{mismatch}: the transform is stale, {age:.2f} s old")
-        return Rigid.from_message(found.transform.translation, found.transform.rotation, what)
+        if stamp and -age > max_age + _POSTDATING:
+            raise UnavailableError(
+                f"{mismatch}: the transform is {-age:.2f} s in the future; "
+                "check that use_sim_time is the same for all nodes"
+            )
+        motion = Rigid.from_message(found.transform.translation, found.transform.rotation, what)
+        return motion, stamp / 1e9 if stamp else None
+
+    def mounting(self, base: str, part: str) -> Rigid | None:
+        """Where the frame `part` is fixed on the frame `base`, or None if tf does not say."""
+        try:
+            motion, time = self.dated(base, part, part)
+        except UnavailableError:
+            return None
+        return motion if time is None else None

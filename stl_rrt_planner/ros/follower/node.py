@@ -42,7 +42,6 @@ class FollowerNode(Node):
         super().__init__("follower")
         fixed = partial(declare, self, read_only=True)
         self._base, self._twist_type = declare_base(self), declare_twist_type(self)
-        self._base_frame = fixed("base_frame", "base_link", "The frame of a TwistStamped")
         rate = fixed("rate", 20.0, "Commands a second", between=(5.0, 1e3))
         source = fixed("pose_source", "odom", "The pose's topic", choices=tuple(POSE_TOPICS))
         self._pose_timeout = fixed(
@@ -200,7 +199,7 @@ class FollowerNode(Node):
     def _send(self, command: Command) -> None:
         self._command, message = command, twist_from(command)
         if self._twist_type is TwistStamped:
-            header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._base_frame)
+            header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._poses.base_frame)
             message = TwistStamped(header=header, twist=message)
         self._commands.publish(message)
 
