@@ -14,9 +14,10 @@ from ..dynamics.system import Limit
 from ..geometry.free_space import FreeSpace
 from ..geometry.shapes import Shape
 from ..scenario.problem import Scenario
-from ..stl.formula import Formula
+from ..stl.formula import Formula, normal_form
 from .conditions import compile_condition
 from .requirement import Requirement
+from .seams import Seams
 
 # The share of its range that plans keep in hand on an input, or on a state other than the position.
 _TIGHTENING = 1e-4
@@ -46,12 +47,18 @@ class TightenedProblem:
         obstacles = budget.watched(scenario.convex_obstacles)
         self.free = FreeSpace(obstacles, scenario.grid, radius, self.start)
         self._requirements: dict[Formula, Requirement] = {}
+        self._seams = Seams(scenario, margin)
+
+    def normal_form(self, formula: Formula) -> Formula:
+        """A part of the task as the search takes it: in normal form, with its seams opened."""
+        return self._seams.opened(normal_form(formula))
 
     def requirement(self, formula: Formula) -> Requirement:
         """What a formula with no temporal operator asks. Equal formulas share one object."""
         if formula not in self._requirements:
             self.budget.check()
-            condition = compile_condition(formula, self.scenario)
+            bridged = compile_condition(self._seams.bridged(formula), self.scenario)
+            condition = replace(bridged, formula=formula)
             self._requirements[formula] = Requirement(condition, self.margin, self.system.position)
         return self._requirements[formula]
 
