@@ -1,6 +1,6 @@
 """The public names. Import them from `stl_rrt_planner` itself."""
 
-from .certificate import Certificate, certify, certify_recording
+from .certificate import Certificate, certify, certify_fleet, certify_recording
 from .control.barrier import BarrierLaw
 from .dynamics.motion import Trajectory
 from .errors import InvalidInputError, PlannerError
@@ -22,6 +22,7 @@ __all__ = [
     "Trajectory",
     "__version__",
     "certify",
+    "certify_fleet",
     "certify_recording",
     "load_scenario",
     "plan",

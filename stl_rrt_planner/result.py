@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
 
 from .arrays import Array
 from .dynamics.motion import Trajectory
+from .dynamics.tube import Tube
 from .encoding.polytope import TimeVaryingPolytope
 
 
@@ -72,5 +72,5 @@ class Plan:
     warnings: tuple[str, ...] = ()
     slack: float | None = None
     feedback: Array | None = None
-    tube: Any = None
+    tube: Tube | None = None
     robots: Mapping[str, Plan] = field(default_factory=dict)

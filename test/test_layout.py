@@ -10,7 +10,7 @@ ORDER = [
     *("version", "arrays", "errors", "wording", "warning", "budget"),
     *("solvers", "geometry", "dynamics", "stl", "scenario", "certificate"),
     *("constraints", "navigation", "infeasibility", "schedule", "encoding", "rrt", "refinement"),
-    *("result", "planning", "planner", "control", "files", "plots"),
+    *("tube", "result", "planning", "fleet", "planner", "control", "files", "plots"),
     *("api", "__init__", "cli", "ros"),
 ]
 

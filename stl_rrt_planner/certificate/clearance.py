@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from math import inf
 
@@ -30,28 +30,17 @@ def check_clearance(
     scenario: Scenario, arcs: Arcs, position: Sequence[int]
 ) -> tuple[float, list[str]]:
     """A lower bound on the clearance, and a fault if it is under `robot_radius`."""
-    search = _Search(scenario, position)
+    search = ClearanceSearch(scenario, position)
     if scenario.obstacles:
         search.among_shapes(arcs, scenario.obstacles)
     if scenario.grid is not None and scenario.grid.rim.n:
         search.among_cells(arcs, scenario.grid)
-    least = min(search.found, search.proved)
-    clearance, radius = max(least[0], 0.0), scenario.robot_radius
-    if least[0] >= search.required:
-        return clearance, []
-    broken = search.found[0] < search.required
-    distance, time, number = search.found if broken else least
-    name = "a blocked cell of the map" if number == _MAP else f"obstacles[{number}]"
-    if not broken:
-        fault = f"cannot be shown to keep robot_radius {radius:g} from {name} at {time:.6g} s"
-    elif distance < 0:
-        fault = f"is inside {name} at {time:.6g} s"
-    else:
-        fault = f"is {distance:.6g} from {name} at {time:.6g} s, under robot_radius {radius:g}"
-    return clearance, [f"The robot {fault}."]
+    return search.verdict(
+        lambda number: "a blocked cell of the map" if number == _MAP else f"obstacles[{number}]"
+    )
 
 
-class _Search:
+class ClearanceSearch:
     """Keeps the closest approach `found` and the least bound `proved`: (distance, time, obstacle).
 
     Distances are signed, so that touching an obstacle differs from entering it.
@@ -64,6 +53,23 @@ class _Search:
         self.precision = _PRECISION * scenario.tolerance
         self.found = self.proved = (inf, 0.0, _MAP)
 
+    def verdict(self, name_of: Callable[[int], str]) -> tuple[float, list[str]]:
+        """A lower bound on the clearance, and a fault if it is under `robot_radius`."""
+        least = min(self.found, self.proved)
+        clearance, radius = max(least[0], 0.0), self.radius
+        if least[0] >= self.required:
+            return clearance, []
+        broken = self.found[0] < self.required
+        distance, time, number = self.found if broken else least
+        name = name_of(number)
+        if not broken:
+            fault = f"cannot be shown to keep robot_radius {radius:g} from {name} at {time:.6g} s"
+        elif distance < 0:
+            fault = f"is inside {name} at {time:.6g} s"
+        else:
+            fault = f"is {distance:.6g} from {name} at {time:.6g} s, under robot_radius {radius:g}"
+        return clearance, [f"The robot {fault}."]
+
     def among_shapes(self, arcs: Arcs, areas: Sequence[Area]) -> None:
         covers = [convex_cover(area) for area in areas]
         obstacles = [shape for cover in covers for shape in cover]
@@ -73,7 +79,7 @@ class _Search:
         for members, solids in stacked(near):
             which = np.minimum(np.searchsorted(members, numbers), len(members) - 1)
             own = members[which] == numbers
-            self._narrow(arcs, rows[own], solids, which[own], owners[members])
+            self.narrow(arcs, rows[own], solids, which[own], owners[members])
 
     def among_cells(self, arcs: Arcs, grid: OccupancyGrid) -> None:
         """Only the rim of the blocked cells is searched: a path from outside must cross it."""
@@ -102,7 +108,7 @@ class _Search:
             if self.required <= 0:
                 stacks = [bars(grid, centres, axis) for axis in range(2)]
             for solids in stacks:
-                self._narrow(arcs, rows, solids, np.arange(len(rows)), np.full(len(rows), _MAP))
+                self.narrow(arcs, rows, solids, np.arange(len(rows)), np.full(len(rows), _MAP))
 
     def _overlapping_bounds(
         self, arcs: Arcs, obstacles: Sequence[Shape]
@@ -125,7 +131,7 @@ class _Search:
         rows, numbers = np.hstack(pairs)
         return rows, numbers
 
-    def _narrow(
+    def narrow(
         self, arcs: Arcs, rows: Indices, solids: Solids, which: Indices, numbers: Indices
     ) -> None:
         """Split the pairs (arc, solid) until a plane keeps each far enough apart."""

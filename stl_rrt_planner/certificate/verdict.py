@@ -17,6 +17,7 @@ from .arcs import Arcs
 from .bounds import input_faults, limit_faults, workspace_faults
 from .clearance import check_clearance
 from .flow import Flow
+from .moving import check_moving
 from .task import check_task
 
 # Seconds by which a trajectory may end before the horizon: times come out of solvers and sums.
@@ -105,10 +106,13 @@ def _measured(
 ) -> Certificate:
     complete = coarse.time(-1, 1) >= horizon(scenario.formula) - _TIME_ROUND_OFF
     clearance, collisions = check_clearance(scenario, coarse, position)
+    if scenario.moving_obstacles:
+        gap, contacts = check_moving(scenario, coarse, position)
+        clearance, collisions = min(clearance, gap), collisions + contacts
     robustness, misses = check_task(scenario, fine, names, position, margin, complete)
     length = fine.length(position, _FINE_SAG * scenario.tolerance)
-    if scenario.moving_obstacles or scenario.robots:
-        faults.append("Obstacles with a path, and fleets, cannot be certified.")
+    if scenario.robots:
+        faults.append("The scenario is a fleet's: check all its robots with certify_fleet.")
     found = (*faults, *collisions, *misses)
     return Certificate(not found, found, robustness, clearance, length)
 

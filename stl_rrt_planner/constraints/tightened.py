@@ -13,6 +13,7 @@ from ..dynamics.mobility import Mobility
 from ..dynamics.system import Limit
 from ..geometry.free_space import FreeSpace
 from ..geometry.shapes import Shape
+from ..geometry.traffic import Traffic
 from ..scenario.problem import Scenario
 from ..stl.formula import Formula, normal_form
 from .conditions import compile_condition
@@ -46,6 +47,8 @@ class TightenedProblem:
         radius = scenario.robot_radius + self.tightening / 2
         obstacles = budget.watched(scenario.convex_obstacles)
         self.free = FreeSpace(obstacles, scenario.grid, radius, self.start)
+        moving = scenario.moving_obstacles
+        self.traffic = Traffic(moving, radius, self.start) if moving else None
         self._requirements: dict[Formula, Requirement] = {}
         self._seams = Seams(scenario, margin)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..dynamics.motion import Trajectory
+from ..dynamics.tube import Tube
 from ..errors import InvalidInputError
 from ..result import Plan, ScheduleEntry, Status
 from ..scenario.limits import MAX_MAGNITUDE, MAX_TRAJECTORY_BYTES, MAX_TRAJECTORY_ROWS
@@ -31,9 +32,11 @@ _FIGURES = ("margin", "robustness", "clearance", "length", "cost", "slack")
 # JSON has no infinity, so in a success these are null when nothing bounds them.
 _UNBOUNDED = ("robustness", "clearance")
 _ARRAYS = ("times", "states", "inputs")
+# A tube's arrays, and how many axes each has.
+_TUBE = {"normals": 2, "times": 1, "widths": 2}
 _KEYS = (
     *("format", "status", "warnings", *_TEXTS, *_COUNTS, *_FIGURES),
-    *("timing", "schedule", *_ARRAYS, "feedback", "robots"),
+    *("timing", "schedule", *_ARRAYS, "feedback", "tube", "robots"),
 )
 _ROBOT_KEYS = tuple(key for key in _KEYS if key != "robots")
 _MOST_KEYS = 100
@@ -58,6 +61,8 @@ def _content(plan: Plan) -> dict[str, Any]:
         content[key] = getattr(plan.trajectory, key).tolist() if plan.trajectory else []
     if plan.feedback is not None:
         content["feedback"] = plan.feedback.tolist()
+    if plan.tube is not None:
+        content["tube"] = {key: getattr(plan.tube, key).tolist() for key in _TUBE}
     if plan.robots:
         content["robots"] = {name: _content(own) for name, own in plan.robots.items()}
     return content
@@ -92,6 +97,12 @@ def _plan(root: Entry, known: tuple[str, ...]) -> Plan:
         values["trajectory"] = None if robots else _trajectory(root, fields)
     if "feedback" in fields:
         values["feedback"] = _numbers(fields["feedback"], 2)
+    if "tube" in fields:
+        if "feedback" not in fields:
+            fields["tube"].refuse("a tube holds only under its gain, but 'feedback' is missing")
+        parts = fields["tube"].fields(_TUBE)
+        arrays = {key: _numbers(parts[key], axes) for key, axes in _TUBE.items()}
+        values["tube"] = Tube(gain=values["feedback"], **arrays)
     for keys, read in (_TEXTS, Entry.text), (_COUNTS, _count), (_FIGURES, _figure):
         values |= {key: read(fields[key]) for key in keys if key in fields}
     stages = fields.get("timing", Entry({})).mapping()
