@@ -24,7 +24,7 @@ class Budget:
 
     def __init__(self, seconds: float = inf, cancelled: Callable[[], bool] | None = None) -> None:
         self._began, self.seconds, self._cancelled = perf_counter(), seconds, cancelled
-        self.was_cancelled = False
+        self.was_cancelled, self.improving_seconds = False, inf
         self.alarms: list[tuple[float, Callable[[], None]]] = []
         self.stages: dict[str, float] = defaultdict(float)
 
@@ -46,6 +46,13 @@ class Budget:
             raise BudgetSpentError
         if self.alarms and self.elapsed > self.alarms[0][0]:
             self.alarms.pop(0)[1]()
+
+    def note_plan(self) -> None:
+        """With a plan in hand there is nothing to refute, and `improving_seconds` are left."""
+        self.alarms.clear()
+        if self.improving_seconds < inf:
+            self.seconds = self.elapsed + self.improving_seconds
+            self.improving_seconds = inf
 
     def watched(self, items: Iterable[_Item]) -> Iterator[_Item]:
         """Check before each item."""

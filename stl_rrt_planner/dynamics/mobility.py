@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..geometry.facets import directions
-from ..geometry.shapes import Polytope, Shape
+from ..geometry.shapes import Box, Polytope, Shape
 from .system import LinearSystem
 
 # Against a current it cannot beat, a robot is taken to creep at this share of its best speed.
 _CREEP = 1e-3
 _MOST_GUESSES = 7
+# One that cannot rest is taken to reach its top speed within this share of the workspace.
+_RUN_UP = 0.2
 
 
 class Mobility:
@@ -38,8 +41,15 @@ class Mobility:
         fan = directions(len(position), 1)
         self.top_speed = np.inf
         speeds = self.speeds(middle, fan)
+        self._corners, self._fan = np.array([low, high]), fan
         self.acceleration = np.inf
-        if np.linalg.matrix_rank(system.input_matrix[position]) < len(position):
+        has_inertia = np.linalg.matrix_rank(system.input_matrix[position]) < len(position)
+        if not np.median(speeds) > 0 and (fastest := self._fastest(workspace)):
+            # It cannot even rest, as a car at speed cannot. Its scales come from its bounds.
+            self.top_speed, self.usual_speed = fastest, fastest / 2
+            self.acceleration = fastest**2 / (_RUN_UP * span) if has_inertia else np.inf
+            return
+        if has_inertia:
             self.acceleration = self._measure_acceleration(middle, float(speeds.min()), span)
         # With no speed limit, the size of the workspace is one.
         speeds = np.minimum(speeds, np.sqrt(2 * self.acceleration * span))
@@ -55,6 +65,16 @@ class Mobility:
     def ramp_time(self) -> float:
         """The seconds from rest to the usual speed."""
         return self.usual_speed / self.acceleration
+
+    @cached_property
+    def can_cruise(self) -> bool:
+        """Whether it can rest anywhere and set off in any direction, as travel times assume."""
+        system, (low, high) = self.system, self._corners
+        places = Box.between(low, high).vertices[:, None]
+        states, inputs = self.cruise(places, self._fan * self.usual_speed)
+        errors = system.positions(system.derivative(states, inputs)) / self.usual_speed - self._fan
+        speeds = self.speeds((places + (low + high) / 2) / 2, self._fan, capped=False)
+        return bool(np.abs(errors).max() < _CREEP and speeds.min() > _CREEP * self.top_speed)
 
     def cruise(self, positions: Array, velocities: Array) -> tuple[Array, Array]:
         """The states and inputs that hold these velocities at these positions."""
@@ -102,6 +122,22 @@ class Mobility:
                 reach, limit.shape.exit_time(states[..., part], state_rates[..., part])
             )
         return reach
+
+    def _fastest(self, workspace: Shape) -> float:
+        """A rough top speed, from the boxes round the bounds. A state with no bound counts as 0."""
+        system = self.system
+        low, high = np.zeros((2, len(system.generator)))
+        bounds = [
+            (system.position, workspace),
+            *((each.indices, each.shape) for each in system.limits),
+        ]
+        for part, shape in [*bounds, (range(system.state_size, len(low) - 1), system.input_bounds)]:
+            low[list(part)], high[list(part)] = shape.bounds
+        low[-1] = high[-1] = 1.0
+        rates = system.generator[list(system.position)]
+        return float(
+            np.linalg.norm(np.abs(rates @ (low + high)) + np.abs(rates) @ (high - low)) / 2
+        )
 
     def _measure_acceleration(self, middle: Array, speed: float, span: float) -> float:
         """Find the time in which least-effort inputs reach half speed within the bounds."""

@@ -32,6 +32,12 @@ def roll_out(system: LinearSystem, start: Array, times: Array, inputs: Array) ->
     return stepped(system.flow(np.diff(times))[:, : system.state_size], start, times, inputs)
 
 
+def resampled(system: LinearSystem, motion: Trajectory, times: Array) -> Trajectory:
+    """The same motion on other knots, among which are its own."""
+    steps = np.searchsorted(motion.times, (times[1:] + times[:-1]) / 2) - 1
+    return Trajectory(times, motion.states_at(system, times), motion.inputs[steps])
+
+
 def stepped(flows: Array, start: Array, times: Array, inputs: Array) -> Trajectory:
     """The same, given the matrices that take each step's `(x, u, 1)` to the state at its end."""
     size = len(start)

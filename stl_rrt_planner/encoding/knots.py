@@ -28,7 +28,18 @@ def on_knots(problem: TightenedProblem, schedule: Schedule, detail: int) -> Sche
     times = np.concatenate(
         [*(_graded(*span, mobility.ramp_time, detail) for span in spans), times[-1:]]
     )
+    return _within_time_constants(problem, schedule, times, detail)
 
+
+def on_own_knots(problem: TightenedProblem, schedule: Schedule, detail: int) -> Schedule:
+    """The same, for a route whose points are the knots of a motion. They all stay knots."""
+    times = _merged(schedule.times, switching_times(problem, schedule), _same_time(problem))
+    return _within_time_constants(problem, schedule, times, detail)
+
+
+def _within_time_constants(
+    problem: TightenedProblem, schedule: Schedule, times: Array, detail: int
+) -> Schedule:
     quickest = float(np.abs(problem.system.modes).max())
     rate = min(quickest * (1 + detail) / _STEP_IN_TIME_CONSTANTS, _MOST_ADDED[detail] / times[-1])
     times = divided(times, np.maximum(np.ceil(np.diff(times) * rate), 1))

@@ -7,18 +7,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..constraints.tightened import TightenedProblem
-from ..encoding.knots import DETAILS, on_knots
+from ..encoding.knots import DETAILS, on_knots, on_own_knots
 from ..refinement.scp import Fit, refinements
 from ..rrt.corridor import Corridor
 from ..rrt.rrt_star import RrtStar
+from ..schedule.mixed_integer.proposer import Proposal
 from ..schedule.partial import PartialSchedule
+from ..schedule.readings import CRUISE
+from ..schedule.space_time import routes_through_traffic
 from ..schedule.timetable import Schedule, timetable
 from .compilation import Compiled, compile_schedule, is_invariant, most_robustness
 from .search import Search
 
 # The share of top speed at which to travel where the task leaves a choice. The invariant set
 # closes slowly, so its schedules take all the time that they can.
-_SPEED_SHARES = {"length": 0.5, "time": 2.0, "effort": 0.01, "invariant": 0.01}
+_SPEED_SHARES = {"length": CRUISE, "time": 2.0, "effort": 0.01, "invariant": 0.01}
+# This share leaves time to go deep into regions, and for a tree that is given no route to follow.
+_ROOMY_SHARE = 0.5
 # Shares of the diameter. A fit that misses by less than the first may succeed with shorter steps.
 _NEAR_MISS, _FAR_MISS = 0.02, 0.3
 # After the certificate has rejected a motion, the next try is tightened this many times as much.
@@ -39,40 +44,44 @@ class Attempt:
     tree: RrtStar
 
     def __init__(
-        self, search: Search, problem: TightenedProblem, partial: PartialSchedule, patience: int
+        self,
+        search: Search,
+        problem: TightenedProblem,
+        source: PartialSchedule | Proposal,
+        patience: int,
     ) -> None:
         self._search, self._problem, self._patience = search, problem, patience
-        self._budget, self._request = search.budget, search.request
+        self._budget, self._request, self._source = search.budget, search.request, source
         self._objective = problem.scenario.settings.objective
+        self._motion = source.motion if isinstance(source, Proposal) else None
         self._was_rejected = self.was_hopeless = False
-        share = _SPEED_SHARES["invariant" if is_invariant(problem) else self._objective]
-        with self._budget.stage("schedule"):
-            self._schedule = timetable(problem, partial, share)
+        self._share = _SPEED_SHARES["invariant" if is_invariant(problem) else self._objective]
 
     def best_margin(self) -> float:
         """The most robustness that the encoding's LP finds for the schedule."""
-        return most_robustness(self._problem, self._schedule) if self._schedule else 0.0
+        schedule = self._timed(_ROOMY_SHARE if self._share == CRUISE else self._share)
+        return most_robustness(self._problem, schedule) if schedule else 0.0
 
     def on_ever_finer_grids(self) -> Iterator[Schedule]:
         """The schedule on its knots, and again on closer ones for as long as that may help."""
-        if self._schedule is None:
+        patience, has_route = self._patience, self._request.seed_route
+        schedule = self._timed(self._share if has_route else min(self._share, _ROOMY_SHARE))
+        if schedule is None:
             return
-        for detail in range(DETAILS):
-            problem, self._was_rejected = self._problem, False
-            yield on_knots(problem, self._schedule, detail)
-            self._patience, miss = 0, self._compiled.seed.slack / problem.diameter
-            if self._was_rejected:
-                scale = problem.tightening_scale * _RETIGHTENING
-                self._problem = TightenedProblem(
-                    problem.scenario, problem.margin, problem.budget, scale
-                )
-            elif miss > _NEAR_MISS / 4**detail:
-                self.was_hopeless = _FAR_MISS < miss < np.inf
-                return
+        if self._motion is not None:
+            yield from self._finer_grids(schedule)
+            return
+        for route in routes_through_traffic(self._problem, schedule, patience):
+            self._patience = patience
+            yield from self._finer_grids(route)
+        # What moves may be out of the way at another timing.
+        self.was_hopeless &= self._problem.traffic is None
 
     def encode(self, schedule: Schedule) -> None:
         """Compile the schedule into a polytope, and fit a first motion along its route."""
-        self._compiled = compile_schedule(self._problem, schedule, self._request.seed_route)
+        self._compiled = compile_schedule(
+            self._problem, schedule, self._request.seed_route, self._motion
+        )
 
     def grow_tree(self) -> bool:
         """Plant a tree in the polytope, and grow it to the horizon. False if it stalls."""
@@ -128,6 +137,26 @@ class Attempt:
             if tree.tree.best_cost < cost * (1 - _SETTLED):
                 yield tree.tree.best_cost
             calm = 0 if incumbent.merit < merit * (1 - _SETTLED) else calm + 1
+
+    def _timed(self, speed_share: float) -> Schedule | None:
+        if isinstance(self._source, Proposal):
+            return self._source.schedule
+        with self._budget.stage("schedule"):
+            return timetable(self._problem, self._source, speed_share)
+
+    def _finer_grids(self, schedule: Schedule) -> Iterator[Schedule]:
+        for detail in range(DETAILS):
+            problem, self._was_rejected = self._problem, False
+            yield (on_own_knots if self._motion else on_knots)(problem, schedule, detail)
+            self._patience, miss = 0, self._compiled.seed.slack / problem.diameter
+            if self._was_rejected:
+                scale = problem.tightening_scale * _RETIGHTENING
+                self._problem = TightenedProblem(
+                    problem.scenario, problem.margin, problem.budget, scale
+                )
+            elif self._motion or miss > _NEAR_MISS / 4**detail:
+                self.was_hopeless = _FAR_MISS < miss < np.inf
+                return
 
     def _solution(self) -> Fit:
         motion = self.tree.solution()

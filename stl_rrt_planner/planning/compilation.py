@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from ..constraints.tightened import TightenedProblem
+from ..dynamics.motion import Trajectory, resampled
 from ..encoding.invariant import encode_invariant
 from ..encoding.polytope import Encoding
 from ..encoding.reachable import best_margin, encode_reachable
@@ -44,21 +45,26 @@ def most_robustness(problem: TightenedProblem, schedule: Schedule) -> float:
     return found.best_margin if found else 0.0
 
 
-def compile_schedule(problem: TightenedProblem, schedule: Schedule, fits: bool) -> Compiled:
-    """`schedule` is on its knots. Unless it `fits` the seed, that stays a bare guess."""
+def compile_schedule(
+    problem: TightenedProblem, schedule: Schedule, fits: bool, motion: Trajectory | None = None
+) -> Compiled:
+    """`schedule` is on its knots. The seed begins as `motion`, or else as a cruise along the route.
+
+    Unless it `fits` the seed, that stays a bare guess.
+    """
     with problem.budget.stage("encode"):
-        return (_invariant if is_invariant(problem) else _reachable)(
-            Corridor(problem, schedule), fits
-        )
+        corridor = Corridor(problem, schedule)
+        guess = resampled(problem.system, motion, schedule.times) if motion else guide(corridor)
+        return (_invariant if is_invariant(problem) else _reachable)(Fit(corridor, guess), fits)
 
 
-def _reachable(corridor: Corridor, fits: bool) -> Compiled:
+def _reachable(guess: Fit, fits: bool) -> Compiled:
     """If the LP falls short of the margin, the schedule stands only if the fit can retime it."""
-    problem = corridor.problem
-    seed = tried = _seed(corridor, fits)
+    corridor, problem = guess.corridor, guess.corridor.problem
+    seed = tried = _seed(guess) if fits else guess
     if not seed.is_valid and seed.corridor is not corridor:
         # The retiming did not help, so the tree gets the scheduler's own times.
-        seed = replace(seed, corridor=corridor, motion=guide(corridor))
+        seed = replace(guess, slack=seed.slack)
     best = best_margin(problem, seed.corridor.schedule)
     if best < problem.margin and not seed.is_valid:
         term = corridor.term_after(int(tried.corridor.admits(tried.motion).argmin()))
@@ -66,19 +72,25 @@ def _reachable(corridor: Corridor, fits: bool) -> Compiled:
     return Compiled(encode_reachable(problem, seed.corridor.schedule, best), seed)
 
 
-def _invariant(corridor: Corridor, fits: bool) -> Compiled:
-    problem, schedule = corridor.problem, corridor.schedule
+def _invariant(guess: Fit, fits: bool) -> Compiled:
+    problem, schedule = guess.corridor.problem, guess.corridor.schedule
     found = encode_invariant(
         problem.scenario, schedule.obligations, problem.margin, problem.budget.expired
     )
     if found is None:
-        return Compiled(None, _seed(corridor, fits=False), _TOO_SLOW)
-    return Compiled(found, _seed(corridor.within(found.polytope), fits))
+        return Compiled(None, guess, _TOO_SLOW)
+    guess = replace(guess, corridor=guess.corridor.within(found.polytope))
+    return Compiled(found, _seed(guess) if fits else guess)
 
 
-def _seed(corridor: Corridor, fits: bool) -> Fit:
-    with corridor.problem.budget.stage("search"):
-        seed = Fit(corridor, guide(corridor))
-        if fits and not corridor.problem.mobility.ramp_time:
-            seed = rolled_out(corridor, seed.motion)
-        return fitted(seed, "energy") if fits else seed
+def _seed(guess: Fit) -> Fit:
+    """A robot with inertia gets a smooth fit, and the guess as it is only if that fails."""
+    problem = guess.corridor.problem
+    with problem.budget.stage("search"):
+        if not problem.mobility.ramp_time:
+            return fitted(rolled_out(guess.corridor, guess.motion), "energy")
+        seed = fitted(guess, "energy")
+        if seed.is_valid:
+            return seed
+        plain = rolled_out(guess.corridor, guess.motion)
+        return plain if plain.is_valid else seed

@@ -15,10 +15,13 @@ from ..refinement.scp import Fit
 from ..result import Plan, ScheduleEntry, Status
 from ..rrt.rrt_star import RrtStar
 from ..scenario.problem import Scenario
+from ..schedule.slack import slack
 from .request import Request
 
 # A plan that is cheaper by less than this share is the same plan.
 _NO_GAIN = 1e-5
+# A plan may be this share longer for a slack as long as the horizon, and in proportion for less.
+_SAME_LENGTH = 0.01
 
 
 class Incumbent:
@@ -28,6 +31,7 @@ class Incumbent:
         self._scenario, self._request, self._budget = scenario, request, budget
         self._plan: Plan | None = None
         self.tree: RrtStar | None = None
+        self.fit: Fit | None = None
         self.merit, self.iterations, self._first = np.inf, 0, 0.0
         self.fault = ""
 
@@ -39,6 +43,10 @@ class Incumbent:
         """Keep a motion if it is the best yet. False if the certificate rejects it."""
         corridor, motion, objective = fit.corridor, fit.motion, self._scenario.settings.objective
         value = merit(objective, corridor, motion)
+        in_hand = slack(corridor.problem, corridor.schedule, motion)
+        if objective == "length":
+            share = 1.0 if in_hand is None else min(in_hand / motion.times[-1], 1.0)
+            value *= 1 - _SAME_LENGTH * share
         if value >= self.merit * (1 - _NO_GAIN):
             return True
         with self._budget.stage("certificate"):
@@ -48,9 +56,9 @@ class Incumbent:
             return False
         if corridor.polytope is None:  # The times may have moved, and the funnels move with them.
             encoding = encode_reachable(corridor.problem, corridor.schedule, encoding.best_margin)
-        self._budget.alarms.clear()  # With a plan in hand, there is nothing to refute.
+        self._budget.note_plan()
         self._first = self._first or self._budget.elapsed
-        self.merit, self.tree = value, tree
+        self.merit, self.tree, self.fit = value, tree, fit
         self._plan = Plan(
             Status.SUCCESS,
             "The plan is certified.",
@@ -58,7 +66,7 @@ class Incumbent:
             guarantee=encoding.guarantee,
             schedule=tuple(
                 ScheduleEntry(each.term, str(each.condition.formula), each.start, each.end)
-                for each in corridor.schedule.obligations
+                for each in corridor.schedule.without_waits()
             ),
             trajectory=motion,
             margin=encoding.margin,
@@ -67,6 +75,7 @@ class Incumbent:
             length=certificate.length,
             cost=cost(objective, corridor, motion, certificate.length),
             polytope=encoding.polytope,
+            slack=in_hand,
         )
         if self._request.on_plan is not None:
             self._request.on_plan(self.result(Status.SUCCESS, ""))

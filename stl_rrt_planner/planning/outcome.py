@@ -36,25 +36,26 @@ def run(scenario: Scenario, request: Request) -> Plan:
         import_module("..encoding.invariant_program", __package__)
     budget = Budget(cancelled=request.cancelled)
     try:
-        scenario = _checked(scenario, request)
+        scenario = checked(scenario, request)
     except InvalidInputError as error:
         return Plan(Status.INVALID_INPUT, str(error), timing={"total": budget.elapsed})
-    budget.seconds = scenario.settings.time_limit
+    budget.seconds = scenario.settings.first_plan_limit
+    if scenario.settings.time_limit < budget.seconds:
+        budget.improving_seconds = scenario.settings.time_limit
     search = Search(scenario, request, budget)
-    return search.incumbent.result(*_outcome(search, budget))
+    return search.incumbent.result(*outcome(search, budget))
 
 
-def _outcome(search: Search, budget: Budget) -> tuple[Status, str]:
+def outcome(search: Search, budget: Budget) -> tuple[Status, str]:
     """Run the search, and say what its end means if it has found no plan."""
     schedules = Schedules(search)
     try:
-        _check_growth(search.scenario)
+        if search.request.feedback is None:
+            _check_growth(search.scenario)
         run_stages(search, schedules)
-        advice = "That does not prove that none exists: try wider windows or a smaller margin."
+        ending = "No plan was found."
     except BudgetSpentError:
-        advice = (
-            f"The time limit of {budget.seconds:.3g} s ran out: allow more, or widen the windows."
-        )
+        ending = f"No plan was found within the time limit of {budget.seconds:.3g} s."
     except KeyboardInterrupt:
         budget.was_cancelled = True
     except InfeasibleError as proof:
@@ -66,10 +67,10 @@ def _outcome(search: Search, budget: Budget) -> tuple[Status, str]:
         return Status.INTERNAL_ERROR, f"The planner failed ({error!r}). Please report the scenario."
     if budget.was_cancelled:
         return Status.CANCELLED, "Cancelled before a plan was found."
-    return Status.NO_PLAN, f"No plan was found. {schedules.failure_reason} {advice}"
+    return Status.NO_PLAN, f"{ending} {schedules.why_no_plan()}"
 
 
-def _checked(scenario: Scenario, request: Request) -> Scenario:
+def checked(scenario: Scenario, request: Request) -> Scenario:
     """The scenario with the request's settings."""
     if not isinstance(scenario, Scenario):
         kind = type(scenario).__name__
@@ -91,8 +92,8 @@ def _checked(scenario: Scenario, request: Request) -> Scenario:
 
 
 def _check_growth(scenario: Scenario) -> None:
-    if scenario.moving_obstacles or scenario.robots or scenario.disturbance is not None:
-        raise UnsupportedError("Obstacles with a path, fleets and disturbances cannot be planned.")
+    if scenario.robots or scenario.disturbance is not None:
+        raise UnsupportedError("Fleets and disturbances cannot be planned.")
     rate = float(scenario.system.modes.real.max())
     if rate * horizon(scenario.formula) > _MOST_GROWTH:
         raise UnsupportedError(

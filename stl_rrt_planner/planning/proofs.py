@@ -7,7 +7,7 @@ from ..errors import PlannerError
 from ..infeasibility import prove_infeasible
 from ..scenario.problem import Scenario
 
-# Seconds, and a share of the time limit. The thorough proof also runs when every roadmap fails.
+# Seconds, and a share of the time limit. The thorough proof also runs when the search falters.
 _QUICK_PROOF_AFTER, _THOROUGH_PROOF_AFTER = 0.1, 0.4
 
 
@@ -24,7 +24,7 @@ class Proofs:
 
     def set_alarms(self) -> None:
         """Have the budget run each proof when its time comes, if there is no plan by then."""
-        seconds = self._budget.seconds
+        seconds = min(self._budget.seconds, self._budget.improving_seconds)
         self._budget.alarms = [
             (min(_QUICK_PROOF_AFTER, 0.1 * seconds), lambda: self.run(thorough=False)),
             (_THOROUGH_PROOF_AFTER * seconds, lambda: self.run(thorough=True)),

@@ -5,12 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ..arrays import Array
 from ..result import Plan
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `plan`, and three switches with which the benchmark leaves a stage out."""
+    """The arguments of `plan`, and three switches with which the benchmark leaves a stage out.
+
+    With `first_schedule_only` the search ends if that gives no plan. `feedback` is the gain under
+    which the plan will run, if it is not to run in open loop.
+    """
 
     seed: int = 0
     time_limit: float | None = None
@@ -23,3 +28,5 @@ class Request:
     seed_route: bool = True
     grow: bool = True
     refine: bool = True
+    first_schedule_only: bool = False
+    feedback: Array | None = None

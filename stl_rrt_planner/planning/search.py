@@ -7,6 +7,7 @@ import numpy as np
 from ..budget import Budget
 from ..scenario.problem import Scenario
 from .incumbent import Incumbent
+from .proofs import Proofs
 from .request import Request
 
 
@@ -16,5 +17,6 @@ class Search:
     def __init__(self, scenario: Scenario, request: Request, budget: Budget) -> None:
         self.scenario, self.request, self.budget = scenario, request, budget
         self.incumbent = Incumbent(scenario, request, budget)
+        self.proofs = Proofs(scenario, budget)
         self.rng = np.random.default_rng(request.seed)
         self.failure_reason = ""

@@ -11,6 +11,7 @@ from ..geometry.shapes import Ball, Shape
 from ..rrt.corridor import Corridor
 from ..schedule.timetable import Schedule, keep_links
 from ..solvers.cone import ConeProgram
+from .traffic import keep_clear_of_traffic
 
 # The price, in metres of path, of a metre by which a step breaks its constraints.
 _PENALTY = 300.0
@@ -63,6 +64,8 @@ class LocalProgram:
         self._keep_dynamics()
         self._keep_bounds(trust_radius)
         self._keep_rows(trust_radius)
+        if problem.traffic is not None:
+            keep_clear_of_traffic(self, problem.traffic, trust_radius)
         if trust_share:
             self._keep_times()
         program.at_most(self.slacks[:, None], [-1.0], 0.0)

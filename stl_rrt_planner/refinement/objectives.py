@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..dynamics.motion import Trajectory
 from ..rrt.corridor import Corridor
+from ..schedule.readings import CRUISE
 from .convexify import LocalProgram
 
 # The weights, against length, of an unsteady speed and of the input, each at its bound. They
@@ -159,9 +160,9 @@ def _add_finish(local: LocalProgram, weight: float) -> None:
 
 
 def _add_relief(local: LocalProgram, weight: float) -> None:
-    """Give time to the steps that are over half way to a bound; leave the others as they are."""
+    """Give time to the steps that strain more than cruising does; leave the others as they are."""
     durations = local.corridor.time_grid.durations
-    wishes = durations * np.maximum(strains(local.corridor, local.motion) ** 2 - 0.25, 0.0) / 2
+    wishes = durations * np.maximum(strains(local.corridor, local.motion) - CRUISE, 0.0)
     scales = np.sqrt(weight / (durations + 0.05 * durations.mean()))
     local.program.squared_cost(
         local.ends, scales[:, None] * local.duration_weights, -scales * wishes

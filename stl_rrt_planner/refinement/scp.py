@@ -87,8 +87,11 @@ def refinements(fit: Fit, objective: str) -> Iterator[Fit]:
     )
     trust_share, failures = _TRUST_SHARE * (fit.corridor.polytope is None), 0
     settled = _SETTLED if objective == "length" else _ROUGHLY_SETTLED
-    for _ in range(_MOST_ROUNDS):
-        retimes = objective != "length" or strains(fit.corridor, fit.motion).max() > _STRAINED
+    for number in range(_MOST_ROUNDS):
+        # Retiming spends slack, and a first fit's jerky ramps can be eased without it.
+        may_retime = number or not fit.corridor.problem.mobility.ramp_time
+        is_strained = may_retime and strains(fit.corridor, fit.motion).max() > _STRAINED
+        retimes = objective != "length" or is_strained
         found = _round(fit, objective, trust_radius, trust_share * retimes)
         value = merit(objective, found.corridor, found.motion) if found.is_valid else np.inf
         if value < best:

@@ -101,6 +101,9 @@ class Corridor:
             for each in (starts, ends)
         ]
         good = self.problem.free.clears(*flat).reshape(starts.shape[:3]).min(axis=2)
+        if (traffic := self.problem.traffic) is not None:
+            times = self.time_grid.times[first : first + steps + 1]
+            good &= traffic.clears_steps(times, points[..., self.problem.position])
         for span in self.non_convex:
             low, high = max(span.first - first, 0), min(span.last - first, steps)
             if low < high:

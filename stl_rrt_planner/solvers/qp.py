@@ -5,6 +5,7 @@ Each minimises `x @ hessian @ x / 2 + linear @ x` subject to `lower <= matrix @ 
 
 from __future__ import annotations
 
+from inspect import signature
 from typing import Protocol
 
 import daqp
@@ -47,6 +48,9 @@ class _Osqp:
 
         free = np.full(len(matrix), _UNBOUNDED)
         self._solver = osqp.OSQP()
+        # OSQP 1 warns unless it is told not to raise. OSQP 0.6 never raises, and takes no argument.
+        takes = signature(self._solver.solve).parameters
+        self._quietly = {"raise_error": False} if "raise_error" in takes else {}
         self._solver.setup(
             csc_matrix(np.triu(hessian)),
             np.zeros(len(hessian)),
@@ -67,7 +71,7 @@ class _Osqp:
         self._solver.update(
             q=linear, l=np.maximum(lower, -_UNBOUNDED), u=np.minimum(upper, _UNBOUNDED)
         )
-        found = self._solver.solve(raise_error=False)
+        found = self._solver.solve(**self._quietly)
         return np.array(found.x) if found.info.status == "solved" else None
 
 

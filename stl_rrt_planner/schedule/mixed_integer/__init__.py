@@ -1,0 +1,1 @@
+"""Proposes schedules by a mixed-integer program on the exact discretised dynamics."""
