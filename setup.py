@@ -21,7 +21,7 @@ setup(
         "stl_rrt_planner.config.maps",
     ],
     package_dir={"stl_rrt_planner.config": "config"},
-    package_data={"": ["*.lark", "*.yaml", "*.pgm", "*.png"]},
+    package_data={"": ["*.json", "*.lark", "*.yaml", "*.pgm", "*.png"]},
     # With these, ROS tools find the shipped scenarios and maps in a pip install's prefix too.
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/stl_rrt_planner"]),
