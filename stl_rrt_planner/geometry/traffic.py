@@ -48,34 +48,31 @@ class Traffic:
     """
 
     def __init__(self, obstacles: Sequence[MovingObstacle], radius: float, start: Array) -> None:
-        self.radius, self.start = radius, start
+        self.radius, self.start, size = radius, start, len(start)
         parts = [(shape, _rows(each)) for each in obstacles for shape in convex_pieces(each.shape)]
-        shapes, rows = zip(*parts, strict=True)
-        table = np.vstack([np.hstack([own[:-1], own[1:]]) for own in rows])
-        first, last = np.hsplit(table, 2)
-        self._owners = np.arange(len(rows)).repeat([len(own) - 1 for own in rows])
+        steps = [np.hstack([rows[:-1], rows[1:]]) for _, rows in parts]
+        first, last = np.hsplit(np.vstack([np.empty((0, 2 * size + 2)), *steps]), 2)
+        self._owners = np.arange(len(parts)).repeat(np.array([*map(len, steps)], np.intp))
         self._begins, self._ends, self._offsets = first[:, 0], last[:, 0], first[:, 1:]
         self.velocities = (last - first)[:, 1:] / (last - first)[:, :1]
+        widths = [np.subtract(*each.shape.bounds[::-1]).min() for each in obstacles]
+        self.half_width = float(min(widths, default=np.inf)) / 2 + radius
 
-        self._centres, radii = np.zeros((len(rows), len(start))), np.zeros(len(rows))
+        self._centres, self._radii = np.zeros((len(parts), size)), np.zeros(len(parts))
         self._polytopes: dict[int, tuple[Polytope, FreeSpace]] = {}
-        for index, (shape, own) in enumerate(parts):
+        boxes = np.empty((len(parts), 2, size))
+        for index, (shape, rows) in enumerate(parts):
+            seen = start - rows[0, 1:]
             if isinstance(shape, Ball):
-                self._centres[index], radii[index] = shape.center, shape.radius
+                grown = shape.grown(min(radius, max(-float(shape.depth(seen)), 0.0)))
+                self._centres[index], self._radii[index] = grown.center, grown.radius
+                boxes[index] = grown.bounds
             else:
-                free = FreeSpace([shape], None, radius, start - own[0, 1:])
-                self._polytopes[index] = shape, free
-        apart = _norms(start - self._centres - np.array([own[0, 1:] for own in rows]))
-        self._radii = np.minimum(radii + radius, np.maximum(apart, radii))
+                self._polytopes[index] = shape, FreeSpace([shape], None, radius, seen)
+                boxes[index] = inflate(shape, radius, 2).bounds
         self._is_round = ~np.isin(self._owners, list(self._polytopes))
-
-        widths = np.ptp([each.shape.bounds for each in obstacles], axis=1)
-        self.half_width = float(widths.min()) / 2 + radius
-        boxes = np.array([shape.bounds for shape in shapes])
-        for index, (shape, _) in self._polytopes.items():
-            boxes[index] = inflate(shape, radius, 1).bounds
-        low = np.minimum(first, last)[:, 1:] + boxes[self._owners, 0] - radius
-        high = np.maximum(first, last)[:, 1:] + boxes[self._owners, 1] + radius
+        low = np.minimum(first, last)[:, 1:] + boxes[self._owners, 0]
+        high = np.maximum(first, last)[:, 1:] + boxes[self._owners, 1]
         self._low, self._high = np.c_[low, self._begins], np.c_[high, self._ends]
 
     def clears(self, begins: Array, ends: Array, controls: Array, room: float = 0.0) -> Mask:

@@ -30,7 +30,7 @@ def keep_clear_of_traffic(local: LocalProgram, traffic: Traffic, trust_radius: f
         closing = (normals * traffic.velocities[met.pieces]).sum(axis=1)[:, None]
         weights[..., -2] += closing * met.shares
         weights[..., -1] += closing * (1 - met.shares)
-        fastest = float(np.linalg.norm(traffic.velocities, axis=1).max())
+        fastest = float(np.linalg.norm(traffic.velocities, axis=1).max(initial=0.0))
         if fastest * times[-1] > trust_radius:
             local.program.at_most(
                 local.delays[:, None, None], [[fastest], [-fastest]], trust_radius

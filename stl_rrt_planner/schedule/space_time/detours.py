@@ -82,7 +82,11 @@ class Detours:
         With a `delay`, the robot spends that share of its spare time at the start, then hurries.
         """
         problem, schedule = self._problem, self._schedule
-        if delay is None and _clears(traffic, schedule.times, schedule.points, 0.0).all():
+        if (
+            delay is None
+            and 0 in levels
+            and _clears(traffic, schedule.times, schedule.points, 0.0).all()
+        ):
             yield schedule
         hurries = delay is not None or problem.scenario.settings.objective == "time"
         for number in levels:
@@ -124,14 +128,15 @@ class Detours:
         if route is None:
             return None
         schedule = replace(events.fixed(route.events), times=route.times, points=route.points)
-        return _pulled_tight(problem, traffic, schedule, manner.room)
+        kept = [route.departure] if manner.delay else []
+        return _pulled_tight(problem, traffic, schedule, manner.room, kept)
 
 
 def _pulled_tight(
-    problem: TightenedProblem, traffic: Traffic, schedule: Schedule, room: float
+    problem: TightenedProblem, traffic: Traffic, schedule: Schedule, room: float, kept: list[float]
 ) -> Schedule:
-    """Drop every knot that a steady straight drive can skip, but for those of the obligations."""
-    ends = [time for each in schedule.obligations for time in (each.start, each.end)]
+    """Drop each knot that a steady drive can skip, but not the obligations' or the `kept`."""
+    ends = kept + [time for each in schedule.obligations for time in (each.start, each.end)]
     times = np.union1d(schedule.times, ends)
     points, idle, turn = along(schedule, times), 0, 0
     while idle < 2:

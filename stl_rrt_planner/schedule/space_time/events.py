@@ -62,10 +62,15 @@ class Events:
         schedule, delays = self.schedule, np.append(0.0, times - self.planned)
         clocks = schedule.clocks + (delays[:, None] + self._clock_leads).min(axis=0)
         clocks[0] = 0.0
-        obligations = []
-        for each, anchors in zip(schedule.obligations, schedule.anchors, strict=True):
+        obligations, when = [], dict(zip(self.order, times, strict=True))
+        for index, (each, anchors) in enumerate(
+            zip(schedule.obligations, schedule.anchors, strict=True)
+        ):
             start, end = (min(max(clocks[at.clock] + at.offset, 0), self.horizon) for at in anchors)
-            obligations.append(replace(each, start=float(start), end=float(max(start, end))))
+            end = max(start, end)
+            if each.condition.insides:  # An early arrival stays early, and so keeps its slack.
+                start = min(start, when[index, False])
+            obligations.append(replace(each, start=float(start), end=float(end)))
         return replace(schedule, obligations=tuple(obligations), clocks=clocks)
 
     def _network(self, events: list[int], speed: float) -> csr_matrix:

@@ -56,6 +56,11 @@ class TimedRoute:
     points: Array
     events: tuple[float, ...]
 
+    @property
+    def departure(self) -> float:
+        """When it first leaves its start."""
+        return float(self.times[(self.points != self.points[0]).any(axis=1).argmax() - 1])
+
 
 class SafeIntervals(dict[int, list[tuple[float, float, int]]]):
     """By node, the times at which it is free: from, until, and a number that no other has."""

@@ -1,0 +1,222 @@
+"""Hands out the shared terms: by estimates, and then by what the planner really finds.
+
+A share that a robot fails to plan is cut down to a small part that fails too, a *nogood*. The next
+allocation is the best that contains none. If proved nogoods leave no allocation, there is no plan.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ..budget import Budget
+from ..dynamics.mobility import Mobility
+from ..errors import PlannerError
+from ..planning.request import Request
+from ..result import Plan, Status
+from ..scenario.problem import Scenario
+from ..stl.formula import Formula, horizon, terms
+from .member import Member
+from .tours import Tour, calls
+
+# Straight lines are driven at this share of the usual speed, to allow for walls and for each other.
+# Each share that a robot fails to plan lowers its own by the second factor.
+_PACE, _SLOWER = 0.7, 0.85
+# Seconds for one robot to plan a share. They double whenever no allocation is left.
+_FIRST_ALLOWANCE = 1.0
+# Rounds in which each term may move to a robot that does it for less.
+_MOST_SWEEPS = 4
+_MOST_NAMED = 3
+
+_Share = frozenset[Formula]
+
+
+class RefusalError(PlannerError):
+    """Carries the result for a fleet whose search cannot go on."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class _Nogood:
+    name: str
+    share: _Share
+    failure: Plan
+
+    @property
+    def is_proved(self) -> bool:
+        return self.failure.status in (Status.INFEASIBLE, Status.INVALID_INPUT)
+
+
+class Allocation:
+    """`failure_reason` says why the latest allocation did not work."""
+
+    def __init__(self, fleet: Scenario, request: Request, budget: Budget) -> None:
+        self._fleet, self._request, self._budget = fleet, request, budget
+        shared = dict.fromkeys(terms(fleet.formula) if fleet.task else ())
+        self._calls = {term: calls(term, fleet) for term in shared}
+        self._alone = {name: fleet.alone(name) for name in fleet.robots}
+        self._end = max(horizon(each.formula) for each in (fleet, *self._alone.values()))
+        self._speeds = {
+            name: _PACE * Mobility(each.system, each.hull).usual_speed
+            for name, each in (self._alone if shared else {}).items()
+        }
+        self._members: dict[tuple[str, _Share], Member] = {}
+        self._nogoods: list[_Nogood] = []
+        self._allowance = _FIRST_ALLOWANCE
+        self.failure_reason = ""
+
+    def members(self, report: Callable[[str], None]) -> dict[str, Member]:
+        """Every robot with its share, planned alone. Raises `RefusalError` if there is no way."""
+        while True:
+            shares = self._shares()
+            if shares is None:
+                if all(each.is_proved for each in self._nogoods):
+                    raise RefusalError(Status.INFEASIBLE, self._proof())
+                self._nogoods = [each for each in self._nogoods if each.is_proved]
+                self._allowance *= 2
+                continue
+            members = {}
+            for name, share in shares.items():
+                report(f"{len(members)} of {len(shares)} robots planned alone")
+                if (member := self._planned(name, share)) is None:
+                    self._learn(name, share)
+                    break
+                members[name] = member
+            else:
+                return members
+
+    def avoid(self, member: Member) -> None:
+        """For now, do not give the robot this share again."""
+        self._nogoods.append(
+            _Nogood(member.name, frozenset(member.shared), Plan(Status.NO_PLAN, ""))
+        )
+
+    def _planned(self, name: str, share: Sequence[Formula]) -> Member | None:
+        """The robot with a course for its share; else None, with a nogood for that share."""
+        key = name, frozenset(share)
+        if key in self._members:
+            return self._members[key]
+        if any(each.name == name and each.share <= key[1] for each in self._nogoods):
+            return None
+        member = Member(self._fleet, name, share, self._end, self._request, self._budget)
+        self.failure_reason = f"{name} was still being planned alone."
+        if member.plan_alone(self._allowance if share else self._budget.remaining):
+            self._members[key] = member
+            return member
+        failure = member.failure
+        if failure.status != Status.CANCELLED:
+            if not share or failure.status in (Status.UNSUPPORTED, Status.INTERNAL_ERROR):
+                raise RefusalError(failure.status, f"{name}: {failure.message}")
+            self.failure_reason = f"{name} could not be planned with {_listed(share)}."
+        self._budget.check()
+        self._nogoods.append(_Nogood(name, key[1], failure))
+        return None
+
+    def _learn(self, name: str, share: Sequence[Formula]) -> None:
+        """Find the first term that the robot cannot add, and then what that term clashes with."""
+        self._speeds[name] *= _SLOWER
+        count = next(n for n in range(len(share) + 1) if self._planned(name, share[:n]) is None)
+        *rest, last = share[:count]
+        if self._planned(name, [last]) is None:
+            return
+        for term in list(rest):
+            if not self._nogoods[-1].is_proved:
+                break  # Each further failure would take all the time allowed.
+            others = [each for each in rest if each != term]
+            if self._planned(name, [*others, last]) is None:
+                rest = others
+
+    def _shares(self) -> dict[str, list[Formula]] | None:
+        """A cheap allocation with no nogood, by depth-first search. None if there is none."""
+        shares: dict[str, list[Formula]] = {name: [] for name in self._alone}
+        # Terms that have caused trouble come first, so that going back is short; then urgent ones.
+        order = sorted(
+            self._calls,
+            key=lambda term: (
+                -sum(term in each.share for each in self._nogoods),
+                min((call.latest for call in self._calls[term]), default=self._end),
+            ),
+        )
+        if not order:
+            return shares
+        tours = {name: self._tour(name) for name in shares}
+        stack = [self._placements(order[0], shares, tours)]
+        while 0 < len(stack) <= len(order):
+            if next(stack[-1], None) is None:
+                stack.pop()
+            elif len(stack) == len(order):
+                return self._relocated(order, shares, tours)
+            else:
+                stack.append(self._placements(order[len(stack)], shares, tours))
+        return None
+
+    def _placements(
+        self, term: Formula, shares: dict[str, list[Formula]], tours: dict[str, Tour]
+    ) -> Iterator[str]:
+        """Give the term to each robot that may have it in turn, the cheapest first."""
+        self._budget.check()
+        longer = {
+            name: tours[name].with_calls(self._calls[term])
+            for name, share in shares.items()
+            if not any(each.name == name and each.share <= {*share, term} for each in self._nogoods)
+        }
+        for name in sorted(longer, key=lambda n: (longer[n].cost - tours[n].cost, len(shares[n]))):
+            before, tours[name] = tours[name], longer[name]
+            shares[name].append(term)
+            yield name
+            shares[name].pop()
+            tours[name] = before
+
+    def _relocated(
+        self, order: list[Formula], shares: dict[str, list[Formula]], tours: dict[str, Tour]
+    ) -> dict[str, list[Formula]]:
+        """Take out each term and put it back where it costs least, until none moves."""
+        for _ in range(_MOST_SWEEPS):
+            has_moved = False
+            for term in order:
+                holder = next(name for name, share in shares.items() if term in share)
+                shares[holder].remove(term)
+                tours[holder] = tours[holder].without(self._calls[term])
+                has_moved |= next(self._placements(term, shares, tours)) != holder
+            if not has_moved:
+                break
+        return shares
+
+    def _tour(self, name: str) -> Tour:
+        alone = self._alone[name]
+        start = tuple(alone.system.positions(alone.start).tolist())
+        tour = Tour(start, self._speeds[name], alone.settings.objective == "time")
+        return tour.with_calls(calls(alone.formula, alone))
+
+    def _proof(self) -> str:
+        """Why the proved nogoods leave no allocation."""
+        for term in self._calls:
+            own = [each for each in self._nogoods if each.share == {term}]
+            if {each.name for each in own} == set(self._alone):
+                reasons = [f"{each.name}: {each.failure.message}" for each in own]
+                return f"No robot can meet the shared term `{term}`. {_some(reasons)}"
+        least = [
+            f"{each.name} cannot meet {_listed([t for t in self._calls if t in each.share])}."
+            for each in self._nogoods
+            if not any(
+                other.name == each.name and other.share < each.share for other in self._nogoods
+            )
+        ]
+        return (
+            "However the shared terms are handed out, some robot has more than it can do. "
+            f"{_some(least, 2 * _MOST_NAMED)} Add a robot, or widen the windows."
+        )
+
+
+def _listed(share: Sequence[Formula]) -> str:
+    return " together with ".join(f"`{term}`" for term in share[:_MOST_NAMED]) + (
+        f" and {len(share) - _MOST_NAMED} more terms" if len(share) > _MOST_NAMED else ""
+    )
+
+
+def _some(sentences: list[str], most: int = _MOST_NAMED) -> str:
+    rest = f" There are {len(sentences) - most} more such reasons." if len(sentences) > most else ""
+    return " ".join(sentences[:most]) + rest

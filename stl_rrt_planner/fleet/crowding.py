@@ -1,0 +1,69 @@
+"""Proves that two robots' own tasks put them in too small a place at one time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.outline import Area, Outline
+from ..geometry.shapes import Ball
+from ..scenario.problem import Scenario
+from ..stl.formula import Always, And, Eventually, Formula, Region, normal_form, terms
+
+# Metres by which the room has to fall short: well above what the certificate forgives.
+_ROUND_OFF = 1e-6
+
+
+def prove_crowded(fleet: Scenario) -> str | None:
+    """Why two of the robots cannot both meet their tasks, if this simple argument shows it."""
+    stays = [
+        (name, term, *stay)
+        for name in fleet.robots
+        for term in terms(fleet.alone(name).formula)
+        for stay in _compulsory(normal_form(term), 0.0, 0.0)
+    ]
+    cores = {each[2]: _core(fleet.regions[each[2]], fleet.margin or 0.0) for each in stays}
+    for (name, term, region, start, end), (other, rival, place, since, until) in combinations(
+        stays, 2
+    ):
+        if name == other or max(start, since) > min(end, until):
+            continue
+        (mine, reach), (theirs, span) = cores[region], cores[place]
+        if not (len(mine) and len(theirs)):
+            continue
+        most = float(np.linalg.norm(mine[:, None] - theirs, axis=2).max()) + reach + span
+        needed = fleet.robots[name].robot_radius + fleet.robots[other].robot_radius
+        if most < needed - _ROUND_OFF:
+            return (
+                f"{name} cannot meet `{term}` while {other} meets `{rival}`: at "
+                f"{max(start, since):g} s they would be at most {most:.3g} m apart, and their "
+                f"radii need {needed:g} m. Give them different places or times, or more room."
+            )
+    return None
+
+
+def _compulsory(formula: Formula, start: float, end: float) -> Iterator[tuple[str, float, float]]:
+    """Regions, each with times throughout which the robot must be in it.
+
+    The formula holds over a span that begins by `start`, and lasts until `end` or later.
+    """
+    match formula:
+        case Region(name) if start <= end:
+            yield name, start, end
+        case And(operands):
+            for operand in operands:
+                yield from _compulsory(operand, start, end)
+        case Always(window, operand):
+            yield from _compulsory(operand, start + window.start, end + window.end)
+        case Eventually(window, operand):
+            yield from _compulsory(operand, start + window.end, min(start, end) + window.start)
+
+
+def _core(region: Area, margin: float) -> tuple[Array, float]:
+    """Points and a radius: the region, less the margin, lies within that radius of their hull."""
+    if isinstance(region, Ball):
+        return region.center[None], max(region.radius - margin, 0.0)
+    return (region.corners if isinstance(region, Outline) else region.grown(-margin).vertices), 0.0
