@@ -33,7 +33,7 @@
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- DAQP has no rosdep key: docs/install.md installs it with pip. cvxpy brings OSQP and Clarabel. -->
+  <!-- The rest of requirements.txt has no rosdep key, or too old a version: docs/install.md uses pip. -->
   <exec_depend>python3-cvxpy-pip</exec_depend>
   <exec_depend>python3-lark-parser</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
@@ -41,6 +41,8 @@
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+
+  <test_depend>ament_cmake_pytest</test_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

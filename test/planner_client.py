@@ -22,7 +22,8 @@ FIRST = {"stop_at_first": True, "time_limit": PATIENCE}
 class Planner:
     def __init__(self, graph, namespace="", **parameters):
         self.graph, self._prefix = graph, f"{namespace}/".lstrip("/")
-        self.node = graph.start("planner_node", namespace, **{"worker_grace": 60, **parameters})
+        parameters = {"worker_grace": 60, "input_wait": 0, **parameters}
+        self.node = graph.start("planner_node", namespace, **parameters)
         self._action = None
 
     def name(self, private):

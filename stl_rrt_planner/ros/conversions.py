@@ -14,7 +14,10 @@ from stl_rrt_planner.msg import TimeVaryingPolytope as PolytopeMessage
 
 from ..encoding.polytope import TimeVaryingPolytope
 from ..errors import InvalidInputError
-from ..files.shapes import read_shape
+from ..files.entry import Entry
+from ..files.shapes import area_from, obstacle_from, shape_from
+from ..geometry.moving import MovingObstacle
+from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball, Box, Shape
 
 _ROW_FIELDS = ("offsets", "rates", "starts", "ends", "gains")
@@ -37,7 +40,9 @@ def stamp_after(stamp: Any, delay: float) -> Any:
     return Time(sec=whole, nanosec=part)
 
 
-def shape_to_message(shape: Shape, name: str = "") -> Any:
+def shape_to_message(shape: Area, name: str = "") -> Any:
+    if isinstance(shape, Outline):
+        return ShapeMessage(name=name, outline=floats(shape.corners))
     if isinstance(shape, Ball):
         return ShapeMessage(name=name, center=floats(shape.center), radius=float(shape.radius))
     if isinstance(shape, Box):
@@ -45,8 +50,27 @@ def shape_to_message(shape: Shape, name: str = "") -> Any:
     return ShapeMessage(name=name, a=floats(shape.normals), b=floats(shape.offsets))
 
 
-def shape_from_message(message: Any, dimension: int, where: str) -> Shape:
+def shape_from_message(message: Any, dimension: int, where: str) -> Area:
     """Check a shape as the scenario reader does. `where` names it in errors."""
+    return area_from(_entry(message, dimension, where), dimension)
+
+
+def obstacle_from_message(message: Any, dimension: int, where: str) -> Area | MovingObstacle:
+    """As `shape_from_message`, for a shape that may have a path."""
+    return obstacle_from(_entry(message, dimension, where), dimension)
+
+
+def disturbance_from_message(message: Any, inputs: int) -> Shape | None:
+    """The bound that a Shape states, if any. A radius or a size alone is centred on zero."""
+    keys = _entry(message, inputs, "disturbance").value
+    if not keys:
+        return None
+    centred = {"center": [0.0] * inputs} if keys.keys() & {"radius", "size"} else {}
+    return shape_from(Entry(centred | keys, "disturbance"), inputs)
+
+
+def _entry(message: Any, dimension: int, where: str) -> Entry:
+    """The fields of a Shape that are filled in, as a scenario file would have them."""
     keys: dict[str, Any] = {
         key: list(getattr(message, key))
         for key in ("min", "max", "center", "size", "b")
@@ -54,16 +78,17 @@ def shape_from_message(message: Any, dimension: int, where: str) -> Shape:
     }
     if message.radius:
         keys["radius"] = message.radius
-    for key in ("vertices", "A"):
+    widths = {"vertices": dimension, "A": dimension, "outline": 2, "path": 1 + dimension}
+    for key, width in widths.items():
         numbers = getattr(message, key.lower())
-        if len(numbers) % dimension:
+        if len(numbers) % width:
             raise InvalidInputError(
                 f"{where}: {key.lower()} holds {len(numbers)} numbers, "
-                f"which is not a whole number of rows of {dimension}"
+                f"which is not a whole number of rows of {width}"
             )
         if len(numbers):
-            keys[key] = np.reshape(numbers, (-1, dimension)).tolist()
-    return read_shape(keys, dimension, where)
+            keys[key] = np.reshape(numbers, (-1, width)).tolist()
+    return Entry(keys, where)
 
 
 def polytope_to_message(polytope: TimeVaryingPolytope) -> Any:

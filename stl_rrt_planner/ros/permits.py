@@ -37,7 +37,7 @@ class FleetLink:
         self._permit, self._answered = permit, False
 
     def exchange(self, plan: Any, state: int, message: str, progress: float) -> float:
-        """Answer a new permit, and return the seconds of the TimedPlan `plan` that may be driven."""
+        """Answer a new permit, and return the time up to which `plan` may be driven."""
         permit = self._permit
         if not self._answered:
             self._answered = True

@@ -11,10 +11,13 @@ from visualization_msgs.msg import Marker
 
 from stl_rrt_planner import load_scenario
 from stl_rrt_planner.dynamics.models import single_integrator
+from stl_rrt_planner.geometry.moving import MovingObstacle
+from stl_rrt_planner.geometry.outline import Outline
 from stl_rrt_planner.geometry.shapes import Ball, Box, Polytope
 from stl_rrt_planner.ros.planner.jobs import Job
 from stl_rrt_planner.ros.planner.markers import Canvas
 from stl_rrt_planner.ros.planner.worker_main import solve
+from stl_rrt_planner.ros.view import framed
 from stl_rrt_planner.scenario.problem import Scenario, Settings
 
 
@@ -112,3 +115,33 @@ def test_rviz_asks_for_the_last_message_of_each_latched_topic():
     topics = [display["Topic"] for display in config["Visualization Manager"]["Displays"]]
     latched = {each["Value"] for each in topics if each["Durability Policy"] == "Transient Local"}
     assert latched >= {"map", "stl_planner/world", "stl_planner/tree", "stl_planner/path"}
+
+
+@pytest.mark.parametrize("name", ["iss_inspection", "clinic"])
+def test_rviz_starts_outside_the_world_and_looks_at_it(name):
+    config = yaml.safe_load(framed(Path(__file__).parents[2] / "config" / "planner.rviz", name))
+    view, world = config["Visualization Manager"]["Views"]["Current"], load_scenario(name)
+    focus = np.array([view["Focal Point"][axis] for axis in "XYZ"[: world.workspace.dimension]])
+    assert view["Distance"] > world.diameter and world.workspace.depth(focus) > 0
+
+
+def test_an_outline_is_drawn_without_its_notch():
+    ell = Outline(np.array([[0, 0], [4, 0], [4, 1], [1, 1], [1, 3], [0, 3]], float))
+    scenario = replace(of_every_shape(2), workspace=ell, regions={"ell": ell}, obstacles=())
+    array = Canvas(scenario).array(Canvas(scenario).world())
+    check_markers(array, "map")
+    a, b, c = points_of(layer(array, "regions")[0]).reshape(-1, 3, 3).transpose(1, 0, 2)
+    assert np.cross(b - a, c - a)[:, 2].sum() / 2 == pytest.approx(6)
+    assert len(layer(array, "workspace")[0].points) == 2 * 6
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_an_obstacle_is_drawn_where_its_path_has_it(dimension):
+    scenario, offsets = of_every_shape(dimension), np.outer([0, 4], np.ones(dimension))
+    moving = [MovingObstacle(each, np.array([2.0, 6.0]), offsets) for each in scenario.obstacles]
+    canvas = Canvas(replace(scenario, moving_obstacles=tuple(moving)))
+    for time, shift in ((0.0, 0), (3.0, 1), (9.0, 4)):
+        array = canvas.array(canvas.world() + canvas.moving(time))
+        check_markers(array, "map")
+        assert [each.pose.position.y for each in layer(array, "moving")] == [shift] * 2
+    assert len(layer(array, "tracks")) == 2

@@ -21,6 +21,7 @@ from visualization_msgs.msg import MarkerArray
 
 from stl_rrt_planner import load_scenario
 from stl_rrt_planner.certificate import certify
+from stl_rrt_planner.geometry.outline import Outline
 from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.ros.conversions import seconds
 
@@ -51,6 +52,14 @@ MISTAKES = [
     ({"obstacles": [Shape(center=[0.0, 0.0], radius=nan)]}, "obstacles[0]"),
     ({"obstacles": [Shape(vertices=[0.0, 0.0, 1.0])]}, "rows of 2"),
     ({"obstacles": [Shape(a=[1.0, 0.0], b=[1.0])]}, "obstacles[0]"),
+    ({"obstacles": [Shape(outline=[0.0, 0.0, 2.0, 2.0, 2.0, 0.0, 0.0, 2.0])]}, "crosses"),
+    ({"obstacles": [Shape(path=[0.0, 1.0], **SQUARE)]}, "rows of 3"),
+    ({"obstacles": [Shape(path=[2.0, 0.0, 0.0, 1.0, 0.0, 0.0], **SQUARE)]}, "must rise"),
+    ({"regions": [Shape(name="a", path=[0.0, 0.0, 0.0], **SQUARE)]}, "path"),
+    ({"obstacle_time": nan}, "obstacle_time"),
+    ({"objective": "lenght"}, "'length'"),
+    ({"disturbance": Shape(radius=-1.0)}, "disturbance"),
+    ({"disturbance": Shape(min=[1.0, 1.0], max=[2.0, 2.0])}, "disturbance"),
 ]
 
 
@@ -103,9 +112,47 @@ def test_a_request_replaces_parts_of_the_scenario_for_itself_alone(planner):
 def test_a_bad_request_is_told_why_and_the_next_one_works(planner, fields, named):
     response = planner.ask(**fields)
     assert response.status == Response.INVALID_INPUT and named in response.message
+    assert response.summary.startswith("INVALID_INPUT: ") and "\n" not in response.summary
     assert response.path.header.frame_id == "map"
     assert not response.path.poses and not len(response.plan.times)
     planner.plan(task="F[0,5] charger")
+
+
+def test_a_brief_answer_fits_a_screen_and_ends_in_its_summary(planner):
+    whole, brief = planner.plan(), planner.plan(brief=True)
+    assert len(repr(brief)) < 80 * 24 < len(repr(whole))
+    assert repr(brief).endswith(f"summary={brief.summary!r})")
+    assert (
+        brief.summary.startswith(f"SUCCESS: {whole.plan.length:.4g} m") and "room1" in brief.summary
+    )
+    assert (brief.plan.length, brief.plan.slack) == (whole.plan.length, whole.plan.slack)
+    assert "F[0,60] >>>rom1" in planner.ask(task="F[0,60] rom1").summary
+
+
+def test_a_request_chooses_its_objective(planner):
+    assert planner.plan(task=TASK, objective="effort").plan.objective == "effort"
+    assert planner.plan(task=TASK).plan.objective == "length"
+
+
+def test_an_outline_is_kept_concave_and_a_dropped_corner_is_warned_of(planner):
+    corners = [5.0, -1.0, 8.0, -1.0, 8.0, 0.0, 6.0, 0.0, 6.0, 2.0, 5.0, 2.0]
+    asked = {"task": "G[30,40] bay", "start": [7.0, 1.0]}
+    response = planner.plan(regions=[Shape(name="bay", outline=corners)], **asked)
+    bay = Outline(np.reshape(corners, (-1, 2)))
+    assert bay.depth(trajectory_of(response.plan).states[-1]) >= response.plan.margin
+    assert list(response.plan.regions[-1].outline) == corners and not response.warnings
+    for _ in range(3):
+        response = planner.plan(regions=[Shape(name="bay", vertices=corners)], **asked)
+    (warning,) = response.warnings
+    assert "regions.bay" in warning and "Warning: regions.bay" in response.summary
+    planner.ask(task="(")
+    assert planner.node.output.count(warning) == 1
+
+
+def test_a_repeated_refusal_is_logged_once(planner):
+    for task in ["F[0,60] kitchen"] * 3 + ["("] * 2:
+        planner.ask(task=task)
+    assert planner.node.output.count("there is no region 'kitchen'") == 1
 
 
 def test_the_path_is_the_plan_with_its_times_and_headings(planner):

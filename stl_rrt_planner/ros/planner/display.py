@@ -12,7 +12,7 @@ from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
 from ...scenario.problem import Scenario
-from ..runtime import LATCHED
+from ..runtime import LATCHED, Journal
 from .jobs import Answer
 from .markers import Canvas
 
@@ -31,7 +31,7 @@ class _Scene:
 
 class Display:
     def __init__(self, node: Node) -> None:
-        self._clock, self._logger = node.get_clock(), node.get_logger()
+        self._clock, self._journal = node.get_clock(), Journal(node)
         self._world = node.create_publisher(MarkerArray, "~/world", LATCHED)
         self._tree = node.create_publisher(MarkerArray, "~/tree", LATCHED)
         self._scene: _Scene | None = None
@@ -61,24 +61,32 @@ class Display:
                 if scene is not None:
                     self._draw(scene)
             except Exception:
-                self._logger.error(f"cannot draw the markers:\n{traceback.format_exc()}")
+                self._journal.error(f"cannot draw the markers:\n{traceback.format_exc()}")
             spent = time.thread_time() - began
 
     def _draw(self, scene: _Scene) -> None:
         scenario, answer = scene.scenario, scene.answer
+        if len(scenario.system.position) == 1:
+            return
         moment = 0.0
-        if answer is not None and answer.reference is not None:
-            elapsed = self._clock.now().nanoseconds / 1e9 - scene.time_zero
-            moment = min(max(elapsed, 0.0), answer.reference.times[-1])
+        if answer is not None:
+            own = (each.reference for each in (answer, *answer.robots.values()))
+            end = max((each.times[-1] for each in own if each is not None), default=0.0)
+            moment = min(max(self._clock.now().nanoseconds / 1e9 - scene.time_zero, 0.0), end)
         is_new = scene is not self._drawn[0]
         if not is_new and (moment == self._drawn[1] or not self._world.get_subscription_count()):
             return
         self._drawn = scene, moment
         canvas = Canvas(scenario)
-        shapes = (scenario.workspace, scenario.obstacles, scenario.regions)
+        shapes = (
+            scenario.workspace,
+            scenario.obstacles,
+            scenario.moving_obstacles,
+            scenario.regions,
+        )
         if shapes != self._still[0]:
             self._still = shapes, canvas.world()
-        moving = [] if answer is None else canvas.polytope(answer, moment)
+        moving = canvas.moving(moment) + (canvas.polytope(answer, moment) if answer else [])
         self._world.publish(canvas.array(self._still[1] + moving))
         if is_new:
             self._tree.publish(canvas.array([] if answer is None else canvas.search(answer)))

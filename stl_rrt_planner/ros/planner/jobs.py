@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,7 @@ class Job:
     stop_at_first: bool = False
     padding: float = 0.0
     unknown_is_free: bool = False
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -36,9 +37,13 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A job's result if `final`, or else a better plan on the way. `padding` is what was used."""
+    """A job's result if `final`, or else a better plan on the way. `padding` is what was used.
+
+    A fleet's has no reference, but an answer for each of its `robots`.
+    """
 
     plan: Plan
     reference: Reference | None = None
     padding: float = 0.0
     final: bool = True
+    robots: Mapping[str, Answer] = field(default_factory=dict)

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import sys
+import os
 import time
-import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from nav_msgs.msg import Path
 from rclpy.action import ActionServer, CancelResponse
-from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
-from rclpy.qos import QoSProfile
 from rclpy.task import Future
 from std_msgs.msg import Header
 
@@ -23,36 +17,31 @@ from stl_rrt_planner.action import ComputePlan
 from stl_rrt_planner.msg import TimedPlan
 from stl_rrt_planner.srv import PlanSTL
 
-from ...errors import InvalidInputError, PlannerError
+from ...errors import InvalidInputError
+from ...scenario.problem import OBJECTIVES
+from ...wording import shown, suggestion
 from ..conversions import seconds
 from ..frames import UnavailableError
 from ..parameters import declare, value
-from ..runtime import LATCHED, run
-from . import plan_messages
-from .display import Display
-from .job_source import JobSource
+from ..runtime import LATCHED
+from . import answers, plan_messages
+from .clicks import GoalClicks, OutlineClicks
 from .jobs import Answer, Job
-from .request_queue import CancelledError, RequestQueue, Ticket
+from .request_queue import CancelledError, Ticket
+from .requests import with_request
+from .serving import REQUESTS, PlanningNode, run_planning_node
+from .start import RobotStart
 
-# DDS drops what overflows this, so it is deep enough for a burst to be refused and not lost.
-_REQUESTS = QoSProfile(depth=256)
-_REFUSALS = {
-    InvalidInputError: "INVALID_INPUT",
-    UnavailableError: "UNAVAILABLE",
-    CancelledError: "CANCELLED",
-}
-# All in seconds.
-_TICK = 0.2
-_RESULTS_KEPT = 10
-_FAREWELL = 0.2
-# How long the drawing thread may keep the GIL from a request. Python's default is five times this.
-_THREAD_SLICE = 0.001
+# Seconds for which a result can be fetched. Humble counts them from the goal's acceptance.
+_RESULTS_KEPT = 900 if os.environ.get("ROS_DISTRO") == "humble" else 10
 
 
-class PlannerNode(Node):
+class PlannerNode(PlanningNode):
     def __init__(self) -> None:
-        super().__init__("stl_planner")
-        self._source = JobSource(self)
+        super().__init__("stl_planner", scenario="room_service", padding=0.0)
+        if self._site.base.robots:
+            raise InvalidInputError("scenario: this one has `robots`; give it to fleet_node")
+        self._start = RobotStart(self, self._site)
         declare(
             self,
             "path_samples",
@@ -60,55 +49,42 @@ class PlannerNode(Node):
             "The most poses that a Path has besides the plan's knots; they are 5 cm apart or more",
             between=(1, 100_000),
         )
-        self._queue = RequestQueue(self)
-        self._display = Display(self)
+        GoalClicks(self, self._site, self._submit_clicked)
+        OutlineClicks(self, self._site, self._show_site)
         self._path = self.create_publisher(Path, "~/path", LATCHED)
         self._plan = self.create_publisher(TimedPlan, "~/plan", LATCHED)
         # Volatile, so that a follower that restarts does not drive an old plan.
         self._follower = self.create_publisher(TimedPlan, "execute_plan", 1)
         self._goals: dict[Ticket, Any] = {}
-
-        # The callbacks are coroutines: while one waits for the worker, the executor goes on.
-        group = ReentrantCallbackGroup()
-        self.create_service(
-            PlanSTL, "plan_stl", self._serve, qos_profile=_REQUESTS, callback_group=group
-        )
+        self._open(PlanSTL, "plan_stl", self._serve)
         self._action = ActionServer(
             self,
             ComputePlan,
             "~/compute_plan",
             self._pursue,
-            callback_group=group,
+            callback_group=self._waiting_group,
             cancel_callback=self._accept_cancel,
-            goal_service_qos_profile=_REQUESTS,
-            result_service_qos_profile=_REQUESTS,
+            goal_service_qos_profile=REQUESTS,
+            result_service_qos_profile=REQUESTS,
             result_timeout=_RESULTS_KEPT,
         )
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(_TICK, self._tick, clock=steady)
 
     def destroy_node(self) -> None:
-        self._queue.close()
-        self._display.close()
-        # Let the waiting callbacks send their answers, or their clients would wait for ever.
-        deadline = time.monotonic() + _FAREWELL
-        while self.executor and time.monotonic() < deadline:
-            self.executor.spin_once(_FAREWELL / 10)
+        self._close()
         self._action.destroy()
         super().destroy_node()
 
     def _tick(self) -> None:
-        self._queue.keep_warm()
+        super()._tick()
         self._send_feedback()
-        if self._display.is_blank:
-            # A live map may still be to come.
-            with suppress(UnavailableError):
-                self._display.show(self._source.scenario())
 
     async def _serve(self, request: Any, response: Any) -> Any:
         ticket, answered = self._ticket(request, response)
         self._queue.submit(ticket)
         return await answered
+
+    def _submit_clicked(self, request: Any) -> None:
+        self._queue.submit(self._ticket(request, PlanSTL.Response())[0])
 
     async def _pursue(self, goal: Any) -> Any:
         ticket, answered = self._ticket(goal.request, ComputePlan.Result())
@@ -137,70 +113,66 @@ class PlannerNode(Node):
 
         def on_done(ticket: Ticket, outcome: Answer | BaseException) -> None:
             self._goals.pop(ticket, None)
-            try:
-                self._answer(request, response, ticket, outcome)
-            except Exception as error:
-                self._refuse(response, ticket, error)
-            answered.set_result(response)
-            summary = response.message.partition("\n")[0]
-            self.executor.create_task(lambda: self.get_logger().info(summary))
+            fill = partial(self._answer, request, response, ticket)
+            if not self._settle(response, answered, outcome, fill):
+                header = self._header()
+                response.plan, response.path = TimedPlan(header=header), Path(header=header)
+                if ticket.job is not None and ticket.best is not None:
+                    # Its plans so far were published, and must not be left to look like its answer.
+                    self._publish(response.plan, response.path, ticket.job, None)
+            # A follower's replans recur while its way is blocked, and it logs their cause itself.
+            if not (request.to_drive and seconds(request.start_time)):
+                self._log(response)
 
         prepare = partial(self._prepare, request)
         return Ticket(prepare, partial(self._show_better, request), on_done), answered
 
     def _prepare(self, request: Any) -> Callable[[], Job]:
+        if request.objective not in ("", *OBJECTIVES):
+            hint = suggestion(request.objective, OBJECTIVES)
+            raise InvalidInputError(f"objective: {shown(request.objective)} is not known; {hint}")
         self._check_follower(request)
-        return self._source.prepare(request)
+        job = self._site.job(request, request.execute or request.to_drive, request.objective)
+        if not len(request.start):
+            job = self._start.applied(job)
+        return partial(with_request, job, request)
 
     def _check_follower(self, request: Any) -> None:
         if request.execute and not self._follower.get_subscription_count():
             topic = self._follower.topic_name
             raise UnavailableError(f"execute: no follower is listening on {topic}")
 
-    def _answer(
-        self, request: Any, response: Any, ticket: Ticket, outcome: Answer | BaseException
-    ) -> None:
-        """Fill in the response and publish it. Raises the outcome if that is a failure."""
-        if isinstance(outcome, BaseException):
-            raise outcome
-        assert ticket.job is not None
-        header = self._header(request)
-        response.status = getattr(response, outcome.plan.status.name)
-        response.message = outcome.plan.message
-        response.plan = plan_messages.timed_plan(header, ticket.job, outcome)
-        response.plan.obstacles = request.obstacles
-        response.path = plan_messages.path(header, outcome, value(self, "path_samples"))
-        if response.status == response.INVALID_INPUT:
-            return
-        if request.execute and response.status == response.SUCCESS:
-            if ticket.cancel.is_set():
-                response.message += " (cancelled, so not executed)"
-            else:
-                self._check_follower(request)
-                self._follower.publish(response.plan)
-        self._publish(response, ticket.job, outcome)
+    def _answer(self, request: Any, response: Any, ticket: Ticket, answer: Answer) -> None:
+        """Fill in the response, hand its plan over if that was asked, and publish it."""
+        job, header = ticket.job, self._header(request)
+        assert job is not None
+        plan = plan_messages.timed_plan(header, job, answer)
+        plan.obstacles, plan.obstacle_time = request.obstacles, request.obstacle_time
+        plan.disturbance = request.disturbance
+        path = plan_messages.path(header, answer, value(self, "path_samples"))
+        response.plan, response.path = plan, path
+        if request.brief:
+            response.plan, response.path = plan_messages.brief(plan), Path(header=header)
+        if not (request.execute and len(plan.times)):
+            answers.accept(response, job, answer.plan)
+        elif ticket.cancel.is_set():
+            answers.accept(response, job, answer.plan, "Cancelled, so not executed")
+            response.message += " (cancelled, so not executed)"
+        else:
+            self._check_follower(request)
+            self._follower.publish(plan)
+            answers.accept(response, job, answer.plan, "Handed to the follower")
+        if response.status != response.INVALID_INPUT:
+            self._publish(plan, path, job, answer)
 
-    def _publish(self, response: Any, job: Job, answer: Answer | None) -> None:
+    def _publish(self, plan: Any, path: Any, job: Job, answer: Answer | None) -> None:
         def publish() -> None:
-            self._path.publish(response.path)
-            self._plan.publish(response.plan)
-            self._display.show(job.scenario, answer, seconds(response.plan.header.stamp))
+            self._path.publish(path)
+            self._plan.publish(plan)
+            self._display.show(job.scenario, answer, seconds(plan.header.stamp))
 
         # As a task of its own, so that the client is answered first.
         self.executor.create_task(publish)
-
-    def _refuse(self, response: Any, ticket: Ticket, error: Exception) -> None:
-        statuses = (name for kind, name in _REFUSALS.items() if isinstance(error, kind))
-        response.status = getattr(response, next(statuses, "INTERNAL_ERROR"))
-        response.message = str(error)
-        if not isinstance(error, PlannerError):
-            response.message = f"an unexpected {error!r}; the node's log has its traceback"
-            self.get_logger().error(traceback.format_exc())
-        header = self._header()
-        response.plan, response.path = TimedPlan(header=header), Path(header=header)
-        if ticket.job is not None and ticket.best is not None:
-            # Its plans so far were published, and must not be left to look like its answer.
-            self._publish(response, ticket.job, None)
 
     def _show_better(self, request: Any, ticket: Ticket) -> None:
         assert ticket.job is not None and ticket.best is not None
@@ -225,9 +197,8 @@ class PlannerNode(Node):
         """The plan's frame and its time 0."""
         given = request is not None and seconds(request.start_time)
         stamp = request.start_time if given else self.get_clock().now().to_msg()
-        return Header(stamp=stamp, frame_id=self._source.frame_id)
+        return Header(stamp=stamp, frame_id=self._site.frame_id)
 
 
 def main() -> int:
-    sys.setswitchinterval(_THREAD_SLICE)
-    return run(PlannerNode)
+    return run_planning_node(PlannerNode)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from math import inf
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
-from stl_rrt_planner.msg import ScheduleEntry, TimedPlan
+from stl_rrt_planner.msg import ScheduleEntry, TimedPlan, Tube
 
 from ..conversions import floats, polytope_to_message, shape_to_message, stamp_after
 from .jobs import Answer, Job
@@ -18,9 +19,12 @@ from .reference import headings
 _SPACING = 0.05
 
 
-def timed_plan(header: Any, job: Job, answer: Answer) -> Any:
-    """All of the answer. The request's obstacles are left to the caller, who has them as sent."""
-    plan, scenario = answer.plan, job.scenario
+def timed_plan(header: Any, job: Job, answer: Answer, robot: str = "") -> Any:
+    """All of the answer, for the job's one robot or for the named `robot` of its fleet.
+
+    The request's obstacles and disturbance are left to the caller, who has them as sent.
+    """
+    plan, scenario = answer.plan, job.scenario.alone(robot) if robot else job.scenario
     message = TimedPlan(
         header=header,
         task=plan.task,
@@ -36,6 +40,7 @@ def timed_plan(header: Any, job: Job, answer: Answer) -> Any:
         return message
     for name in ("margin", "robustness", "clearance", "length", "cost"):
         setattr(message, name, float(getattr(plan, name) or 0.0))
+    message.slack = inf if plan.slack is None else float(plan.slack)
     message.robot_radius, message.padding = float(scenario.robot_radius), float(answer.padding)
     message.unknown_is_free = job.unknown_is_free
     message.regions = [shape_to_message(shape, name) for name, shape in scenario.regions.items()]
@@ -52,6 +57,14 @@ def timed_plan(header: Any, job: Job, answer: Answer) -> Any:
         message.polytope = polytope_to_message(
             plan.polytope.over_positions(scenario.system.position)
         )
+    if plan.feedback is not None:
+        message.feedback = floats(plan.feedback)
+    if (tube := plan.tube) is not None:
+        message.tube = Tube(
+            times=floats(tube.times),
+            normals=floats(np.vstack([tube.normals, -tube.normals])),
+            offsets=floats(np.hstack([tube.widths, tube.widths])),
+        )
     message.state_names = list(scenario.system.state_names)
     message.position_indices = [int(index) for index in scenario.system.position]
     for name in ("times", "states", "inputs"):
@@ -61,14 +74,21 @@ def timed_plan(header: Any, job: Job, answer: Answer) -> Any:
     return message
 
 
+def brief(message: Any) -> Any:
+    """A TimedPlan without its arrays."""
+    kinds = TimedPlan.get_fields_and_field_types()
+    scalars = (name for name, kind in kinds.items() if kind.isalnum())
+    return TimedPlan(header=message.header, **{name: getattr(message, name) for name in scalars})
+
+
 def path(header: Any, answer: Answer, samples: int) -> Any:
     """The plan's knots and up to `samples` evenly spaced poses, each stamped with its time."""
     if answer.plan.trajectory is None or answer.reference is None:
         return Path(header=header)
     times = answer.reference.spaced_times(answer.plan.trajectory.times, _SPACING, samples)
     positions = answer.reference.positions_at(times)
-    half_yaws = headings(positions) / 2
     positions = np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
+    half_yaws = headings(positions) / 2
     rows = np.column_stack([times, positions, np.sin(half_yaws), np.cos(half_yaws)]).tolist()
     poses = []
     for time, x, y, z, sine, cosine in rows:

@@ -20,7 +20,8 @@ from rclpy.node import Node
 from ...errors import PlannerError
 from ...scenario.limits import MAX_QUEUED_REQUESTS
 from ..frames import UnavailableError
-from ..parameters import declare
+from ..parameters import declare, value
+from ..runtime import Journal
 from .jobs import Answer, Job
 from .worker import Worker
 
@@ -34,13 +35,15 @@ class Ticket:
     """A request on its way through the queue.
 
     When its turn comes, `prepare` takes what the executor's thread holds, and returns a function
-    that does the slower rest of making the job. `on_done` is called exactly once.
+    that does the slower rest of making the job. `on_done` is called exactly once. If `prepare`
+    finds the robot's input unavailable, it is tried again for a short while.
     """
 
     prepare: Callable[[], Callable[[], Job]]
     on_better: Callable[[Ticket], None]
     on_done: Callable[[Ticket, Answer | BaseException], None]
     cancel: threading.Event = field(default_factory=threading.Event)
+    arrived: float = field(default_factory=time.monotonic)
     began: float | None = None
     job: Job | None = None
     best: Answer | None = None
@@ -65,7 +68,14 @@ class RequestQueue:
             between=(0.1, 3600.0),
             read_only=True,
         )
-        self._logger = node.get_logger()
+        declare(
+            node,
+            "input_wait",
+            3.0,
+            "Seconds for which a request waits for a map, a pose or a follower that is missing",
+            between=(0.0, 3600.0),
+        )
+        self._node, self._logger, self._journal = node, node.get_logger(), Journal(node)
         self._tickets: deque[Ticket] = deque()
         self._posted: deque[Callable[[], None]] = deque()
         self._wake = node.create_guard_condition(self._run_posted)
@@ -93,11 +103,13 @@ class RequestQueue:
         if ticket.began is None:
             self._finish(ticket, CancelledError("cancelled before its search began"))
 
-    def keep_warm(self) -> None:
-        """Replace a worker that has died. One that never got warm waits for the next request."""
+    def tick(self) -> None:
+        """Try a request again that waits for its input, and replace a worker that has died."""
+        # A worker that never got warm is left until the next request.
         if self._worker.was_warm and not (self._worker.alive or self._busy or self._closed):
             self._logger.warning("the worker process has ended; starting another")
             self._start_worker()
+        self._advance()
 
     def close(self) -> None:
         """End the worker, and answer every request that is left."""
@@ -113,12 +125,15 @@ class RequestQueue:
                 self._start_worker()
                 return
             ticket = self._tickets[0]
-            ticket.began = time.monotonic()
             try:
                 make_job = ticket.prepare()
             except Exception as error:
+                in_time = time.monotonic() - ticket.arrived < value(self._node, "input_wait")
+                if isinstance(error, UnavailableError) and in_time:
+                    return
                 self._finish(ticket, error)
             else:
+                ticket.began = time.monotonic()
                 self._in_background(
                     partial(self._work, ticket, make_job), partial(self._finish, ticket)
                 )
@@ -129,7 +144,7 @@ class RequestQueue:
             self._worker = Worker()
         except OSError as error:
             # Out of memory or processes: go on as for a worker that dies while starting.
-            self._logger.error(f"cannot start a worker process: {error}")
+            self._journal.error(f"cannot start a worker process: {error}")
         self._in_background(self._worker.wait_until_warm, self._started)
 
     def _started(self, error: BaseException | None) -> None:
@@ -139,7 +154,7 @@ class RequestQueue:
             # One try for each request: a worker that can never start must not be tried for ever.
             self._finish(self._tickets[0], error)
         else:
-            self._logger.error(str(error))
+            self._journal.error(str(error))
 
     def _work(self, ticket: Ticket, make_job: Callable[[], Job]) -> Answer:
         def report(answer: Answer) -> None:

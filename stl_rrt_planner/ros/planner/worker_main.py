@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import logging
 import select
 import sys
 from collections.abc import Callable
@@ -13,20 +14,16 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 from ...dynamics.models import double_integrator
-from ...errors import InvalidInputError
 from ...geometry.shapes import Ball, Box
 from ...planner import plan
 from ...result import Plan
 from ...scenario.problem import Scenario
-from ...scenario.validation import validate_start
 from .jobs import CANCEL, READY, Answer, Job
+from .padding import with_padding
 from .reference import sample_reference
 
 # More would be slow to send and to draw, and no clearer.
 _TREE_SEGMENTS = 2_000
-# A start inside the padding keeps this share of the room that it has, so that it can move.
-_KEPT_ROOM = 0.9
-_BISECTIONS = 10
 
 
 def serve(connection: Connection) -> None:
@@ -36,6 +33,8 @@ def serve(connection: Connection) -> None:
         # During a job the node sends nothing but a cancel, and its death reads the same.
         return bool(select.select([connection], [], [], 0)[0])
 
+    # Warnings travel in the answer, and the node logs them.
+    logging.getLogger("stl_rrt_planner").setLevel(logging.ERROR)
     _warm_up()
     # So that no search pays for a collection that walks the imported modules.
     gc.freeze()
@@ -52,52 +51,32 @@ def serve(connection: Connection) -> None:
 def solve(job: Job, report: Callable[[Answer], None], cancelled: Callable[[], bool]) -> Answer:
     """Plan the job, and `report` each better plan on the way."""
     scenario = job.scenario
-    padding = _padding_left(scenario, job.padding)
+    padded, paddings = with_padding(scenario, job.padding)
+    least = min(paddings.values())
 
-    def pack(found: Plan, final: bool) -> Answer:
+    def pack(found: Plan, final: bool, name: str = "") -> Answer:
         reference = None
         if found.trajectory is not None:
-            reference = sample_reference(scenario.system, found.trajectory)
+            system = scenario.robots[name].system if name else scenario.system
+            reference = sample_reference(system, found.trajectory)
         if found.tree is not None:
-            found = replace(found, tree=found.tree[:_TREE_SEGMENTS])
-        return Answer(found, reference, padding, final)
+            found = replace(found, tree=found.tree[: 0 if name else _TREE_SEGMENTS])
+        robots = {name: pack(own, final, name) for name, own in found.robots.items()}
+        return Answer(found, reference, paddings.get(name, least), final, robots)
 
     result = plan(
-        _padded(scenario, padding),
+        padded,
         seed=job.seed,
         stop_at_first=job.stop_at_first,
         on_plan=None if job.stop_at_first else lambda found: report(pack(found, final=False)),
         cancelled=cancelled,
     )
     note = ""
-    if result.trajectory is not None and padding < job.padding:
-        note = f" (the start has room for {padding:.3g} m of the {job.padding:g} m of padding)"
-    elif result.status in ("infeasible", "no_plan") and padding:
-        note = f" (with {padding:.3g} m of padding added to robot_radius)"
+    if result.status == "success" and least < job.padding:
+        note = f" (the start has room for {least:.3g} m of the {job.padding:g} m of padding)"
+    elif result.status in ("infeasible", "no_plan") and least:
+        note = f" (with {least:.3g} m of padding added to robot_radius)"
     return pack(replace(result, message=result.message + note), final=True)
-
-
-def _padded(scenario: Scenario, padding: float) -> Scenario:
-    return replace(scenario, robot_radius=scenario.robot_radius + padding)
-
-
-def _padding_left(scenario: Scenario, wanted: float) -> float:
-    """The wanted padding, or less if the start is that near an obstacle."""
-
-    def fits(padding: float) -> bool:
-        try:
-            validate_start(_padded(scenario, padding))
-        except InvalidInputError:
-            return False
-        return True
-
-    if not wanted or fits(wanted):
-        return wanted
-    low, high = 0.0, wanted
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if fits(middle) else (low, middle)
-    return _KEPT_ROOM * low
 
 
 def _warm_up() -> None:

@@ -1,0 +1,90 @@
+"""Check a request's fields, and apply them to a job."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...dynamics.system import LinearSystem
+from ...errors import InvalidInputError
+from ...geometry.moving import MovingObstacle
+from ...scenario.limits import MAX_MAGNITUDE, MAX_OBSTACLES, MAX_REGIONS
+from ...scenario.problem import Scenario
+from ...scenario.validation import start_warning, validate_world
+from ...warning import collected_warnings, warn
+from ..conversions import disturbance_from_message, obstacle_from_message, shape_from_message
+from .jobs import Job
+
+
+def with_request(job: Job, request: Any) -> Job:
+    """The job with all that a PlanSTL request or a ComputePlan goal changes."""
+    base = job.base
+    if not (request.task.strip() or base.task):
+        raise InvalidInputError("task: neither the request nor the node's scenario has one")
+    if request.start_time.sec < 0:
+        raise InvalidInputError("start_time: must not be negative")
+    with collected_warnings() as warnings:
+        changes = world_changes(base, request, request.obstacle_time)
+        if len(request.start):
+            changes["start"] = whole_state(request.start, base.system, "start")
+        if bound := disturbance_from_message(request.disturbance, base.system.input_size):
+            changes["disturbance"] = bound
+    return changed(job, changes, warnings)
+
+
+def changed(job: Job, changes: dict[str, Any], warnings: list[str]) -> Job:
+    job = replace(job, changes={**job.changes, **changes}, warnings=(*job.warnings, *warnings))
+    # Checked here, and not only by the worker, since the time limit also sets its watchdog.
+    validate_world(job.scenario)
+    return job
+
+
+def world_changes(base: Scenario, request: Any, obstacle_time: float) -> dict[str, Any]:
+    """The scenario's fields that a request's task, margin, regions and obstacles replace."""
+    changes: dict[str, Any] = {}
+    dimension = len(base.system.position)
+    for key, most in (("regions", MAX_REGIONS), ("obstacles", MAX_OBSTACLES)):
+        if (count := len(getattr(request, key))) > most:
+            raise InvalidInputError(f"{key}: there are {count:,}; the limit is {most:,}")
+    if not abs(obstacle_time) <= MAX_MAGNITUDE:
+        raise InvalidInputError(f"obstacle_time: must be finite and within {MAX_MAGNITUDE:g}")
+    if request.task.strip():
+        changes["task"] = request.task
+    if request.margin != request.SCENARIO_MARGIN:
+        changes["margin"] = request.margin
+    if request.regions:
+        regions = {}
+        for index, region in enumerate(request.regions):
+            if not region.name or region.name in regions:
+                fault = f"'{region.name}' is given twice" if region.name else "give it a name"
+                raise InvalidInputError(f"regions[{index}]: {fault}")
+            regions[region.name] = shape_from_message(region, dimension, f"regions.{region.name}")
+        changes["regions"] = {**base.regions, **regions}
+    added = [
+        obstacle_from_message(obstacle, dimension, f"obstacles[{index}]")
+        for index, obstacle in enumerate(request.obstacles)
+    ]
+    if still := [each for each in added if not isinstance(each, MovingObstacle)]:
+        changes["obstacles"] = (*base.obstacles, *still)
+    moving = [each for each in (*base.moving_obstacles, *added) if isinstance(each, MovingObstacle)]
+    if moving:
+        changes["moving_obstacles"] = tuple(
+            replace(each, times=each.times - obstacle_time) for each in moving
+        )
+    return changes
+
+
+def whole_state(given: Any, system: LinearSystem, where: str) -> Array:
+    """A state from its first entries. The rest are zero."""
+    least, most = max(system.position) + 1, system.state_size
+    if not least <= len(given) <= most:
+        count = most if least == most else f"{least} to {most}"
+        names = ", ".join(system.state_names)
+        raise InvalidInputError(f"{where}: expected {count} numbers for {names}, not {len(given)}")
+    state = np.array(given, float)
+    if warning := start_warning(state, system):
+        warn(f"{where}: {warning}")
+    return np.pad(state, (0, most - len(given)))
