@@ -12,7 +12,8 @@ from scipy.optimize import nnls
 
 from stl_rrt_planner.arrays import Array
 from stl_rrt_planner.dynamics.motion import Trajectory
-from stl_rrt_planner.geometry.shapes import Ball, Shape
+from stl_rrt_planner.geometry.outline import Area, Outline
+from stl_rrt_planner.geometry.shapes import Ball
 from stl_rrt_planner.scenario.problem import Scenario
 from stl_rrt_planner.stl import formula as stl
 
@@ -33,9 +34,13 @@ def recheck(scenario: Scenario, motion: Trajectory, margin: float) -> list[str]:
         faults.append("its states do not follow from the start and its inputs")
     if _depth(scenario.system.input_bounds, motion.inputs).min() < -_ROUNDING:
         faults.append("it breaks the input bounds")
-    for limit in scenario.limits:
-        if _depth(limit.shape, np.vstack([states, knots])[:, limit.indices]).min() < -_ROUNDING:
-            faults.append(f"it breaks {limit.name}")
+    bounds = [(each.name, each.indices, each.shape) for each in scenario.system.limits]
+    for name, indices, area in [
+        ("workspace", scenario.system.position, scenario.workspace),
+        *bounds,
+    ]:
+        if _depth(area, np.vstack([states, knots])[:, indices]).min() < -_ROUNDING:
+            faults.append(f"it breaks {name}")
     for index, obstacle in enumerate(scenario.obstacles):
         if _collides(obstacle, positions, scenario.robot_radius - _ROUNDING):
             faults.append(f"it hits obstacle {index}")
@@ -65,15 +70,30 @@ def _simulate(scenario: Scenario, motion: Trajectory) -> tuple[Array, Array]:
     return np.vstack([*pieces, knots[-1]]), np.array(knots)
 
 
-def _depth(shape: Shape, points: Array) -> Array:
+def _depth(shape: Area, points: Array) -> Array:
+    if isinstance(shape, Outline):
+        return _ring_depth(shape.corners, points)
     if isinstance(shape, Ball):
         return shape.radius - np.linalg.norm(points - shape.center, axis=1)
     return (shape.offsets - points @ shape.normals.T).min(axis=1)
 
 
-def _collides(shape: Shape, points: Array, radius: float) -> bool:
+def _ring_depth(corners: Array, points: Array) -> Array:
+    """The distance to a polygon's outline; negative outside, by the even-odd rule."""
+    distances, is_inside = np.full(len(points), np.inf), np.zeros(len(points), bool)
+    for first, second in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        side, offsets = second - first, points - first
+        along = np.clip(offsets @ side / (side @ side), 0, 1)
+        distances = np.minimum(distances, np.linalg.norm(offsets - along[:, None] * side, axis=1))
+        straddles = (points[:, 1] < first[1]) != (points[:, 1] < second[1])
+        is_left = (side[0] * offsets[:, 1] > side[1] * offsets[:, 0]) == (side[1] > 0)
+        is_inside ^= straddles & is_left
+    return np.where(is_inside, distances, -distances)
+
+
+def _collides(shape: Area, points: Array, radius: float) -> bool:
     outside = -_depth(shape, points)
-    if isinstance(shape, Ball) or radius <= 0:
+    if isinstance(shape, Ball | Outline) or radius <= 0:
         return bool(outside.min() < radius)
     # Near a corner the distance is more than that from any face, so project onto the polytope.
     target = np.eye(shape.dimension + 1)[-1]

@@ -49,8 +49,8 @@ def stepped(flows: Array, start: Array, times: Array, inputs: Array) -> Trajecto
     return Trajectory(times, states, inputs)
 
 
-def track(system: LinearSystem, motion: Trajectory, scales: Array) -> Array:
-    """Inputs that keep to a motion's states although its own miss them by a solver's tolerance.
+def track(system: LinearSystem, motion: Trajectory, scales: Array) -> Trajectory:
+    """A roll-out that keeps to a motion's states although its inputs miss them by a solver's tolerance.
 
     An unstable system or a long chain of integrators would blow that miss up. This feeds it
     back, with the gains of a finite-horizon LQR on errors measured in `scales`.
@@ -65,8 +65,8 @@ def track(system: LinearSystem, motion: Trajectory, scales: Array) -> Array:
         gains.append(np.linalg.lstsq(effort + pull @ by_input, pull @ by_state, rcond=None)[0])
         closed = by_state - by_input @ gains[-1]
         to_go = weights + gains[-1].T @ effort @ gains[-1] + closed.T @ to_go @ closed
-    state, inputs = motion.states[0], motion.inputs.copy()
+    states, inputs = motion.states.copy(), motion.inputs.copy()
     for step, (flow, gain) in enumerate(zip(flows, reversed(gains), strict=True)):
-        inputs[step] -= gain @ (state - motion.states[step])
-        state = flow @ np.concatenate([state, inputs[step], [1.0]])
-    return inputs
+        inputs[step] -= gain @ (states[step] - motion.states[step])
+        states[step + 1] = flow @ np.concatenate([states[step], inputs[step], [1.0]])
+    return Trajectory(motion.times, states, inputs)

@@ -13,6 +13,8 @@ from ..schedule.timetable import Schedule
 _STEP_IN_TIME_CONSTANTS = 0.7
 # That rule adds at most this many steps, by detail. Stiff systems settle within a step instead.
 _MOST_ADDED = (120, 400, 1200)
+# A motion that grows does not settle, so it gets its short steps.
+_MOST_IF_UNSTABLE = 20_000
 DETAILS = len(_MOST_ADDED)
 
 
@@ -42,6 +44,8 @@ def _within_time_constants(
 ) -> Schedule:
     quickest = float(np.abs(problem.system.modes).max())
     rate = min(quickest * (1 + detail) / _STEP_IN_TIME_CONSTANTS, _MOST_ADDED[detail] / times[-1])
+    growth = float(problem.system.modes.real.max()) * (1 + detail) / _STEP_IN_TIME_CONSTANTS
+    rate = max(rate, min(growth, _MOST_IF_UNSTABLE / times[-1]))
     times = divided(times, np.maximum(np.ceil(np.diff(times) * rate), 1))
     return schedule.retimed(times, times, schedule.clocks, _along(schedule, times))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..constraints.tightened import TightenedProblem
-from ..dynamics.motion import Trajectory, track
+from ..dynamics.motion import Trajectory
 from ..rrt.corridor import Corridor
 from .convexify import LocalProgram
 from .objectives import merit, minimise, strains
@@ -36,12 +36,7 @@ class Fit:
 
 def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) -> Fit:
     """Judge a motion by what its inputs really do."""
-    problem = corridor.problem
-    exact = corridor.time_grid.roll_out(problem.scenario.start, motion.inputs)
-    drifts = (np.abs(exact.states - motion.states) > 0.1 * problem.state_tightenings).any()
-    if drifts and corridor.follows(motion).all():
-        inputs = track(problem.system, motion, problem.ranges)
-        exact = corridor.time_grid.roll_out(problem.scenario.start, inputs)
+    exact = corridor.rolled_out(motion)
     if corridor.admits(exact).all():
         return Fit(corridor, exact, True, 0.0)
     return Fit(corridor, motion, False, slack)

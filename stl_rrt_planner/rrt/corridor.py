@@ -10,14 +10,14 @@ import numpy as np
 from ..arrays import Array, Mask
 from ..constraints.requirement import Requirement, Rows
 from ..constraints.tightened import TightenedProblem
-from ..dynamics.motion import Trajectory
+from ..dynamics.motion import Trajectory, track
 from ..dynamics.time_grid import TimeGrid
 from ..encoding.polytope import TimeVaryingPolytope
 from ..geometry.blockers import TOUCH
 from ..schedule.timetable import Schedule
 
-# In tightenings.
-_LARGEST_MISS = 0.01
+# In tightenings: by how much a step may miss its knot, and a whole roll-out its motion.
+_LARGEST_MISS, _DRIFT = 0.01, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +127,16 @@ class Corridor:
         """Which steps end where their inputs take them, but for a solver's tolerance."""
         misses = self.time_grid.arrivals(motion.states, motion.inputs) - motion.states[1:]
         return (np.abs(misses) < _LARGEST_MISS * self.problem.state_tightenings).min(axis=1)
+
+    def rolled_out(self, motion: Trajectory) -> Trajectory:
+        """What a motion's inputs really do. Where a solver's error would grow, it is fed back."""
+        problem = self.problem
+        with np.errstate(over="ignore", invalid="ignore"):
+            exact = self.time_grid.roll_out(problem.scenario.start, motion.inputs)
+        is_near = (np.abs(exact.states - motion.states) <= _DRIFT * problem.state_tightenings).all()
+        if is_near or not self.follows(motion).all():
+            return exact
+        return track(problem.system, motion, problem.ranges)
 
     def term_after(self, knot: int) -> str:
         """The term that a motion which got as far as this knot had to meet next."""

@@ -79,7 +79,10 @@ class RrtStar:
             return None
         edges = self.tree.path(len(self.knots) - 1, int(ends.costs.argmin()))
         inputs = np.vstack([edge.inputs[0] for edge in edges])
-        return self.corridor.time_grid.roll_out(self.corridor.problem.scenario.start, inputs)
+        time_grid = self.corridor.time_grid
+        knots = [edge.points[0, time_grid.degree :: time_grid.degree] for edge in edges]
+        states = np.vstack([self.corridor.problem.scenario.start, *knots])
+        return self.corridor.rolled_out(Trajectory(time_grid.times, states, inputs))
 
     def segments(self) -> Array:
         """The tree as straight segments between positions, for display."""

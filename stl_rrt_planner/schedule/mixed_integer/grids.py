@@ -26,8 +26,9 @@ def knots(problem: TightenedProblem, task: Part, level: int) -> Array:
     """
     # A plan needs one step, even for a task that is decided at time zero.
     end = horizon(problem.scenario.formula) or 0.01
-    # An input that is held for much of an oscillation cannot steer it.
-    swings = end * float(np.abs(problem.system.modes.imag).max()) / 2
+    # An input that is held for long cannot steer a motion that swings or grows.
+    modes = problem.system.modes
+    swings = end * float(max(modes.imag.max(), modes.real.max())) / 2
     steps = min(max(_FEWEST_STEPS, swings), _MOST_STEPS / 8) * 2.0 ** min(level, 30)
     unit = _common_unit(problem) or end
     step = unit * 2 ** np.round(np.log2(end / steps / unit))
