@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+from .fleet import plan_fleet
 from .planning.outcome import run
 from .planning.request import Request
 from .result import Plan, Status
@@ -27,6 +28,7 @@ def plan(
     objective: str | None = None,
     on_plan: Callable[[Plan], None] | None = None,
     cancelled: Callable[[], bool] | None = None,
+    on_progress: Callable[[str], None] | None = None,
 ) -> Plan:
     """Find a certified trajectory for the scenario's task, or say why there is none.
 
@@ -38,11 +40,16 @@ def plan(
 
     `on_plan` gets each better plan as it is certified. `cancelled` is polled; when it returns
     True, or on Ctrl-C, the best plan so far is returned.
+
+    For a scenario with `robots`, the result holds a plan for each, and `on_progress` gets a few
+    words on how far the search has come.
     """
     report = on_plan and (lambda better: on_plan(_with_warnings(better, scenario)))
     request = Request(
         seed, time_limit, stop_at_first, max_iterations, encoding, objective, report, cancelled
     )
+    if isinstance(scenario, Scenario) and scenario.robots:
+        return _with_warnings(plan_fleet(scenario, request, on_progress), scenario)
     return _with_warnings(run(scenario, request), scenario)
 
 
