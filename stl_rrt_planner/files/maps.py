@@ -6,10 +6,11 @@ unknown and the caller chose `unknown="free"`.
 
 from __future__ import annotations
 
-import logging
+import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
@@ -21,12 +22,15 @@ from ..arrays import Mask
 from ..errors import InvalidInputError
 from ..geometry.grid import OccupancyGrid
 from ..scenario.limits import MAX_IMAGE_BYTES
+from ..warning import warn
 from .document import read_document
 from .entry import Entry
 from .images import check_cells, decode_image
 from .text import read_bytes
 
 UNKNOWN_CELLS = ("blocked", "free")
+_REQUIRED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")
+_OPTIONAL = ("negate", "mode")
 
 # A message carries no thresholds; this is the one that map_saver applies to it.
 _FREE_PERCENT = 25
@@ -34,9 +38,9 @@ _FREE_PERCENT = 25
 _UNKNOWN_GREY = 205
 # A cell smaller than this is a slip of the pen, and too fine for the tolerances of later stages.
 _FINEST_RESOLUTION = 1e-6
+# An unknown key that is this much like a missing one is taken for a misspelling of it.
+_ALIKE = 0.75
 _SWITCHES = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,16 +56,31 @@ class _Description:
     free_thresh: float
     occupied_thresh: float
     unknown: str
+    is_mask: bool = False
 
 
 def load_map(path: str | PathLike[str], unknown: str = "blocked") -> OccupancyGrid:
     """Read a map_server YAML file and its image. Unchanged files give the same object again."""
-    description = _describe(Path(path), Entry(unknown, "unknown").choice(UNKNOWN_CELLS))
+    return _load(path, _describe(Path(path), Entry(unknown, "unknown").choice(UNKNOWN_CELLS)))
+
+
+def load_mask(path: str | PathLike[str]) -> OccupancyGrid:
+    """Read a mask for Nav2's keep-out filter. As there, only its occupied cells forbid."""
+    mask = _load(path, replace(_describe(Path(path), "free"), is_mask=True))
+    if not mask.blocked.any():
+        warn(f"{path}: no cell of this mask is occupied, so it keeps nothing out")
+    return mask
+
+
+def _load(path: str | PathLike[str], description: _Description) -> OccupancyGrid:
     try:
         content = read_bytes(description.image, MAX_IMAGE_BYTES)
     except InvalidInputError as error:
         raise InvalidInputError(f"{path}: image: {error}") from None
-    return _grid(description, content)
+    grid, doubt = _grid(description, content)
+    if doubt:
+        warn(f"{description.file}: {doubt}")
+    return grid
 
 
 def grid_from_occupancy(
@@ -87,9 +106,7 @@ def grid_from_occupancy(
 def _describe(path: Path, unknown: str) -> _Description:
     if path.suffix.lower() in (".pgm", ".png"):
         raise InvalidInputError(f"{path}: this is a map's image; name the YAML file beside it")
-    fields = read_document(path).fields(
-        ("image", "resolution", "origin", "occupied_thresh", "free_thresh"), ("negate", "mode")
-    )
+    fields = _known_fields(read_document(path))
     origin = fields["origin"].items(noun="numbers")
     if len(origin) != 3:
         fields["origin"].refuse(f"expected [x, y, yaw], but found {len(origin)} numbers")
@@ -98,7 +115,7 @@ def _describe(path: Path, unknown: str) -> _Description:
         fields["free_thresh"].refuse(f"must not be above occupied_thresh, {occupied:g}")
     return _Description(
         file=path.resolve(),
-        image=fields["image"].file(),
+        image=image_of(fields["image"]),
         resolution=_resolution(fields["resolution"]),
         pose=(origin[0].number(), origin[1].number(), _yaw(origin[2])),
         mode=fields.get("mode", Entry("trinary")).choice(("trinary", "scale", "raw")),
@@ -107,6 +124,32 @@ def _describe(path: Path, unknown: str) -> _Description:
         occupied_thresh=occupied,
         unknown=unknown,
     )
+
+
+def _known_fields(root: Entry) -> dict[str, Entry]:
+    """Other keys are ignored, as in Nav2, but one that looks like a slip of the pen is named."""
+    found = root.mapping()
+    absent = [key for key in (*_REQUIRED, *_OPTIONAL) if key not in found]
+    for name in sorted(found.keys() - {*_REQUIRED, *_OPTIONAL}):
+        for meant in get_close_matches(name.lower(), absent, n=1, cutoff=_ALIKE):
+            if meant in _REQUIRED:
+                found[name].refuse(f"unknown key; did you mean {meant!r}?")
+            warn(f"{found[name].place}: unknown key, not used; did you mean {meant!r}?")
+    return root.fields(_REQUIRED, found)
+
+
+def image_of(entry: Entry) -> Path:
+    """The file that a map's key `image` names, or else the one of that name beside the map.
+
+    map_saver can write an absolute path, which goes stale when the map is copied.
+    """
+    named = entry.file()
+    beside = Path(entry.source).parent / entry.text().replace("\\", "/").rpartition("/")[2]
+    # Unlike the methods of `Path`, these take a folder that may not be entered for a missing one.
+    if os.path.exists(named) or not os.path.isfile(beside):  # noqa: PTH110, PTH113
+        return named
+    warn(f"{entry.place}: there is no {entry.text()}; {beside} is used instead")
+    return beside.resolve()
 
 
 def _threshold(entry: Entry) -> float:
@@ -128,28 +171,27 @@ def _yaw(entry: Entry) -> float:
 
 # The key holds the image's bytes, since a file can change without its time or size changing.
 @lru_cache(maxsize=4)
-def _grid(description: _Description, content: bytes) -> OccupancyGrid:
+def _grid(description: _Description, content: bytes) -> tuple[OccupancyGrid, str]:
+    """The grid, and a warning if its file may not mean what it says."""
     levels, white, transparent = decode_image(description.image, content)
     blocked_level = _classify(description, white)
     blocked = blocked_level[levels]
     if transparent is not None:
         blocked[transparent] = description.unknown == "blocked"
     grey = _UNKNOWN_GREY * white // 255
+    doubt = ""
     if description.mode == "raw":
-        if description.negate:
-            _log.warning("%s: negate has no effect in raw mode", description.file)
+        doubt = "negate has no effect in raw mode" * description.negate
     elif description.unknown == "blocked" and not blocked_level[grey] and (levels == grey).any():
-        _log.warning(
-            "%s: free_thresh %g makes the grey of unknown cells (205) free, so plans may cross "
-            "them; set it to 0.196 to keep out",
-            description.file,
-            description.free_thresh,
+        doubt = (
+            f"free_thresh {description.free_thresh:g} makes the grey of unknown cells (205) free, "
+            "so plans may cross them; set it to 0.196 to keep out"
         )
     x, y, yaw = description.pose
     # An image's first row is its top, and a grid's its bottom.
     cells = np.ascontiguousarray(blocked[::-1])
     cells.flags.writeable = False
-    return OccupancyGrid(cells, description.resolution, (x, y), yaw)
+    return OccupancyGrid(cells, description.resolution, (x, y), yaw), doubt
 
 
 def _classify(description: _Description, white: int) -> Mask:
@@ -162,4 +204,7 @@ def _classify(description: _Description, white: int) -> Mask:
         occupancy = shade if description.negate else 1 - shade
         between = (occupancy > description.free_thresh) & (occupancy < description.occupied_thresh)
         unknown = between & (description.mode == "trinary")
+    if description.is_mask:
+        lethal = 1.0 if description.mode == "raw" else description.occupied_thresh
+        return ~unknown & (occupancy >= lethal)
     return np.where(unknown, description.unknown == "blocked", occupancy > description.free_thresh)

@@ -113,7 +113,7 @@ def test_a_message_follows_the_same_rules():
         ({"free_thresh": 0.9}, "must not be above occupied_thresh"),
         ({"occupied_thresh": 65}, "from 0 to 1"),
         ({"mode": "trinery"}, "did you mean 'trinary'"),
-        ({"negat": 1}, "did you mean 'negate'"),
+        ({"origin": [0, "x", 0]}, "expected a number"),
         ({"image": "gone.pgm"}, "gone.pgm: cannot read"),
         ({"image": "the map.yaml"}, "not a PGM, PNG"),
     ],
