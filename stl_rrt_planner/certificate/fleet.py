@@ -64,7 +64,7 @@ def certify_together(
     robots: Mapping[str, Certificate],
     likely: Mapping[Formula, str] | None = None,
 ) -> FleetCertificate:
-    """The fleet's verdict, from each robot's. A shared term is first tried on its `likely` robot."""
+    """The fleet's verdict from each robot's. A shared term is tried on its `likely` robot first."""
     faults = [f"{name}: {fault}" for name, each in robots.items() for fault in each.faults]
     if any(isnan(each.length) for each in robots.values()):
         return FleetCertificate(False, tuple(faults), -inf, 0.0, nan, robots)
