@@ -46,7 +46,9 @@ class TightenedProblem:
         self.mobility = Mobility(self.system, scenario.hull)
         radius = scenario.robot_radius + self.tightening / 2
         obstacles = budget.watched(scenario.convex_obstacles)
-        self.free = FreeSpace(obstacles, scenario.grid, radius, self.start)
+        self.free = FreeSpace(
+            obstacles, scenario.grid, radius, self.start, scenario.pockets, self.tightening / 2
+        )
         moving = scenario.moving_obstacles
         self.traffic = Traffic(moving, radius, self.start) if moving else None
         self._requirements: dict[Formula, Requirement] = {}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
-from .shapes import Polytope
+from .shapes import Box, Polytope
 
 # Metres of overlap that are round-off. Doubles resolve a nanometre at UTM coordinates.
 TOUCH = 1e-8
@@ -43,6 +43,8 @@ class Blockers:
 
     @staticmethod
     def of(polytope: Polytope) -> Blockers:
+        if isinstance(polytope, Box):
+            return Blockers([polytope], np.array([polytope.bounds]))
         everywhere = np.full(polytope.dimension, np.inf)
         return Blockers([polytope], np.array([[-everywhere, everywhere]]))
 

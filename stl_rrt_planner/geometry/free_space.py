@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -19,30 +20,40 @@ _MOST_GRID_PLANES = 10
 class FreeSpace:
     """The points at least `radius` from every obstacle, rounded off on the safe side.
 
-    `start` stays free even if it lies in what the rounding adds.
+    From the workspace's `pockets` they keep only `pocket_radius`. `start` stays free even if it
+    lies in what the rounding adds, and so `grid_radius`, kept from the map, may be less.
     """
 
     def __init__(
-        self, obstacles: Iterable[Shape], grid: OccupancyGrid | None, radius: float, start: Array
+        self,
+        obstacles: Iterable[Shape],
+        grid: OccupancyGrid | None,
+        radius: float,
+        start: Array,
+        pockets: Iterable[Shape] = (),
+        pocket_radius: float = 0.0,
     ) -> None:
         self.grid, self.radius = grid, radius
         bodies, boxes = [], []
-        for shape in obstacles:
-            body = inflate(shape, radius, 2)
-            boxes.append(_bounds(shape, body, radius))
+        for shape, reach in chain(
+            zip(obstacles, repeat(radius)), zip(pockets, repeat(pocket_radius))
+        ):
+            body = inflate(shape, reach, 2)
+            boxes.append(_bounds(shape, body, reach))
             bodies.append(
                 body.intersection(_face_through(start, shape)) if body.depth(start) > 0 else body
             )
         self.blockers = Blockers(bodies, np.array(boxes).reshape(-1, 2, len(start)))
-        self._grid_radius = radius
+        self.grid_radius = radius
         if grid is not None:
-            self._grid_radius = min(radius, float(grid.distance(start[None])[0]) - TOUCH)
+            gap = grid.segment_distance(start[None], start[None], 2 * radius + TOUCH).item()
+            self.grid_radius = min(radius, gap - TOUCH)
 
     def clears(self, starts: Array, ends: Array) -> Mask:
         """Whether each segment is free."""
         clear = ~self.blockers.hit(starts, ends)
         if self.grid is not None:
-            clear[clear] = self.grid.clears(starts[clear], ends[clear], self._grid_radius)
+            clear[clear] = self.grid.clears(starts[clear], ends[clear], self.grid_radius)
         return clear
 
     def planes(self, starts: Array, ends: Array, reach: float) -> list[Planes]:
@@ -93,41 +104,26 @@ def _face_through(point: Array, shape: Shape) -> Polytope:
 def _grid_planes(
     grid: OccupancyGrid, starts: Array, ends: Array, radius: float, reach: float
 ) -> list[Planes]:
-    """For every segment: wall off its nearest cell, drop the cells behind that wall, repeat."""
-    steps = ends - starts
-    halves = np.linalg.norm(steps, axis=1) / 2
-    owners, cells = grid.cells_near(
-        (starts + ends) / 2, halves + radius + reach + grid.half_diagonal
-    )
-    away = _away_from_squares(grid, starts[owners] - cells, steps[owners])
-    gaps = np.linalg.norm(away, axis=1)
-    order = np.lexsort((gaps, owners))
-    order = order[(gaps[order] < radius + reach) & (gaps[order] > TOUCH)]
-    owners, cells, normals = owners[order], cells[order], away[order] / gaps[order, None]
+    """For every segment: put a plane before its nearest wall, drop the walls behind it, repeat."""
+    boundary, cell = grid.boundary, grid.resolution
+    starts, ends = grid.to_cells(starts), grid.to_cells(ends)
+    owners, walls = boundary.near(starts, ends, (radius + reach) / cell)
+    gaps, normals = boundary.separations(starts[owners], ends[owners], walls)
+    kept = np.flatnonzero((gaps * cell < radius + reach) & (np.abs(gaps) * cell > TOUCH))
+    kept = kept[np.lexsort((gaps[kept], owners[kept]))]
+    owners, normals, walls = owners[kept], normals[kept], walls[kept]
+    middles, halves = (boundary.high + boundary.low) / 2, (boundary.high - boundary.low) / 2
     found = []
     for _ in range(_MOST_GRID_PLANES):
         if not len(owners):
             break
-        segments, nearest, back = np.unique(owners, return_index=True, return_inverse=True)
-        chosen = normals[nearest]
-        fronts = (chosen * cells[nearest]).sum(axis=1)
-        bulge = np.abs(chosen @ grid.axes.T).sum(axis=1) * grid.resolution / 2
-        found.append(Planes(segments, chosen, fronts + bulge + radius))
-        ahead = (chosen[back] * cells).sum(axis=1) > fronts[back] + TOUCH
-        owners, cells, normals = owners[ahead], cells[ahead], normals[ahead]
+        is_nearest = np.append(True, owners[1:] != owners[:-1])
+        chosen, back = normals[is_nearest], is_nearest.cumsum() - 1
+        reaches = chosen[back] * middles[walls] + np.abs(chosen[back]) * halves[walls]
+        fronts = (reaches[:, 0] + reaches[:, 1]) * cell
+        turned = chosen @ grid.axes
+        offsets = fronts[is_nearest] + turned @ grid.origin + radius
+        found.append(Planes(owners[is_nearest], turned, offsets))
+        ahead = fronts > fronts[is_nearest][back] + TOUCH
+        owners, normals, walls = owners[ahead], normals[ahead], walls[ahead]
     return found
-
-
-def _away_from_squares(grid: OccupancyGrid, starts: Array, steps: Array) -> Array:
-    """The shortest vectors from a cell's square, centred on the origin, to segments."""
-    half = grid.resolution / 2
-    starts, steps = starts @ grid.axes.T, steps @ grid.axes.T
-    squares = np.maximum((steps**2).sum(axis=1), TOUCH**2)
-    touch = np.zeros_like(starts)
-    # Project back and forth. The side's own corner is tried first: it is the answer for a
-    # segment that passes by, where plain projection creeps.
-    for attempt in range(3):
-        along = np.clip(((touch - starts) * steps).sum(axis=1) / squares, 0, 1)
-        nearest = starts + along[:, None] * steps
-        touch = np.clip(nearest, -half, half) if attempt else half * np.sign(nearest)
-    return (nearest - touch) @ grid.axes

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, Indices, Mask
+from .boundary import Boundary
 from .shapes import Box, Polytope
-
-_CORNERS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +52,21 @@ class OccupancyGrid:
         """The centres, in the world, of the blocked cells that touch a free one or the border."""
         padded = np.pad(self.blocked, 1)
         buried = padded[:-2, 1:-1] & padded[2:, 1:-1] & padded[1:-1, :-2] & padded[1:-1, 2:]
-        cells = np.argwhere(self.blocked & ~buried)[:, ::-1]
-        return cKDTree(self.origin + (cells + 0.5) * self.resolution @ self.axes)
+        rows, columns = np.divmod(np.flatnonzero(self.blocked & ~buried), buried.shape[1])
+        centres = self.to_world(np.column_stack([columns, rows]) + 0.5)
+        return cKDTree(centres, balanced_tree=False)
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        """The same rim as straight walls, which are far fewer."""
+        return Boundary.of(self.blocked)
+
+    def to_cells(self, points: Array) -> Array:
+        """Points of the world in the grid's frame, whose unit is a cell."""
+        return (points - self.origin) @ self.axes.T / self.resolution
+
+    def to_world(self, points: Array) -> Array:
+        return self.origin + points * self.resolution @ self.axes
 
     @property
     def half_diagonal(self) -> float:
@@ -63,7 +75,7 @@ class OccupancyGrid:
 
     def covers(self, points: Array) -> Mask:
         """Whether each point lies in a blocked cell."""
-        cells = np.floor((points - self.origin) @ self.axes.T / self.resolution)
+        cells = np.floor(self.to_cells(points))
         within = ((cells >= 0) & (cells < self.blocked.shape[::-1])).min(axis=1)
         column, row = np.where(within[:, None], cells, 0).astype(int).T
         return within & self.blocked[row, column]
@@ -76,55 +88,25 @@ class OccupancyGrid:
 
     def distance(self, points: Array) -> Array:
         """The exact distance from each point to the blocked squares; zero inside one."""
-        if not self.rim.n:
+        if not len(self.boundary.low):
             return np.full(len(points), np.inf)
-        return self.segment_distance(points, points, self.rim.query(points)[0])
+        cap = self.boundary.middles.query(self.to_cells(points))[0] * self.resolution
+        return self.segment_distance(points, points, cap)
 
     def segment_distance(self, starts: Array, ends: Array, cap: Array | float) -> Array:
         """The exact distance from each segment to the blocked squares, or `cap` if that is less.
 
-        The work grows with the area within `cap` of a segment's bounding circle.
+        The work grows with the number of walls within `cap` of a segment.
         """
-        reach = cap + np.linalg.norm(ends - starts, axis=1) / 2 + self.half_diagonal
-        owners, centres = self.cells_near((starts + ends) / 2, reach)
-        gaps = _square_distance(
-            (starts[owners] - centres) @ self.axes.T,
-            (ends[owners] - centres) @ self.axes.T,
-            self.resolution / 2,
-        )
         least = np.where(self.covers(starts), 0.0, cap)
-        np.minimum.at(least, owners, gaps)
+        starts, ends = self.to_cells(starts), self.to_cells(ends)
+        owners, walls = self.boundary.near(starts, ends, least / self.resolution)
+        if len(owners):
+            gaps = self.boundary.separations(starts[owners], ends[owners], walls)[0]
+            np.minimum.at(least, owners, np.maximum(gaps, 0.0) * self.resolution)
         return least
 
     def clears(self, starts: Array, ends: Array, radius: float) -> Mask:
         """Whether each segment stays more than `radius` from the blocked squares. Exact."""
-        clear = ~self.covers(starts)
-        owners = np.flatnonzero(clear)
-        starts, ends = starts[owners], ends[owners]
-        while len(owners) and self.rim.n:
-            middles = (starts + ends) / 2
-            half = np.linalg.norm(ends - starts, axis=1) / 2
-            nearest = self.rim.query(middles)[0]
-            clear[owners[nearest - self.resolution / 2 <= radius]] = False
-            unsure = clear[owners] & (nearest - self.half_diagonal - half <= radius)
-            short = unsure & (half <= self.resolution)
-            gaps = self.segment_distance(starts[short], ends[short], radius + self.resolution / 8)
-            clear[owners[short][gaps <= radius]] = False
-            split = unsure & ~short & clear[owners]
-            owners = np.tile(owners[split], 2)
-            starts = np.vstack([starts[split], middles[split]])
-            ends = np.vstack([middles[split], ends[split]])
-        return clear
-
-
-def _square_distance(starts: Array, ends: Array, half: float) -> Array:
-    """Distance from segments to the square of half-width `half` at the origin."""
-    step = ends - starts
-    at_ends = np.linalg.norm(np.maximum(np.abs([starts, ends]) - half, 0), axis=2).min(axis=0)
-    to_corners = half * _CORNERS[:, None] - starts
-    along = (to_corners * step).sum(axis=2) / np.maximum((step**2).sum(axis=1), 1e-300)
-    at_corners = np.linalg.norm(to_corners - np.clip(along, 0, 1)[..., None] * step, axis=2)
-    moment = np.abs(starts[:, 0] * step[:, 1] - starts[:, 1] * step[:, 0])
-    overlap = (np.minimum(starts, ends) <= half) & (np.maximum(starts, ends) >= -half)
-    crosses = overlap.all(axis=1) & (moment <= half * np.abs(step).sum(axis=1))
-    return np.where(crosses, 0.0, np.minimum(at_ends, at_corners.min(axis=0)))
+        radius = max(radius, 0.0)
+        return self.segment_distance(starts, ends, np.nextafter(radius, np.inf)) > radius

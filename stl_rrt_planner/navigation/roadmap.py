@@ -45,7 +45,7 @@ class Roadmap:
         self, problem: TightenedProblem, requirements: Sequence[Requirement], level: int
     ) -> None:
         self.problem = problem
-        self.points, self._pairs = free_graph(problem, requirements, level)
+        self.points, self._pairs, self.is_dense = free_graph(problem, requirements, level)
         self._states = self.points @ problem.embedding
         both_ways = np.vstack([self._pairs, self._pairs[:, ::-1]])
         self._order = np.argsort(both_ways[:, 0], kind="stable")
