@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -26,7 +28,8 @@ from ..scenario.validation import (
 from ..warning import collected_warnings, warn
 from .document import read_document
 from .entry import Entry
-from .maps import UNKNOWN_CELLS, load_map
+from .keep_out import with_keep_out
+from .maps import UNKNOWN_CELLS, load_map, load_mask
 from .shapes import area_from, obstacle_from
 from .shipped import find_scenario
 from .systems import disturbance_from, system_from
@@ -34,7 +37,7 @@ from .systems import disturbance_from, system_from
 FORMAT = 1
 
 _KEYS = (
-    *("system", "start", "robots", "disturbance"),
+    *("system", "start", "robots", "disturbance", "keep_out"),
     *("format", "frame_id", "workspace", "map", "unknown_cells", "regions", "obstacles"),
     *("robot_radius", "task", "margin", "planner"),
 )
@@ -48,29 +51,80 @@ def load_scenario(
     `task` and `grid` replace the file's task and map. Raises `InvalidInputError`, which names the
     file, the line and the key.
     """
+    root, fields, scenario = _read(path, grid)
+    with _located(root):
+        validate_world(scenario)
+        # The file's start says nothing about a map that it was not written for.
+        _check_start(scenario if grid is None else replace(scenario, grid=None), fields)
+        if task is None and (scenario.task or scenario.robots):
+            validate_task(scenario)
+    if task is not None:
+        scenario = replace(scenario, task=task)
+        validate_task(scenario)
+    return scenario
+
+
+def load_world(path: str | PathLike[str]) -> Scenario:
+    """Read a scenario that is still being written: a wrong start or task is only a warning."""
+    root, fields, scenario = _read(path, None)
+    with _located(root):
+        validate_world(scenario)
+    try:
+        with _located(root):
+            _check_start(scenario, fields)
+            if scenario.task or scenario.robots:
+                validate_task(scenario)
+    except InvalidInputError as error:
+        warn(str(error))
+    return scenario
+
+
+def _read(
+    path: str | PathLike[str], grid: OccupancyGrid | None
+) -> tuple[Entry, dict[str, Entry], Scenario]:
     root = read_document(find_scenario(path))
     check_format(root, FORMAT)
     if {"image", "resolution"} <= root.mapping().keys():
         root.refuse("this is a map, not a scenario; name it under a scenario's key 'map'")
     fields = root.fields(() if "robots" in root.fields((), _KEYS) else ("system", "start"), _KEYS)
     with collected_warnings() as warnings:
-        scenario = _scenario(root, fields, grid or _map(fields))
-    scenario = replace(scenario, warnings=tuple(warnings))
+        scenario = _scenario(root, fields, _masked(grid or _map(fields), fields))
+    return root, fields, replace(scenario, warnings=tuple(warnings))
+
+
+@contextmanager
+def _located(root: Entry) -> Iterator[None]:
+    """Give a mistake in the scenario its file and line."""
     try:
-        validate_world(scenario)
-        # The file's start says nothing about a map that it was not written for.
-        validate_start(scenario if grid is None else replace(scenario, grid=None))
-        if task is None and (scenario.task or scenario.robots):
-            validate_task(scenario)
+        yield
     except ScenarioError as error:
         entry = root
         for key in error.keys:
             entry = entry.mapping().get(key, entry) if isinstance(entry.value, dict) else entry
         replace(entry, key=".".join(error.keys)).refuse(error.problem)
-    if task is not None:
-        scenario = replace(scenario, task=task)
-        validate_task(scenario)
-    return scenario
+
+
+def _check_start(scenario: Scenario, fields: dict[str, Entry]) -> None:
+    """Say so where it is only the mask, or the map's unknown cells, that block the start."""
+    try:
+        validate_start(scenario)
+    except ScenarioError as error:
+        if scenario.grid is None:
+            raise
+        freed = _map(fields | {"unknown_cells": Entry("free")}) if "map" in fields else None
+        for grid, hint in (
+            (_map(fields), "That cell is blocked by keep_out"),
+            (
+                _masked(freed, fields),
+                "That cell is unknown; to allow such, set unknown_cells: free",
+            ),
+        ):
+            try:
+                validate_start(replace(scenario, grid=grid))
+            except ScenarioError:
+                continue
+            raise ScenarioError(error.args[0], f"{error.problem}. {hint}") from None
+        raise
 
 
 def check_format(root: Entry, newest: int) -> None:
@@ -153,6 +207,16 @@ def _map(fields: dict[str, Entry]) -> OccupancyGrid | None:
         return load_map(file, unknown)
     except InvalidInputError as error:
         fields["map"].refuse(str(error))
+
+
+def _masked(grid: OccupancyGrid | None, fields: dict[str, Entry]) -> OccupancyGrid | None:
+    if "keep_out" not in fields:
+        return grid
+    file = fields["keep_out"].file()
+    try:
+        return with_keep_out(grid, load_mask(file))
+    except InvalidInputError as error:
+        fields["keep_out"].refuse(str(error))
 
 
 def _workspace(root: Entry, entry: Entry | None, grid: OccupancyGrid | None) -> Area:
