@@ -61,7 +61,21 @@ class Visit(NamedTuple):
     end: Time
 
 
-Item = Hold | Choice | Patrol | Visit
+class Call(NamedTuple):
+    """The next stop of a round whose order is given: begin the leaf `part` at `node`, by `end`.
+
+    The calls that come after it are in `then`, and take at least `onward` metres from `node`.
+    """
+
+    part: Part
+    start: Time
+    end: Time
+    node: int
+    onward: float
+    then: Call | None
+
+
+Item = Hold | Choice | Patrol | Visit | Call
 
 
 @dataclass(frozen=True)
@@ -86,12 +100,15 @@ class PartialSchedule:
     """Methods change it in place, and return False if that leaves it impossible.
 
     An `active` hold has been begun: the route keeps to its requirement until it is released.
+    A `reserved` item belongs to a round, and is left alone until a `Call` asks for it.
     """
 
     def __init__(self, task: Part, horizon: float) -> None:
         self.node, self.now, self.length, self.depth = 0, ZERO, 0.0, 0
         self.pending: list[Item] = []
         self.active: list[Hold] = []
+        self.reserved: tuple[Item, ...] = ()
+        self._round: frozenset[Part] = frozenset()
         self.dbm, self.clocks, self.horizon = DifferenceBoundMatrix(), 1, horizon
         # Responses given from the outset, although the robot might never set them off.
         self.eager_responses = 0
@@ -196,6 +213,50 @@ class PartialSchedule:
         twin.require(visit.part, when, when)
         return twin
 
+    def unfolded(self, item: Item) -> Iterator[tuple[PartialSchedule, Item]]:
+        """For each option of an item that has been taken off, the first thing that it asks for.
+
+        That is a hold if the item comes down to one place at a time. The rest of it is pending.
+        """
+        if isinstance(item, Visit):
+            twins = [self.opened(item)]
+        elif isinstance(item, Choice) and item.start == item.end:
+            twins = list(self.choices(item))
+        else:
+            yield self, item
+            return
+        for twin in twins:
+            first = min(
+                twin.pending[len(self.pending) :],
+                key=lambda each: (
+                    not any(need.is_target for need in each.part.requirements()),
+                    isinstance(each, Visit),
+                    each.start.offset,
+                ),
+            )
+            twin.pending.remove(first)
+            yield from twin.unfolded(first)
+
+    def following(self, call: Call, leaves: frozenset[Part]) -> PartialSchedule:
+        """Bound to a round's order from its first call on. `leaves` are all its stops' options."""
+        twin = self.fork()
+        twin._round = leaves
+        twin._reserve()
+        twin.pending.append(call)
+        return twin
+
+    def called(self, call: Call) -> tuple[PartialSchedule, Hold]:
+        """With a pending hold in the place of a call."""
+        rest = self.fork()
+        rest.pending.remove(call)
+        item = next(each for each in rest.reserved if call.part in each.part.leaves)
+        rest.reserved = tuple(each for each in rest.reserved if each is not item)
+        twin, hold = next(way for way in rest.unfolded(item) if way[1].part is call.part)
+        assert isinstance(hold, Hold)
+        twin._reserve()
+        twin.pending.append(hold)
+        return twin, hold
+
     def visits(self, patrol: Patrol, lingers: bool) -> Iterator[PartialSchedule]:
         """The next visit of a patrol that has been taken off: as its last, and as one of more."""
         for is_last in True, False:
@@ -256,8 +317,15 @@ class PartialSchedule:
                 last = slots.setdefault(item.end.clock, len(slots))
                 kind = type(item), isinstance(item, Choice) and item.spent
                 items.append((item.part, *kind, first, item.start.offset, last, item.end.offset))
+        for item in self.reserved:
+            slots.setdefault(item.start.clock, len(slots))
         self.dbm = self.dbm.only(list(slots))
-        return self.node, len(self.active), *items
+        return self.node, len(self.active), len(slots), *items
+
+    def _reserve(self) -> None:
+        own = [item for item in self.pending if not self._round.isdisjoint(item.part.leaves)]
+        self.pending = [item for item in self.pending if self._round.isdisjoint(item.part.leaves)]
+        self.reserved += tuple(own)
 
     def _clock(self, earliest: Time, width: float) -> Time:
         time = Time(self.clocks)

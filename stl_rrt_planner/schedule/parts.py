@@ -19,7 +19,6 @@ from ..stl.formula import (
     Window,
     children,
     is_temporal,
-    normal_form,
     terms,
 )
 
@@ -47,6 +46,10 @@ class Part:
             return any(part.binds_at_once for part in self.parts)
         return self.operator is not Eventually
 
+    @cached_property
+    def leaves(self) -> frozenset[Part]:
+        return frozenset([] if self.parts else [self]).union(*(part.leaves for part in self.parts))
+
     def requirements(self) -> Iterator[Requirement]:
         if self.requirement is not None:
             yield self.requirement
@@ -64,7 +67,7 @@ def task_parts(problem: TightenedProblem) -> Part:
             return Part(next(indices), str(formula), type(formula), parts=parts)
         if len(terms(formula)) > 1:
             return Part(next(indices), str(formula), And, parts=tuple(map(written, terms(formula))))
-        return build(normal_form(formula), str(formula))
+        return build(problem.normal_form(formula), str(formula))
 
     def build(formula: Formula, term: str) -> Part:
         if not is_temporal(formula):

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial as bound
 from itertools import count
+
+import numpy as np
 
 from ..constraints.tightened import TightenedProblem
 from ..navigation.roadmap import Roadmap
 from ..navigation.waypoints import LEVELS
+from ..stl.formula import horizon
 from .best_first.heuristic import Heuristic
 from .best_first.moves import Pace
-from .best_first.search import BestFirstSearch
+from .best_first.search import BestFirstSearch, cost_of
 from .partial import Hold, PartialSchedule
 from .parts import task_parts
+from .rounds.layout import Layout
+from .rounds.proposer import RoundProposer
+from .rounds.stops import rounds_in
 
-_STEADY = Pace(speed=0.96, inertia=1.0)
-_BRISK = Pace(speed=1.0, inertia=0.6)
+_STEADY = Pace(speed=1.0, inertia=1.0)
 _DARING = Pace(speed=1.12, inertia=0.3)
 _CAREFUL = Pace(speed=0.7, inertia=1.6)
-_RECKLESS = Pace(speed=1.6, inertia=0.0)
 # Effort is counted in moves and never in seconds, so that a result repeats.
 _MOVES_PER_TURN = 150
 _MOVES_TO_IMPROVE = 400
@@ -28,42 +33,51 @@ _MOST_ALTERNATIVES = 4
 
 
 class Scheduler:
-    """`minimises_time` ranks schedules by when they finish, instead of by their length."""
+    """`minimises_time` ranks schedules by when they finish, instead of by their length.
 
-    def __init__(self, problem: TightenedProblem, minimises_time: bool) -> None:
+    A long round is ordered by its routing model first. The best-first search takes every task.
+    """
+
+    def __init__(self, problem: TightenedProblem, minimises_time: bool, seed: int = 0) -> None:
         self.problem, self._minimises_time = problem, minimises_time
-        self._task = task_parts(problem)
+        self._task, self._rng = task_parts(problem), np.random.default_rng(seed)
+        self._root = PartialSchedule(self._task, horizon(problem.scenario.formula))
         self._maps: dict[int, tuple[Roadmap, Heuristic]] = {}
+        self._rounds, self._proposers = rounds_in(self._root), dict[int, list[RoundProposer]]()
         self._searches: dict[tuple[int, Pace], BestFirstSearch] = {}
         self._proposed: set[tuple[object, ...]] = set()
         self._ruled_out: set[tuple[object, ...]] = set()
-        self._level = 0
+        self._level, self._pace = 0, _STEADY
 
     @property
     def blocker(self) -> str:
         """The term that the search for an order could not get past."""
-        steady = self._searches.get((0, _STEADY))
-        return steady.blocker if steady else ""
+        if steady := self._searches.get((0, _STEADY)):
+            return steady.blocker or self._task.term
+        return next((each.blocker for each in self._proposers.get(0, ())), "")
 
     def proposals(self) -> Iterator[PartialSchedule | None]:
         """Schedules to try until one works, from ever finer roadmaps and bolder estimates.
 
-        A None marks the end of a round, in which every estimate had its turn.
+        A None marks the end of a turn, in which every estimate was tried. The schedules end only
+        when no search has anything left to try, and a round's never runs out.
         """
         for turn in count():
             for level in range(min(turn + 1, LEVELS)):
                 self._level = level
                 for pace in self._paces(turn):
-                    search = self._search(level, pace)
-                    for partial in search.search(_MOVES_PER_TURN):
-                        outline = _outline(partial)
-                        key = level, pace, outline
-                        if key not in self._proposed and outline not in self._ruled_out:
-                            self._proposed.add(key)
+                    self._pace = pace
+                    found = (each.propose(pace) for each in self._round_proposers())
+                    yield from filter(self._is_new, sorted(filter(None, found), key=self._cost))
+                for pace in self._paces(turn):
+                    self._pace = pace
+                    for partial in self._search(pace).search(_MOVES_PER_TURN):
+                        if self._is_new(partial):
                             yield partial
                             break
             yield None
-            if turn >= LEVELS and all(each.exhausted for each in self._searches.values()):
+            is_over = all(each.exhausted for each in self._searches.values())
+            if turn >= LEVELS and is_over and not any(self._proposers.values()):
                 return
 
     def rule_out(self, partial: PartialSchedule) -> None:
@@ -72,36 +86,67 @@ class Scheduler:
 
     def alternatives(self, working: PartialSchedule) -> Iterator[PartialSchedule]:
         """Other orders and branches that may be cheaper than one that works."""
-        steady = self._search(self._level, _STEADY)
-        own, outline = steady.cost(working), _outline(working)
-        found = _cheapest(steady, own * _DOUBT)
+        own, outline, proposers = self._cost(working), _outline(working), self._round_proposers()
+        has_inertia = self.problem.mobility.ramp_time > 0
+        for pace in dict.fromkeys([self._pace, _DARING if has_inertia else _STEADY]):
+            for proposer in proposers:
+                for partial in proposer.improvements(pace):
+                    if self._cost(partial) < own:
+                        own, outline = self._cost(partial), _outline(partial)
+                        yield partial
+        if proposers and all(each.is_faithful for each in proposers):
+            return
+        found = _cheapest(self._search(_STEADY), own * _DOUBT)
         news = [
-            each for each in found if _outline(each) != outline or steady.cost(each) * _DOUBT < own
+            each for each in found if _outline(each) != outline or self._cost(each) * _DOUBT < own
         ]
         yield from news[: _MOST_ALTERNATIVES - 1]
         # A daring schedule may well not work, so it has to promise more.
-        best = min([own, *map(steady.cost, found)])
-        yield from _cheapest(self._search(self._level, _DARING), best / _DOUBT)[:1]
+        best = min([own, *map(self._cost, found)])
+        yield from _cheapest(self._search(_DARING), best / _DOUBT)[:1]
 
     def _paces(self, turn: int) -> Iterator[Pace]:
-        """Bolder paces are for when no schedule is found, a more careful one for when one fails."""
-        for pace in _STEADY, _BRISK, _DARING:
-            if turn or not self._proposed:
-                yield pace
+        """A bolder pace is for when no schedule is found, a more careful one for when one fails."""
+        yield _STEADY
+        if turn or not self._proposed:
+            yield _DARING
         if self._proposed:
             yield _CAREFUL
-        if turn:
-            yield _RECKLESS
 
-    def _search(self, level: int, pace: Pace) -> BestFirstSearch:
-        if level not in self._maps:
+    def _is_new(self, partial: PartialSchedule) -> bool:
+        """Whether it is worth proposing at the present level and pace. If so, it counts as that."""
+        outline = _outline(partial)
+        key = self._level, self._pace, outline
+        is_new = key not in self._proposed and outline not in self._ruled_out
+        self._proposed.add(key)
+        return is_new
+
+    def _cost(self, partial: PartialSchedule) -> float:
+        speed = self.problem.mobility.top_speed if self._minimises_time else None
+        return cost_of(partial, self.problem.diameter, speed)
+
+    def _map(self) -> tuple[Roadmap, Heuristic]:
+        if self._level not in self._maps:
             requirements = list(dict.fromkeys(self._task.requirements()))
-            roadmap = Roadmap(self.problem, requirements, level)
-            self._maps[level] = roadmap, Heuristic(roadmap)
-        if (level, pace) not in self._searches:
-            search = BestFirstSearch(*self._maps[level], self._task, pace, self._minimises_time)
-            self._searches[level, pace] = search
-        return self._searches[level, pace]
+            roadmap = Roadmap(self.problem, requirements, self._level)
+            self._maps[self._level] = roadmap, Heuristic(roadmap)
+        return self._maps[self._level]
+
+    def _round_proposers(self) -> list[RoundProposer]:
+        if self._level not in self._proposers:
+            roadmap, heuristic = self._map()
+            layouts = (Layout(each, roadmap, self._minimises_time) for each in self._rounds)
+            search = bound(BestFirstSearch, roadmap, heuristic, minimises_time=self._minimises_time)
+            self._proposers[self._level] = [
+                RoundProposer(layout, search, self._rng) for layout in layouts if layout.is_possible
+            ]
+        return self._proposers[self._level]
+
+    def _search(self, pace: Pace) -> BestFirstSearch:
+        if (self._level, pace) not in self._searches:
+            search = BestFirstSearch(*self._map(), self._root, pace, self._minimises_time)
+            self._searches[self._level, pace] = search
+        return self._searches[self._level, pace]
 
 
 def _cheapest(search: BestFirstSearch, ceiling: float) -> list[PartialSchedule]:

@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...navigation.roadmap import Place, Roadmap
 from ...solvers.dbm import Time
 from ...stl.formula import Always, And, Or
-from ..partial import Choice, Hold, Item, Visit
+from ..partial import Call, Choice, Hold, Item, Visit
 from ..parts import Part
 
 # Held and Karp's table has 2^n rows. Beyond this many places a spanning tree stands in for it.
@@ -32,6 +32,8 @@ class Heuristic:
         """A place that the item needs, and the time by which it does."""
         if isinstance(item, Hold):
             return self._roadmap.where(item.requirement), item.start
+        if isinstance(item, Call):
+            return self._need(item.part)[0], item.end
         if isinstance(item, Choice) and item.part.parts[0].requirement is not None:
             return self._everywhere, item.start
         place, delay = self._need(item.part)

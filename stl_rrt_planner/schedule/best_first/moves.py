@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...navigation.roadmap import Ground, Place, Roadmap
 from ...solvers.dbm import ROUND_OFF, ZERO
 from ...stl.formula import Or
-from ..partial import Choice, Hold, Item, PartialSchedule, Patrol, Visit
+from ..partial import Call, Choice, Hold, Item, PartialSchedule, Patrol, Visit
 from ..parts import Part
 from .heuristic import Heuristic
 
@@ -43,6 +43,9 @@ class Moves:
         self._problem.budget.check()
         if isinstance(item, Hold):
             yield from self._approaches(partial, item)
+            return
+        if isinstance(item, Call):
+            yield from self._calls(partial, item)
             return
         rest = partial.fork()
         rest.pending.remove(item)
@@ -107,10 +110,30 @@ class Moves:
         if self._begin_due(partial):
             yield partial
 
-    def _approaches(self, partial: PartialSchedule, hold: Hold) -> Iterator[PartialSchedule]:
+    def _calls(self, partial: PartialSchedule, call: Call) -> Iterator[PartialSchedule]:
+        """Make a round's next stop, and stay on the spot for as long as it lasts."""
+        ready, hold = partial.called(call)
+        if not ready.order(hold.start, call.end):
+            return
+        spot = self._roadmap.place(np.arange(len(self._roadmap.points)) == call.node, True)
+        for there in self._approaches(ready, hold, spot):
+            if call.then is not None:
+                there.pending.append(call.then)
+                if hold in there.active:
+                    stayed = self._travel(there, self._ground(there.active), there.node)
+                    if not (stayed and there.release(hold) and self.settle(there)):
+                        continue
+            yield there
+
+    def _approaches(
+        self, partial: PartialSchedule, hold: Hold, spot: Place | None = None
+    ) -> Iterator[PartialSchedule]:
         """Go and begin a hold, after ending as many active ones as make the way quicker."""
-        place = self._place_for(partial, hold)
+        place = spot or self._place_for(partial, hold)
         ending, shortest = self._releasable(partial), np.inf
+        if not ending and all(each.part.operator is not Or for each in partial.active):
+            yield from self._arrivals(partial, hold, place)
+            return
         for count in range(len(ending) + 1):
             kept = [each for each in partial.active if each not in ending[:count]]
             watches = [each for each in kept if each.part.operator is Or]
@@ -140,6 +163,7 @@ class Moves:
         if not partial.active:
             return []
         dues = [self._heuristic.due(item)[1] for item in partial.pending]
+        dues += [item.start for item in partial.reserved if isinstance(item, Hold)]
         leads = partial.dbm.least_leads(dues, [hold.end for hold in partial.active])
         free = [hold for hold, lead in zip(partial.active, leads, strict=True) if lead > ROUND_OFF]
         return sorted(free, key=lambda hold: partial.dbm.earliest(hold.end))
@@ -197,6 +221,8 @@ class Moves:
         """The best nodes of the place for going on, then its nearest and that of each option."""
         costs = np.where(place.nodes, ground.distances_from(partial.node), np.inf)
         nearest = int(costs.argmin())
+        if np.isfinite(costs).sum() < 2:
+            return [nearest] if costs[nearest] < np.inf else []
         others = [item for item in partial.pending if item is not hold]
         ahead = dict.fromkeys(self._heuristic.due(item)[0] for item in others[:50])
         targets = [each for each in ahead if each.is_target and each is not place]

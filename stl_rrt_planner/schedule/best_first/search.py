@@ -14,9 +14,8 @@ from ...arrays import Array
 from ...navigation.roadmap import Place, Roadmap
 from ...scenario.limits import MAX_VISITS
 from ...solvers.dbm import ROUND_OFF, ZERO, Time
-from ...stl.formula import horizon
-from ..partial import Choice, Hold, Item, PartialSchedule, Patrol, Visit
-from ..parts import Part
+from ..partial import Call, Choice, Hold, Item, PartialSchedule, Patrol, Visit
+from ..rounds.model import TIE_BREAK
 from .heuristic import Heuristic
 from .moves import Moves, Pace
 
@@ -40,6 +39,14 @@ _MOST_MOVES = 24
 _MOST_BYTES = 60_000_000
 
 
+def cost_of(partial: PartialSchedule, diameter: float, speed: float | None) -> float:
+    """Its length; or with a `speed`, the metres that the time taken could have covered."""
+    spent = partial.length + _ITEM_COST * diameter * (partial.depth + len(partial.pending))
+    if partial.reserved:
+        spent += sum(item.onward for item in partial.pending if isinstance(item, Call))
+    return spent if speed is None else speed * partial.dbm.earliest(partial.now) + TIE_BREAK * spent
+
+
 class _Move(NamedTuple):
     """An item to attend to, and the untried ways to do so. `bound` is on the cost.
 
@@ -59,12 +66,16 @@ class _Move(NamedTuple):
 class BestFirstSearch:
     """Each depth has a queue of moves, and a dive takes the most promising one from each.
 
-    Costs are lengths; to finish early, they are the metres that the time taken could have covered.
     Moves that cannot beat `ceiling` are dropped. `blocker` is what stopped the deepest dive.
     """
 
     def __init__(
-        self, roadmap: Roadmap, heuristic: Heuristic, task: Part, pace: Pace, minimises_time: bool
+        self,
+        roadmap: Roadmap,
+        heuristic: Heuristic,
+        root: PartialSchedule,
+        pace: Pace,
+        minimises_time: bool,
     ) -> None:
         problem = roadmap.problem
         self._moves, self._heuristic = Moves(roadmap, heuristic, pace), heuristic
@@ -74,9 +85,9 @@ class BestFirstSearch:
         self._seen: dict[tuple[Any, ...], list[tuple[float, Array]]] = {}
         self._dead_ends: Counter[tuple[object, ...]] = Counter()
         self._ties, self._depth, self._deepest, self._stored = count(), 0, -1, 0
-        self.ceiling, self.blocker = np.inf, task.term
+        self.ceiling, self.blocker = np.inf, ""
         self._complete: list[PartialSchedule] = []
-        root = PartialSchedule(task, horizon(problem.scenario.formula))
+        root = root.fork()
         if self._moves.settle(root):
             self._admit(root)
 
@@ -85,12 +96,7 @@ class BestFirstSearch:
         return not (self._complete or any(self._queues))
 
     def cost(self, partial: PartialSchedule) -> float:
-        spent = partial.length + _ITEM_COST * self._diameter * (
-            partial.depth + len(partial.pending)
-        )
-        if self._minimises_time:
-            return self._speed * partial.dbm.earliest(partial.now) + 0.01 * spent
-        return spent
+        return cost_of(partial, self._diameter, self._speed if self._minimises_time else None)
 
     def search(self, moves: int) -> Iterator[PartialSchedule]:
         """Complete schedules as they are found. The last dive may take it past this many moves."""
@@ -144,6 +150,11 @@ class BestFirstSearch:
             if promising := self.cost(partial) < self.ceiling:
                 self._complete.append(partial)
             return promising
+        if len(partial.pending) == 1 and isinstance(call := partial.pending[0], Call):
+            cost = self.cost(partial)  # There is nothing to choose between.
+            if promising := not self._is_dominated(partial, cost):
+                self._enqueue(partial, [(cost, next(self._ties), cost, call)])
+            return promising
         places, dues = zip(*map(self._heuristic.due, partial.pending), strict=True)
         distances = {place: self._heuristic.distance(partial.node, place) for place in places}
         if partial.depth > 2 * MAX_VISITS or not self._is_in_time(partial, places, dues, distances):
@@ -163,7 +174,7 @@ class BestFirstSearch:
         for item in self._moves.available(partial, partial.pending):
             place, due = self._heuristic.due(item)
             rank = bound = cost + (distances[place] + tours[place] if place in tours else least)
-            if isinstance(item, Hold | Visit):
+            if isinstance(item, Hold | Visit | Call):
                 idle = (partial.dbm.earliest(item.start) - now) * self._speed - distances[place]
                 rank += _IDLE_COST * max(idle, 0.0) * place.is_target
             elif isinstance(item, Patrol) and item.is_repeat:

@@ -1,0 +1,175 @@
+"""A round laid out on the roadmap: the spots to stop at, and the ways between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...arrays import Array, Indices, Mask
+from ...navigation.roadmap import Ground, Roadmap
+from ...solvers.dbm import Time
+from ..best_first.moves import Pace
+from ..partial import Call, Hold, PartialSchedule
+from .model import RoutingModel
+from .stops import Option, Round, RoundStop
+
+# The round's places share this many spots, since the ways between all pairs are measured.
+_MOST_SPOTS = 200
+# A place gets only its middle unless there are enough spots to surround that as well.
+_FEWEST_PER_PLACE, _MOST_PER_PLACE = 5, 9
+
+
+class Layout:
+    """Turns a round into a routing model, and a tour of the model back into calls.
+
+    The model knows the rules that stand for at least half of the horizon, and the doors: the rules
+    that a stop ends, as a key does in `!door U key`. Its ways lead through doors as if all were
+    open, and it puts a key before each stop that its door cuts off. It leaves out all other terms.
+    """
+
+    def __init__(self, round_: Round, roadmap: Roadmap, minimises_time: bool) -> None:
+        self.budget, self._minimises_time = roadmap.problem.budget, minimises_time
+        self._round, self._roadmap, self._problem = round_, roadmap, roadmap.problem
+        fixed = [rule for rule in round_.rules if not (rule.start.clock or rule.end.clock)]
+        half = round_.root.horizon / 2
+        self._standing = [rule for rule in fixed if rule.end.offset - rule.start.offset >= half]
+        self._ground = roadmap.ground(rule.requirement for rule in self._standing)
+        self._pairs: list[tuple[RoundStop, RoundStop]] = []
+        self._spots: list[tuple[int, Option, int, float]] = []
+        self._choose_spots()
+        self._numbers = {stop: number for number, stop in enumerate(round_.stops, 1)}
+        self._nodes = np.array([0, *(node for _, _, node, _ in self._spots)])
+        self._dwells = np.array([0.0, *(option.dwell for _, option, _, _ in self._spots), 0.0])
+        self.is_possible = len({number for number, *_ in self._spots}) == len(round_.stops)
+        self._lengths = np.pad(self._ways(), (0, 1)) if self.is_possible else np.empty((0, 0))
+
+    def model(self, pace: Pace) -> RoutingModel:
+        numbers, options, _, opens = zip(*self._spots, strict=True)
+        stops = np.array([0, *numbers, len(self._numbers) + 1])
+        seconds = self._dwells[:, None] + np.pad(self._travel_times(pace), (0, 1))
+        pairs = [(self._numbers[first], self._numbers[second]) for first, second in self._pairs]
+        lags = [np.inf] * len(pairs)
+        for stop, number in self._numbers.items():
+            if stop.after is not None:
+                pairs.append((self._numbers[stop.after], number))
+                lags.append(stop.most)
+                direct = np.ix_(stops == pairs[-1][0], stops == number)
+                seconds[direct] = np.maximum(seconds[direct], stop.least)
+        return RoutingModel(
+            stops,
+            self._lengths,
+            seconds,
+            np.array([0.0, *opens, 0.0]),
+            np.array([0.0, *(option.closes for option in options), np.inf]),
+            np.array(pairs, np.intp).reshape(-1, 2),
+            np.array(lags),
+            self._problem.mobility.top_speed * pace.speed,
+            self._minimises_time,
+        )
+
+    def length(self, tour: Indices) -> float:
+        return float(self._lengths[tour[:-1], tour[1:]].sum())
+
+    def itinerary(self, tour: Indices, pace: Pace) -> PartialSchedule:
+        """The task, bound to a tour. Each call is due when the rest could only just be made."""
+        speed = self._problem.mobility.top_speed * pace.speed
+        call, latest, onward = None, np.inf, 0.0
+        for spot, following in zip(tour[-2:0:-1].tolist(), tour[:1:-1].tolist(), strict=True):
+            _, option, node, opens = self._spots[spot - 1]
+            way = self._lengths.item(spot, following)
+            latest, onward = min(latest - way / speed - option.dwell, option.closes), onward + way
+            call = Call(option.hold.part, Time(0, opens), Time(0, latest), node, onward, call)
+        assert call is not None
+        leaves = (option.hold.part for stop in self._round.stops for option in stop.options)
+        return self._round.root.following(call, frozenset(leaves))
+
+    def _choose_spots(self) -> None:
+        roadmap, stops = self._roadmap, self._round.stops
+        reachable = np.isfinite(roadmap.open_ground.distances_from(0))
+        allowed = np.isfinite(self._ground.distances_from(0))
+        lifted = min((rule.end.offset for rule in self._standing), default=0.0)
+        doors = list(self._doors(allowed))
+        places = [list(self._places(stop)) for stop in self.budget.watched(stops)]
+        count = min(_MOST_SPOTS // sum(map(len, places)), _MOST_PER_PLACE)
+        count = count if count >= _FEWEST_PER_PLACE else 1
+        for number, (stop, own) in enumerate(zip(stops, places, strict=True), 1):
+            nodes = np.flatnonzero(np.any([place for _, place in own], axis=0) & reachable)
+            must_wait = not allowed[nodes].any()
+            nodes = nodes if must_wait else nodes[allowed[nodes]]
+            for key, before_key in doors:
+                if before_key[nodes].any():
+                    nodes = nodes[before_key[nodes]]
+                elif key is not stop:
+                    self._pairs.append((key, stop))
+            for option, place in own:
+                inside = nodes[place[nodes]]
+                opens = max(option.opens, lifted * must_wait)
+                for node in inside[_spread(roadmap.points[inside], count)].tolist():
+                    self._spots.append((number, option, node, opens))
+
+    def _places(self, stop: RoundStop) -> Iterator[tuple[Option, Mask]]:
+        """The nodes of each place at which the stop can be made."""
+        for option in stop.options:
+            requirement = option.hold.requirement
+            nodes = self._roadmap.where(requirement).nodes
+            unions = [each for each in requirement.choices if all(one.is_target for one in each)]
+            for one in unions[0] if unions else [requirement]:
+                yield option, nodes & self._roadmap.where(one).nodes
+
+    def _doors(self, allowed: Mask) -> Iterator[tuple[RoundStop, Mask]]:
+        """The key of each door, and the nodes that can be reached without it."""
+        keys = {
+            stop.options[0].hold.start.clock: stop for stop in self._round.stops if not stop.after
+        }
+        doors = [rule for rule in self._round.rules if rule.end.clock and rule.end.clock in keys]
+        if not doors:
+            return
+        outside = [self._roadmap.where(door.requirement).nodes for door in doors]
+        # Often the doors are only places to be put off, such as deliveries, and bar no way.
+        bar_ways = (np.all(outside, axis=0) & allowed & ~self._reached(doors)).any()
+        for door, nodes in zip(self.budget.watched(doors), outside, strict=True):
+            yield (
+                keys[door.end.clock],
+                (self._reached([door]) | ~allowed) & nodes if bar_ways else nodes,
+            )
+
+    def _reached(self, closed: Sequence[Hold]) -> Mask:
+        ground = self._roadmap.ground(rule.requirement for rule in [*self._standing, *closed])
+        return np.isfinite(ground.distances_from(0))
+
+    def _ways(self) -> Array:
+        """A spot that the standing rules cut off is reached when they have ended."""
+
+        lengths = self._between(self._ground)
+        if np.isinf(lengths).any():
+            direct = self._between(self._roadmap.open_ground)
+            lengths = np.where(np.isinf(lengths), direct, lengths)
+        return lengths
+
+    def _between(self, ground: Ground) -> Array:
+        nodes = self.budget.watched(self._nodes.tolist())
+        return np.array([ground.distances_from(node)[self._nodes] for node in nodes])
+
+    def _travel_times(self, pace: Pace) -> Array:
+        """As a leg's, but with a way's detour at the speed of the straight line and no corners."""
+        mobility, points = self._problem.mobility, self._roadmap.points[self._nodes]
+        steps = points - points[:, None]
+        headings = steps / np.maximum(np.linalg.norm(steps, axis=2, keepdims=True), 1e-300)
+        caps = [cap for rule in self._standing if (cap := rule.requirement.cap) is not None]
+        speeds = mobility.speeds(points - steps / 2, headings, caps if pace.speed <= 1 else ())
+        seconds, ramp = self._lengths[:-1, :-1] / speeds, mobility.ramp_time
+        lost = np.where(seconds >= ramp, ramp, 2 * np.sqrt(seconds * ramp) - seconds)
+        return seconds / pace.speed + pace.inertia * lost
+
+
+def _spread(points: Array, count: int) -> list[int]:
+    """The point nearest the middle, then each time the one farthest from those taken."""
+    if len(points) <= count:
+        return list(range(len(points)))
+    taken = [int(((points - points.mean(axis=0)) ** 2).sum(axis=1).argmin())]
+    gaps = np.full(len(points), np.inf)
+    while len(taken) < count:
+        gaps = np.minimum(gaps, ((points - points[taken[-1]]) ** 2).sum(axis=1))
+        taken.append(int(gaps.argmax()))
+    return taken

@@ -1,0 +1,99 @@
+"""A round as numbers: a generalised travelling salesman problem with windows and precedence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class RoutingModel:
+    """Each stop is made at one of its spots. A tour is a row of spots, from the first to the last.
+
+    The first spot is the start. The last stands for "anywhere", and is no way from any other. Each
+    of the two is the only spot of its stop, and `stops`, the stop of each spot, is in rising order.
+
+    `seconds[a, b]` counts the stay at a and the way to b. The stay at a spot has to begin between
+    its entries in `opens` and `closes`. A row of `pairs` is two stops that come in that order, the
+    second at most its entry in `lags` after the first. `speed` turns seconds into metres.
+    """
+
+    stops: Indices
+    lengths: Array
+    seconds: Array
+    opens: Array
+    closes: Array
+    pairs: Indices
+    lags: Array
+    speed: float
+    minimises_time: bool = False
+
+    @property
+    def size(self) -> int:
+        """The number of stops, without the two ends."""
+        return int(self.stops[-1]) - 1
+
+    @cached_property
+    def spots(self) -> Indices:
+        """A row of spots for each stop. Short rows repeat their last."""
+        counts = np.bincount(self.stops)
+        firsts = counts.cumsum() - counts
+        return firsts[:, None] + np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+
+    @cached_property
+    def precedes(self) -> Mask:
+        """Whether one stop has to come before another, directly or not."""
+        before = np.zeros((self.size + 2,) * 2, bool)
+        before[tuple(self.pairs.T)] = True
+        for via in np.intersect1d(*self.pairs.T):
+            before |= before[:, via, None] & before[via]
+        return before
+
+    @cached_property
+    def tolled(self) -> Array:
+        """The lengths, with a prohibitive toll on each leg that no punctual tour takes."""
+        is_barred = self.opens[:, None] + self.seconds > self.closes
+        is_barred |= self.precedes[np.ix_(self.stops, self.stops)].T
+        np.fill_diagonal(is_barred, False)
+        # A spot cannot be the last if some stop cannot come before it.
+        is_barred[:-1, -1] = is_barred[self.spots[1:-1], :-1].all(axis=1).any(axis=0)
+        return self.lengths + 10 * self.lengths.max() * is_barred
+
+    def edges(self, tours: Indices) -> Indices:
+        """Each leg of each tour, as an index into a flattened matrix."""
+        return tours[:, :-1] * len(self.stops) + tours[:, 1:]
+
+    def times(self, tours: Indices) -> tuple[Array, Array]:
+        """When each stay can begin at the earliest, and must at the latest for the rest to."""
+        spent = np.zeros(tours.shape)
+        self.seconds.take(self.edges(tours)).cumsum(axis=1, out=spent[:, 1:])
+        waited = np.maximum.accumulate(self.opens.take(tours) - spent, axis=1)
+        spare = np.minimum.accumulate((self.closes.take(tours) - spent)[:, ::-1], axis=1)
+        return spent + waited, spent + spare[:, ::-1]
+
+    def judge(self, tours: Indices) -> tuple[Array, Array]:
+        """The cost of whole tours in metres, and their seconds of lateness over all stops.
+
+        A tour that takes a pair out of order is infinitely late.
+        """
+        earliest = self.times(tours)[0]
+        costs = self.lengths.take(self.edges(tours)).sum(axis=1)
+        late = np.maximum(earliest - self.closes.take(tours), 0.0).sum(axis=1)
+        if len(self.pairs):
+            rows, places = np.arange(len(tours))[:, None], np.empty_like(tours)
+            places[rows, self.stops.take(tours)] = np.arange(tours.shape[1])
+            firsts, seconds = places[:, self.pairs[:, 0]], places[:, self.pairs[:, 1]]
+            over = earliest[rows, seconds] - earliest[rows, firsts] - self.lags
+            late += np.maximum(over, 0.0).sum(axis=1)
+            late[(firsts > seconds).any(axis=1)] = np.inf
+        if self.minimises_time:
+            costs = self.speed * earliest[:, -1] + TIE_BREAK * costs
+        return costs, late
+
+
+# Length settles the ties between schedules that finish at the same time.
+TIE_BREAK = 0.01

@@ -1,0 +1,79 @@
+"""Schedules for one round: the routing model orders it, and the best-first search times it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..best_first.moves import Pace
+from ..best_first.search import BestFirstSearch
+from ..partial import PartialSchedule
+from .annealing import Annealing
+from .layout import Layout
+
+# The search that is bound to an order gets this many moves for each stop.
+_MOVES_PER_STOP = 4
+# Planning an order takes about as long as a run, so one has to gain this share to interrupt them.
+_WORTH_PLANNING = 0.005
+# The model is faithful if the terms that it leaves out add no more than this to a tour's length.
+_FAITHFUL = 1.02
+
+
+class RoundProposer:
+    """`search_from(root, pace)` makes the best-first search that completes a partial schedule.
+
+    That search checks every window exactly, and fits in the terms that the model leaves out. So the
+    model may be rough without making a schedule wrong.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        search_from: Callable[[PartialSchedule, Pace], BestFirstSearch],
+        rng: np.random.Generator,
+    ) -> None:
+        self._layout, self._search_from, self._rng = layout, search_from, rng
+        self._annealings: dict[Pace, Annealing] = {}
+        # The model's cost of the latest tour that gave a schedule.
+        self._planned: float | None = None
+        self.blocker, self.is_faithful = "", False
+
+    def propose(self, pace: Pace) -> PartialSchedule | None:
+        """A schedule at this pace. Each call searches further."""
+        is_first, is_new = not self._annealings, pace not in self._annealings
+        annealing = self._annealing(pace)
+        if annealing.best.late or not is_new:
+            annealing.run(until_punctual=bool(annealing.best.late))
+        while is_first and annealing.best.late and not annealing.is_settled:
+            annealing.run(until_punctual=True)
+        return self._timed(annealing, pace)
+
+    def improvements(self, pace: Pace) -> Iterator[PartialSchedule]:
+        """Schedules of ever cheaper tours, until the annealing settles."""
+        annealing = self._annealing(pace)
+        while not annealing.is_settled:
+            annealing.run()
+            best, planned = annealing.best, self._planned
+            enough = 1e-4 if annealing.is_settled else _WORTH_PLANNING
+            is_better = planned is None or best.cost < planned * (1 - enough)
+            if is_better and (partial := self._timed(annealing, pace)):
+                yield partial
+
+    def _annealing(self, pace: Pace) -> Annealing:
+        if pace not in self._annealings:
+            start = next((each.best.spots for each in self._annealings.values()), None)
+            model = self._layout.model(pace)
+            self._annealings[pace] = Annealing(model, self._rng, self._layout.budget, start)
+        return self._annealings[pace]
+
+    def _timed(self, annealing: Annealing, pace: Pace) -> PartialSchedule | None:
+        if annealing.best.late == np.inf:  # Some stop would have to come before itself.
+            return None
+        search = self._search_from(self._layout.itinerary(annealing.best.spots, pace), pace)
+        found = next(search.search(_MOVES_PER_STOP * annealing.model.size), None)
+        self.blocker = search.blocker
+        if found is not None:
+            self._planned = annealing.best.cost
+            self.is_faithful = found.length <= self._layout.length(annealing.best.spots) * _FAITHFUL
+        return found

@@ -1,0 +1,98 @@
+"""Finds the round in a task: the terms that each come down to one stay at one place."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from math import inf
+
+from ...solvers.dbm import ROUND_OFF, ZERO
+from ..partial import Choice, Hold, Item, PartialSchedule
+
+# With fewer stops the best-first search tries about every order that is worth trying.
+FEWEST_STOPS = 7
+_MOST_BRANCHES = 8
+
+
+@dataclass(frozen=True)
+class Option:
+    """One way to make a stop: begin `hold` between the seconds `opens` and `closes`."""
+
+    hold: Hold
+    opens: float
+    closes: float
+
+    @property
+    def dwell(self) -> float:
+        return self.hold.end.offset - self.hold.start.offset
+
+
+@dataclass(frozen=True, eq=False)
+class RoundStop:
+    """If it comes `after` another stop, it begins from `least` to `most` seconds after that one."""
+
+    options: tuple[Option, ...]
+    after: RoundStop | None = None
+    least: float = 0.0
+    most: float = inf
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """The stops among the items of `root`, and the other holds, which may bar the way to them."""
+
+    root: PartialSchedule
+    stops: tuple[RoundStop, ...]
+    rules: tuple[Hold, ...]
+
+
+def rounds_in(root: PartialSchedule) -> list[Round]:
+    """The long round of a task, or one for each branch if the task is a choice among rounds."""
+    if sum(len(item.part.leaves) for item in root.pending) < FEWEST_STOPS:
+        return []
+    rounds = islice(_branches(root), _MOST_BRANCHES)
+    return [each for each in rounds if len(each.stops) >= FEWEST_STOPS]
+
+
+def _branches(root: PartialSchedule) -> Iterator[Round]:
+    bare = root.fork()
+    bare.pending = []
+    stops, rules = [], []
+    for item in root.pending:
+        found = _stops(bare, item)
+        stops += found
+        if not found and isinstance(item, Hold):
+            rules.append(item)
+        is_fork = not found and isinstance(item, Choice) and item.start == item.end
+        if is_fork and isinstance(item, Choice) and len(item.part.leaves) > FEWEST_STOPS:
+            rest = root.fork()
+            rest.pending.remove(item)
+            for option in rest.choices(item):
+                yield from _branches(option)
+            return
+    yield Round(root, tuple(stops), tuple(rules))
+
+
+def _stops(bare: PartialSchedule, item: Item, after: RoundStop | None = None) -> list[RoundStop]:
+    """The stop that an item asks for, and those that it sets off; or none, if it is no stop."""
+    ways, options, leasts, mosts = list(bare.unfolded(item)), [], [], []
+    for twin, hold in ways:
+        if not (isinstance(hold, Hold) and hold.requirement.is_target):
+            return []
+        lead = twin.dbm.lead
+        is_stay = hold.start.clock == hold.end.clock and not twin.has_come(hold.start)
+        if not is_stay or (twin.pending and len(ways) > 1):
+            return []
+        options.append(Option(hold, -lead(ZERO, hold.start), lead(hold.start, ZERO)))
+        before = after.options[0].hold.start if after else ZERO
+        leasts.append(-lead(before, hold.start))
+        mosts.append(lead(hold.start, before))
+    if min(leasts) < -ROUND_OFF:
+        return []
+    stops = [stop := RoundStop(tuple(options), after, min(leasts), max(mosts))]
+    twin = ways[0][0].fork()
+    later, twin.pending = twin.pending, []
+    for each in later:
+        stops += _stops(twin, each, stop)
+    return stops
