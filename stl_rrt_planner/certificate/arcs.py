@@ -47,7 +47,7 @@ class Arcs:
         for step, (change, push) in enumerate(zip(response.change, pushes, strict=True), 1):
             states[step] = state = state + (change @ state + push)
         rates = states[:-1] @ flow.matrix.T + forcing
-        shape = _enclose(flow, response, durations, rates[:, None])
+        shape = enclose(flow, response, durations, rates[:, None])
         table = np.array([states[:-1], states[1:], rates, *(part[:, 0] for part in shape)])
         return Arcs(flow, np.column_stack([times[:-1], durations]), table)
 
@@ -90,7 +90,7 @@ class Arcs:
             first[:, part] = first[:, part - 1] + apply(response.integral, rate)
             rates[:, part] = rate + apply(response.change, rate)
         last[:, :-1] = first[:, 1:]
-        table[3:] = _enclose(self.flow, response, durations, rates)
+        table[3:] = enclose(self.flow, response, durations, rates)
         starts = self.clock[:, :1] + durations[:, None] * np.arange(PARTS)
         clock = np.column_stack([starts.ravel(), durations.repeat(PARTS)])
         return Arcs(self.flow, clock, table.reshape(5, len(clock), table.shape[3]))
@@ -135,7 +135,7 @@ def norms(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
-def _enclose(flow: Flow, response: Response, durations: Array, rates: Array) -> tuple[Array, Array]:
+def enclose(flow: Flow, response: Response, durations: Array, rates: Array) -> tuple[Array, Array]:
     """`bulge` and `blur` for rates of shape (durations, any, states).
 
     The motion leaves its chord by the integral of its second derivative `E(t) w` against a kernel

@@ -23,7 +23,7 @@ def round_off(size: Array | float) -> Array:
 
 
 def input_faults(shape: Shape, times: Array, inputs: Array) -> list[str]:
-    broken = np.flatnonzero(_forgiving(shape).depth(inputs) < 0)
+    broken = np.flatnonzero(forgiving(shape).depth(inputs) < 0)
     if not len(broken):
         return []
     excess = -shape.depth(inputs[broken[0]])
@@ -32,7 +32,7 @@ def input_faults(shape: Shape, times: Array, inputs: Array) -> list[str]:
 
 def limit_faults(limit: Limit, arcs: Arcs) -> list[str]:
     """Split arcs until each one's control points are inside, or a state on one is not."""
-    shape = _forgiving(limit.shape)
+    shape = forgiving(limit.shape)
     for _ in range(MOST_ROUNDS):
         first, last, bulge, blur = arcs.view(limit.indices)
         ends = np.stack([first, last], axis=1)
@@ -84,7 +84,7 @@ def workspace_faults(workspace: Area, position: tuple[int, ...], arcs: Arcs) -> 
     return [f"The state cannot be shown to stay inside workspace at {arcs.time(0, 0):.6g} s."]
 
 
-def _forgiving(shape: Shape) -> Shape:
+def forgiving(shape: Shape) -> Shape:
     if isinstance(shape, Ball):
         return shape.grown(float(round_off(shape.radius)))
     sizes = np.abs(shape.offsets)

@@ -8,8 +8,7 @@ from math import inf
 import numpy as np
 
 from ..arrays import Array
-from .arcs import MOST_ARCS, MOST_ROUNDS, PARTS, Arcs
-from .arcs import _enclose as enclose
+from .arcs import MOST_ARCS, MOST_ROUNDS, PARTS, Arcs, enclose
 from .flow import Flow, apply
 
 # For each arc: a value that the quantity stays above, and one that it reaches.

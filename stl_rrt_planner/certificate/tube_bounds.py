@@ -13,8 +13,7 @@ from ..dynamics.system import Limit
 from ..geometry.shapes import Ball, Shape
 from ..scenario.problem import Scenario
 from .arcs import Arcs, norms
-from .bounds import _forgiving as forgiving
-from .bounds import round_off
+from .bounds import forgiving, round_off
 from .tube_arcs import cut_at, least
 from .tube_gaps import Hazard, hazards
 from .tube_spread import Spread

@@ -9,8 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..dynamics.tube import Tube
 from ..geometry.shapes import Ball, Shape
-from .arcs import Arcs, norms
-from .arcs import _enclose as enclose
+from .arcs import Arcs, enclose, norms
 from .flow import Flow
 
 # The impulse response is sampled at steps that begin at this share of its quickest time constant,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..dynamics.motion import Trajectory
+from ..dynamics.tube import Tube
 from ..errors import InvalidInputError
 from ..scenario.problem import Scenario
 from ..stl.formula import Inequality, horizon, walk
@@ -19,6 +20,8 @@ from .clearance import check_clearance
 from .flow import Flow
 from .moving import check_moving
 from .task import check_task
+from .tube import ClosedLoop, malformed_loop
+from .tube_arcs import from_knots
 
 # Seconds by which a trajectory may end before the horizon: times come out of solvers and sums.
 _TIME_ROUND_OFF = 5e-7
@@ -45,24 +48,37 @@ class Certificate:
     length: float
 
 
-def certify(scenario: Scenario, trajectory: Trajectory, margin: float) -> Certificate:
-    """Roll the inputs out from the scenario's start, and check the motion at every instant."""
+def certify(
+    scenario: Scenario,
+    trajectory: Trajectory,
+    margin: float,
+    feedback: Array | None = None,
+    tube: Tube | None = None,
+) -> Certificate:
+    """Roll the inputs out from the scenario's start, and check the motion at every instant.
+
+    A scenario with a disturbance needs the plan's `feedback`. The verdict and the figures then
+    hold for every disturbance. A `tube` is checked too: it must be invariant, and imply the same.
+    """
     system = scenario.system
     times, states, inputs = (
         np.asarray(values, float)
         for values in (trajectory.times, trajectory.states, trajectory.inputs)
     )
-    if fault := _malformed(scenario, times, states, inputs):
+    fault = _malformed(scenario, times, states, inputs)
+    if fault := fault or malformed_loop(scenario, times, feedback, tube):
         return _rejected(fault)
     faults = input_faults(system.input_bounds, times, inputs)
-    if scenario.disturbance is not None:
-        faults.append("Held inputs alone cannot be certified under a disturbance.")
     forcing = inputs @ system.input_matrix.T + system.drift
     watched = sorted({*system.position, *map(system.state_names.index, _states_in_task(scenario))})
     # An unstable system can overflow. What is not finite fails every comparison that passes a plan.
     with np.errstate(over="ignore", invalid="ignore"):
-        steps = Arcs.rolled_out(Flow(system.state_matrix), scenario.start, times, forcing)
-        reached = steps.knots()[1]
+        flow = Flow(system.state_matrix)
+        if feedback is None:
+            steps = Arcs.rolled_out(flow, scenario.start, times, forcing)
+        else:
+            steps = from_knots(flow, times, states, forcing)
+        reached = np.vstack([scenario.start, steps.table[1]])
         if not np.isfinite(reached).all():
             return _rejected(*faults, "The inputs drive the state to infinity.")
         faults += _disagreement(system.state_names, times, states, reached)
@@ -76,7 +92,13 @@ def certify(scenario: Scenario, trajectory: Trajectory, margin: float) -> Certif
     needed = horizon(scenario.formula)
     if times[-1] < needed - _TIME_ROUND_OFF:
         faults.append(f"The plan ends at {times[-1]:.9g} s, before the horizon of {needed:.9g} s.")
-    return _measured(scenario, coarse, fine, system.state_names, system.position, margin, faults)
+    own = _measured(scenario, coarse, fine, system.state_names, system.position, margin, faults)
+    if feedback is None or not own.valid:
+        return own
+    motion = Trajectory(times, states, inputs)
+    loop = ClosedLoop(scenario, motion, np.asarray(feedback, float), steps, coarse, fine)
+    faults, robustness, clearance = loop.check(tube, margin, own.robustness, own.clearance)
+    return Certificate(not faults, tuple(faults), robustness, clearance, own.length)
 
 
 def certify_recording(scenario: Scenario, times: ArrayLike, states: ArrayLike) -> Certificate:
