@@ -51,7 +51,7 @@ class Boundary:
 
     @cached_property
     def _levels(self) -> list[Array]:
-        """A packed R-tree, root first. Each level has the shape (centre and half-size, box, child)."""
+        """A packed R-tree, root first. A level has the shape (centre and half-size, box, child)."""
         order, levels = self.middles.indices, []
         low, high = self.low[order].T, self.high[order].T
         while not levels or low.shape[1] > 1:

@@ -21,7 +21,7 @@ from ..stl.intervals import Intervals
 # Stands in for infinity, which would give NaN when multiplied by zero.
 UNBOUNDED = 1e30
 # By dimension: 64 directions lose 0.1% of a distance, and 386 lose 2%.
-_DETAIL = {2: 8, 3: 4}
+_DETAIL = {1: 1, 2: 8, 3: 4}
 _MOST_FACE_DIRECTIONS = 100
 # A polytope with more ways than this to choose a corner's faces is replaced by a box.
 _MOST_CORNER_CHOICES = 3000

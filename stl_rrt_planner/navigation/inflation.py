@@ -19,7 +19,7 @@ _BLUNT, _FINE = 2, 8
 BULGE = float(1 / np.cos(np.pi / 4 / _BLUNT))
 # One normal for each pair of opposite faces that a polygon can have.
 _NORMALS = directions(2, _FINE // 2)[: 2 * _FINE]
-# A segment along a polygon's face is clear, though round-off may put it this share of the radius in.
+# Round-off may put a segment along a polygon's face this share of the radius too near.
 _GRAZE = 1e-6
 # Entries of a table of segments and walls that fit in the processor's cache.
 _TABLE = 30_000
@@ -70,7 +70,7 @@ class Inflation:
         enters = np.minimum(one, other).max(axis=0).clip(min=0)
         leaves = np.maximum(one, other).min(axis=0).clip(max=1)
         hits, own = enters < leaves, np.arange(count)
-        # With segment i laid on [2 i, 2 i + 1], and what lies between them covered, one sweep does all.
+        # Segment i is laid on [2 i, 2 i + 1] and the rest is covered, so that one sweep does all.
         enters = np.concatenate([[-1.0], (enters + 2 * owners)[hits], 2 * own + 1])
         leaves = np.concatenate([[0.0], (leaves + 2 * owners)[hits], 2 * own + 2])
         order = np.argsort(enters)
@@ -96,7 +96,10 @@ def inflated(boundary: Boundary, radius: float) -> tuple[Inflation, Array, Array
     tree = cKDTree(boundary.corners, balanced_tree=False)
     is_fine = _is_door_post(boundary, tree, radius)
     bends, normals = [], []
-    for own, (offsets, faces) in (corners[~is_fine], _FANS[_BLUNT]), (corners[is_fine], _FANS[_FINE]):
+    for own, (offsets, faces) in (
+        (corners[~is_fine], _FANS[_BLUNT]),
+        (corners[is_fine], _FANS[_FINE]),
+    ):
         bends.append((own[:, :1] + own[:, 1:] * offsets * radius).reshape(-1, 2))
         normals.append((own[:, 1:, None] * faces).reshape(-1, 2, 2))
     points = np.vstack(bends)
@@ -155,6 +158,8 @@ def in_sight(starts: Array, ends: Array, low: Array, high: Array, radius: float)
         own_run, own_rise = run[part][rows], rise[part][rows]
         wide, tall = halves[0][walls], halves[1][walls]
         nearest = (-heights.ravel()[near] / (own_run * tall - own_rise * wide + 1e-100)).clip(-1, 1)
-        places = (along[part] @ middles).ravel()[near] + nearest * (own_run * wide + own_rise * tall)
+        places = (along[part] @ middles).ravel()[near] + nearest * (
+            own_run * wide + own_rise * tall
+        )
         clear[part][rows[2 * np.abs(places) < lengths[part][rows]]] = False
     return clear

@@ -25,7 +25,7 @@ _MOST_OVERLAPS = 60
 
 @dataclass(frozen=True, eq=False)
 class Landmarks:
-    """Free points, the start first. At an obstacle's corner `faces` has its two normals, else zeros.
+    """Free points, the start first. `faces` has the two normals at a corner, and else zeros.
 
     In the plane, the outlines that the points lie on come too, as segments: those of the `places`
     to be in or to avoid, of the `obstacles`, and of the workspace, the `room`.
@@ -50,7 +50,9 @@ def landmarks(
     cells = [cell for cell in cells if len(cell.vertices)]
     fences = _fences(requirements, stand_off, exact=is_last and dimension == 2)
     loose = [problem.start, *_in_places(problem, cells, spacing, level)]
-    loose += [each.vertices if len(each.offsets) > 8 else skeleton(each, spacing) for each in fences]
+    loose += [
+        each.vertices if len(each.offsets) > 8 else skeleton(each, spacing) for each in fences
+    ]
     if level and dimension == 3:
         loose.append(scattered(*scenario.hull.bounds, 60 * level))
 

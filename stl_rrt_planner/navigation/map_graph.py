@@ -110,7 +110,9 @@ def _assembled(grid: OccupancyGrid, radius: float, room: Array, budget: Budget) 
         with _lock:
             part = blocks.graph(grid, box, near, radius)
         blunt = part.blunt + np.array([shift, 0 * shift])
-        parts.append((part.points + shift, part.faces, part.pairs + count, part.tiles + shift, blunt))
+        parts.append(
+            (part.points + shift, part.faces, part.pairs + count, part.tiles + shift, blunt)
+        )
         count += len(part.points)
     points, faces, pairs, tiles, blunt = map(np.concatenate, zip(*parts, strict=True))
     # Blocks that share a side have the same portals on it, which join them.

@@ -4,15 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Indices, Mask
 from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
+from ..geometry.blockers import TOUCH
 from .waypoints import free_graph
+
+# A route that is longer than the straight line by less than this share is that line.
+_STRAIGHT = 1e-6
+# In a table of distances, each node tries the straight line to this many of its nearest.
+_NEAREST = 24
+# Entries of the shortest-path trees that are held at once for such a table.
+_MOST_ENTRIES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,24 +49,28 @@ class Leg:
 
 
 class Roadmap:
-    """A graph of free segments whose node 0 is the start. A higher `level` is finer."""
+    """A graph of free segments, the `pairs` of `points`, whose node 0 is the start.
+
+    A higher `level` is finer. If it `is_dense`, a pair in sight is joined wherever that may help.
+    """
 
     def __init__(
         self, problem: TightenedProblem, requirements: Sequence[Requirement], level: int
     ) -> None:
         self.problem = problem
-        self.points, self._pairs, self.is_dense = free_graph(problem, requirements, level)
-        self._states = self.points @ problem.embedding
-        both_ways = np.vstack([self._pairs, self._pairs[:, ::-1]])
-        self._order = np.argsort(both_ways[:, 0], kind="stable")
-        self._columns = both_ways[self._order, 1].astype(np.int32)
-        self._bounds = np.searchsorted(both_ways[self._order, 0], np.arange(len(self.points) + 1))
-        steps = self.points[self._pairs[:, 0]] - self.points[self._pairs[:, 1]]
+        self.points, self.pairs, self.is_dense = free_graph(problem, requirements, level)
+        self._states, count = self.points @ problem.embedding, len(self.points)
+        first, second = self.pairs.T
+        squares = sum((axis[first] - axis[second]) ** 2 for axis in self.points.T)
         # A sparse graph reads a length of zero as no edge.
-        self._lengths = np.linalg.norm(steps, axis=1) + 1e-12 * problem.diameter
+        self._lengths = np.sqrt(squares) + 1e-12 * problem.diameter
+        numbers = np.tile(np.arange(len(first), dtype=np.int32), 2)
+        ends = np.append(first, second), np.append(second, first)
+        # Each entry is the number of its pair. No pair comes twice, so none are summed.
+        self._layout = csr_matrix((numbers, ends), shape=(count, count))
         self._places: dict[bytes, Place] = {}
         self._met: dict[Requirement, Place] = {}
-        self._open: dict[Requirement, Mask] = {}
+        self._closed: dict[Requirement, Indices] = {}
         self._grounds: dict[frozenset[Requirement], Ground] = {}
         self.open_ground = self.ground(())
 
@@ -66,7 +80,13 @@ class Roadmap:
 
     def where(self, requirement: Requirement) -> Place:
         if requirement not in self._met:
-            nodes = requirement.holds(self._states, self._states, by_position=True)
+            position = self.problem.position
+            spatial = ~np.delete(requirement.normals, position, axis=1).any(axis=1)
+            heights = requirement.normals[spatial] @ self._states.T
+            nodes = (heights <= requirement.offsets[spatial, None] + TOUCH).all(axis=0)
+            if not requirement.is_convex:
+                inside = self._states[nodes]
+                nodes[nodes] = requirement.holds(inside, inside, by_position=True)
             self._met[requirement] = self.place(nodes, requirement.is_target)
         return self._met[requirement]
 
@@ -74,42 +94,83 @@ class Roadmap:
         """The graph that is left while these hold."""
         key = frozenset(requirements)
         if key not in self._grounds:
-            lengths = self._lengths.copy()
-            for requirement in key:
-                lengths[~self._edges_within(requirement)] = np.inf
-            entries = np.tile(lengths, 2)[self._order], self._columns, self._bounds.astype(np.int32)
-            graph = csr_matrix(entries, shape=(len(self.points),) * 2)
-            self._grounds[key] = Ground(self, graph, key)
+            self._grounds[key] = Ground(self, key)
         return self._grounds[key]
 
-    def _edges_within(self, requirement: Requirement) -> Mask:
-        if requirement not in self._open:
+    def graph(self, requirements: Iterable[Requirement]) -> csr_matrix:
+        """The lengths of the pairs, both ways round; infinite where a requirement breaks."""
+        lengths, layout = self._lengths.copy(), self._layout
+        for requirement in requirements:
+            lengths[self._pairs_against(requirement)] = np.inf
+        return csr_matrix((lengths[layout.data], layout.indices, layout.indptr), layout.shape)
+
+    @cached_property
+    def _pair_bounds(self) -> tuple[Array, Array]:
+        starts, ends = (self.points.T.take(nodes, axis=1) for nodes in self.pairs.T)
+        return np.minimum(starts, ends), np.maximum(starts, ends)
+
+    def _pairs_against(self, requirement: Requirement) -> Indices:
+        if requirement not in self._closed:
             nodes = self.where(requirement).nodes
-            edges = nodes[self._pairs[:, 0]] & nodes[self._pairs[:, 1]]
+            is_open = nodes[self.pairs[:, 0]] & nodes[self.pairs[:, 1]]
             if not requirement.is_convex:
-                starts, ends = self._states[self._pairs[edges].T]
-                edges[edges] = requirement.holds(starts, ends, by_position=True)
-            self._open[requirement] = edges
-        return self._open[requirement]
+                unsure = np.flatnonzero(is_open & self._may_break(requirement))
+                starts, ends = self._states[self.pairs[unsure].T]
+                is_open[unsure] = requirement.holds(starts, ends, by_position=True)
+            self._closed[requirement] = np.flatnonzero(~is_open)
+        return self._closed[requirement]
+
+    def _may_break(self, requirement: Requirement) -> Mask:
+        """The pairs that may break a requirement although both their ends meet it."""
+        near = np.full(len(self.pairs), self.is_dense or bool(requirement.choices))
+        for keep_out in () if near.all() else requirement.keep_outs:
+            (low, high), (least, most) = self._pair_bounds, keep_out.bounds
+            near |= ((low <= most[:, None]) & (high >= least[:, None])).all(axis=0)
+        return near
 
 
 class Ground:
-    """One graph's distances and routes, each computed once."""
+    """The distances and routes that are left while some requirements hold, each computed once."""
 
-    def __init__(
-        self, roadmap: Roadmap, graph: csr_matrix, requirements: frozenset[Requirement]
-    ) -> None:
-        self._roadmap, self._graph, self._requirements = roadmap, graph, requirements
+    def __init__(self, roadmap: Roadmap, requirements: frozenset[Requirement]) -> None:
+        self._roadmap, self._requirements = roadmap, requirements
         self._caps = [each.cap for each in requirements if each.cap is not None]
-        self._trees: dict[int, tuple[Array, list[int]]] = {}
+        self._trees: dict[int, tuple[Array, Indices]] = {}
         self._fields: dict[Place, Array] = {}
         self._legs: dict[tuple[int, int], Leg] = {}
 
+    @cached_property
+    def _graph(self) -> csr_matrix:
+        return self._roadmap.graph(self._requirements)
+
+    @cached_property
+    def _is_open(self) -> bool:
+        """Whether every straight line between two nodes is a route."""
+        scenario = self._roadmap.problem.scenario
+        return not (scenario.obstacles or scenario.pockets or scenario.grid or self._requirements)
+
     def distances_from(self, node: int) -> Array:
         if node not in self._trees:
-            distances, before = dijkstra(self._graph, indices=node, return_predecessors=True)
-            self._trees[node] = distances, before.tolist()
+            self._trees[node] = dijkstra(self._graph, indices=node, return_predecessors=True)
         return self._trees[node][0]
+
+    def distances_between(self, nodes: Sequence[int] | Indices) -> Array:
+        """The table of distances among some nodes, infinite where there is no way."""
+        roadmap, chosen = self._roadmap, np.asarray(nodes, np.intp)
+        straight = cdist(roadmap.points[chosen], roadmap.points[chosen])
+        if self._is_open or not len(chosen):
+            return straight
+        is_kept, table = len(chosen) * len(roadmap.points) <= _MOST_ENTRIES, straight.copy()
+        for row, node in roadmap.problem.budget.watched(enumerate(chosen.tolist())):
+            field = self.distances_from(node) if is_kept else dijkstra(self._graph, indices=node)
+            table[row] = field[chosen]
+        if not roadmap.is_dense:
+            is_near = straight <= np.sort(straight, axis=1)[:, :_NEAREST][:, -1:]
+            bent = np.triu(is_near | is_near.T) & (table > straight * (1 + _STRAIGHT))
+            pairs = np.argwhere(bent)
+            rows, columns = pairs[self._are_routes(*roadmap.points[chosen[pairs.T]])].T
+            table[rows, columns] = table[columns, rows] = straight[rows, columns]
+        return table
 
     def distances_to(self, place: Place) -> Array:
         if place not in self._fields:
@@ -123,13 +184,34 @@ class Ground:
     def leg(self, source: int, target: int) -> Leg:
         """The shortest route to a node that can be reached."""
         if (source, target) not in self._legs:
-            nodes = [target]
-            if source != target:
-                self.distances_from(source)
-            while nodes[-1] != source:
-                nodes.append(self._trees[source][1][nodes[-1]])
-            self._legs[source, target] = self._measured(self._roadmap.points[nodes[::-1]])
+            self._legs[source, target] = self._measured(self._route(source, target))
         return self._legs[source, target]
+
+    def _route(self, source: int, target: int) -> Array:
+        roadmap = self._roadmap
+        if source == target:
+            return roadmap.points[[source]]
+        ends = roadmap.points[[source, target]]
+        if self._is_open or (not roadmap.is_dense and self._are_routes(ends[:1], ends[1:])[0]):
+            return ends
+        self.distances_from(source)
+        nodes, (distances, before) = [target], self._trees[source]
+        while nodes[-1] != source:
+            nodes.append(before.item(nodes[-1]))
+        # Two nodes may lie on one spot, and a step between them would read as a turn.
+        moves = -np.diff(distances[nodes]) > 1e-3 * roadmap.problem.tightening
+        moves[0] = True
+        return roadmap.points[np.array(nodes)[np.append(moves, True)][::-1]]
+
+    def _are_routes(self, starts: Array, ends: Array) -> Mask:
+        """Whether each segment is free and meets the requirements."""
+        problem = self._roadmap.problem
+        clear = problem.free.clears(starts, ends)
+        for requirement in self._requirements:
+            if clear.any():
+                states = starts @ problem.embedding, ends @ problem.embedding
+                clear &= requirement.holds(*states, by_position=True)
+        return clear
 
     def _measured(self, points: Array) -> Leg:
         if len(points) == 1:
