@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..arrays import Array
-from .arcs import Arcs, _enclose
+from .arcs import Arcs, enclose
 from .flow import Flow, apply
 
 
@@ -19,7 +19,7 @@ def between(arcs: Arcs, begins: Array, ends: Array) -> Arcs:
     before, over = arcs.flow.over(begins - starts[rows]), arcs.flow.over(ends - begins)
     first, _, rates = arcs.table[:3, rows]
     first, rates = first + apply(before.integral, rates), rates + apply(before.change, rates)
-    shape = (part[:, 0] for part in _enclose(arcs.flow, over, ends - begins, rates[:, None]))
+    shape = (part[:, 0] for part in enclose(arcs.flow, over, ends - begins, rates[:, None]))
     table = np.array([first, first + apply(over.integral, rates), rates, *shape])
     return Arcs(arcs.flow, np.column_stack([begins, ends - begins]), table)
 
