@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import hypot
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,15 +38,43 @@ class TimedPath:
     """Positions at rising times, joined by straight segments.
 
     Each row of `holds` is the start and the end of one of the plan's obligations. The robot must
-    not be late at a start, nor early at an end.
+    not be late at a start, nor early at an end. `conditions` says what each asks for, if known.
     """
 
     times: Array
     positions: Array
     holds: Array = field(default_factory=lambda: np.empty((0, 2)))
+    conditions: tuple[str, ...] = ()
+
+    @cached_property
+    def mileage(self) -> Array:
+        """The distance along the path to each position."""
+        return np.append(0.0, np.cumsum(np.hypot(*np.diff(self.positions, axis=0).T)))
 
     def at(self, times: Array) -> Array:
         return np.column_stack([np.interp(times, self.times, axis) for axis in self.positions.T])
+
+    def until(self, end: float) -> TimedPath:
+        """The motion up to a time, which may be after the last."""
+        times = np.append(self.times[self.times < end], end)
+        return TimedPath(times, self.at(times))
+
+    def states_after(self, time: float) -> tuple[Array, Array]:
+        """The later times, and the position and velocity at each. The motion ends at rest."""
+        times = np.unique(self.times[self.times > time])
+        positions = self.at(times)
+        moves = np.diff(positions, axis=0, append=positions[-1:])
+        return times, np.hstack([positions, moves / np.diff(times, append=np.inf)[:, None]])
+
+
+class Hold(NamedTuple):
+    """An obligation, with the indices of its first and last moment in a course's `times`."""
+
+    start: float
+    end: float
+    arrival: int
+    departure: int
+    condition: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +83,7 @@ class Course:
 
     `limits` is the most speed that the base may have on each leg, and `speeds` at each station:
     zero where it stops. `times` holds each station's arrival and departure, one after the other,
-    and `quickest` the same for a base that never waits.
+    and `quickest` the same for a base that never waits. `planned` has the plan's own.
     """
 
     points: Array
@@ -64,6 +93,8 @@ class Course:
     speeds: Array
     times: Array
     quickest: Array
+    holds: tuple[Hold, ...]
+    planned: Array
 
     @cached_property
     def next_stop(self) -> Indices:
@@ -71,16 +102,22 @@ class Course:
         stops = np.flatnonzero(self.speeds == 0)
         return stops[np.searchsorted(stops, np.arange(len(self.headings)), "right")]
 
-    @cached_property
-    def _mileage(self) -> Array:
-        return self.distances.repeat(2)
+    def point_at(self, distance: Array | float) -> Array:
+        return np.stack([np.interp(distance, self.distances, axis) for axis in self.points.T], -1)
 
-    def distance_at(self, time: float) -> float:
-        """How far along the path the timetable is."""
-        return float(np.interp(time, self.times, self._mileage))
+    def planned_distance(self, time: float) -> float:
+        """How far along the path the plan is at a time."""
+        return float(np.interp(time, self.planned, self.distances.repeat(2)))
 
-    def point_at(self, distance: float) -> Array:
-        return np.array([np.interp(distance, self.distances, axis) for axis in self.points.T])
+    def planned_time(self, distance: float) -> float:
+        """When the plan is a distance along the path."""
+        return float(np.interp(distance, self.distances.repeat(2), self.planned))
+
+    def kept(self, times: Array, hold: Hold, begun: float) -> Array:
+        """`times`, put off so that a hold that has begun late keeps its length."""
+        end, rest = hold.end + max(begun - hold.start, 0.0), self.quickest[hold.departure :]
+        later = np.maximum(times[hold.departure :], end + rest - rest[0])
+        return np.append(times[: hold.departure], later)
 
 
 def lay_course(path: TimedPath, base: Base, pose: Pose, rules: Polytope) -> Course:
@@ -108,8 +145,18 @@ def lay_course(path: TimedPath, base: Base, pose: Pose, rules: Polytope) -> Cour
     durations[1::2] = stops * base.turn_time(turns) / USABLE
     durations[2::2] = _leg_times(base, lengths, pace, cruise)
     quickest = np.cumsum(durations)
-    times = _timetable(wanted, quickest, path, pose.time)
-    return Course(points, distances, headings, limits, speeds, times, quickest)
+    holds = _holds(path, wanted)
+    times = _timetable(wanted, quickest, holds, path.times[0], pose.time)
+    return Course(points, distances, headings, limits, speeds, times, quickest, holds, wanted)
+
+
+def _holds(path: TimedPath, wanted: Array) -> tuple[Hold, ...]:
+    """The path's holds, in the order of their starts."""
+    starts, ends = path.holds.T
+    arrivals = 2 * np.maximum(np.searchsorted(wanted[::2], starts, "right") - 1, 0)
+    departures = np.minimum(2 * np.searchsorted(wanted[1::2], ends) + 1, len(wanted) - 1)
+    columns = (column.tolist() for column in (starts, ends, arrivals, departures))
+    return tuple(sorted(map(Hold, *columns, path.conditions or [""] * len(starts))))
 
 
 def _stations(path: TimedPath, pose: Pose) -> tuple[Array, Array]:
@@ -173,7 +220,9 @@ def _leg_times(base: Base, lengths: Array, speeds: Array, cruise: Array) -> Arra
     return (2 * peak - first - last) / accel + (lengths - (peak**2 - mean_square) / accel) / peak
 
 
-def _timetable(wanted: Array, quickest: Array, path: TimedPath, now: float) -> Array:
+def _timetable(
+    wanted: Array, quickest: Array, holds: tuple[Hold, ...], first: float, now: float
+) -> Array:
     """Times that leave each step its least duration, and stray least from those wanted.
 
     Less `quickest`, such times are a rising sequence. The mean of the running maximum and the
@@ -181,14 +230,11 @@ def _timetable(wanted: Array, quickest: Array, path: TimedPath, now: float) -> A
     """
     slack = wanted - quickest
     balanced = (np.maximum.accumulate(slack) + _least_from_end(slack)) / 2
-    starts, ends = path.holds[np.argsort(path.holds[:, 0])].T
-    arrivals = 2 * np.maximum(np.searchsorted(wanted[::2], starts, "right") - 1, 0)
-    departures = np.minimum(2 * np.searchsorted(wanted[1::2], ends) + 1, len(slack) - 1)
     earliest, latest = np.full(len(slack), now), np.full(len(slack), np.inf)
-    np.minimum.at(latest, arrivals, starts - quickest[arrivals])
-    # The plan says nothing of the time before its start, so the base only turns until then.
-    earliest[1:] = max(now, path.times[0] - quickest[1])
-    for start, end, arrival, departure in zip(starts, ends, arrivals, departures, strict=True):
+    # The plan says nothing of the time before its `first`, so the base only turns until then.
+    earliest[1:] = max(now, first - quickest[1])
+    for start, end, arrival, departure, _ in holds:
+        latest[arrival] = min(latest[arrival], start - quickest[arrival])
         # A hold that must begin late keeps its length. The robot is at the first station already.
         late = max(earliest[arrival] + quickest[arrival] - start, 0.0) if arrival else 0.0
         earliest[departure:] = np.maximum(earliest[departure:], end + late - quickest[departure])

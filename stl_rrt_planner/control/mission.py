@@ -1,32 +1,37 @@
-"""One task carried out by one base: follow its plan, judge what is driven, and replan in time.
+"""One task carried out by one base: follow its plan, judge what is driven, and never give up early.
 
 Times are seconds on the task's clock, which starts with the first plan and is never reset.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..geometry.grid import OccupancyGrid
-from ..stl.formula import terms
-from ..stl.progress import Progress, Verdict
-from ..stl.remainder import FALSE, TRUE
-from ..stl.robustness import Monitor
+from ..stl.progress import Verdict
 from .base import Base, Command, Pose
-from .course import SAME_PLACE
-from .route import Replan, Route
-from .tracking import Tracker
+from .navigator import Navigator
+from .obstacle_layer import Scan
+from .replanning import Replan
+from .route import Route
+from .stall import StallDetector
+from .surroundings import Surroundings
+from .task_monitor import Prospect, TaskMonitor
 
-# Seconds between looks at the task and at the way ahead.
-_REVIEW_PERIOD = 0.25
+# Seconds between looks at the task, and between measurements of its slack.
+_REVIEW_PERIOD, _SLACK_PERIOD = 0.25, 1.0
 # Metres a second. A holonomic base that holds its place against noise never quite stands.
 _CREEP = 0.05
-# A new plan asks for this share of the robustness that its start has, so that it can move.
-_KEPT_ROOM = 0.9
+# A robot is held up if it is this many metres from where it must stop, or slowed below these m/s.
+_NEAR, _STANDING = 0.03, 0.01
+# Seconds ahead for which a failing plan is checked for doing harm that standing still would not.
+_LOOK_AHEAD = 1.5
+_FOLLOWING = "following the plan"
+STALL = "the base does not move"
 
 
 class State(Enum):
@@ -38,187 +43,209 @@ class State(Enum):
     STOPPED = auto()
 
 
-class _Attempt(NamedTuple):
-    """How to ask for a plan.
+class Pause(NamedTuple):
+    """`reason` is one of blocked, stalled, input, requested and yielding."""
 
-    It has the first plan's margin if `robust`, and else no more than tracking needs. If `patient`,
-    its time 0 leaves room to plan and to turn. It may take `effort` times the usual time.
+    reason: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Policy:
+    """`tolerance` is how far the robot may be from the path, and `replan_time` the planner's limit.
+
+    With `carry_on`, the loss of a term does not end the work on the others.
     """
 
-    robust: bool
-    patient: bool
-    effort: float
-
-
-_ATTEMPTS = (
-    _Attempt(robust=True, patient=True, effort=1),
-    _Attempt(robust=False, patient=True, effort=2),
-    _Attempt(robust=False, patient=False, effort=1),
-    _Attempt(robust=False, patient=False, effort=4),
-)
+    tolerance: float = 0.1
+    replan_time: float = 0.5
+    carry_on: bool = False
 
 
 class Mission:
-    """Call `step` or `pause` at a steady rate. Answer each `request` with `adopt` or `refuse`.
+    """Call `step` at a steady rate. Answer each `request` with `offer` or `refuse`.
 
-    `tolerance` is how far the robot may be from the path, and `replan_time` the planner's limit.
-    `moving` is what the base was last told. `verdicts` has the state of each of `terms`.
+    `moving` is what the base was last told. `task` has the verdicts. The robot does not drive past
+    the place that a supervised plan has at its own time `permit`.
     """
 
-    def __init__(
-        self, route: Route, base: Base, tolerance: float, replan_time: float, moving: Command
-    ) -> None:
-        self.state, self.message = State.FOLLOWING, "following the plan"
-        self.request: Replan | None = None
-        self.replans = 0
-        self.terms = terms(route.task)
-        self.verdicts = (Verdict.PENDING,) * len(self.terms)
-        self._progress: Progress | None = None
-        self._first = self._route = route
-        self._base, self._tolerance, self._replan_time = base, tolerance, replan_time
-        self._tracker: Tracker | None = None
-        self._command, self._last_step = moving, np.inf
-        self._unjudged: list[Array] = []
-        self._next_review = -np.inf
-        self._cleared: OccupancyGrid | None = None
-        self._cramped = False
-        self._attempts, self._cause = 0, ""
+    def __init__(self, route: Route, base: Base, policy: Policy, moving: Command) -> None:
+        self.state, self.reason, self.message = State.FOLLOWING, "", _FOLLOWING
+        self.task = TaskMonitor(route, policy.tolerance, base.max_speed)
+        self.permit = 0.0 if route.supervised else np.inf
+        self.slack, self.next_stop = np.inf, ("", 0.0)
+        self._first, self._base, self._policy = route, base, policy
+        self._around, self._stall = Surroundings(base, route.robot_radius), StallDetector()
+        self._navigator: Navigator | None = None
+        self._answer: tuple[Replan | None, Route] | None = None
+        self._command, self._now = moving, np.inf
+        self._next_review = self._next_slack = -np.inf
+        self._held: Pause | None = None
+        self._harm, self._lost = "", 0
 
     @property
     def over(self) -> bool:
         return self.state in (State.SUCCEEDED, State.FAILED, State.STOPPED)
 
-    def step(self, now: float, pose: Pose, grid: OccupancyGrid | None) -> Command:
-        """The command for the base, given its latest pose and the latest map."""
-        if self.over:
-            return Command()
-        # After a gap the base is at rest, and must not be given a leap in speed.
-        elapsed, self._last_step = min(max(now - self._last_step, 0.0), _REVIEW_PERIOD), now
-        self._unjudged.append(np.array([pose.time, *pose.position, *pose.velocity]))
-        pose = pose.moved(self._command, now)
-        if self.state is State.PAUSED:
-            self.state, self.message = State.FOLLOWING, "following the plan"
-            if self._cause:
-                self._replan(self._cause)
-        if self._tracker is None and self.state is State.FOLLOWING:
-            self._take_up(pose, grid)
-        wanted = self._tracker.command(pose) if self._tracker else Command()
-        if now >= self._next_review or grid is not self._cleared:
-            self._next_review = now + _REVIEW_PERIOD
-            self._review(pose, grid)
-        if self.state is State.REPLANNING and self._command == Command() and not self.request:
-            self._ask(pose)
-        wanted = wanted if self.state is State.FOLLOWING else Command()
-        self._command = self._base.limited(wanted, self._command, elapsed)
-        return Command() if self.over else self._command
+    @property
+    def request(self) -> Replan | None:
+        return None if self.over or self._navigator is None else self._navigator.request
 
-    def pause(self, why: str) -> Command:
-        """Stand still until the next `step`. The task's clock runs on."""
-        if not self.over:
-            self.state, self.message, self.request = State.PAUSED, why, None
-        self._command, self._last_step = Command(), np.inf
-        return self._command
+    @property
+    def replans(self) -> int:
+        return 0 if self._navigator is None else self._navigator.replans
+
+    @property
+    def progress(self) -> float:
+        """The robot has passed every place that the plan has before this time of its own."""
+        if self._navigator is None:
+            return 0.0
+        tracker = self._navigator.drive.tracker
+        return tracker.course.planned_time(tracker.progress + _NEAR) - self._first.path.times[0]
+
+    def offer(self, route: Route) -> None:
+        """Hand over the plan that answers `request`."""
+        self._answer = self.request, route
+
+    def refuse(self, why: str) -> None:
+        """Note that `request` got no plan."""
+        if self._navigator is not None:
+            self._navigator.refuse(self._now, why)
 
     def end(self, state: State, why: str) -> None:
         if not self.over:
-            self.state, self.message, self.request, self._tracker = state, why, None, None
+            self.state, self.reason, self.message = state, "", why
 
-    def adopt(self, route: Route) -> None:
-        """Follow the plan that answers `request`."""
-        self.state, self.message = State.FOLLOWING, f"following a new plan, as {self._cause}"
-        self._route, self.request, self._cause = route, None, ""
-        self.replans += 1
-
-    def refuse(self, why: str) -> None:
-        """Note that `request` got no plan, and give up if it was the last attempt."""
-        self.request = None
-        if self._attempts >= len(_ATTEMPTS):
-            self.end(State.FAILED, f"{self._cause}, and there is no new plan: {why}")
-
-    def _take_up(self, pose: Pose, grid: OccupancyGrid | None) -> None:
-        route = self._route
-        self._tracker = Tracker(route.path, self._base, pose, route.barrier, route.rules)
-        self._cleared, self._next_review = None, -np.inf
-        # The planner gives up padding, for the whole plan, if the start has no room for it.
-        self._cramped = 0 < route.padding < self._tolerance / 2 and not self._has_room(pose, grid)
-
-    def _review(self, pose: Pose, grid: OccupancyGrid | None) -> None:
-        progress, new_map, self._cleared = self._judge(), grid is not self._cleared, grid
-        verdicts = self.verdicts = progress.verdicts()
-        if Verdict.VIOLATED in verdicts:
-            term = self.terms[verdicts.index(Verdict.VIOLATED)]
-            cause = f"; {self._cause}" if self._cause else ""
-            self.end(State.FAILED, f"{term} is violated{cause}")
-        elif self._tracker is not None:
-            if trouble := self._trouble(self._tracker, progress, pose, grid, new_map):
-                self._replan(trouble)
-            else:
-                self._attempts = 0
-        nowhere_to_go = self._tracker is None or self._tracker.arrived
-        if nowhere_to_go and self._command.speed < _CREEP and Verdict.PENDING not in verdicts:
-            self.end(State.SUCCEEDED, "every term is met")
-
-    def _judge(self) -> Progress:
-        """Add the poses since the last call to the progress."""
-        rows, self._unjudged = np.reshape(self._unjudged, (-1, 5)), []
-        if self._progress is None:
-            # The robot has not been moved yet, so this is also where it is at time 0.
-            start = self._first.signal(np.zeros(1), rows[:1, 1:])
-            doubt = min(self._tolerance, self._first.margin) / 2
-            self._progress = Progress.of(self._first.task, start, doubt)
-        before = np.maximum.accumulate(np.append(self._progress.time, rows[:, 0]))[:-1]
-        rows = rows[rows[:, 0] > before]
-        self._progress = self._progress.extended(rows[:, 0], rows[:, 1:])
-        return self._progress
-
-    def _trouble(
+    def step(
         self,
-        tracker: Tracker,
-        progress: Progress,
-        pose: Pose,
-        grid: OccupancyGrid | None,
-        new_map: bool,
-    ) -> str:
-        """Why the plan will no longer do, or nothing if it will."""
-        route, ahead = self._route, tracker.forecast(pose)
-        if (deviation := tracker.deviation(pose)) > self._tolerance:
-            return f"the robot is {deviation:.2f} m off the path"
-        if grid is not None and new_map:
-            # Half the padding may go, so that a map that flickers does not stop the robot.
-            needed = max(route.robot_radius + route.padding / 2 - SAME_PLACE, 0.0)
-            clear = grid.clears(ahead.positions[:-1], ahead.positions[1:], needed)
-            for x, y in ahead.positions[:-1][~clear][:1]:
-                return f"the map blocks the path at ({x:.2f}, {y:.2f})"
-        if self._cramped and not tracker.arrived and self._has_room(pose, grid):
-            return "there is room for the padding again"
-        future = route.outlook(pose, ahead, progress.time)
-        if not Monitor(progress.remainder(), future).holds(0.0):
-            return "the robot cannot keep the plan's timing"
-        return ""
+        now: float,
+        pose: Pose | None,
+        grid: OccupancyGrid | None = None,
+        scan: Scan | None = None,
+        pause: Pause | None = None,
+    ) -> Command:
+        """The command for the base, given the latest pose, map and scan.
 
-    def _has_room(self, pose: Pose, grid: OccupancyGrid | None) -> bool:
-        wanted = self._route.robot_radius + self._tolerance
-        return grid is None or bool(grid.distance(pose.position[None])[0] > wanted)
+        With a `pause`, which must come with a missing pose, the base stands still. The task's clock
+        runs on.
+        """
+        if self.over:
+            return Command()
+        # After a gap the base is at rest, and must not be given a leap in speed.
+        elapsed, self._now = min(max(now - self._now, 0.0), _REVIEW_PERIOD), now
+        is_review = now >= self._next_review
+        self._next_review = now + _REVIEW_PERIOD if is_review else self._next_review
+        self._around.monitor.advance(now, self._command)
+        if pose is None:
+            self._command = Command()
+            if is_review:
+                self.task.judge_unseen(now)
+        else:
+            navigator = self._take_in(pose, grid, scan)
+            pose = pose.moved(self._command, now)
+            if is_review:
+                self._review(navigator, pose, paused=pause is not None)
+            self._command = Command() if pause else self._steer(navigator, pose, elapsed)
+        self._conclude(pause, seen=pose is not None)
+        return Command() if self.over else self._command
 
-    def _replan(self, cause: str) -> None:
-        self.state, self.message, self._cause, self._tracker = State.REPLANNING, cause, cause, None
-        if self._attempts >= len(_ATTEMPTS):
-            self.end(State.FAILED, f"{cause}, and new plans did no better")
+    def _take_in(self, pose: Pose, grid: OccupancyGrid | None, scan: Scan | None) -> Navigator:
+        self.task.note(pose)
+        self._stall.note(pose, self._around.monitor.reckoned)
+        changed = self._around.update(pose, self._command, grid, scan)
+        pose, policy = pose.moved(self._command, self._now), self._policy
+        if self._navigator is None:
+            limits = self._base, policy.tolerance, policy.replan_time
+            self._navigator = Navigator(self._first, *limits, self.task, self._around, pose)
+            changed, self._next_review = True, self._now
+        navigator, answer, self._answer = self._navigator, self._answer, None
+        navigator.drive.tracker.locate(pose)
+        if answer is not None and answer[0] is navigator.request:
+            self.task.judge()
+            navigator.consider(answer[1], pose)
+            self._harm, self._next_slack = "", -np.inf
+        if changed:
+            navigator.drive.look(self._around)
+        return navigator
 
-    def _ask(self, pose: Pose) -> None:
-        """Make the next attempt, from rest."""
-        progress, attempt = self._judge(), _ATTEMPTS[self._attempts]
-        limit = attempt.effort * self._replan_time
-        wait = attempt.patient * (limit + float(self._base.turn_time(np.pi / 2)))
-        start, rest = max(pose.time + wait, progress.time), np.append(pose.position, [0, 0])[None]
-        left = progress.extended(np.array([start]), rest).remainder()
-        if left == TRUE:
-            return  # Standing still will finish the task.
-        self._attempts += 1
-        if left == FALSE:
-            self.refuse("the task cannot wait for one")
-            return
-        choose = max if attempt.robust else min
-        room = Monitor(left, self._first.signal(np.zeros(1), rest), beyond=True).robustness()
-        margin = min(choose(self._first.margin, self._tolerance), max(_KEPT_ROOM * room, 0.0))
-        self.request = Replan(left, pose.position, start, margin, limit)
+    def _review(self, navigator: Navigator, pose: Pose, paused: bool) -> None:
+        drive, now = navigator.drive, self._now
+        self.task.judge()
+        if len(self.task.lost) > self._lost:
+            self._lost, navigator.lookout.outdated = len(self.task.lost), "a term is lost"
+        drive.foresee(self.task, pose)
+        if now >= self._next_slack:
+            self._next_slack, self.slack = now + _SLACK_PERIOD, drive.slack(self.task, pose)
+        self.next_stop, self._harm = drive.tracker.next_stop(pose), ""
+        if drive.prospect is Prospect.FAILS and not drive.route.supervised:
+            driving, standing = (
+                self.task.broken_by(drive.tracker.forecast(pose, delay).until(now + _LOOK_AHEAD))
+                for delay in (0.0, _LOOK_AHEAD)
+            )
+            self._harm = next((str(term) for term in driving if term not in standing), "")
+        if paused:
+            navigator.request = None
+        else:
+            held = self._held is not None and self._held.reason == "blocked"
+            navigator.review(pose, held and not self._harm, self.slack, bool(self._harm))
+
+    def _steer(self, navigator: Navigator, pose: Pose, elapsed: float) -> Command:
+        drive, tracker = navigator.drive, navigator.drive.tracker
+        permitted = np.inf
+        if (permit := self._first.path.times[0] + self.permit) < tracker.course.planned[-2]:
+            permitted = tracker.course.planned_distance(permit)
+        stop_at = -np.inf if self._harm else min(navigator.stop_at, permitted)
+        wanted = tracker.command(pose, stop_at)
+        safe = self._around.limited(wanted, pose)
+
+        is_due = not tracker.arrived and tracker.due(pose.time) > tracker.progress + _NEAR
+        before, self._held = self._held, None
+        if self._harm:
+            self._held = Pause("blocked", f"driving on would violate {self._harm}")
+        elif is_due and permitted < tracker.distance + _NEAR:
+            self._held = Pause("yielding", "waiting for another robot to pass")
+        elif (is_due and drive.stop_at < tracker.distance + _NEAR) or (
+            safe.speed < _STANDING <= wanted.speed
+        ):
+            # The first account of a hold-up stands, while what causes it shifts about.
+            is_new = before is None or before.reason != "blocked"
+            self._held = Pause("blocked", navigator.lookout.obstruction()) if is_new else before
+        # What the scanner sees comes before the limit on deceleration.
+        return self._around.limited(self._base.limited(safe, self._command, elapsed), pose)
+
+    def _conclude(self, pause: Pause | None, seen: bool) -> None:
+        """Set the state and its message, and end the task if it is decided."""
+        if pause is None and self._stall.stalled:
+            pause = Pause("stalled", STALL)
+        state, reason, why = (State.PAUSED, *pause) if pause else self._account()
+        lost, is_decided = self.task.lost, Verdict.PENDING not in self.task.verdicts
+        loss = f"{' and '.join(map(str, lost))} {'is' if len(lost) == 1 else 'are'} violated"
+        is_plain = why.startswith("following")
+        if lost and (is_decided or not self._policy.carry_on):
+            self.end(State.FAILED, loss if is_plain else f"{loss}; {why}")
+        elif is_decided and seen and self._is_finished(hindered=not is_plain):
+            self.end(State.SUCCEEDED, "every term is met")
+        else:
+            self.state, self.reason = state, reason
+            self.message = f"{loss}, and the rest goes on: {why}" if lost else why
+
+    def _account(self) -> tuple[State, str, str]:
+        """The state, reason and message of a robot that is free to drive."""
+        navigator = self._navigator
+        assert navigator is not None
+        trouble, cause = navigator.trouble, navigator.last_cause
+        stuck = f", and there is no new plan: {navigator.refusal}" if navigator.is_stuck else ""
+        if trouble is not None and navigator.needs_plan:
+            return State.REPLANNING, "", trouble.cause + stuck
+        if self._held is not None:
+            return State.PAUSED, self._held.reason, self._held.message + stuck
+        if trouble is None:
+            return State.FOLLOWING, "", f"following a new plan, as {cause}" if cause else _FOLLOWING
+        is_asking = navigator.is_asking and not navigator.is_stuck
+        return State.REPLANNING if is_asking else State.FOLLOWING, "", trouble.cause + stuck
+
+    def _is_finished(self, hindered: bool) -> bool:
+        """Whether a robot whose terms are met may stop. It ends its path, unless `hindered`."""
+        arrived = self._navigator is not None and self._navigator.drive.tracker.arrived
+        at_rest = self._command.speed < _CREEP
+        return at_rest and (arrived or (hindered and not self._first.supervised))

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import UnsupportedError
-from ..geometry.shapes import Polytope, Shape
+from ..geometry.outline import Area
+from ..geometry.shapes import Polytope
 from ..stl.formula import Formula, Inequality, normal_form, walk
 from ..stl.signal import Signal
 from .base import Pose
@@ -24,17 +25,19 @@ _KEPT_MARGIN = 0.9
 class Route:
     """`axes` names the two position states. The path's first time is the plan's time 0.
 
-    The plan has robustness `margin`, and keeps `robot_radius + padding` from obstacles.
+    The plan has robustness `margin`, and keeps `robot_radius + padding` from obstacles. A
+    `supervised` plan shares the floor with others, so the robot may not leave its path.
     """
 
     task: Formula
-    regions: Mapping[str, Shape]
+    regions: Mapping[str, Area]
     axes: tuple[str, ...]
     path: TimedPath
-    barrier: Barrier
+    barrier: Barrier | None
     margin: float
     robot_radius: float
     padding: float
+    supervised: bool = False
 
     def __post_init__(self) -> None:
         if len(self.axes) != 2:
@@ -62,6 +65,10 @@ class Route:
         return Polytope.from_halfspaces(np.reshape(rows, (-1, 4)), bounds)
 
     @property
+    def bounds_velocity(self) -> bool:
+        return bool(self.rules.normals[:, 2:].any())
+
+    @property
     def _inequalities(self) -> list[Inequality]:
         return [part for part in walk(normal_form(self.task)) if isinstance(part, Inequality)]
 
@@ -71,20 +78,6 @@ class Route:
 
     def outlook(self, pose: Pose, ahead: TimedPath, zero: float) -> Signal:
         """The motion from a pose along a path and then at rest, with times counted from `zero`."""
-        times = np.unique(ahead.times[ahead.times > zero])
-        positions = ahead.at(times)
-        moves = np.diff(positions, axis=0, append=positions[-1:])
-        velocities = moves / np.diff(times, append=np.inf)[:, None]
-        states = np.vstack([[*pose.position, *pose.velocity], np.hstack([positions, velocities])])
+        times, states = ahead.states_after(zero)
+        states = np.vstack([[*pose.position, *pose.velocity], states])
         return self.signal(np.append(0.0, times - zero), states)
-
-
-@dataclass(frozen=True, eq=False)
-class Replan:
-    """A request for a plan of `task`, from rest at `position`, whose time 0 is `start`."""
-
-    task: Formula
-    position: Array
-    start: float
-    margin: float
-    time_limit: float

@@ -83,6 +83,13 @@ class PoseListener:
                 keep = partial(self._keep_fix, qos is LATCHED)
                 self._pose_topic = listen(PoseWithCovarianceStamped, "pose", keep, qos).topic_name
 
+    @property
+    def body_frame(self) -> str:
+        """The frame whose pose is given: the odometry's child, if tf does not know `base_frame`."""
+        if self._source != "tf" and self._odometry and self._mounting(self._odometry[-1]) is None:
+            return str(self._odometry[-1].child_frame_id or self.base_frame)
+        return self.base_frame
+
     def _keep_odometry(self, message: Any) -> None:
         if self._odometry and _time(message) < _time(self._odometry[-1]):
             self._odometry.clear()

@@ -2,39 +2,49 @@
 
 from __future__ import annotations
 
+import re
 import time
+from collections.abc import Callable
 from copy import copy
 from functools import partial
-from pathlib import Path
-from typing import Any
+from math import inf
+from typing import Any, TypeVar
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import TwistStamped
 from rclpy.node import Node
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from stl_rrt_planner.msg import FollowerStatus, TimedPlan
-from stl_rrt_planner.srv import PlanSTL
 
 from ...control.base import Command, Pose
-from ...control.mission import Mission, State
-from ...control.route import Replan
-from ...errors import InvalidInputError, PlannerError
+from ...control.mission import STALL, Mission, Pause, Policy, State
+from ...control.obstacle_layer import Scan
+from ...errors import PlannerError
+from ...geometry.grid import OccupancyGrid
 from ..conversions import seconds
 from ..frames import Frames, UnavailableError
 from ..maps import MapListener
 from ..parameters import declare
-from ..poses import POSE_TOPICS, PoseListener
-from ..runtime import LATCHED, run
+from ..permits import FleetLink
+from ..poses import POSE_SOURCES, PoseListener, RobotPose
+from ..runtime import LATCHED, Journal, run
 from ..twists import declare_base, declare_twist_type, twist_from
-from .routes import replan_request, route_from_message
+from .diagnostics import Diagnostics, level_of, stall_cause
+from .recorder import Recorder
+from .replans import PlannerLink
+from .routes import route_from_message
+from .scans import ScanListener
+from .task_server import TaskServer
 
 # After a task, zero is sent this many times. Then `cmd_vel` is left to others, such as a joystick.
 _ZEROS = 10
-# Seconds beyond its time limit after which the planner counts as silent.
-_PLANNER_PATIENCE = 10.0
-# Seconds for DDS to deliver the last zero before the process ends.
+# Seconds for DDS to deliver the last zero and the last result before the process ends.
 _FAREWELL = 0.2
+# The fields of the status whose change is news.
+_NEWS = ("state", "reason", "message", "start_time", "terms", "verdicts", "replans")
+_Input = TypeVar("_Input")
 
 
 class FollowerNode(Node):
@@ -42,191 +52,240 @@ class FollowerNode(Node):
         super().__init__("follower")
         fixed = partial(declare, self, read_only=True)
         self._base, self._twist_type = declare_base(self), declare_twist_type(self)
+        self._policy, self._journal = _declare_policy(self), Journal(self)
         rate = fixed("rate", 20.0, "Commands a second", between=(5.0, 1e3))
-        source = fixed("pose_source", "odom", "The pose's topic", choices=tuple(POSE_TOPICS))
+        source = fixed("pose_source", "odom", "Where the pose comes from", choices=POSE_SOURCES)
         self._pose_timeout = fixed(
             "pose_timeout", 0.5, "Seconds after which a pose is stale", between=(0.0, 1e9)
         )
-        self._tolerance = fixed(
-            "tolerance", 0.1, "Metres off the path at which to replan", between=(0.02, 1e3)
-        )
-        self._replan_time = fixed(
-            "replan_time", 0.5, "Seconds for a first attempt at a new plan", between=(0.01, 60.0)
-        )
-        self._record_file = fixed("record_file", "", "A CSV file for the latest task's poses")
-        if self._record_file and not Path(self._record_file).parent.is_dir():
-            raise InvalidInputError(f"record_file: {self._record_file} is in no existing folder")
+        file = fixed("record_file", "", "A CSV file for the latest task's poses")
+        self._recorder = Recorder(file, self._journal)
 
         self._mission: Mission | None = None
         self._plan: Any = None
-        self._asked: tuple[Replan, Any, float] | None = None
-        self._seed = self._zeros = 0
-        self._now, self._recorded = 0.0, -1.0
-        self._has_map = False
-        self._command = Command()
-        self._reported: Any = None
+        self._command, self._moved_at, self._zeros = Command(), -inf, 0
+        self._now, self._progress = 0.0, 0.0
+        self._has_map = self._is_paused = False
+        self._faults: dict[str, str] = {}
+        self._stall_cause = ""
+        self._status = self._reported = FollowerStatus()
 
         frames = Frames(self)
         self._poses = PoseListener(self, frames, source)
         self._maps = MapListener(self, frames, self._note_map)
+        self._scans = ScanListener(self, frames)
         self._commands = self.create_publisher(self._twist_type, "cmd_vel", 1)
-        self._status = self.create_publisher(FollowerStatus, "~/status", LATCHED)
-        self._planner = self.create_client(PlanSTL, "plan_stl")
-        self.create_subscription(TimedPlan, "execute_plan", self._execute, 1)
+        self._statuses = self.create_publisher(FollowerStatus, "~/status", LATCHED)
+        self._planner, self._fleet = PlannerLink(self), FleetLink(self, self._robot_in)
+        self._goals = TaskServer(self, self._planner, self._execute, self._stop, self._stamped)
+        Diagnostics(self, self._stamped, self._input_faults)
+        self._plans = self.create_subscription(TimedPlan, "execute_plan", self._execute, 1)
         self.create_service(Trigger, "~/stop", self._serve_stop)
-        self.create_timer(1 / rate, self._tick)
-        self._publish_status(FollowerStatus(message="waiting for a plan"))
+        self.create_service(Trigger, "~/pause", partial(self._serve_pause, True))
+        self.create_service(Trigger, "~/resume", partial(self._serve_pause, False))
+        self._ticker = self.create_timer(1 / rate, self._tick)
+        self._publish(FollowerStatus(message="waiting for a plan"))
 
     def destroy_node(self) -> None:
-        self._stop(State.STOPPED, "the follower is shutting down")
-        time.sleep(_FAREWELL)
+        self.destroy_subscription(self._plans)
+        self._ticker.cancel()
+        self._goals.drop_planning("the follower is shutting down")
+        self._stop("the follower is shutting down")
+        deadline = time.monotonic() + _FAREWELL
+        while self.executor and time.monotonic() < deadline:
+            self.executor.spin_once(_FAREWELL / 10)
+        self._goals.destroy()
         super().destroy_node()
 
     def _note_map(self) -> None:
         self._has_map = True
 
     def _serve_stop(self, _: Any, response: Any) -> Any:
-        running = self._mission is not None
-        self._stop(State.STOPPED, "a stop was requested")
+        running = self._goals.drop_planning("a stop was requested") or self._mission is not None
+        self._stop("a stop was requested")
         response.success, response.message = True, "stopped" if running else "no task was running"
         return response
 
-    def _execute(self, plan: Any) -> None:
-        """Begin a task in place of the present one."""
+    def _serve_pause(self, paused: bool, _: Any, response: Any) -> Any:
+        was_paused, self._is_paused = self._is_paused, paused
+        if paused and self._mission is not None:
+            self._send(Command())
+        resumed = "resumed" if was_paused else "the robot was not paused"
+        response.success = True
+        response.message = "paused until resume is called; deadlines run on" if paused else resumed
+        return response
+
+    def _execute(self, plan: Any) -> bool:
+        """Begin a task in place of the present one, and return whether it has begun."""
         if not len(plan.times):
-            self._stop(State.STOPPED, "an empty plan arrived")
-            return
+            self._stop("an empty plan arrived")
+            return False
         try:
             route = route_from_message(plan, plan.header.stamp)
         except PlannerError as error:
-            self._stop(State.STOPPED, "another plan arrived")
+            self._stop("another plan arrived")
             why = f"cannot follow this plan: {error}"
-            self._publish_status(FollowerStatus(state=FollowerStatus.FAILED, message=why))
-            return
-        if min(route.margin, route.padding) < self._tolerance / 2:
-            self.get_logger().warning(
+            self._publish(FollowerStatus(state=FollowerStatus.FAILED, message=why))
+            return False
+        if min(route.margin, route.padding) < (tolerance := self._policy.tolerance) / 2:
+            self._journal.warning(
                 f"this plan has margin {route.margin:.3g} and padding {route.padding:.3g} m, but "
-                f"the robot may stray by {self._tolerance:g} m; raise both in the planner"
+                f"the robot may stray by {tolerance:g} m; raise both in the planner"
             )
-        self._mission = Mission(
-            route, self._base, self._tolerance, self._replan_time, self._command
-        )
-        self._plan, self._now, self._recorded = plan, -seconds(plan.header.stamp), -1.0
-        self._record(",".join(("time", *route.measured)), "w")
-        self._report()
+        replaced = self._stamped()
+        replaced.state, replaced.message = FollowerStatus.STOPPED, "another plan arrived"
+        self._goals.task_ended(replaced)
+        self._mission = Mission(route, self._base, self._policy, self._command)
+        self._plan, self._now, self._progress = plan, -inf, 0.0
+        self._recorder.begin(route.measured)
+        self._report(self._mission)
+        return True
 
-    def _stop(self, state: State, why: str) -> None:
+    def _stop(self, why: str, state: State = State.STOPPED) -> None:
+        self._send(Command())
         if self._mission is not None:
             self._mission.end(state, why)
-        self._send(Command())
-        self._report()
+            self._report(self._mission)
 
     def _tick(self) -> None:
-        mission = self._mission
-        if mission is None:
-            if self._zeros:
-                self._zeros -= 1
-                self._send(Command())
-            return
-        before = self._now
-        self._now = self.get_clock().now().nanoseconds / 1e9 - seconds(self._plan.header.stamp)
+        status = self._status
+        permit = self._fleet.exchange(self._plan, status.state, status.message, self._progress)
+        if self._mission is not None:
+            self._mission.permit = permit
+            self._drive(self._mission)
+        elif self._zeros:
+            self._zeros -= 1
+            self._send(Command())
+
+    def _drive(self, mission: Mission) -> None:
+        before, self._now = self._now, self._clock_time() - seconds(self._plan.header.stamp)
         if self._now < before - self._pose_timeout:
-            self._stop(State.FAILED, "the clock has jumped back")
+            self._stop("the clock has jumped back", State.FAILED)
             return
-        self._hear_planner(mission)
+        self._planner.hear(mission, self._plan)
+        pose, grid, scan = self._inputs()
+        pause = next((Pause("input", fault) for fault in self._faults.values() if fault), None)
+        if self._is_paused:
+            pause = Pause("requested", "a pause was requested; call resume to go on")
+        if pose is not None:
+            self._recorder.add(pose)
+        if self._scans.fault:
+            self._journal.warning(f"driving without a scan: {self._scans.fault}")
+        self._send(mission.step(self._now, pose, grid, scan, pause))
+        self._planner.ask(mission, self._plan)
+        self._progress = mission.progress
+        self._report(mission)
+
+    def _inputs(self) -> tuple[Pose | None, OccupancyGrid | None, Scan | None]:
+        """Each input, or None. What is wrong with it goes into `_faults`."""
+        plan, zero = self._plan, seconds(self._plan.header.stamp)
+        frame, unknown = plan.header.frame_id, "free" if plan.unknown_is_free else "blocked"
+        return (
+            self._read("pose", lambda: self._pose(frame, zero)),
+            self._read("map", lambda: self._maps.latest(frame, unknown) if self._has_map else None),
+            self._read("scan", lambda: self._scans.latest(self._poses.body_frame, zero)),
+        )
+
+    def _read(self, name: str, read: Callable[[], _Input]) -> _Input | None:
+        self._faults[name] = ""
         try:
-            unknown = "free" if self._plan.unknown_is_free else "blocked"
-            grid = self._maps.latest(self._plan.header.frame_id, unknown) if self._has_map else None
-            self._send(mission.step(self._now, self._pose(), grid))
+            return read()
         except UnavailableError as error:
-            self._send(mission.pause(str(error)))
-        self._ask_planner(mission)
-        self._report()
+            self._faults[name] = str(error)
+            return None
 
-    def _pose(self) -> Pose:
+    def _input_faults(self) -> dict[str, str]:
+        """Before the first plan, the frame in which the inputs will be needed is not known."""
+        if self._plan is not None:
+            self._inputs()
+        return self._faults | ({"scan": self._scans.fault} if self._scans.fault else {})
+
+    def _clock_time(self) -> float:
+        return float(self.get_clock().now().nanoseconds / 1e9)
+
+    def _robot_in(self, frame: str) -> RobotPose:
+        return self._poses.latest(frame, self._pose_timeout, self._moved_at)
+
+    def _pose(self, frame: str, zero: float) -> Pose:
         """The latest pose on the task's clock. Where no velocity is measured, it is as told."""
-        header = self._plan.header
-        robot = self._poses.latest(header.frame_id, self._pose_timeout)
+        robot = self._robot_in(frame)
         velocity = self._command.velocity(robot.yaw) if robot.velocity is None else robot.velocity
-        pose = Pose(robot.time - seconds(header.stamp), robot.position[:2], robot.yaw, velocity[:2])
-        # `stl-rrt check` starts the task's clock at the first row.
-        moment = 0.0 if self._recorded < 0 else round(pose.time, 4)
-        if moment > self._recorded:
-            self._recorded = moment
-            self._record(
-                ",".join(f"{x:.4f}" for x in (moment, *pose.position, *pose.velocity)), "a"
-            )
-        return pose
-
-    def _record(self, line: str, mode: str) -> None:
-        if not self._record_file:
-            return
-        try:
-            with Path(self._record_file).open(mode) as file:
-                file.write(line + "\n")
-        except OSError as error:
-            self.get_logger().error(f"record_file: {error}", throttle_duration_sec=10)
-
-    def _ask_planner(self, mission: Mission) -> None:
-        if mission.request is None or self._asked is not None:
-            return
-        if not self._planner.service_is_ready():
-            mission.refuse(f"no planner serves {self._planner.service_name}")
-            return
-        self._seed += 1
-        answer = self._planner.call_async(replan_request(mission.request, self._plan, self._seed))
-        deadline = self._now + mission.request.time_limit + _PLANNER_PATIENCE
-        self._asked = mission.request, answer, deadline
-
-    def _hear_planner(self, mission: Mission) -> None:
-        if self._asked is None:
-            return
-        request, answer, deadline = self._asked
-        if request is mission.request:
-            if not answer.done() and self._now < deadline:
-                return
-            response = answer.result() if answer.done() else None
-            if response is None:
-                mission.end(State.FAILED, f"{mission.message}, and the planner does not answer")
-            elif response.status == response.SUCCESS:
-                mission.adopt(route_from_message(response.plan, self._plan.header.stamp))
-            else:
-                mission.refuse(response.message)
-        if not answer.done():
-            self._planner.remove_pending_request(answer)
-        self._asked = None
+        return Pose(robot.time - zero, robot.position[:2], robot.yaw, velocity[:2])
 
     def _send(self, command: Command) -> None:
         self._command, message = command, twist_from(command)
+        if command != Command():
+            self._moved_at = self._clock_time()
         if self._twist_type is TwistStamped:
             header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._poses.base_frame)
             message = TwistStamped(header=header, twist=message)
         self._commands.publish(message)
 
-    def _report(self) -> None:
+    def _report(self, mission: Mission) -> None:
         """Publish the mission's status if it has changed, and let go of a mission that is over."""
-        mission = self._mission
-        if mission is None:
-            return
+        if mission.reason != "stalled" and not mission.over:
+            self._stall_cause = ""
+        elif mission.reason == "stalled" and not self._stall_cause:
+            sent = self._twist_type.__name__
+            self._stall_cause = ": " + stall_cause(self, self._commands.topic_name, sent)
+        is_stall = mission.message.endswith(STALL)
         status = FollowerStatus(
             state=getattr(FollowerStatus, mission.state.name),
-            message=mission.message,
+            reason=mission.reason,
+            message=mission.message + self._stall_cause * is_stall,
             start_time=self._plan.header.stamp,
-            terms=[str(term) for term in mission.terms],
-            verdicts=[verdict.value for verdict in mission.verdicts],
+            terms=[str(term) for term in mission.task.terms],
+            verdicts=[verdict.value for verdict in mission.task.verdicts],
             replans=mission.replans,
+            slack=float(mission.slack),
+            next_stop=mission.next_stop[0],
+            next_stop_time=mission.next_stop[1],
         )
-        if status != self._reported:
-            self._publish_status(status)
+        if status.reason == self._status.reason == "input" and _same_cause(status, self._status):
+            status.message = self._status.message
+        self._publish(status)
         if mission.over:
             self._mission, self._zeros = None, _ZEROS
+            self._goals.task_ended(self._stamped())
 
-    def _publish_status(self, status: Any) -> None:
-        if self._reported is None or status.message != self._reported.message:
+    def _stamped(self) -> Any:
+        status = copy(self._status)
+        status.header = Header(stamp=self.get_clock().now().to_msg())
+        return status
+
+    def _publish(self, status: Any) -> None:
+        self._status = status
+        if all(getattr(status, name) == getattr(self._reported, name) for name in _NEWS):
+            return
+        if status.state in (status.SUCCEEDED, status.STOPPED):
             self.get_logger().info(status.message)
-        self._reported, stamped = status, copy(status)
-        stamped.header = Header(stamp=self.get_clock().now().to_msg())
-        self._status.publish(stamped)
+        elif status.message != self._reported.message:
+            is_bad = level_of(status) == DiagnosticStatus.ERROR
+            (self._journal.warning if is_bad else self._journal.info)(status.message)
+        self._reported = status
+        self._statuses.publish(self._stamped())
+
+
+def _same_cause(status: Any, other: Any) -> bool:
+    """Whether two messages differ only in their figures, such as the age of a stale pose."""
+    return re.sub(r"\d", "", status.message) == re.sub(r"\d", "", other.message)
+
+
+def _declare_policy(node: Node) -> Policy:
+    fixed = partial(declare, node, read_only=True)
+    tolerance = fixed(
+        "tolerance", Policy.tolerance, "Metres off the path at which to replan", between=(0.02, 1e3)
+    )
+    replan_time = fixed(
+        "replan_time",
+        Policy.replan_time,
+        "Seconds for a first attempt at a new plan",
+        between=(0.01, 60.0),
+    )
+    on_loss = fixed(
+        "on_lost_term", "stop", "What to do once a term is violated", choices=("stop", "continue")
+    )
+    return Policy(tolerance, replan_time, carry_on=on_loss == "continue")
 
 
 def main() -> int:

@@ -8,13 +8,26 @@ import numpy as np
 
 from stl_rrt_planner.srv import PlanSTL
 
+from ...control.base import Base, Pose
 from ...control.course import TimedPath
-from ...control.route import Replan, Route
+from ...control.drive import Drive
+from ...control.mission import Policy
+from ...control.replanning import Replan
+from ...control.route import Route
+from ...control.task_monitor import Prospect, TaskMonitor
 from ...control.tracking import Barrier
 from ...errors import InvalidInputError
 from ...stl.formula import Region, walk
 from ...stl.parser import parse_task
-from ..conversions import floats, polytope_from_message, seconds, shape_from_message, stamp_after
+from ..conversions import (
+    floats,
+    polytope_from_message,
+    seconds,
+    shape_from_message,
+    shape_to_message,
+    stamp_after,
+)
+from ..poses import RobotPose
 
 
 def route_from_message(plan: Any, zero: Any) -> Route:
@@ -32,16 +45,32 @@ def route_from_message(plan: Any, zero: Any) -> Route:
     start = seconds(plan.header.stamp) - seconds(zero)
     holds = np.reshape([(entry.start, entry.end) for entry in plan.schedule], (-1, 2))
     positions = np.reshape(plan.reference_positions, (-1, dimension))
+    conditions = tuple(entry.condition for entry in plan.schedule)
+    times = start + np.array(plan.reference_times)
     return Route(
         task=task,
         regions=regions,
         axes=tuple(plan.state_names[index] for index in plan.position_indices),
-        path=TimedPath(start + np.array(plan.reference_times), positions, start + holds),
+        path=TimedPath(times, positions, start + holds, conditions),
         barrier=Barrier(polytope_from_message(plan.polytope, dimension), start, plan.margin),
         margin=plan.margin,
         robot_radius=plan.robot_radius,
         padding=plan.padding,
+        supervised=plan.supervised,
     )
+
+
+def driven_slack(plan: Any, base: Base, robot: RobotPose) -> float | None:
+    """The seconds that a TimedPlan leaves in hand to a base that must turn, and may catch up.
+
+    None if the base cannot keep the plan. Raises `PlannerError` if no base can follow it.
+    """
+    route = route_from_message(plan, plan.header.stamp)
+    velocity = np.zeros(2) if robot.velocity is None else robot.velocity[:2]
+    pose = Pose(0.0, route.path.positions[0], robot.yaw, velocity)
+    task, drive = TaskMonitor(route, Policy.tolerance, base.max_speed), Drive(route, base, pose)
+    drive.foresee(task, pose)
+    return None if drive.prospect is Prospect.FAILS else drive.slack(task, pose)
 
 
 def replan_request(wanted: Replan, first: Any, seed: int) -> Any:
@@ -52,11 +81,15 @@ def replan_request(wanted: Replan, first: Any, seed: int) -> Any:
         task=str(wanted.task),
         start=floats(start),
         regions=first.regions,
-        obstacles=first.obstacles,
+        obstacles=[*first.obstacles, *map(shape_to_message, wanted.obstacles)],
         margin=float(wanted.margin),
         time_limit=float(wanted.time_limit),
         seed=seed,
         start_time=stamp_after(first.header.stamp, wanted.start),
+        objective="time" if wanted.urgent else first.objective,
+        disturbance=first.disturbance,
+        obstacle_time=first.obstacle_time + wanted.start,
+        to_drive=True,
     )
 
 

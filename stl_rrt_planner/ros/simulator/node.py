@@ -1,4 +1,4 @@
-"""The node `simulator`: a base with noisy odometry on a scenario's map, to try the follower on."""
+"""The node `simulator`: a base with odometry and a scanner, among a map's walls and people."""
 
 from __future__ import annotations
 
@@ -8,28 +8,35 @@ from math import cos, pi, sin
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point, Quaternion
+from geometry_msgs.msg import Point, Quaternion, Vector3
 from geometry_msgs.msg import Pose as PoseMessage
 from nav_msgs.msg import OccupancyGrid as MapMessage
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from std_msgs.msg import Header
+from sensor_msgs.msg import LaserScan
+from std_msgs.msg import ColorRGBA, Header
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import Marker, MarkerArray
 
 from stl_rrt_planner.msg import Shape
 
 from ...control.base import Command, Pose, axes
+from ...control.simulated_floor import PERSON_RADIUS, Floor
 from ...control.simulation import SimulatedBase, with_obstacle
 from ...errors import InvalidInputError
 from ...files.scenario_file import load_scenario
+from ...geometry.grid import OccupancyGrid
 from ..conversions import shape_from_message
 from ..parameters import declare
-from ..runtime import LATCHED, run
+from ..runtime import LATCHED, Journal, run
 from ..twists import command_from, declare_base, declare_twist_type, twist_from
 
 _PERIOD = 0.025
 # Seconds. A longer gap between ticks is a jump of the clock, during which the robot does not move.
 _LONGEST_STEP = 0.25
 _OCCUPIED = 100
+_BASE_FRAME = "base_link"
+_PERSON_HEIGHT, _PERSON_COLOUR = 1.7, ColorRGBA(r=0.9, g=0.5, b=0.1, a=0.8)
 
 
 class SimulatorNode(Node):
@@ -37,22 +44,36 @@ class SimulatorNode(Node):
         super().__init__("simulator")
         fixed = partial(declare, self, read_only=True)
         scenario = load_scenario(fixed("scenario", "clinic", "Gives the map, frame and start"))
+        if name := fixed("robot", "", "Which of the scenario's robots this is, in a fleet"):
+            if name not in scenario.robots:
+                known = ", ".join(scenario.robots) or "none"
+                raise InvalidInputError(f"robot: the scenario has no '{name}'; it has {known}")
+            scenario = scenario.alone(name)
         start = scenario.system.positions(scenario.start)
         if len(start) != 2:
             raise InvalidInputError("scenario: this one is 3-D, and a base drives in a plane")
         self._frame, self._grid = scenario.frame_id, scenario.grid
-        self._robot = SimulatedBase(
-            declare_base(self),
-            start,
-            fixed("yaw", 0.0, "The heading at the start, in radians", between=(-2 * pi, 2 * pi)),
-            fixed("noise", 0.01, "The odometry's deviation, in m and rad", between=(0.0, 1.0)),
-            fixed("seed", 0, "Seeds the noise", between=(0, 2**32 - 1)),
+        yaw = fixed("yaw", 0.0, "The heading at the start, in radians", between=(-2 * pi, 2 * pi))
+        self._noise = fixed(
+            "noise", 0.01, "The sensors' deviation, in m and rad", between=(0.0, 1.0)
         )
+        seed = fixed("seed", 0, "Seeds the noise and the people", between=(0, 2**32 - 1))
+        self._robot = SimulatedBase(declare_base(self), start, yaw, self._noise, seed)
+        self._floor = Floor(scenario.grid, scenario.robot_radius, seed)
+        people = fixed("people", 0, "How many people stroll about", between=(0, 100))
+        self._floor.add_strollers(people, start, *scenario.workspace.bounds)
+        self._scan_rate = fixed("scan_rate", 5.0, "Scans a second, or none", between=(0.0, 40.0))
+
+        self._journal, self._scanned = Journal(self), -1
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._truth = self.create_publisher(Odometry, "~/ground_truth", 10)
         self._map = self.create_publisher(MapMessage, "map", LATCHED)
+        self._scans = self.create_publisher(LaserScan, "scan", 1)
+        self._markers = self.create_publisher(MarkerArray, "~/people", 1)
         self.create_subscription(declare_twist_type(self), "cmd_vel", self._obey, 1)
-        self.create_subscription(Shape, "~/add_obstacle", self._add_obstacle, 10)
+        self.create_subscription(Shape, "~/add_obstacle", partial(self._add, True), 10)
+        self.create_subscription(Shape, "~/add_unmapped", partial(self._add, False), 10)
+        self.create_service(Trigger, "~/clear", partial(self._clear, scenario.grid))
         self.create_timer(_PERIOD, self._tick)
         self._last_tick = self.get_clock().now()
         self._publish_map()
@@ -62,33 +83,74 @@ class SimulatorNode(Node):
 
     def _tick(self) -> None:
         before, self._last_tick = self._last_tick, self.get_clock().now()
-        step = (self._last_tick - before).nanoseconds / 1e9
-        self._robot.advance(min(max(step, 0.0), _LONGEST_STEP))
-        self._odometry.publish(self._as_odometry(self._robot.measure()))
-        self._truth.publish(self._as_odometry(self._robot.truth))
+        step = min(max((self._last_tick - before).nanoseconds / 1e9, 0.0), _LONGEST_STEP)
+        robot, contacts = self._robot, self._robot.contacts
+        robot.advance(step, self._floor.gap)
+        self._floor.advance(step, robot.truth.position)
+        if robot.contacts > contacts:
+            x, y = robot.truth.position
+            self._journal.warning(f"the robot has run into something at ({x:.2f}, {y:.2f})")
+        period = int(robot.truth.time * self._scan_rate)
+        if self._scan_rate and period != self._scanned:
+            self._scanned = period
+            self._publish_scan()
+            self._publish_people()
+        self._odometry.publish(self._as_odometry(robot.measure()))
+        self._truth.publish(self._as_odometry(robot.truth))
+
+    def _header(self, frame: str) -> Any:
+        return Header(stamp=self._last_tick.to_msg(), frame_id=frame)
+
+    def _publish_scan(self) -> None:
+        scan = self._floor.scan(self._robot.truth, self._noise)
+        message = LaserScan(header=self._header(_BASE_FRAME), scan_time=1 / self._scan_rate)
+        message.angle_min, message.angle_max = scan.angles[[0, -1]].tolist()
+        message.angle_increment = float(scan.angles[1] - scan.angles[0])
+        message.range_max, message.ranges = scan.reach, array("f", scan.ranges)
+        self._scans.publish(message)
+
+    def _publish_people(self) -> None:
+        markers = []
+        for index, person in enumerate(self._floor.people):
+            marker = Marker(header=self._header(self._frame), ns="people", id=index)
+            marker.type, marker.pose = Marker.CYLINDER, _planar_pose(*person.position, 0.0)
+            marker.scale = Vector3(x=2 * PERSON_RADIUS, y=2 * PERSON_RADIUS, z=_PERSON_HEIGHT)
+            marker.pose.position.z, marker.color = _PERSON_HEIGHT / 2, _PERSON_COLOUR
+            markers.append(marker)
+        if markers:
+            self._markers.publish(MarkerArray(markers=markers))
 
     def _as_odometry(self, pose: Pose) -> Any:
-        header = Header(stamp=self._last_tick.to_msg(), frame_id=self._frame)
-        message = Odometry(header=header, child_frame_id="base_link")
+        message = Odometry(header=self._header(self._frame), child_frame_id=_BASE_FRAME)
         message.pose.pose = _planar_pose(pose.position[0], pose.position[1], pose.yaw)
         forward, left = axes(self._robot.truth.yaw) @ pose.velocity
         message.twist.twist = twist_from(Command(forward, left, self._robot.motion.turn))
         return message
 
-    def _add_obstacle(self, message: Any) -> None:
+    def _add(self, mapped: bool, message: Any) -> None:
+        topic = "add_obstacle" if mapped else "add_unmapped"
         try:
-            if self._grid is None:
-                raise InvalidInputError("add_obstacle: the scenario has no map to draw it on")
-            self._grid = with_obstacle(self._grid, shape_from_message(message, 2, "add_obstacle"))
+            if self._grid is None or self._floor.solid is None:
+                raise InvalidInputError(f"{topic}: the scenario has no map to draw it on")
+            shape = shape_from_message(message, 2, topic)
         except InvalidInputError as error:
             self.get_logger().error(str(error))
             return
+        self._floor.solid = with_obstacle(self._floor.solid, shape)
+        if mapped:
+            self._grid = with_obstacle(self._grid, shape)
+            self._publish_map()
+
+    def _clear(self, original: OccupancyGrid | None, _: Any, response: Any) -> Any:
+        self._grid = self._floor.solid = original
         self._publish_map()
+        response.success, response.message = True, "all that was added is gone"
+        return response
 
     def _publish_map(self) -> None:
         if (grid := self._grid) is None:
             return
-        message = MapMessage(header=Header(stamp=self._last_tick.to_msg(), frame_id=self._frame))
+        message = MapMessage(header=self._header(self._frame))
         message.info.resolution = float(grid.resolution)
         message.info.height, message.info.width = grid.blocked.shape
         message.info.origin = _planar_pose(*grid.origin, grid.yaw)

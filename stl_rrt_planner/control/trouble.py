@@ -1,0 +1,118 @@
+"""When a plan will no longer do, and when a new one is worth taking in its place."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from .base import Pose
+from .drive import Drive
+from .obstacle_layer import STAYS_AFTER
+from .task_monitor import Prospect, TaskMonitor
+
+# Feedback may have this many seconds to bring back a robot within twice its tolerance of the path.
+_RECOVERY = 2.0
+# Seconds after which a robot that is still held up plans round all that it sees, moving or not.
+_BOXED_IN = 4.0
+# A detour that takes no more than this many seconds longer is taken at once.
+_CHEAP_DETOUR = 5.0
+# Waiting ends while a detour still has this many seconds in hand, or this share of its duration.
+_RESERVE, _RESERVE_SHARE = 15.0, 0.3
+
+
+class Kind(Enum):
+    ASTRAY = auto()
+    BLOCKED = auto()
+    BOXED_IN = auto()
+    LATE = auto()
+    # The plan would do, but there is a better one to be had.
+    OUTDATED = auto()
+
+
+@dataclass(frozen=True)
+class Trouble:
+    kind: Kind
+    cause: str
+
+
+class _Timer:
+    """How long a condition has been true without a break."""
+
+    def __init__(self) -> None:
+        self.since = np.inf
+
+    def lasted(self, now: float, condition: bool) -> float:
+        self.since = min(self.since, now) if condition else np.inf
+        return now - self.since
+
+
+class Lookout:
+    """Watches one drive. `outdated` is a reason to replace its plan though nothing is wrong."""
+
+    def __init__(self, drive: Drive, tolerance: float) -> None:
+        self._drive, self._tolerance = drive, tolerance
+        self._off_path, self._mapped, self._blocked, self._held = (_Timer() for _ in range(4))
+        self.outdated = ""
+
+    def trouble(self, pose: Pose, held: bool, slack: float) -> Trouble | None:
+        """`held` is whether something in the way keeps the robot standing."""
+        drive, now = self._drive, pose.time
+        blockage, deviation = drive.blockage, drive.tracker.deviation(pose)
+        is_due = drive.tracker.due(now + 1) > drive.tracker.progress
+        off_path = self._off_path.lasted(now, deviation > self._tolerance and is_due and not held)
+        mapped = self._mapped.lasted(now, blockage.by_map < np.inf)
+        self._blocked.lasted(now, held or min(blockage.by_map, blockage.by_staying) < np.inf)
+        boxed_in = self._held.lasted(now, held) >= _BOXED_IN
+        if deviation > 2 * self._tolerance or off_path >= _RECOVERY:
+            return Trouble(Kind.ASTRAY, f"the robot is {deviation:.2f} m off the path")
+        # What the map shows may be someone who walks on, but the task may not allow waiting to see.
+        if mapped >= (STAYS_AFTER if slack > _RESERVE else 0.0):
+            return Trouble(Kind.BLOCKED, self.obstruction())
+        if boxed_in or blockage.by_staying < np.inf:
+            return Trouble(Kind.BOXED_IN if boxed_in else Kind.BLOCKED, self.obstruction())
+        if drive.prospect is Prospect.FAILS:
+            return Trouble(Kind.LATE, "the robot cannot keep the plan's timing")
+        if drive.prospect is Prospect.GRAZES:
+            return Trouble(Kind.LATE, "the plan would only just meet the task")
+        return Trouble(Kind.OUTDATED, self.outdated) if self.outdated else None
+
+    def obstruction(self) -> str:
+        blockage, tracker = self._drive.blockage, self._drive.tracker
+        distance = min(blockage.by_map, blockage.by_staying)
+        distance = distance if distance < np.inf else blockage.first
+        x, y = tracker.course.point_at(distance if distance < np.inf else tracker.progress)
+        what = "the map" if blockage.by_map == distance < np.inf else "something in the scan"
+        return f"{what} blocks the path at ({x:.2f}, {y:.2f})"
+
+    def objection(self, new: Drive, trouble: Trouble, last_resort: bool) -> str:
+        """Why a new plan is no answer to the trouble, or nothing if it is.
+
+        A forecast leaves some of the base's speed unused, so a detour that it finds too slow still
+        has a chance. That is taken as a `last_resort`.
+        """
+        if trouble.kind is Kind.ASTRAY:
+            return ""
+        is_detour = trouble.kind in (Kind.BLOCKED, Kind.BOXED_IN)
+        if new.prospect is Prospect.FAILS and not (is_detour and last_resort):
+            return "the base cannot keep the timing of the one that was found"
+        if not is_detour:
+            needed = self._drive.prospect + (trouble.kind is Kind.LATE)
+            return "" if new.prospect >= needed else "the one that was found is no better"
+        return "the map blocks the one that was found" if new.blockage.by_map < np.inf else ""
+
+    def worth_waiting(self, new: Drive, task: TaskMonitor, pose: Pose) -> float:
+        """Seconds more to wait for a blocked way before taking a detour.
+
+        Nobody knows when the way will clear. Waiting for as long as the detour would cost loses at
+        most twice the time that foresight would (the ski rental rule). A deadline cuts that short.
+        """
+        if self._drive.prospect is not Prospect.MEETS or self._blocked.since == np.inf:
+            return 0.0
+        wait = new.time_left - self._drive.time_left - (pose.time - self._blocked.since)
+        if wait <= _CHEAP_DETOUR:
+            return 0.0
+        # The robot drives on towards the blockage, and may have to come all that way back.
+        spare = (new.slack(task, pose) - max(_RESERVE, _RESERVE_SHARE * new.time_left)) / 2
+        return max(min(wait - _CHEAP_DETOUR, spare), 0.0)
