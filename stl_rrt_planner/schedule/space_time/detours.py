@@ -15,7 +15,8 @@ from ...geometry.traffic import Traffic
 from ..timetable import Schedule
 from .events import Events
 from .lattice import Lattice, along
-from .sipp import Manner, safe_route
+from .sipp import Manner, SafeIntervalSearch
+from .stays import with_breaks
 
 
 class _Level(NamedTuple):
@@ -44,8 +45,8 @@ _LEVELS = (
 )
 LEVELS = len(_LEVELS)
 _FEWEST_LEVELS, _PATIENCE_PER_LEVEL = 3, 15
-# A search ends after this many expansions for each node of its lattice and each place to be.
-_EXPANSIONS_PER_NODE = 3
+# A search gets this many expansions, and with each level so many more for each node and obligation.
+_FEWEST_EXPANSIONS, _EXPANSIONS_PER_LEVEL = 2_000, 0.3
 # Three points lie on a line if going by the middle one is longer by less than this share.
 _STRAIGHT = 1e-12
 
@@ -72,6 +73,7 @@ class Detours:
 
     def __init__(self, problem: TightenedProblem, schedule: Schedule) -> None:
         self._problem, self._schedule = problem, schedule
+        self._loose = with_breaks(schedule)
         self._lattices: dict[tuple[float, float], Lattice] = {}
 
     def around(
@@ -92,9 +94,9 @@ class Detours:
         for number in levels:
             level = _LEVELS[number]
             manner = self._manner(level._replace(speed=max(level.speed, 0.96 * hurries)), traffic)
-            manner = replace(manner, delay=delay or 0.0, punctual=number in (3, 6) and not hurries)
+            manner = replace(manner, delay=delay or 0.0)
             with problem.budget.stage("schedule"):
-                found = self._searched(self._lattice(level, traffic), traffic, manner)
+                found = self._searched(self._lattice(level, traffic), traffic, manner, number)
             if found is not None:
                 yield found
 
@@ -117,14 +119,17 @@ class Detours:
         scale = float(f"{min(traffic.half_width, diameter / 10):.1e}")
         key = level.spacing * scale, min(level.width * scale, diameter)
         if key not in self._lattices:
-            self._lattices[key] = Lattice(self._problem, self._schedule, *key, level.nodes)
+            self._lattices[key] = Lattice(self._problem, self._loose, *key, level.nodes)
         return self._lattices[key]
 
-    def _searched(self, lattice: Lattice, traffic: Traffic, manner: Manner) -> Schedule | None:
+    def _searched(
+        self, lattice: Lattice, traffic: Traffic, manner: Manner, level: int
+    ) -> Schedule | None:
         problem = self._problem
-        events = Events(self._schedule, manner.speed * problem.mobility.top_speed)
-        most = _EXPANSIONS_PER_NODE * len(lattice.points) * (1 + len(self._schedule.obligations))
-        route = safe_route(lattice, events, traffic, manner, most, problem.budget)
+        events = Events(self._loose, manner.speed * problem.mobility.top_speed)
+        states = len(lattice.points) * (1 + len(self._loose.obligations))
+        most = _FEWEST_EXPANSIONS + int(_EXPANSIONS_PER_LEVEL * (level + 1) * states)
+        route = SafeIntervalSearch(lattice, events, traffic, manner, problem.budget).route(most)
         if route is None:
             return None
         schedule = replace(events.fixed(route.events), times=route.times, points=route.points)

@@ -12,6 +12,9 @@ from scipy.sparse.csgraph import dijkstra
 from ...arrays import Array
 from ..timetable import Schedule
 
+# Seconds by which an event may miss its window: round-off in the network's sums.
+ROUND_OFF = 1e-9
+
 
 class Events:
     """The beginnings and ends of the obligations, in the schedule's order.
@@ -37,6 +40,10 @@ class Events:
         most = dijkstra(self._network(events, speed), indices=events)
         # The most by which a clock or an event can be delayed, beyond the delay of the row's event.
         self._clock_leads, self._leads = most[:, :count], most[:, events]
+        # Whether taking an event later puts off the deadline of one that follows.
+        through_zero = self._leads[:, :1] + self._leads[:1]
+        binds = np.triu(self._leads < through_zero - ROUND_OFF * self.horizon, 1)
+        self.starts_countdown: list[bool] = binds.any(axis=1)[1:].tolist()
 
     def __len__(self) -> int:
         return len(self.order)

@@ -4,28 +4,39 @@ A state is a phase of the schedule, a node, and an interval in which no obstacle
 The robot may wait within an interval, drive an edge while both its ends are safe, or take the next
 event if that is due. The search is weighted A* on length. A state is opened again if it is reached
 earlier, so a short way that is too slow does not hide a longer one that is in time.
+
+An event is taken as early as it can be, unless it starts a countdown, as leaving a patrol's place
+does. Then several times are tried, and states with different deadlines are kept apart.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...budget import Budget
 from ...geometry.traffic import Traffic
-from .events import Events
+from .events import ROUND_OFF, Events
 from .lattice import Lattice
+from .phases import phases
 
 # The weight of the distance to go. The refinement wins back the length that this loses.
 _GREED = 1.4
-# Seconds by which an event may miss its window: round-off in the network's sums.
-_ROUND_OFF = 1e-9
+# Waiting costs this share of the way that could be driven meanwhile, and at most one edge's length,
+# so that no time is thrown away for a few centimetres.
+_WAITING = 1 / 8
+# Deadlines count as the same within this share of the horizon.
+_SAME_DEADLINE = 1 / 50
+# To get away, the robot leaves a node this many edges' time before it is covered.
+_GETAWAY = 3
 _CHECK_EVERY = 256
 
 
@@ -35,8 +46,7 @@ class Manner:
 
     `speed` is a share of the top speed. It keeps `room` metres and `headway` seconds more from the
     obstacles than it must, and loses `lag` seconds at the start: these stand in for its inertia.
-    It also spends the share `delay` of its spare time there. If it is `punctual`, it ends no
-    obligation before the schedule does, which keeps the time in hand on a patrol's next round.
+    It also spends the share `delay` of its spare time there.
     """
 
     speed: float
@@ -44,7 +54,6 @@ class Manner:
     headway: float = 0.0
     lag: float = 0.0
     delay: float = 0.0
-    punctual: bool = False
     minimises_time: bool = False
 
 
@@ -87,114 +96,123 @@ class SafeIntervals(dict[int, list[tuple[float, float, int]]]):
         return self[node]
 
 
-@dataclass(frozen=True, eq=False)
-class _Phase:
-    """By edge, its `seconds`. By node: the metres `to_go` to the end of the schedule, the `latest`
-    time that still keeps every deadline, and whether the phase may end there."""
+class _History(NamedTuple):
+    """The times of the `past` events, and the window of the next.
 
-    seconds: list[float]
-    to_go: list[float]
-    latest: list[float]
-    exits: list[bool]
+    `seen` holds, by safe interval, the time that a state with a like history has to beat.
+    """
+
+    past: tuple[float, ...]
+    opens: float
+    closes: float
+    seen: dict[int, float]
 
 
-def safe_route(
-    lattice: Lattice, events: Events, traffic: Traffic, manner: Manner, most: int, budget: Budget
-) -> TimedRoute | None:
-    """A short route that takes every event in time and is safe up to the horizon, if it finds one
-    within `most` expansions."""
-    phases = _phases(lattice, events, manner.speed, budget)
-    spare = phases[_at_once(events)].latest[lattice.start]
-    if spare < -_ROUND_OFF:
+class SafeIntervalSearch:
+    """An entry of the heap is: rank, time, a tie-break, cost, node, the end and the number of its
+    safe interval, its history, and its trail, a linked list of times and nodes."""
+
+    def __init__(
+        self, lattice: Lattice, events: Events, traffic: Traffic, manner: Manner, budget: Budget
+    ) -> None:
+        self._lattice, self._events, self._manner, self._budget = lattice, events, manner, budget
+        self._traffic, self._phases = traffic, phases(lattice, events, manner.speed, budget)
+        self._speed = float(lattice.lengths.sum()) / (sum(self._phases[-1].seconds) or inf) or inf
+        self._edge_time = 2 * lattice.spread / self._speed
+        self._seen: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
+        self._heap: list[Any] = []
+        self._ties = count()
+
+    def route(self, most: int) -> TimedRoute | None:
+        """A short route that takes every event in time and is safe up to the horizon.
+
+        None if there is none, or if it takes more than `most` expansions to find.
+        """
+        lattice, events, manner, heap = self._lattice, self._events, self._manner, self._heap
+        at_once = int(np.searchsorted(events.deadlines, ROUND_OFF))
+        spare = self._phases[at_once].latest[lattice.start]
+        if spare < -ROUND_OFF:
+            return None
+        self._safe = SafeIntervals(lattice, self._traffic, manner)
+        self._edges = lattice.firsts.tolist(), lattice.heads.tolist(), lattice.lengths.tolist()
+        leaves = manner.lag + manner.delay * max(spare - manner.lag, 0.0)
+        since, until, number = self._safe[lattice.start][0]
+        if since == 0:
+            heap.append((0.0, 0.0, 0, 0.0, lattice.start, until, number, self._history(()), None))
+        while heap and most:
+            _, time, _, cost, node, until, number, history, trail = heappop(heap)
+            if time >= history.seen.get(number, inf):
+                continue
+            # To be worth opening again, a state has to be reached half an edge's time earlier.
+            history.seen[number], most = time - self._edge_time / 2, most - 1
+            if not most % _CHECK_EVERY:
+                self._budget.check()
+            trail, phase = (trail, time, node), len(history.past)
+            if phase == len(events):
+                if until >= events.horizon:
+                    return _traced((trail, events.horizon, node), lattice, history.past)
+            elif self._phases[phase].exits[node]:
+                self._take_event(trail, cost, until, number, history)
+            self._drive(trail, max(time, leaves), cost, until, history)
         return None
-    safe = SafeIntervals(lattice, traffic, manner)
-    firsts, heads, lengths = (
-        each.tolist() for each in (lattice.firsts, lattice.heads, lattice.lengths)
-    )
-    leaves = manner.lag + manner.delay * max(spare - manner.lag, 0.0)
-    moving = lattice.lengths.sum() / max(sum(phases[-1].seconds), _ROUND_OFF)
-    # To be worth opening again, a state has to be reached this many seconds earlier.
-    earlier = lattice.spread / moving if moving else 0.0
-    # Waiting costs a little, so that no time is thrown away for a few centimetres.
-    per_second, most_charged = (
-        (moving, inf) if manner.minimises_time else (moving / 8, 2 * lattice.spread)
-    )
 
-    since, until, number = safe[lattice.start][0]
-    if since > 0:
-        return None
-    ties = count()
-    reached: list[dict[int, float]] = [{} for _ in phases]
-    heap: list[Any] = [
-        (0.0, 0.0, 0, 0.0, lattice.start, until, number, ((), *events.window(())), None)
-    ]
-    while heap and most:
-        _, time, _, cost, node, until, number, history, trail = heappop(heap)
-        past, opens, closes = history
-        phase, seen = phases[len(past)], reached[len(past)]
-        if time >= seen.get(number, inf):
-            continue
-        seen[number], most = time - earlier, most - 1
-        if not most % _CHECK_EVERY:
-            budget.check()
-        trail = trail, time, node
-        if len(past) == len(events):
-            if until >= events.horizon:
-                return _traced((trail, events.horizon, node), lattice, past)
-        elif phase.exits[node]:
-            when, after = max(time, opens), phases[len(past) + 1]
-            if manner.punctual and events.order[len(past)][1]:
-                when = max(when, min(events.planned[len(past)], closes))
-            is_new = when < reached[len(past) + 1].get(number, inf)
-            if is_new and when <= min(until, closes, after.latest[node]) + _ROUND_OFF:
-                later = (*past, when), *events.window((*past, when))
-                rank = cost + _GREED * after.to_go[node]
-                heappush(heap, (rank, when, next(ties), cost, node, until, number, later, trail))
-        ready, limit = max(time, leaves), min(until, closes)
+    def _history(self, past: tuple[float, ...]) -> _History:
+        opens, closes = self._events.window(past)
+        kind = round(closes / (_SAME_DEADLINE * self._events.horizon))
+        return _History(past, opens, closes, self._seen[len(past), kind])
+
+    def _take_event(
+        self, trail: Any, cost: float, until: float, number: int, history: _History
+    ) -> None:
+        _, time, node = trail
+        after = self._phases[len(history.past) + 1]
+        first, last = max(time, history.opens), min(until, history.closes, after.latest[node])
+        if first > last + ROUND_OFF:
+            return
+        for choice, when in enumerate(self._event_times(len(history.past), first, last, until)):
+            later = self._history((*history.past, when))
+            if when < later.seen.get(number, inf):
+                total = cost + choice * self._lattice.spread / 4
+                rank = total + _GREED * after.to_go[node]
+                entry = rank, when, next(self._ties), total, node, until, number, later, trail
+                heappush(self._heap, entry)
+
+    def _event_times(self, event: int, first: float, last: float, until: float) -> Iterator[float]:
+        """The times to try, the likeliest first."""
+        if not self._events.starts_countdown[event]:
+            return iter([first])
+        last = max(min(last, until - _GETAWAY * self._edge_time), first)
+        planned = min(max(self._events.planned.item(event), first), last)
+        return iter(dict.fromkeys([planned, (first + last) / 2, first, last]))
+
+    def _drive(
+        self, trail: Any, ready: float, cost: float, until: float, history: _History
+    ) -> None:
+        """Go along each edge into each safe interval that can be reached, as early as possible."""
+        _, time, node = trail
+        (firsts, heads, lengths), phase = self._edges, self._phases[len(history.past)]
+        closes, seen, speed = history.closes, history.seen, self._speed
+        share, most = (
+            (1.0, inf) if self._manner.minimises_time else (_WAITING, 2 * self._lattice.spread)
+        )
         for edge in range(firsts[node], firsts[node + 1]):
             head, seconds = heads[edge], phase.seconds[edge]
-            deadline = min(limit, phase.latest[head])
+            deadline = min(until, phase.latest[head], closes - phase.to_exit[head] + ROUND_OFF)
             if ready + seconds > deadline:
                 continue
-            for since, ends, other in safe[head]:
+            for since, ends, number in self._safe[head]:
                 departure = since if since > ready else ready
                 arrival = departure + seconds
                 if arrival > deadline:
                     break
-                if arrival <= ends and arrival < seen.get(other, inf):
+                if arrival <= ends and arrival < seen.get(number, inf):
                     total, way = cost + lengths[edge], trail
                     if departure > time:
-                        total += min(per_second * (departure - ready), most_charged)
+                        total += min(share * speed * (departure - ready), most)
                         way = trail, departure, node
                     rank = total + _GREED * phase.to_go[head]
-                    heappush(
-                        heap, (rank, arrival, next(ties), total, head, ends, other, history, way)
-                    )
-    return None
-
-
-def _at_once(events: Events) -> int:
-    """How many events are due at time zero."""
-    return int(np.searchsorted(events.deadlines, _ROUND_OFF))
-
-
-def _phases(lattice: Lattice, events: Events, speed: float, budget: Budget) -> list[_Phase]:
-    """Work back from the end of the schedule, as if nothing moved."""
-    size, active = len(lattice.points), frozenset[int]()
-    to_go, latest, exits = np.zeros(size), np.full(size, events.horizon), np.ones(size, bool)
-    listed = {active: (lattice.seconds(active) / speed).tolist()}
-    phases = [_Phase(listed[active], to_go.tolist(), latest.tolist(), [])]
-    for (index, is_end), deadline in zip(events.order[::-1], events.deadlines[::-1], strict=True):
-        budget.check()
-        active = active | {index} if is_end else active - {index}
-        exits, seconds = lattice.meets(index)[0], lattice.seconds(active) / speed
-        lengths = np.where(seconds < inf, lattice.lengths, inf)
-        to_go = lattice.cost_to_go(lengths, np.where(exits, to_go, inf))
-        latest = -lattice.cost_to_go(seconds, np.where(exits, -np.minimum(latest, deadline), inf))
-        if active not in listed:
-            listed[active] = seconds.tolist()
-        phases.append(_Phase(listed[active], to_go.tolist(), latest.tolist(), exits.tolist()))
-    return phases[::-1]
+                    entry = rank, arrival, next(self._ties), total, head, ends, number, history, way
+                    heappush(self._heap, entry)
 
 
 def _traced(trail: Any, lattice: Lattice, events: tuple[float, ...]) -> TimedRoute:
