@@ -219,10 +219,13 @@ class Moves:
         self, partial: PartialSchedule, hold: Hold, place: Place, ground: Ground
     ) -> list[int]:
         """The best nodes of the place for going on, then its nearest and that of each option."""
+        if np.count_nonzero(place.nodes) == 1:
+            # What the start can reach is connected, which saves a search from each stop of a round.
+            ends = [partial.node, int(place.nodes.argmax())]
+            sources = (ground.distances_from(source)[ends].sum() for source in (0, partial.node))
+            return ends[1:] if any(map(np.isfinite, sources)) else []
         costs = np.where(place.nodes, ground.distances_from(partial.node), np.inf)
         nearest = int(costs.argmin())
-        if np.isfinite(costs).sum() < 2:
-            return [nearest] if costs[nearest] < np.inf else []
         others = [item for item in partial.pending if item is not hold]
         ahead = dict.fromkeys(self._heuristic.due(item)[0] for item in others[:50])
         targets = [each for each in ahead if each.is_target and each is not place]

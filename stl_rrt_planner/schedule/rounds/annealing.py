@@ -58,11 +58,21 @@ class Annealing:
     def is_settled(self) -> bool:
         return self._idle_runs >= len(_SHAKES)
 
+    def descend(self) -> None:
+        """A few steps with no heat, which take out the worst of a first tour's detours."""
+        self._anneal(self.best.spots, self.model.size // 8, 0.0, False)
+
     def run(self, until_punctual: bool = False) -> None:
         """Anneal once. Its effort grows with the number of stops, and owes nothing to the clock."""
-        model, before = self.model, self.best
-        tour, price, steps = self._shaken(next(self._shakes)), 1.0, 20 + model.size // 2
+        model, before, tour = self.model, self.best, self._shaken(next(self._shakes))
         heat = _HEAT * model.lengths.take(model.edges(tour[None])).mean()
+        self._anneal(tour, 20 + model.size // 2, heat, until_punctual)
+        measure = 0 if before.late else 1
+        has_gained = self.best[measure] < before[measure] * (1 - _NO_GAIN)
+        self._idle_runs = 0 if has_gained else self._idle_runs + 1
+
+    def _anneal(self, tour: Indices, steps: int, heat: float, until_punctual: bool) -> None:
+        model, price = self.model, 1.0
         for step in self._budget.watched(range(steps)):
             tours, costs, late = self._candidates(tour, price * model.speed)
             best = np.lexsort([costs, late])[0]
@@ -76,9 +86,6 @@ class Annealing:
             drawn = distinct[(values - noise).argmin()]
             price *= _PRICE_STEP if late[drawn] else 1 / _PRICE_STEP
             tour, price = tours[drawn], min(max(price, _CHEAPEST), _DEAREST)
-        measure = 0 if before.late else 1
-        has_gained = self.best[measure] < before[measure] * (1 - _NO_GAIN)
-        self._idle_runs = 0 if has_gained else self._idle_runs + 1
 
     def _candidates(self, tour: Indices, price: float) -> tuple[Indices, Array, Array]:
         """The tour, and changes to it, each with its cost and its lateness."""

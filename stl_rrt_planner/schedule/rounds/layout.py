@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...arrays import Array, Indices, Mask
-from ...navigation.roadmap import Ground, Roadmap
+from ...navigation.roadmap import Roadmap
 from ...solvers.dbm import Time
 from ..best_first.moves import Pace
 from ..partial import Call, Hold, PartialSchedule
@@ -141,15 +141,11 @@ class Layout:
     def _ways(self) -> Array:
         """A spot that the standing rules cut off is reached when they have ended."""
 
-        lengths = self._between(self._ground)
+        lengths = self._ground.distances_between(self._nodes)
         if np.isinf(lengths).any():
-            direct = self._between(self._roadmap.open_ground)
+            direct = self._roadmap.open_ground.distances_between(self._nodes)
             lengths = np.where(np.isinf(lengths), direct, lengths)
         return lengths
-
-    def _between(self, ground: Ground) -> Array:
-        nodes = self.budget.watched(self._nodes.tolist())
-        return np.array([ground.distances_from(node)[self._nodes] for node in nodes])
 
     def _travel_times(self, pace: Pace) -> Array:
         """As a leg's, but with a way's detour at the speed of the straight line and no corners."""

@@ -9,6 +9,9 @@ import numpy as np
 
 from ...arrays import Array, Indices, Mask
 
+# Length settles the ties between schedules that finish at the same time.
+TIE_BREAK = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class RoutingModel:
@@ -54,6 +57,27 @@ class RoutingModel:
         return before
 
     @cached_property
+    def rides(self) -> tuple[Indices, Indices, Array]:
+        """The first stops, the second stops and the lags of the pairs whose lag may bind."""
+        firsts, seconds = self.pairs.T
+        longest = self.closes[self.spots[seconds]].max(axis=1, initial=0.0)
+        binds = self.lags < longest - self.opens[self.spots[firsts]].min(axis=1, initial=np.inf)
+        return firsts[binds], seconds[binds], self.lags[binds]
+
+    @cached_property
+    def partners(self) -> Indices:
+        """For each stop, one that it makes a pair with, or else itself."""
+        partners = np.arange(self.size + 2)
+        partners[self.pairs] = self.pairs[:, ::-1]
+        return partners
+
+    def places(self, tours: Indices) -> Indices:
+        """Where in each tour each stop is made, or 0 if it is not."""
+        places = np.zeros((len(tours), self.size + 2), np.intp)
+        places[np.arange(len(tours))[:, None], self.stops.take(tours)] = np.arange(tours.shape[1])
+        return places
+
+    @cached_property
     def tolled(self) -> Array:
         """The lengths, with a prohibitive toll on each leg that no punctual tour takes."""
         is_barred = self.opens[:, None] + self.seconds > self.closes
@@ -84,8 +108,7 @@ class RoutingModel:
         costs = self.lengths.take(self.edges(tours)).sum(axis=1)
         late = np.maximum(earliest - self.closes.take(tours), 0.0).sum(axis=1)
         if len(self.pairs):
-            rows, places = np.arange(len(tours))[:, None], np.empty_like(tours)
-            places[rows, self.stops.take(tours)] = np.arange(tours.shape[1])
+            rows, places = np.arange(len(tours))[:, None], self.places(tours)
             firsts, seconds = places[:, self.pairs[:, 0]], places[:, self.pairs[:, 1]]
             over = earliest[rows, seconds] - earliest[rows, firsts] - self.lags
             late += np.maximum(over, 0.0).sum(axis=1)
@@ -93,7 +116,3 @@ class RoutingModel:
         if self.minimises_time:
             costs = self.speed * earliest[:, -1] + TIE_BREAK * costs
         return costs, late
-
-
-# Length settles the ties between schedules that finish at the same time.
-TIE_BREAK = 0.01

@@ -27,6 +27,10 @@ def inserted(model: RoutingModel, tours: Indices, stops: Indices, price: float) 
     earliest, latest = model.times(tours)
     begins = np.maximum(earliest[:, None, :-1] + model.seconds.take(to), model.opens[spots])
     late = np.maximum(begins - model.closes[spots], 0.0)
+    if len(model.rides[0]):
+        soonest, due, room = _ride_limits(model, tours, stops, earliest)
+        late += np.maximum(np.maximum(soonest - begins, begins - due), 0.0)
+        np.minimum(latest[:, 1:], earliest[:, 1:] + room, out=latest[:, 1:])
     begins += model.seconds.take(onward)
     late += np.maximum(begins - np.maximum(latest, earliest)[:, None, 1:], 0.0)
     costs = model.lengths.take(to) + model.lengths.take(onward) + price * late
@@ -45,6 +49,32 @@ def inserted(model: RoutingModel, tours: Indices, stops: Indices, price: float) 
     return longer
 
 
+def _ride_limits(
+    model: RoutingModel, tours: Indices, stops: Indices, earliest: Array
+) -> tuple[Array, Array, Array]:
+    """What the lags allow: each new stop's soonest and latest time, and the delay on each leg."""
+    firsts, seconds, lags = model.rides
+    rows, places = np.arange(len(tours))[:, None], model.places(tours)
+    boards, alights = places[:, firsts], places[:, seconds]
+    soonest = np.where(alights, earliest[rows, alights] - lags, -np.inf)
+    due = np.where(boards, earliest[rows, boards] + lags, np.inf)
+    rooms = np.where(alights, due - earliest[rows, alights], np.inf)
+    # Row j of the table has the least room of the rides over the 2^j legs from each leg on.
+    levels = np.frexp(np.maximum(alights - boards, 1))[1] - 1
+    table = np.full((levels.max() + 1, *earliest.shape), np.inf)
+    for starts in boards, np.maximum(alights - (1 << levels), 0):
+        np.minimum.at(table, (levels, rows, starts), rooms)
+    for level in range(len(table) - 1, 0, -1):
+        wide, narrow, half = table[level], table[level - 1], 1 << (level - 1)
+        np.minimum(narrow, wide, out=narrow)
+        np.minimum(narrow[:, half:], wide[:, :-half], out=narrow[:, half:])
+    return (
+        soonest.max(axis=1, where=firsts == stops[:, None], initial=-np.inf)[:, None, None],
+        due.min(axis=1, where=seconds == stops[:, None], initial=np.inf)[:, None, None],
+        table[0, :, :-1],
+    )
+
+
 def ruined(
     model: RoutingModel, tours: Indices, centres: Indices, count: int, rng: np.random.Generator
 ) -> tuple[Indices, Indices]:
@@ -57,6 +87,11 @@ def ruined(
     in_tour = np.abs(np.arange(1, inner.shape[1] + 1) - centres[:, None])
     apart = np.where(rng.random(rows.shape) < 0.5, in_space, in_tour)
     apart *= rng.random(inner.shape) ** rng.random(rows.shape)
+    if len(model.pairs):  # A stop can move far only if its partner does too.
+        partners = model.places(tours)[rows, model.partners[model.stops.take(inner)]] - 1
+        apart = np.where(
+            rng.random(rows.shape) < 0.5, np.minimum(apart, apart[rows, partners]), apart
+        )
     taken = 1 + rng.permuted(apart.argpartition(count - 1, axis=1)[:, :count], axis=1)
     is_kept = np.ones(tours.shape, bool)
     is_kept[rows, taken] = False

@@ -43,6 +43,8 @@ class RoundProposer:
         """A schedule at this pace. Each call searches further."""
         is_first, is_new = not self._annealings, pace not in self._annealings
         annealing = self._annealing(pace)
+        if is_new:
+            annealing.descend()
         if annealing.best.late or not is_new:
             annealing.run(until_punctual=bool(annealing.best.late))
         while is_first and annealing.best.late and not annealing.is_settled:
