@@ -1,5 +1,6 @@
 import random
 
+import numpy as np
 import pytest
 from mutation import mutated
 
@@ -18,6 +19,9 @@ from stl_rrt_planner.stl.formula import (
     Window,
 )
 from stl_rrt_planner.stl.parser import MAX_TASK_DEPTH, MAX_TASK_LENGTH, parse_task
+from stl_rrt_planner.stl.robustness import robustness
+from stl_rrt_planner.stl.signal import Signal
+from stl_rrt_planner.warning import collected_warnings
 
 A, B, C = map(Region, "abc")
 W = Window(1, 2)
@@ -40,6 +44,30 @@ W = Window(1, 2)
             ["x - 2*y >= 1", "x − 2y ≥ 1", "x > 1 + y*2", "-x + y/0.5 + 1 <= 0"],
         ),
         (And((Inequality((("vx", -1),), 1), Inequality((("vx", 1),), 2))), ["-1 <= vx <= 2"]),
+        (Eventually(W, A), ["ev_[1,2] a", "ev_[1 2] (a)", "◊[1,2] a", r"$\Diamond_{[1,2]} a$"]),
+        (Always(W, Not(A)), ["alw_[1,2] not a", r"\mathbf{G}_{[1,2]}\,\neg\text{a}", "◻[1,2]¬a"]),
+        (
+            Always(W, A),
+            ["out = always[1000000us:2s](a);", r"\varphi := \Box_{[1,2]} \left(a\right)"],
+        ),
+        (Until(W, A, B), [r"a \,\mathcal{U}_{[1,2]}\, b", r"\(a\ U_{[1,2]}\ b\)"]),
+        (Not(Until(W, Not(A), B)), ["a R[1,2] !b", "a release[1,2] not b"]),
+        (Or((Until(W, A, B), Always(Window(0, 2), A))), ["a W[1,2] b", "a unless[1:2] b"]),
+        (
+            And((Implies(A, B), Implies(B, A))),
+            ["a <-> b", "a<=>b", "a iff b", r"a \iff b", "a ↔ b"],
+        ),
+        (Or((And((A, Not(B))), And((Not(A), B)))), ["a xor b", r"a \oplus b"]),
+        (
+            Inequality((("x", -2),), -3),
+            ["2*(x - 1) >= 1", "2(x[t]-1) > 2/2", r"\frac{4}{2} \cdot x(t) \geq 3", "-(x)*2 <= -3"],
+        ),
+        (
+            And((Inequality((("x", 1),), 3), Inequality((("x", -1),), 1))),
+            ["abs(x - 1) <= 2", "|x - 1| < 2", r"\lvert x-1 \rvert \le 2", r"\left|x-1\right| ≤ 2"],
+        ),
+        (And((A, Region("ev_[1] $"))), [r'a \land "ev_[1] $"', r"a \wedge \text{ev_[1] $}"]),
+        (And((A, Region("top"))), [r"a /\top"]),
         (Region("café"), ["café", "cafe\u0301", '"café"', "'café'"]),
     ],
 )
@@ -70,6 +98,7 @@ def test_precedence(bare, bracketed):
         "F",
         "g",
         "U",
+        *("abs", "R", "W", "ev", "alw", "iff", "xor", "release", "unless", "once", "max", "t"),
         "on",
         "no",
         "north",
@@ -88,6 +117,8 @@ def test_precedence(bare, bracketed):
 def test_a_name_may_resemble_an_operator(name):
     region = Region(name)
     assert parse_task(f"F[1,2] {name} U[1,2] {name}") == Until(W, Eventually(W, region), region)
+    assert parse_task(f"{name} R[1,2] {name}") == Not(Until(W, Not(region), Not(region)))
+    assert parse_task(f"1 > 2 {name} + {name}") == Inequality(((name, 3),), 1)
 
 
 NAMES = ["a", "F", "café", "room 1", "2nd", "and", "Until", "always_", "it's", '6" gap', "$x$"]
@@ -143,6 +174,20 @@ def test_a_formula_parses_back_from_its_text():
         ("x - x @<= 1", "no state"),
         ("x/@0 <= 1", "zero"),
         ("F[0,1] room-1@", "needs quotes"),
+        ("(x-5)@^2 <= 1", "radius"),
+        ("@sqrt(x) <= 1", "sqrt is not supported"),
+        ("F[0,1] @max(x, y) <= 1", "compare each part"),
+        ("a -> @once[0:5] b", "looks only forward"),
+        ("a @since b", "looks only forward"),
+        ("@next a", "F[1,1] p"),
+        ("1 / @x <= 1", "linear"),
+        ("(a & b) @+ 1 <= 2", "has a condition"),
+        ("abs(x) @<= x + 1", "one sign of its abs"),
+        ("a @R b", "R needs a window"),
+        ("alw @(x[t] > 1)", "alw needs a window"),
+        ("ev_[0,@T] a", "give the value of 'T'"),
+        (r"\Box_{[0,@\infty]} a", "must end"),
+        (r"a \land @\mu", "without a backslash"),
     ],
 )
 def test_a_mistake_has_a_caret_under_it(marked, problem):
@@ -154,10 +199,75 @@ def test_a_mistake_has_a_caret_under_it(marked, problem):
     assert (task.strip(), caret.index("^") - task.index(text)) == (text, marked.index("@"))
 
 
+def random_quantity(rng, depth):
+    """A text that Python reads as we do."""
+    if depth == 0:
+        return rng.choice(["x", "y", f"x*{rng.random():.3f}", f"y - {rng.random():.3f}"])
+    p, q, k = random_quantity(rng, depth - 1), random_quantity(rng, 0), rng.choice([-3, 0.5, 7])
+    return rng.choice([f"abs({p})", f"({p})/{k}", f"{k}*({p})", f"-({p}) - abs({q})", f"{p} + {q}"])
+
+
+def value(text, times, states):
+    return robustness(parse_task(text), Signal(times, states, ("x", "y"), (0, 1), {}))
+
+
+def test_an_inequality_is_as_robust_as_its_sides_differ():
+    rng, compared = random.Random(2), 0
+    for _ in range(150):
+        left, right = random_quantity(rng, 3), random_quantity(rng, 1)
+        state = {"x": rng.uniform(-2, 2), "y": rng.uniform(-2, 2)}
+        try:
+            found = value(f"{left} >= {right}", np.zeros(1), np.array([[*state.values()]]))
+        except InvalidInputError as error:
+            assert "no state" in str(error)
+            continue
+        compared += 1
+        assert found == pytest.approx(eval(f"({left}) - ({right})", state), abs=1e-7)
+    assert compared > 100
+
+
+def test_derived_operators_have_the_robustness_of_their_definitions():
+    rng, times, fine = np.random.default_rng(3), np.arange(6.0), np.linspace(0, 4, 4001)
+    for _ in range(30):
+        states, start = rng.uniform(-1, 1, (6, 2)), rng.choice([0, 1.5])
+        p, q = (np.interp(fine, times, column) for column in states.T)
+        until = np.minimum(q, np.minimum.accumulate(p))[fine >= start].max()
+        for operator, expected in {
+            f"R[{start},4]": np.maximum(q, np.maximum.accumulate(p))[fine >= start].min(),
+            f"W[{start},4]": max(until, p.min()),
+            "<->": min(max(-p[0], q[0]), max(p[0], -q[0])),
+            "xor": -min(max(-p[0], q[0]), max(p[0], -q[0])),
+        }.items():
+            found = value(f"x >= 0 {operator} y >= 0", times, states)
+            assert found == pytest.approx(expected, abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubted"),
+    [
+        ("x > 5 y > 5", True),
+        ("x > 5 y + 1 < 5", True),
+        ("0 < 2 x < 5", False),
+        ("x > 5y > 5", False),
+    ],
+)
+def test_a_missing_and_keeps_its_meaning_and_warns(text, doubted):
+    with collected_warnings() as warnings:
+        assert parse_task(text) == parse_task(text.replace(" y", "*y"))
+    assert ["& missing" in each for each in warnings] == [True] * doubted
+
+
 def test_limits():
     assert str(parse_task("!" * MAX_TASK_DEPTH + "a")).count("!") == MAX_TASK_DEPTH
     assert parse_task("(" * 20_000 + "a" + ")" * 20_000) == A
-    for text in "!" * (MAX_TASK_DEPTH + 1) + "a", "a->" * 15_000 + "a", "a" * (MAX_TASK_LENGTH + 1):
+    for text in (
+        "!" * (MAX_TASK_DEPTH + 1) + "a",
+        "a->" * 15_000 + "a",
+        "a" * (MAX_TASK_LENGTH + 1),
+        "a<->" * 40 + "a",
+        "abs(" * 5000 + "x" + ")" * 5000 + "<1",
+        "abs(x)+" * 7 + "x<1",
+    ):
         with pytest.raises(InvalidInputError, match="limit"):
             parse_task(text)
 
