@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import argparse
 import io
-import logging
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from ..errors import InvalidInputError
 from ..version import __version__
 from .interruption import Interruption
+from .terminal import warnings_shown
 
 _INVALID_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _SCENARIO = "a scenario file, or the name of a shipped one such as room_service"
@@ -23,12 +24,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     # The matrices are small, so more threads only slow the start and fight for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    logging.basicConfig(format="warning: %(message)s")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A region's name may hold letters that this terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        status = _run(options)
+        with warnings_shown():
+            status = _run(options)
         sys.stdout.flush()
     except InvalidInputError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -48,6 +49,10 @@ def _run(options: argparse.Namespace) -> int:
         from .check_command import check
 
         return check(options)
+    if options.command == "show":
+        from .show_command import show
+
+        return show(options)
     with Interruption() as interruption:
         from .plan_command import plan
 
@@ -62,7 +67,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
+    for add in _add_plan, _add_check, _add_show:
+        add(commands)
+    return parser
 
+
+def _add_plan(commands: Any) -> None:
     plan = commands.add_parser(
         "plan",
         help="find a certified trajectory",
@@ -77,7 +87,7 @@ def _parser() -> argparse.ArgumentParser:
         "--time-limit",
         metavar="S",
         type=float,
-        help="seconds for the whole request (default: the scenario's, or 1)",
+        help="seconds for the whole request (default: the scenario's, or 1 to 10)",
     )
     plan.add_argument(
         "--max-iterations",
@@ -96,9 +106,19 @@ def _parser() -> argparse.ArgumentParser:
         metavar="length|time|effort",
         help="what to minimise (default: the scenario's, or length)",
     )
-    plan.add_argument("--output", metavar="plan.json", help="write the plan, whatever its status")
-    plan.add_argument("--plot", metavar="plan.png", help="draw the plan, as PNG, SVG or PDF")
+    plan.add_argument(
+        "--output",
+        metavar="plan.json",
+        help="write the plan, whatever its status; a .csv gets the sampled motion",
+    )
+    plan.add_argument(
+        "--plot",
+        metavar="plan.png",
+        help="draw the plan, as PNG, SVG or PDF, or animate it as a GIF",
+    )
 
+
+def _add_check(commands: Any) -> None:
     check = commands.add_parser(
         "check",
         help="check a plan or a recording against a scenario",
@@ -108,7 +128,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     check.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
     check.add_argument(
-        "trajectory", metavar="TRAJECTORY", help="a plan file, or a CSV of time and states"
+        "trajectory",
+        metavar="TRAJECTORY",
+        help="a plan file, a ROS bag, or a table of times and positions",
     )
     check.add_argument("--task", metavar="TEXT", help=_TASK)
     check.add_argument(
@@ -117,4 +139,31 @@ def _parser() -> argparse.ArgumentParser:
         type=float,
         help="the least robustness (default: the scenario's, or 0)",
     )
-    return parser
+    check.add_argument(
+        "--time-unit",
+        choices=("s", "ms", "us", "ns"),
+        help="the unit of a table's times (default: worked out from the table)",
+    )
+    check.add_argument(
+        "--columns",
+        metavar="TIME,X,Y",
+        help="a table's columns, by name or counted from 1 (default: found by their names)",
+    )
+    check.add_argument(
+        "--topic",
+        metavar="NAME",
+        help="the topic of the robot's pose, or /tf:FRAME (default: the only one that fits)",
+    )
+    check.add_argument("--plot", metavar="check.png", help="draw where and when it fails")
+
+
+def _add_show(commands: Any) -> None:
+    show = commands.add_parser(
+        "show",
+        help="draw a map or a scenario with its axes",
+        description="Describe and draw a map or a scenario, so that regions can be read off.",
+        epilog="Exit status: 0 success, 2 invalid input.",
+        allow_abbrev=False,
+    )
+    show.add_argument("scenario", metavar="SCENARIO_OR_MAP", help=f"a map's YAML file, {_SCENARIO}")
+    show.add_argument("--plot", metavar="world.png", help="draw it, as PNG, SVG or PDF")

@@ -3,40 +3,55 @@
 from __future__ import annotations
 
 import math
-import shutil
-import sys
-from collections.abc import Iterable
-from time import perf_counter
+from collections.abc import Iterable, Sequence
 
 from ..certificate import Certificate
 from ..result import Plan
 
-# A patrol's schedule would fill the screen; the plan file has all of it.
-_MOST_VISITS_SHOWN = 12
-_REDRAW_PERIOD = 0.1
-_ERASE_LINE = "\r\x1b[K"
+# A patrol's schedule or a large fleet would fill the screen; the plan file has all of it.
+_MOST_LINES = 12
+
+Rows = Sequence[tuple[str, str]]
 
 
 def describe_plan(plan: Plan) -> str:
-    rows = [("task", plan.task)] if plan.task else []
-    if plan.trajectory:
-        rows += [("schedule", "\n".join(_schedule(plan)))] if plan.schedule else []
+    rows = [("task", plan.task)] if plan.task and not (plan.robots and plan.task == "true") else []
+    if motions := [own.trajectory for own in (plan, *plan.robots.values()) if own.trajectory]:
+        rows += [("schedule", _schedule(plan))] if plan.schedule else []
         rows += _figures(plan)
-        rows.append(("duration", f"{plan.trajectory.times[-1]:.6g} s"))
+        rows.append(("duration", f"{motions[0].times[-1]:.6g} s"))
+        if plan.slack is not None:
+            rows.append(("slack", f"{round(plan.slack, 2):.10g} s"))
         if plan.objective != "length" and plan.cost is not None:
             rows.append(("cost", f"{plan.cost:.6g} ({plan.objective})"))
-        rows.append(("encoding", plan.encoding))
-        first, total = (1000 * plan.timing[key] for key in ("first_solution", "total"))
-        rows.append(("search", f"first plan in {first:.0f} ms, {total:.0f} ms in all"))
-    return _table(f"{plan.status}: {plan.message}", rows)
+        rows += [("robots", _robots(plan))] if plan.robots else []
+        rows += [("encoding", plan.encoding)] if plan.encoding else []
+        total = plan.timing["total"]
+        first = plan.timing.get("first_solution", total)
+        rows.append(
+            ("search", f"first plan in {1000 * first:.0f} ms, {1000 * total:.0f} ms in all")
+        )
+    return table(f"{plan.status}: {plan.message}", rows)
 
 
-def describe_certificate(certificate: Certificate, task: str, scope: str) -> str:
-    verdict = (
-        f"pass: {scope}" if certificate.valid else "fail: " + "\n      ".join(certificate.faults)
-    )
+def describe_certificate(certificate: Certificate, scope: str, about: Rows) -> str:
+    """The verdict, the rows `about` what was checked, and the figures."""
+    faults = "\n      ".join(certificate.faults)
     measured = not math.isnan(certificate.length)
-    return _table(verdict, [("task", task), *(_figures(certificate) if measured else [])])
+    return table(
+        f"pass: {scope}" if certificate.valid else f"fail: {faults}",
+        [*about, *(_figures(certificate) if measured else [])],
+    )
+
+
+def table(title: str, rows: Iterable[tuple[str, str]]) -> str:
+    lines = [f"  {name:<12}" + text.replace("\n", "\n" + 14 * " ") for name, text in rows]
+    return "\n".join([title, *lines])
+
+
+def first_lines(lines: Sequence[str]) -> str:
+    more = len(lines) - _MOST_LINES
+    return "\n".join([*lines[:_MOST_LINES], *[f"and {more} more"] * (more > 0)])
 
 
 def _figures(result: Plan | Certificate) -> list[tuple[str, str]]:
@@ -52,52 +67,19 @@ def _figures(result: Plan | Certificate) -> list[tuple[str, str]]:
     ]
 
 
-def _schedule(plan: Plan) -> list[str]:
+def _schedule(plan: Plan) -> str:
     entries = sorted(plan.schedule, key=lambda entry: (entry.start, entry.end))
-    shown = entries[:_MOST_VISITS_SHOWN]
     spans = [
         " to ".join(dict.fromkeys(f"{round(time, 2):.10g}" for time in (entry.start, entry.end)))
-        for entry in shown
+        for entry in entries
     ]
-    width = max(map(len, spans))
-    lines = [f"{span:>{width}} s  {e.condition}" for span, e in zip(spans, shown, strict=True)]
-    return lines + [f"and {len(entries) - len(shown)} more"] * (len(entries) > len(shown))
+    width = max(map(len, spans[:_MOST_LINES]))
+    pairs = zip(spans, entries, strict=True)
+    return first_lines([f"{span:>{width}} s  {entry.condition}" for span, entry in pairs])
 
 
-def _table(title: str, rows: Iterable[tuple[str, str]]) -> str:
-    lines = [f"  {name:<12}" + text.replace("\n", "\n" + 14 * " ") for name, text in rows]
-    return "\n".join([title, *lines])
-
-
-class Progress:
-    """One line that is redrawn while the search runs. Silent unless stderr is a terminal."""
-
-    def __init__(self) -> None:
-        self._shown = sys.stderr.isatty()
-        self._began = self._drawn = perf_counter()
-        self._news = "searching"
-
-    def __enter__(self) -> Progress:
-        self._draw()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._write("")
-
-    def improved(self, plan: Plan) -> None:
-        self._news = f"best {plan.objective} so far {plan.cost:.5g}; Ctrl-C keeps it"
-        self._draw()
-
-    def tick(self) -> None:
-        if self._shown and perf_counter() - self._drawn > _REDRAW_PERIOD:
-            self._draw()
-
-    def _draw(self) -> None:
-        self._drawn = perf_counter()
-        self._write(f"{self._drawn - self._began:.1f} s  {self._news}")
-
-    def _write(self, line: str) -> None:
-        if self._shown:
-            # A line that wrapped could not be erased.
-            sys.stderr.write(_ERASE_LINE + line[: shutil.get_terminal_size().columns - 1])
-            sys.stderr.flush()
+def _robots(plan: Plan) -> str:
+    width = max(map(len, plan.robots))
+    return first_lines(
+        [f"{name:<{width}} {own.length:7.2f} m  {own.task}" for name, own in plan.robots.items()]
+    )

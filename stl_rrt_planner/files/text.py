@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import codecs
+import io
 import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InvalidInputError
@@ -19,33 +22,98 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Bytes that are decoded at a time.
+_BLOCK = 2**18
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """The file's content, unless it is longer than `limit`."""
-    too_large = InvalidInputError(f"{path}: the file is larger than the limit of {limit:,} bytes")
-    try:
-        size = path.stat().st_size
-        with path.open("rb") as file:
-            # A pipe reports no size.
-            content = file.read((size or limit) + 1) if size <= limit else b""
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InvalidInputError(f"{path}: cannot read the file: {reason}") from None
-    if max(size, len(content)) > limit:
-        raise too_large
-    return content
+    with open_file(path) as file:
+        return file.content(limit)
 
 
 def read_text(path: Path, limit: int) -> str:
     """The file as text, with plain line ends, composed accents and no byte-order mark."""
-    content = read_bytes(path, limit)
-    text = content.decode(_encoding(content), errors="replace").lstrip("\ufeff")
-    # DOS programs end a file with Ctrl-Z.
-    text = text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        raise InvalidInputError(f"{path}: this is not a text file; save it as plain text in UTF-8")
-    return unicodedata.normalize("NFC", text)
+    with open_file(path) as file:
+        return file.text(limit)
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[OpenFile]:
+    """Open a file or a pipe. A failure to read it becomes an `InvalidInputError`."""
+    try:
+        size, stream = path.stat().st_size, path.open("rb")
+    except (OSError, ValueError) as error:
+        raise _unreadable(path, error) from None
+    with stream:
+        try:
+            yield OpenFile(path, stream, size)
+        except OSError as error:
+            raise _unreadable(path, error) from None
+
+
+class OpenFile:
+    """A file whose `head` can be looked at before it is read, once, whole or by lines."""
+
+    def __init__(self, path: Path, stream: io.BufferedReader, size: int) -> None:
+        # A pipe reports no size.
+        self.path, self._stream, self._size = path, stream, size
+        self.head = stream.peek()
+
+    @property
+    def opening(self) -> str:
+        """The head as text, from its first visible character."""
+        return self.head.decode(_encoding(self.head), "replace").lstrip("\ufeff").lstrip()
+
+    def content(self, limit: int) -> bytes:
+        self._check_size(self._size, limit)
+        content = self._stream.read((self._size or limit) + 1)
+        self._check_size(len(content), limit)
+        return content
+
+    def text(self, limit: int) -> str:
+        content = self.content(limit)
+        text = content.decode(_encoding(content), errors="replace").lstrip("\ufeff")
+        return self._cleaned(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+
+    def lines(self, limit: int, longest: int, progress: Callable[[float], None]) -> Iterator[str]:
+        """The lines of `text`, without holding them all. `progress` hears the share read."""
+        self._check_size(self._size, limit)
+        decoder = codecs.getincrementaldecoder(_encoding(self.head))("replace")
+        decode = io.IncrementalNewlineDecoder(decoder, translate=True).decode
+        read, number, rest = 0, 0, ""
+        while block := self._stream.read(_BLOCK):
+            read += len(block)
+            self._check_size(read, limit)
+            *lines, rest = self._cleaned(rest + decode(block)).split("\n")
+            for at, line in enumerate([*lines, rest], number + 1):
+                if len(line) > longest:
+                    raise InvalidInputError(
+                        f"{self.path}:{at}: longer than the limit of {longest:,} characters"
+                    )
+            yield from lines
+            number += len(lines)
+            progress(read / self._size if self._size else 0.0)
+        yield rest + decode(b"", final=True).rstrip("\n")
+
+    def _cleaned(self, text: str) -> str:
+        if "\0" in text:
+            raise InvalidInputError(
+                f"{self.path}: this is not a text file; save it as plain text in UTF-8"
+            )
+        # DOS programs end a file with Ctrl-Z.
+        return unicodedata.normalize("NFC", text.rstrip("\x1a"))
+
+    def _check_size(self, size: int, limit: int) -> None:
+        if size > limit:
+            raise InvalidInputError(
+                f"{self.path}: the file is larger than the limit of {limit:,} bytes"
+            )
+
+
+def _unreadable(path: Path, error: Exception) -> InvalidInputError:
+    reason = getattr(error, "strerror", None) or error
+    return InvalidInputError(f"{path}: cannot read the file: {reason}")
 
 
 def _encoding(content: bytes) -> str:

@@ -1,4 +1,4 @@
-"""A picture of a plan: the world, and the task's timeline."""
+"""A picture of a scene: the world, and the task's timeline."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -20,16 +21,19 @@ from ..errors import InvalidInputError
 from ..files.output import check_writable, write_atomically
 from ..result import Plan
 from ..scenario.problem import Scenario
-from ..stl.formula import horizon
-from .style import MUTED, STYLE, TIME_COLOURS, literal, region_colours
-from .timeline import Row, draw_timeline, timeline_rows
-from .world import draw_plane, draw_space, view_bounds
+from .animation import animate
+from .scene import Scene, plan_scene
+from .style import MUTED, STYLE, TIME_COLOURS, literal, robot_colours
+from .timeline import LABELLED_ROWS, LONGEST_SIDE_LABEL, ROOMY_ROWS, Row, draw_timeline
+from .world import draw_world, scene_bounds
 
-_FORMATS = (".png", ".svg", ".pdf")
+_FORMATS = (".png", ".svg", ".pdf", ".gif")
+_STILL_DPI, _MOVING_DPI = 150, 90
 # The layout, in inches.
-_EDGE, _MARGIN, _TITLE, _AXIS, _ROW, _SCALE = 0.3, 0.8, 0.85, 0.6, 0.42, 0.1
+_EDGE, _MARGIN, _TITLE, _AXIS, _SCALE = 0.3, 0.8, 1.0, 0.6, 0.1
+_ROW, _THIN_ROW, _BARS = 0.42, 0.135, 3.6
 _WIDTH, _SIDE, _LOWEST_WORLD = 8.0, 4.8, 2.0
-_LETTERS_PER_INCH = 14
+_LETTERS_PER_INCH, _SMALL_LETTERS_PER_INCH = 14, 17
 _TALL = 0.75
 
 # Left, bottom, width and height.
@@ -37,9 +41,12 @@ _Rectangle = tuple[float, float, float, float]
 
 
 class _Layout(NamedTuple):
+    """`caption` is the left edge and the width of the text at the top."""
+
     size: tuple[float, float]
     world: _Rectangle
     timeline: _Rectangle
+    caption: tuple[float, float]
 
 
 def check_plot_path(path: str | PathLike[str]) -> None:
@@ -50,77 +57,93 @@ def check_plot_path(path: str | PathLike[str]) -> None:
 
 
 def save_plot(scenario: Scenario, plan: Plan, path: str | PathLike[str]) -> None:
-    """Draw a plan of any status, and save it atomically as PNG, SVG or PDF."""
+    """Draw a plan of any status, and save it atomically as PNG, SVG, PDF or an animated GIF."""
+    save_scene(plan_scene(scenario, plan), path)
+
+
+def save_scene(scene: Scene, path: str | PathLike[str]) -> None:
     check_plot_path(path)
-    picture = io.BytesIO()
+    kind = Path(path).suffix[1:].lower()
     # A user's own settings could send names through TeX.
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         # A letter that the font lacks shows as a box, which says as much.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        _figure(scenario, plan).savefig(picture, format=Path(path).suffix[1:].lower())
-    write_atomically(path, picture.getvalue())
+        figure, world, timeline = draw_scene(scene, is_still=kind != "gif")
+        if kind == "gif":
+            content = animate(figure, world, timeline, scene)
+        else:
+            figure.savefig(picture := io.BytesIO(), format=kind)
+            content = picture.getvalue()
+    write_atomically(path, content)
 
 
-def _figure(scenario: Scenario, plan: Plan) -> Figure:
-    rows = timeline_rows(scenario, plan)
-    low, high = view_bounds(scenario)
-    flat = len(low) == 2
-    layout = _layout(float((high - low)[1] / (high - low)[0]) if flat else 1.0, rows)
-    figure = Figure(figsize=layout.size)
+def draw_scene(scene: Scene, is_still: bool = True) -> tuple[Figure, Axes, Axes | None]:
+    """The figure, its world, and its timeline if it has one."""
+    low, high = scene_bounds(scene)
+    is_flat = len(low) == 2
+    layout = _layout(float((high - low)[1] / (high - low)[0]) if is_flat else 1.0, scene.rows)
+    figure = Figure(layout.size, _STILL_DPI if is_still else _MOVING_DPI)
+    FigureCanvasAgg(figure)
 
     def axes_at(inches: _Rectangle, **options: Any) -> Axes:
         return figure.add_axes(tuple(np.divide(inches, 2 * layout.size)), **options)
 
-    end = (plan.trajectory.times[-1] if plan.trajectory else horizon(scenario.formula)) or 1.0
-    clock = ScalarMappable(Normalize(0.0, end), TIME_COLOURS)
-    colours = region_colours(scenario)
-    if flat:
-        draw_plane(axes_at(layout.world), scenario, plan, colours, clock)
-    else:
-        space = axes_at(layout.world, projection="3d", computed_zorder=False)
-        draw_space(space, scenario, plan, colours, clock)
-    draw_timeline(axes_at(layout.timeline), rows, colours, end)
-    left, _, width, _ = layout.timeline
-    scale = figure.colorbar(clock, axes_at((left, _AXIS, width, _SCALE)), orientation="horizontal")
-    scale.set_label("time (s)")
-    scale.outline.set_visible(False)
+    clock = ScalarMappable(Normalize(0.0, scene.end), TIME_COLOURS)
+    world = axes_at(
+        layout.world, **{} if is_flat else {"projection": "3d", "computed_zorder": False}
+    )
+    draw_world(world, scene, clock, is_still)
+    timeline = None
+    if scene.rows:
+        timeline = axes_at(layout.timeline)
+        draw_timeline(timeline, scene.rows, scene.colours, robot_colours(scene.scenario), scene.end)
+    if scene.rows or scene.scenario.moving_obstacles:
+        left, _, width, _ = layout.timeline
+        place = axes_at((left, _AXIS, width, _SCALE))
+        scale = figure.colorbar(clock, place, orientation="horizontal", label="time (s)")
+        scale.outline.set_visible(False)
 
-    title, detail = _caption(plan, int(width * _LETTERS_PER_INCH))
-    x, height = left / layout.size[0], layout.size[1]
-    figure.text(x, 1 - _EDGE / height, title, va="top", size=15, weight="bold")
-    figure.text(x, 1 - 2 * _EDGE / height, literal(detail), va="top", color=MUTED)
-    return figure
+    letters = int(layout.caption[1] * _LETTERS_PER_INCH)
+    lines = [scene.detail]
+    if len(scene.detail) > letters:
+        lines = textwrap.wrap(scene.detail, letters, max_lines=3, placeholder=" …")
+    x, height = layout.caption[0] / layout.size[0], layout.size[1]
+    figure.text(x, 1 - _EDGE / height, literal(scene.title), va="top", size=15, weight="bold")
+    figure.text(x, 1 - 2 * _EDGE / height, literal("\n".join(lines), 600), va="top", color=MUTED)
+    return figure, world, timeline
 
 
 def _layout(shape: float, rows: list[Row]) -> _Layout:
-    """A tall world stands beside a short timeline. `shape` is its height over its width."""
-    floor = _AXIS + 2 * _SCALE
+    """The timeline stands under a wide world, or beside a tall one or if it is long itself.
+
+    `shape` is the world's height over its width.
+    """
+    floor, longest = _AXIS + 2 * _SCALE, max((len(row.label) for row in rows), default=0)
+    if len(rows) > ROOMY_ROWS:
+        bars = max(_THIN_ROW * min(len(rows), LABELLED_ROWS), _SIDE - 2 * _SCALE)
+        height = bars + 2 * _SCALE
+        width = float(np.clip(height / shape, _LOWEST_WORLD, max(1.25 * _WIDTH, height)))
+        left = _MARGIN + width + _EDGE + min(longest, LONGEST_SIDE_LABEL) / _SMALL_LETTERS_PER_INCH
+        return _Layout(
+            (left + _BARS + _EDGE, _AXIS + height + _TITLE + _EDGE),
+            (_MARGIN, _AXIS, width, height),
+            (left, floor, _BARS, bars),
+            (_MARGIN, left + _BARS - _MARGIN),
+        )
     room = _SIDE - _TITLE - 2 * _SCALE
-    fits = all(len(row.label) < _SIDE * _LETTERS_PER_INCH for row in rows)
-    if shape > _TALL and fits and _ROW * len(rows) <= room:
+    if shape > _TALL and 0 < longest < _SIDE * _LETTERS_PER_INCH and _ROW * len(rows) <= room:
         left = _MARGIN + _SIDE + _AXIS
         return _Layout(
             (left + _SIDE + _EDGE, _AXIS + _SIDE + _EDGE),
             (_MARGIN, _AXIS, _SIDE, _SIDE),
             (left, floor, _SIDE, min(2 * _ROW * len(rows), room)),
+            (left, _SIDE),
         )
-    world, timeline = min(max(_WIDTH * shape, _LOWEST_WORLD), _SIDE), _ROW * len(rows)
-    bottom = floor + timeline + _AXIS
+    world = min(max(_WIDTH * shape, _LOWEST_WORLD), _SIDE if rows else _WIDTH)
+    bottom = floor + _ROW * len(rows) + _AXIS
     return _Layout(
-        (_MARGIN + _WIDTH + _EDGE, bottom + world + _TITLE + _EDGE),
+        (_MARGIN + _WIDTH + _EDGE, bottom + world + _TITLE + _EDGE / 2),
         (_MARGIN, bottom, _WIDTH, world),
-        (_MARGIN, floor, _WIDTH, timeline),
+        (_MARGIN, floor, _WIDTH, _ROW * len(rows)),
+        (_MARGIN, _WIDTH),
     )
-
-
-def _caption(plan: Plan, letters: int) -> tuple[str, str]:
-    if plan.trajectory is None:
-        lines = textwrap.wrap(plan.message, letters, max_lines=3, placeholder=" …")
-        return str(plan.status).replace("_", " ").capitalize(), "\n".join(lines)
-    figures = (
-        ("length {:.4g} m", plan.length),
-        ("robustness {:.3g}", plan.robustness),
-        ("clearance {:.3g} m", plan.clearance),
-    )
-    known = [text.format(value) for text, value in figures if value not in (None, float("inf"))]
-    return "Certified plan", "   ·   ".join(known)

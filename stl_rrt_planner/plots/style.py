@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from itertools import cycle
 from typing import Any
 
 from matplotlib.colors import LinearSegmentedColormap
 
 from ..scenario.problem import Scenario
-from ..stl.formula import Region, walk
 
 INK, MUTED, FAINT, FLOOR, WALL, TREE = (
     *("#1f2937", "#6b7280", "#d1d5db"),
     *("#f8fafc", "#475569", "#94a3b8"),
 )
+RULE, FAULT, TUBE, TUBE_RIM = "#e5e7eb", "#dc2626", "#bae6fd", "#0284c7"
 # Lightness rises with time, so the order survives in grey, but stops short of the floor's.
 TIME_COLOURS = LinearSegmentedColormap.from_list(
     "time", ["#1e1b7b", "#7e22ce", "#db2777", "#f97316", "#fbbf24"]
 )
 _REGION_COLOURS = (
     *("#0d9488", "#2563eb", "#65a30d", "#b45309"),
-    *("#0891b2", "#be123c", "#4f46e5", "#15803d"),
+    *("#0891b2", "#a21caf", "#4f46e5", "#15803d"),
 )
+_ROBOT_COLOURS = (
+    *("#2563eb", "#ea580c", "#16a34a", "#9333ea", "#db2777"),
+    *("#0891b2", "#ca8a04", "#7c2d12", "#4d7c0f", "#1e3a8a"),
+)
+_MOST_LISTED = 4
 
 STYLE: dict[str, Any] = {
     "font.size": 9,
@@ -34,17 +40,25 @@ STYLE: dict[str, Any] = {
     "ytick.color": FAINT,
     "xtick.labelcolor": MUTED,
     "ytick.labelcolor": MUTED,
-    "grid.color": "#e5e7eb",
-    "savefig.dpi": 150,
+    "grid.color": RULE,
     "savefig.bbox": "tight",
     "savefig.pad_inches": 0.25,
 }
 
 
-def region_colours(scenario: Scenario) -> dict[str, str]:
-    """A colour for each region that the task names."""
-    named = {part.name for part in walk(scenario.formula) if isinstance(part, Region)}
-    return dict(zip((name for name in scenario.regions if name in named), cycle(_REGION_COLOURS)))
+def region_colours(scenario: Scenario, named: Collection[str]) -> dict[str, str]:
+    """A colour for each of these regions. In a fleet the colours are kept for the robots."""
+    colours = (MUTED,) if scenario.robots else _REGION_COLOURS
+    return dict(zip((name for name in scenario.regions if name in named), cycle(colours)))
+
+
+def robot_colours(scenario: Scenario) -> dict[str, str]:
+    return dict(zip(scenario.robots, cycle(_ROBOT_COLOURS)))
+
+
+def listed(numbers: Sequence[object]) -> str:
+    """The numbers of some stops; of a patrol's, the first few."""
+    return ", ".join(map(str, numbers[:_MOST_LISTED])) + ", …" * (len(numbers) > _MOST_LISTED)
 
 
 def literal(text: str, most: int = 300) -> str:

@@ -1,17 +1,21 @@
-"""The timeline: each term's window, and the times at which the plan serves it."""
+"""The timeline: each term's window, and the times at which it is served or fails."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from math import ceil
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
 
-from ..result import Plan, ScheduleEntry
-from ..scenario.problem import Scenario
+from ..result import ScheduleEntry
 from ..stl.formula import (
     Always,
     And,
+    Constant,
     Eventually,
     Formula,
     Or,
@@ -22,71 +26,126 @@ from ..stl.formula import (
     terms,
     walk,
 )
-from .style import MUTED, literal
+from .style import FAULT, INK, MUTED, RULE, listed, literal
 
-_MOST_ROWS = 14
-_LONGEST_LABEL = 110
+# Up to this many rows have their term above their bar. More have it to the left, and smaller.
+ROOMY_ROWS = 10
+# With more rows than this every bar is still drawn, but only some are labelled.
+LABELLED_ROWS = 120
+_LONGEST_LABEL, LONGEST_SIDE_LABEL = 110, 48
 # A visit shorter than this share of the timeline would be a sliver, so it is drawn as a dot.
 _INSTANT = 0.006
 
 
+class Span(NamedTuple):
+    start: float
+    end: float
+    condition: str = ""
+
+
 @dataclass(frozen=True)
 class Row:
-    """A term, or a note in place of the terms that do not fit."""
+    """A term of a `robot`, when it is `met` and when it `fails`, and the numbers of its stops."""
 
-    label: str
-    term: Formula | None = None
-    entries: Sequence[ScheduleEntry] = ()
+    term: Formula
+    robot: str = ""
+    met: Sequence[Span] = ()
+    fails: Sequence[Span] = ()
+    numbers: Sequence[int] = ()
+
+    @property
+    def label(self) -> str:
+        numbers = f"{listed(self.numbers)}   " * bool(self.numbers)
+        return numbers + f"{self.robot}: " * bool(self.robot) + str(self.term)
+
+    @property
+    def window(self) -> tuple[float, float]:
+        term = normal_form(self.term)
+        if isinstance(term, Eventually | Always | Until):
+            return term.window.start, term.window.end
+        return 0.0, 0.0
+
+    @property
+    def stops(self) -> list[Span]:
+        """The spans that the robot has to come to: not those of the start, or of a keep-out."""
+        return [span for span in self.met if span.start > 0 and not span.condition.startswith("!")]
 
 
-def timeline_rows(scenario: Scenario, plan: Plan) -> list[Row]:
+def timeline_rows(
+    formula: Formula, schedule: Iterable[ScheduleEntry], robot: str = ""
+) -> list[Row]:
     """A row for each term of the branches that the plan took, or of all if there is no plan."""
-    served: dict[str, list[ScheduleEntry]] = {}
-    for entry in plan.schedule:
-        served.setdefault(entry.term, []).append(entry)
-    rows = list({row.label: row for row in _rows(scenario.formula, served)}.values())
-    if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS - 1 :] = [Row(f"and {len(rows) - _MOST_ROWS + 1} more terms")]
-    return rows
+    served: dict[str, list[Span]] = {}
+    for entry in schedule:
+        served.setdefault(entry.term, []).append(Span(entry.start, entry.end, entry.condition))
+    rows = {row.term: row for row in _rows(formula, served, robot)}
+    return [row for row in rows.values() if not (robot and isinstance(row.term, Constant))]
 
 
-def _rows(formula: Formula, served: Mapping[str, list[ScheduleEntry]]) -> list[Row]:
-    entries = served.get(str(formula)) or served.get(str(normal_form(formula)), [])
-    if isinstance(formula, And) and not entries:
-        return [row for term in terms(formula) for row in _rows(term, served)]
-    if isinstance(formula, Or) and not entries:
-        branches = [_rows(branch, served) for branch in formula.operands]
+def in_order_of_time(rows: list[Row]) -> list[Row]:
+    """By the first stop, or else by when the term is first served or its window opens."""
+
+    def moment(row: Row) -> tuple[float, float]:
+        first = min((span.start for span in row.stops or row.met), default=row.window[0])
+        return first, row.window[1]
+
+    return sorted(rows, key=moment)
+
+
+def _rows(formula: Formula, served: Mapping[str, list[Span]], robot: str) -> list[Row]:
+    spans = served.get(str(formula)) or served.get(str(normal_form(formula)), [])
+    if isinstance(formula, And) and not spans:
+        return [row for term in terms(formula) for row in _rows(term, served, robot)]
+    if isinstance(formula, Or) and not spans:
+        branches = [_rows(branch, served, robot) for branch in formula.operands]
         if served:
-            return max(branches, key=lambda rows: sum(bool(row.entries) for row in rows))
+            return max(branches, key=lambda rows: sum(bool(row.met) for row in rows))
         return [row for rows in branches for row in rows]
-    return [Row(str(formula), formula, entries)]
+    return [Row(formula, robot, spans)]
 
 
-def draw_timeline(axes: Axes, rows: list[Row], colours: Mapping[str, str], end: float) -> None:
-    """Draw each term's own window, more faintly the time that it looks beyond, and its visits."""
-    axes.set(xlim=(0, end), ylim=(len(rows), 0))
+def draw_timeline(
+    axes: Axes, rows: list[Row], regions: Mapping[str, str], robots: Mapping[str, str], end: float
+) -> None:
+    """Draw each term's own window, more faintly the time that it looks beyond, and its spans.
+
+    A row has the colour of its robot in a fleet, or else of its region.
+    """
+    axes.set(xlim=(0, end), ylim=(max(len(rows), 1), 0))
     axes.set_axis_off()
+    is_roomy = len(rows) <= ROOMY_ROWS
+    middle, height = (0.67, 0.34) if is_roomy else (0.5, 0.72)
+    bars, fills, dots = [], [], []
     for index, row in enumerate(rows):
-        axes.text(0, index + 0.4, literal(row.label, _LONGEST_LABEL), size=8.5)
-        if row.term is None:
-            continue
-        level = index + 0.67
-        names = [part.name for part in walk(row.term) if isinstance(part, Region)]
-        colour = colours[names[0]] if len(set(names)) == 1 else MUTED
-        axes.plot([0, end], [level, level], color="#e5e7eb", linewidth=0.8, zorder=0)
-        opens, closes = _window(row.term)
+        level = index + middle
+        names = {part.name for part in walk(row.term) if isinstance(part, Region)}
+        colour = robots.get(row.robot) or (regions[names.pop()] if len(names) == 1 else MUTED)
+        opens, closes = row.window
         for start, stop, alpha in (opens, closes, 0.28), (closes, horizon(row.term), 0.11):
-            axes.barh(level, stop - start, 0.34, start, color=colour, alpha=alpha, linewidth=0)
-        for condition in dict.fromkeys(entry.condition for entry in row.entries):
-            spans = [(e.start, e.end - e.start) for e in row.entries if e.condition == condition]
-            shade = colours.get(condition, colour)
-            axes.broken_barh(spans, (level - 0.08, 0.16), color=shade, linewidth=0)
-            dots = [start + length / 2 for start, length in spans if length < _INSTANT * end]
-            axes.scatter(dots, [level] * len(dots), 34, shade, edgecolors="white", clip_on=False)
+            bars.append(_bar(start, stop, level, height))
+            fills.append(to_rgba(colour, alpha))
+        shades = [colour if row.robot else regions.get(span.condition, colour) for span in row.met]
+        shades += [FAULT] * len(row.fails)
+        for span, shade in zip((*row.met, *row.fails), shades, strict=True):
+            bars.append(_bar(span.start, span.end, level, height / 2))
+            fills.append(to_rgba(shade))
+            if span.end - span.start < _INSTANT * end:
+                dots.append(((span.start + span.end) / 2, level, shade))
+        ink = FAULT if row.fails else INK
+        if is_roomy:
+            axes.text(0, index + 0.4, literal(row.label, _LONGEST_LABEL), size=8.5, color=ink)
+        elif row.fails or index % ceil(len(rows) / LABELLED_ROWS) == 0:
+            label = literal(row.label, LONGEST_SIDE_LABEL)
+            axes.text(-0.015 * end, level, label, size=7, color=ink, ha="right", va="center")
+    levels = [index + middle for index in range(len(rows))]
+    axes.hlines(levels, 0, end, color=RULE, linewidth=0.8 if is_roomy else 0.4, zorder=0)
+    axes.add_collection(PolyCollection(bars, facecolors=fills, linewidths=0), autolim=False)
+    if dots:
+        times, heights, colours = zip(*dots, strict=True)
+        size, rim = (34, 1.0) if is_roomy else (16, 0.4)
+        axes.scatter(times, heights, size, colours, edgecolors="white", lw=rim, clip_on=False)
 
 
-def _window(term: Formula) -> tuple[float, float]:
-    term = normal_form(term)
-    if isinstance(term, Eventually | Always | Until):
-        return term.window.start, term.window.end
-    return 0.0, 0.0
+def _bar(start: float, stop: float, level: float, height: float) -> list[tuple[float, float]]:
+    low, high = level - height / 2, level + height / 2
+    return [(start, low), (stop, low), (stop, high), (start, high)]

@@ -1,35 +1,38 @@
-"""The world in two or three dimensions, with the tree and the path."""
+"""The world in two or three dimensions, and the part of it that a picture shows."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgb, to_rgba
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
-from scipy.spatial import ConvexHull
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..geometry.grid import OccupancyGrid
-from ..geometry.shapes import Ball, Shape
-from ..result import Plan
+from ..geometry.outline import convex_pieces
+from ..geometry.shapes import Ball
 from ..scenario.problem import Scenario
-from .style import FAINT, FLOOR, INK, MUTED, TREE, WALL, literal
+from .labels import Label, place_labels
+from .motions import draw_motions
+from .scene import Scene
+from .shapes import boundary, surface
+from .style import FAINT, FAULT, FLOOR, INK, MUTED, TREE, TUBE_RIM, WALL, listed, literal
 
-_PATH_SAMPLES = 1500
-_MOST_TREE_EDGES = 20_000
 _MOST_MAP_PIXELS = 2000
-_MOST_LABELS, _LONGEST_LABEL = 60, 30
+_LONGEST_NAME = 30
 # A corridor longer than this many times its width would be a hairline if drawn to scale.
 _MOST_SLENDER = 25
+# The view is cropped to the action if that leaves less than this share of its area, or if there
+# are many stops. It keeps a rim and a shortest side, both as shares of the longest side.
+_WORTH_CROPPING, _RIM, _SHORTEST_SIDE = 0.5, 0.07, 0.5
+# Regions that no task names, and a fleet's robots, are labelled only if there are this few.
+_FEW = 20
 _LIGHT = np.array([0.3, -0.5, 0.81])
-_HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
 def view_bounds(scenario: Scenario) -> tuple[Array, Array]:
@@ -37,7 +40,7 @@ def view_bounds(scenario: Scenario) -> tuple[Array, Array]:
     (low, high), grid = scenario.workspace.bounds, scenario.grid
     if grid is None or grid.blocked.all():
         return low, high
-    if grid.extent.depth(_outline(scenario.workspace)).min() < -grid.resolution:
+    if grid.extent.depth(boundary(scenario.workspace)).min() < -grid.resolution:
         return low, high
     columns, rows = (np.flatnonzero(~grid.blocked.all(axis))[[0, -1]] for axis in (0, 1))
     corners = np.array([(column, row) for column in columns for row in rows])
@@ -47,66 +50,104 @@ def view_bounds(scenario: Scenario) -> tuple[Array, Array]:
     return np.maximum(low, points.min(axis=0) - rim), np.minimum(high, points.max(axis=0) + rim)
 
 
-def draw_plane(
-    axes: Axes, scenario: Scenario, plan: Plan, colours: Mapping[str, str], clock: ScalarMappable
-) -> None:
-    floor = [_outline(scenario.workspace)]
-    axes.add_collection(PolyCollection(floor, facecolors=FLOOR, edgecolors=FAINT, zorder=0))
-    if scenario.grid is not None:
-        _draw_map(axes, scenario.grid)
-    walls = [_outline(shape) for shape in scenario.obstacles]
+def scene_bounds(scene: Scene) -> tuple[Array, Array]:
+    """The world's view, widened to hold every path, and cropped if the action is a small part."""
+    low, high = view_bounds(scene.scenario)
+    if not scene.motions:
+        return low, high
+    paths = np.vstack([motion.points for motion in scene.motions])
+    low, high = np.minimum(low, paths.min(axis=0)), np.maximum(high, paths.max(axis=0))
+    if not scene.rows or len(paths) == len(scene.motions):
+        return low, high
+    # The regions that were visited show. So do all that a check names: it may have missed them.
+    names = {stop.region for stop in scene.stops if stop.region} if scene.stops else scene.colours
+    regions = (np.clip(scene.scenario.regions[name].bounds, low, high) for name in names)
+    points = np.vstack([paths.min(axis=0), paths.max(axis=0), *regions])
+    least, most = points.min(axis=0), points.max(axis=0)
+    longest = (most - least).max()
+    half = np.maximum(most - least, _SHORTEST_SIDE * longest) / 2 + _RIM * longest
+    half = np.minimum(half + 2 * max(motion.radius for motion in scene.motions), (high - low) / 2)
+    is_worth_it = np.prod(2 * half / (high - low)) <= _WORTH_CROPPING or len(scene.stops) > _FEW
+    if not longest or not is_worth_it:
+        return low, high
+    middle = np.clip((least + most) / 2, low + half, high - half)
+    return middle - half, middle + half
+
+
+def draw_world(axes: Any, scene: Scene, clock: ScalarMappable, is_still: bool) -> None:
+    low, high = scene_bounds(scene)
+    draw_motions(axes, scene, clock, is_still)
+    (_draw_plane if len(low) == 2 else _draw_space)(axes, scene, low, high)
+    system = scene.scenario.system
+    for axis, index in zip("xyz", system.position, strict=False):
+        axes.set(**{f"{axis}label": f"{literal(system.state_names[index], _LONGEST_NAME)} (m)"})
+    paths = [motion.points for motion in scene.motions]
+    place_labels(axes, _labels(scene, low, high, is_still), paths)
+
+
+def _draw_plane(axes: Axes, scene: Scene, low: Array, high: Array) -> None:
+    scenario = scene.scenario
+    floor = [boundary(scenario.workspace)]
+    rim = MUTED if scenario.pockets else FAINT
+    axes.add_collection(PolyCollection(floor, facecolors=FLOOR, edgecolors=rim, zorder=0))
+    if (grid := scenario.grid) is not None:
+        if scene.unknown is not None:
+            _draw_cells(axes, grid, scene.unknown, FAINT)
+        known = grid.blocked if scene.unknown is None else grid.blocked & ~scene.unknown
+        _draw_cells(axes, grid, known, WALL)
+    walls = [boundary(shape) for shape in scenario.obstacles]
     axes.add_collection(PolyCollection(walls, facecolors=WALL, linewidths=0, zorder=3))
-    shades = [colours.get(name, TREE) for name in scenario.regions]
-    regions = [_outline(shape) for shape in scenario.regions.values()]
+    shades = [scene.colours.get(name, TREE) for name in scenario.regions]
+    regions = [boundary(shape) for shape in scenario.regions.values()]
     fills = [to_rgba(shade, 0.18) for shade in shades]
     axes.add_collection(PolyCollection(regions, facecolors=fills, edgecolors=shades, zorder=2))
-    _draw_motion(axes, LineCollection, scenario, plan, clock)
-    low, high = view_bounds(scenario)
-    _draw_labels(axes, scenario, colours, low, high)
     border = 0.01 * (high - low)
     axes.set(xlim=(low[0] - border[0], high[0] + border[0]))
     axes.set(ylim=(low[1] - border[1], high[1] + border[1]))
     axes.set_aspect("equal" if border.max() < _MOST_SLENDER * border.min() else "auto")
     axes.spines[:].set_visible(False)
-    axes.locator_params(steps=[1, 2, 5, 10], nbins=5 if np.abs([low, high]).max() > 1e4 else 8)
-    _name_axes(axes, scenario)
+    ticks = 5 if np.abs([low, high]).max() > 1e4 else 8 if scene.rows else 16
+    axes.locator_params(steps=[1, 2, 5, 10], nbins=ticks)
+    if not scene.rows:
+        # Coordinates are read off this picture, so its grid lies over the walls too.
+        axes.minorticks_on()
+        axes.set_axisbelow(False)
+        axes.grid(which="major", color=TUBE_RIM, alpha=0.35, linewidth=0.6)
+        axes.grid(which="minor", color=TUBE_RIM, alpha=0.1, linewidth=0.6)
+        for axis in axes.xaxis, axes.yaxis:
+            axis.set_zorder(3.5)
 
 
-def draw_space(
-    axes: Any, scenario: Scenario, plan: Plan, colours: Mapping[str, str], clock: ScalarMappable
-) -> None:
+def _draw_space(axes: Any, scene: Scene, low: Array, high: Array) -> None:
+    scenario = scene.scenario
     if scenario.obstacles:
-        triangles, normals = map(np.vstack, zip(*map(_surface, scenario.obstacles), strict=True))
+        triangles, normals = map(np.vstack, zip(*map(surface, scenario.obstacles), strict=True))
         lit = np.outer(1.3 + 0.45 * normals @ _LIGHT, to_rgb(WALL))
         walls = Poly3DCollection(triangles, facecolors=lit, alpha=0.55, linewidths=0, zorder=3)
         axes.add_collection(walls)
     for name, shape in scenario.regions.items():
-        shade = colours.get(name, TREE)
-        faces = _surface(shape)[0]
+        shade = scene.colours.get(name, TREE)
+        faces = surface(shape)[0]
         axes.add_collection(Poly3DCollection(faces, facecolors=shade, alpha=0.09, linewidths=0))
         if not isinstance(shape, Ball):
             axes.add_collection(Line3DCollection(shape.edges(), colors=shade, linewidths=0.7))
-    _draw_motion(axes, Line3DCollection, scenario, plan, clock)
-    low, high = view_bounds(scenario)
-    _draw_labels(axes, scenario, colours, low, high)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     axes.set_box_aspect(np.maximum(high - low, (high - low).max() / _MOST_SLENDER))
     axes.view_init(elev=24, azim=-58)
     for axis in axes.xaxis, axes.yaxis, axes.zaxis:
         axis.set_pane_color(to_rgba(FLOOR))
     axes.locator_params(nbins=5)
-    _name_axes(axes, scenario)
 
 
-def _draw_map(axes: Axes, grid: OccupancyGrid) -> None:
-    # A pixel is blocked if any of its cells is, so that thin walls stay in a large map.
-    cells, step = grid.blocked, -(-max(grid.blocked.shape) // _MOST_MAP_PIXELS)
+def _draw_cells(axes: Axes, grid: OccupancyGrid, cells: Mask, colour: str) -> None:
+    # A pixel is drawn if any of its cells is, so that thin walls stay in a large map.
+    step = -(-max(cells.shape) // _MOST_MAP_PIXELS)
     for axis in 0, 1:
         cells = np.logical_or.reduceat(cells, np.arange(0, cells.shape[axis], step), axis)
     height, width = grid.resolution * step * np.array(cells.shape)
     axes.imshow(
         cells.astype(np.float32),
-        LinearSegmentedColormap.from_list("map", [to_rgba(WALL, 0), to_rgba(WALL)]),
+        LinearSegmentedColormap.from_list("map", [to_rgba(colour, 0), to_rgba(colour)]),
         vmin=0,
         vmax=1,
         origin="lower",
@@ -116,76 +157,27 @@ def _draw_map(axes: Axes, grid: OccupancyGrid) -> None:
     )
 
 
-def _draw_motion(
-    axes: Any, lines: Any, scenario: Scenario, plan: Plan, clock: ScalarMappable
-) -> None:
-    system = scenario.system
-    if plan.tree is not None and len(plan.tree):
-        edges = plan.tree[:_MOST_TREE_EDGES]
-        axes.add_collection(lines(edges, colors=TREE, linewidths=0.45, alpha=0.55, zorder=1))
-    if plan.trajectory is not None:
-        knots = plan.trajectory.times
-        times = np.union1d(knots, np.linspace(0, knots[-1], _PATH_SAMPLES))
-        points = system.positions(plan.trajectory.states_at(system, times))
-        axes.plot(*points.T, color="white", linewidth=4.6, solid_capstyle="round", zorder=4)
-        pieces = np.stack([points[:-1], points[1:]], axis=1)
-        shades = clock.to_rgba((times[:-1] + times[1:]) / 2)
-        axes.add_collection(
-            lines(pieces, colors=shades, linewidths=2.6, capstyle="round", zorder=5)
-        )
-        arrivals = np.unique([entry.start for entry in plan.schedule if entry.start > 0])
-        if len(arrivals):
-            stops = system.positions(plan.trajectory.states_at(system, arrivals))
-            for stop, shade in zip(stops, clock.to_rgba(arrivals), strict=True):
-                axes.plot(*stop[:, None], "o", color=shade, mec="white", markersize=7.5, zorder=6)
-    start = system.positions(scenario.start)
-    axes.plot(*start[:, None], "o", color="white", mec=INK, mew=1.8, markersize=8, zorder=7)
-
-
-def _draw_labels(
-    axes: Any, scenario: Scenario, colours: Mapping[str, str], low: Array, high: Array
-) -> None:
-    """Name each region above it, since the path runs through it, unless the view has no room."""
-    for name in sorted(scenario.regions, key=lambda name: name not in colours)[:_MOST_LABELS]:
-        least, most = np.clip(scenario.regions[name].bounds, low, high)
-        spot = np.append((least + most)[:-1] / 2, most[-1])
-        inside = high[-1] - most[-1] < 0.03 * (high - low)[-1]
-        spot[-1] += (-0.012 if inside else 0.005) * (high - low)[-1]
-        axes.text(
-            *spot,
-            literal(name, _LONGEST_LABEL),
-            color=colours.get(name, MUTED),
-            weight="bold",
-            ha="center",
-            va="top" if inside else "bottom",
-            path_effects=_HALO,
-            zorder=8,
-        )
-
-
-def _name_axes(axes: Axes, scenario: Scenario) -> None:
-    system = scenario.system
-    for axis, index in zip("xyz", system.position, strict=False):
-        axes.set(**{f"{axis}label": f"{literal(system.state_names[index], _LONGEST_LABEL)} (m)"})
-
-
-def _outline(shape: Shape) -> Array:
-    """A plane shape's boundary, in order."""
-    if isinstance(shape, Ball):
-        angles = np.linspace(0, 2 * np.pi, 96, endpoint=False)
-        return shape.center + shape.radius * np.column_stack([np.cos(angles), np.sin(angles)])
-    spokes = shape.vertices - shape.vertices.mean(axis=0)
-    return shape.vertices[np.argsort(np.arctan2(spokes[:, 1], spokes[:, 0]))]
-
-
-def _surface(shape: Shape) -> tuple[Array, Array]:
-    """A solid's boundary as triangles, and their outward normals."""
-    if isinstance(shape, Ball):
-        heights = np.linspace(-1, 1, 200)
-        angles, rings = np.pi * (3 - np.sqrt(5)) * np.arange(200), np.sqrt(1 - heights**2)
-        spiral = np.column_stack([rings * np.cos(angles), rings * np.sin(angles), heights])
-        points = shape.center + shape.radius * spiral
-    else:
-        points = shape.vertices
-    hull = ConvexHull(points - points.mean(axis=0), qhull_options="QJ")
-    return points[hull.simplices], hull.equations[:, :3]
+def _labels(scene: Scene, low: Array, high: Array, is_still: bool) -> list[Label]:
+    """The faults, the regions with the numbers of their stops, other stops, and robots' names."""
+    labels = [Label(fault.text, fault.point, fault.point, FAULT) for fault in scene.faults[:_FEW]]
+    numbers: dict[str | None, list[str]] = {}
+    for stop in scene.stops:
+        numbers.setdefault(stop.region, []).append(stop.text)
+    regions = scene.scenario.regions
+    is_crowded = len(scene.motions) > _FEW
+    for name in sorted(regions, key=lambda name: (name not in numbers, name not in scene.colours)):
+        # An outline's bounding box may be mostly outside it.
+        pieces = (piece.bounds for piece in convex_pieces(regions[name]))
+        least, most = max(pieces, key=lambda box: np.prod(box[1] - box[0]))
+        is_wanted = (name in scene.colours and not is_crowded) or len(regions) <= _FEW
+        if is_wanted and (least < high).all() and (most > low).all():
+            text = f"{listed(numbers.get(name, []))} {name[:_LONGEST_NAME]}".strip()
+            least, most = np.clip((least, most), low, high)
+            labels.append(Label(text, least, most, scene.colours.get(name, MUTED)))
+    named = {stop.text for stop in scene.stops if stop.region}
+    others = {stop.text: stop.point for stop in scene.stops if stop.text not in named}
+    labels += [Label(text, point, point, INK) for text, point in others.items()]
+    for motion in scene.motions if is_still else ():
+        if motion.name:
+            labels.append(Label(motion.name, motion.points[0], motion.points[0], motion.colour))
+    return labels

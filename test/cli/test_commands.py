@@ -7,7 +7,9 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from stl_rrt_planner import planner
 from stl_rrt_planner.cli.main import main
@@ -70,7 +72,7 @@ def test_a_seed_and_an_iteration_budget_repeat_a_result():
         (["my task.yaml", "--time-limit", "-1"], 2, "invalid_input", "time_limit"),
         (["my task.yaml", "--seed", "-1"], 2, "invalid_input", "seed"),
         (["my task.yaml", "--encoding", "invarient"], 2, "invalid_input", "'invariant'"),
-        (["my task.yaml", "--plot", "plan.gif"], 2, "invalid_input", ".png"),
+        (["my task.yaml", "--plot", "plan.bmp"], 2, "invalid_input", ".png"),
     ],
 )
 def test_a_failure_is_written_too(capsys, arguments, exit_status, status, message):
@@ -158,6 +160,70 @@ def test_on_a_terminal_progress_shows_and_heavy_libraries_stay_out():
     os.close(terminal)
     assert b"searching" in shown and b"best length so far" in shown
     assert done.stdout.startswith(b"success") and done.stdout.endswith(b"loaded:\n")
+
+
+def test_the_motion_as_a_table_is_the_plan_and_passes_its_check(capsys):
+    options = "my task.yaml", "--seed", "5", "--max-iterations", "60"
+    plan = planned(*options)[1]
+    assert main(["plan", *options, "--output", "plan.csv"]) == 0
+    assert "  slack  " in capsys.readouterr().out
+    rows = np.genfromtxt("plan.csv", delimiter=",", names=True)
+    assert rows.dtype.names == ("time", "x", "y", "input1", "input2")
+    assert np.diff(rows["time"]).max() < 0.051
+    assert np.allclose(
+        rows["x"], np.interp(rows["time"], plan["times"], np.array(plan["states"])[:, 0])
+    )
+    assert np.allclose(np.diff(rows["y"]), rows["input2"][:-1] * np.diff(rows["time"]), atol=1e-5)
+    assert main(["check", "my task.yaml", "plan.csv", "--plot", "check.svg"]) == 0
+    assert "position from x, y\n  duration    40 s" in capsys.readouterr().out
+    assert "Check passed" in Path("check.svg").read_text(encoding="utf-8")
+    assert main(["plan", "gone.yaml", "--output", "plan.csv"]) == 2
+    assert Path("plan.csv").read_text() == "time\n"
+
+
+def test_a_warning_is_shown_once_and_saved(capsys):
+    plan = planned("my task.yaml", "--task", "F[0,40] x > 2 y > 1", *QUICK)[1]
+    assert [f"warning: {each}\n" for each in plan["warnings"]] == [capsys.readouterr().err]
+
+
+def test_a_fleet_is_planned_checked_and_drawn(capsys):
+    robots = "robots: {a: {start: [1, 1]}, b: {start: [1, 3], task: 'F[0,20] y >= 8'}}"
+    fleet = WORLD.replace("start: [1, 1]", robots) + "robot_radius: 0.2\ntask: F[0,40] café"
+    Path("fleet.yaml").write_text(fleet, encoding="utf-8")
+    assert planned("fleet.yaml", *QUICK)[0] == 0
+    assert "  robots      a " in capsys.readouterr().out
+    assert main(["check", "fleet.yaml", "plan.json"]) == 0
+    late = ["--task", "F[0,1] café", "--plot", "check.png"]
+    assert main(["check", "fleet.yaml", "plan.json", *late]) == 1
+    assert main(["check", "my task.yaml", "plan.json"]) == 2
+    assert main(["plan", "fleet.yaml", *QUICK, "--output", "plan.csv"]) == 0
+    assert Path("plan.csv").read_text().startswith("time,a/x,a/y,a/input1,a/input2,b/x")
+
+
+def test_show_draws_a_map_or_an_unfinished_scenario_but_never_over_the_map(capsys):
+    Image.fromarray(np.array([[0, 205, 254, 254]], np.uint8)).save("map.png")
+    keys = "resolution: 2\norigin: [-1, 5, 0]\noccupied_thresh: 0.65\nfree_thresh: 0.196"
+    Path("map.yaml").write_text(f"image: map.png\n{keys}")
+    Path("draft.yaml").write_text(
+        WORLD.split("\n")[0] + "\nmap: map.yaml\nstart: [0, 6]\ntask: a &"
+    )
+    for name in "map.yaml", "draft.yaml":
+        assert main(["show", name, "--plot", "world.svg"]) == 0
+        printed = capsys.readouterr()
+        assert (
+            "x from -1 to 7, y from 5 to 7" in printed.out
+            and "x (m)" in Path("world.svg").read_text()
+        )
+        assert ("warning: draft.yaml:3: start" in printed.err) == (name == "draft.yaml")
+        assert main(["show", name, "--plot", "map.png"]) == 2
+        assert "would overwrite" in capsys.readouterr().err
+    assert Image.open("map.png").size == (4, 1)
+
+
+def test_a_recording_may_come_through_a_pipe():
+    command = [sys.executable, "-m", "stl_rrt_planner.cli", "check", "my task.yaml", "/dev/stdin"]
+    rows = b"t,x,y\n0,1,1\n9,4,7\n10,5,7\n20.5,8,1"
+    assert subprocess.check_output(command, input=rows, env=ENVIRONMENT).startswith(b"pass")
 
 
 def test_the_version_is_the_packages():

@@ -65,7 +65,7 @@ def test_the_tables_of_the_language():
 
 def test_the_table_of_shapes():
     shapes = [text for _, texts in table("files", "Shape") for text in texts]
-    assert [read_shape(yaml.safe_load(text), None, "").dimension for text in shapes] == [2] * 5
+    assert [read_shape(yaml.safe_load(text), None, "").dimension for text in shapes] == [2] * 6
 
 
 def test_every_key_of_the_plan_file_is_listed(tmp_path):

@@ -6,8 +6,11 @@ import pytest
 from PIL import Image
 
 from stl_rrt_planner.errors import InvalidInputError
-from stl_rrt_planner.files.maps import grid_from_occupancy, load_map
+from stl_rrt_planner.files.keep_out import with_keep_out
+from stl_rrt_planner.files.maps import grid_from_occupancy, load_map, load_mask
 from stl_rrt_planner.files.scenario_file import load_scenario
+from stl_rrt_planner.geometry.grid import OccupancyGrid
+from stl_rrt_planner.warning import collected_warnings
 
 # Occupied, unknown and free, as map_saver writes them.
 ROW = np.array([[0, 205, 254]], np.uint8)
@@ -145,3 +148,52 @@ def test_damaged_images_are_refused_by_name_or_read(save, kind):
             assert "the map.pgm" in str(error)
             refused += 1
     assert refused > 10
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"map_type": "occupancy", "zones": "[{id: 1}]", "note": ""}, None),
+        ({"modee": "raw"}, "did you mean 'mode'"),
+        ({"image": "/home/gone/the map.pgm"}, "the map.pgm is used instead"),
+        ({"image": r"C:\maps\the map.pgm"}, "the map.pgm is used instead"),
+    ],
+)
+def test_a_map_from_elsewhere_is_read_and_warns_each_time(save, keys, warning):
+    path = save(**keys)
+    for _ in range(2):
+        with collected_warnings() as warnings:
+            assert cells(path) == "##."
+        assert [warning in each for each in warnings] == [True] * bool(warning)
+
+
+def test_a_blocked_start_says_what_blocks_it(save, tmp_path):
+    save(ROW[:, ::-1], "mask.pgm").rename(tmp_path / "mask.yaml")
+    save()
+    for x, hint in (0.25, "clear$"), (0.75, "unknown_cells: free"), (1.25, "keep_out"):
+        (tmp_path / "task.yaml").write_text(f"{SCENARIO}keep_out: mask.yaml\nstart: [{x}, 0.25]")
+        with pytest.raises(InvalidInputError, match=hint):
+            load_scenario(tmp_path / "task.yaml")
+    live = OccupancyGrid(np.zeros((1, 3), bool), 0.5)
+    assert load_scenario(tmp_path / "task.yaml", grid=live).grid.blocked.tolist() == [[0, 0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("mode", "levels"),
+    [("trinary", [0, 150, 254]), ("scale", [0, 150, 254]), ("raw", [100, 99, 255])],
+)
+def test_only_a_masks_occupied_cells_keep_out(save, mode, levels):
+    assert load_mask(save(np.array([levels], np.uint8), mode=mode)).blocked.tolist() == [[1, 0, 0]]
+
+
+def test_a_mask_in_any_pose_blocks_all_that_it_covers_and_little_else():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        yaws = rng.choice([0.0, 0.4], 2)
+        grid = OccupancyGrid(rng.random((30, 40)) < 0.05, 0.1, (-1.0, 0.0), yaws[0])
+        origin, cell = tuple(rng.uniform(-1, 1, 2)), rng.choice([0.03, 0.1, 0.25])
+        mask = OccupancyGrid(rng.random((300, 20)) < 0.05, cell, origin, yaws[1])
+        points = grid.origin + rng.uniform(0, (4, 3), (2000, 2)) @ grid.axes
+        blocked = with_keep_out(grid, mask).covers(points)
+        assert blocked[mask.covers(points) | grid.covers(points)].all()
+        assert (mask.distance(points[blocked & ~grid.covers(points)]) <= 0.15 + cell / 2).all()

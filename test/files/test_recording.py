@@ -1,30 +1,228 @@
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from mutation import mutated
 
+from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.dynamics.models import double_integrator
 from stl_rrt_planner.errors import InvalidInputError
-from stl_rrt_planner.files.recording import parse_recording
-from stl_rrt_planner.files.text import read_text
+from stl_rrt_planner.files.recording import Options, read_table
+from stl_rrt_planner.files.text import open_file
+from stl_rrt_planner.geometry.shapes import Box
+from stl_rrt_planner.scenario.problem import Scenario
+from stl_rrt_planner.warning import collected_warnings
 
 CLEAN = "time,x,y\n0,1,2\n0.5,1.25,-2\n1,1500,0.0001\n"
 ROWS = [[0, 1, 2], [0.5, 1.25, -2], [1, 1500, 0.0001]]
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+ROOM = Scenario(
+    double_integrator(2, 1.0, 1.0),
+    Box.between([0, 0], [10, 10]),
+    np.zeros(4),
+    "G[0,8] !wet",
+    {"wet": Box.between([4, 4], [6, 6])},
+)
+# A drive at (0.7, 0.5) m/s, facing north, so that in its own frame it goes at (0.5, -0.7).
+DRIVE = [(time / 2, 1 + 0.35 * time, 2 + 0.25 * time) for time in range(21)]
+NORTH, EPOCH = "0,0,0.7071067811865476,0.7071067811865476", 1_700_000_000
+COVARIANCE = ",".join(["0.0"] * 36)
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(content):
+def load(tmp_path):
+    def load(content, task=ROOM.task, scenario=ROOM, **options):
         path = tmp_path / "run 1.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        text = read_text(path, 10**8)
-        return np.column_stack(
-            parse_recording(text, str(path), double_integrator(2, 1.0, 1.0))
-        ).tolist()
+        with open_file(path) as file:
+            return read_table(file, replace(scenario, task=task), Options(**options))
+
+    return load
+
+
+@pytest.fixture
+def read(load):
+    def read(*arguments, **options):
+        recording = load(*arguments, **options)
+        return np.column_stack([recording.times, recording.states]).tolist()
 
     return read
+
+
+def table(header, row, drive=DRIVE):
+    """`row` is a format with the position and the time in several forms."""
+    lines = [header] * bool(header)
+    for t, x, y in drive:
+        ticks = {"ms": round(t * 1e3), "us": round(t * 1e6), "ns": round(t * 1e9)}
+        unix = {
+            f"unix_{unit}": EPOCH * 1000**at + n for at, (unit, n) in enumerate(ticks.items(), 1)
+        }
+        split = {
+            "sec": EPOCH + int(t),
+            "nanosec": round(t % 1 * 1e9),
+            "boot_us": 35_000_000 + ticks["us"],
+        }
+        lines.append(
+            row.format(t=t, x=x, y=y, unix=EPOCH + t, mm=1e3 * x, **ticks, **unix, **split)
+        )
+    return "\n".join(lines) + "\n"
+
+
+def fields(prefix, names, mark="."):
+    return ",".join(f"{prefix}{mark}{name}" for name in names)
+
+
+def odometry(prefix, mark):
+    parts = (
+        ("pose.pose.position", "xyz"),
+        ("pose.pose.orientation", "xyzw"),
+        ("twist.twist.linear", "xyz"),
+    )
+    return ",".join(fields(prefix + part, axes) for part, axes in parts).replace(".", mark)
+
+
+ODOMETRY = f"{{x}},{{y}},0,{NORTH},0.5,-0.7,0"
+WITH_VELOCITY = {
+    "ros2 echo": table(
+        "",
+        f"{{sec}},{{nanosec}},map,base_link,{{x}},{{y}},0,{NORTH},{COVARIANCE},0.5,-0.7,0,0,0,0,{COVARIANCE}",
+    ),
+    "rostopic": table(
+        "%time,field.header.seq,field.header.stamp,field.header.frame_id,"
+        + odometry("field.", "."),
+        "{unix_ns},1,{ns},map," + ODOMETRY,
+    ),
+    "bagpy": table(
+        "Time,header.stamp.secs,header.stamp.nsecs,header.frame_id," + odometry("", "."),
+        "{mm},{sec},{nanosec},map," + ODOMETRY,
+    ),
+    "plotjuggler": table(
+        "__time,/battery/voltage,/goal_pose/pose/position/x,/goal_pose/pose/position/y,"
+        + odometry("/odom/", "/"),
+        "{unix},,,," + ODOMETRY + "\n{unix},12.1,9,9,,,,,,,,,,",
+    ),
+    "px4": table("timestamp,x,y,z,vx,vy,vz", "{boot_us},{x},{y},-2,0.7,0.5,0"),
+    "px4 odometry": table(
+        "timestamp,position[0],position[1],position[2],q[0],velocity[0],velocity[1],velocity[2]",
+        "{boot_us},{x},{y},-2,1,0.7,0.5,0",
+    ),
+    "euroc": table(
+        "#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], "
+        "v_RS_R_x [m s^-1], v_RS_R_y [m s^-1]",
+        "{unix_ns},{x},{y},0,1,0.7,0.5",
+    ),
+    "velocity on other rows": table("t,x,y,vx,vy", "{t},{x},{y},,\n{t},,,0.7,0.5"),
+    "no header": table("", "{t},{x},{y},0.7,0.5"),
+}
+TOOLS = WITH_VELOCITY | {
+    "ros2 echo of a pose": "WARNING: topic [/pose] does not appear to be published yet\n"
+    + table("", f"{{sec}},{{nanosec}},map,{{x}},{{y}},0,{NORTH}"),
+    "ros2 echo without a frame": table(
+        "", f"{{sec}},{{nanosec}},,{{x}},{{y}},0,{NORTH},{COVARIANCE}"
+    ),
+    "rostopic in simulation": table("%time,x,y", "{ns},{x},{y}"),
+    "rostopic unstamped": table(
+        "%time,field.header.stamp,field.point.x,field.point.y", "{unix_ns},0,{x},{y}"
+    ),
+    "matlab": table("%time,x,y", "{t},{x},{y}"),
+    "tum": table("# ground truth\n# timestamp tx ty tz qx qy qz qw", "{unix} {x} {y} 0 0 0 0 1"),
+    "tum without a header": table("", "{unix:.18e} {x} {y} 0 0 0 0 1"),
+    "euroc without a header": table("", "{unix_ns},{x},{y},0,1,0,0,0"),
+    "unit in brackets": table("time (ms),x [mm],y", "{ms},{mm},{y}"),
+    "unit in the name": table("TimeUS,x_mm,y_m", "{us},{mm},{y}"),
+    "unit in a row": table("t,pos_x,pos_y\nns,m,m", "{ns},{x},{y}"),
+    "split time": table("stamp_sec,stamp_nanosec,posX,posY", "{sec},{nanosec},{x},{y}"),
+    "unix ms": table("time,x,y", "{unix_ms},{x},{y}"),
+    "unix us": table("time,x,y", "{unix_us},{x},{y}"),
+    "dates": table("time,x,y", "2024-02-29T23:59:{t:06.3f}+01:00,{x},{y}"),
+    "dropouts": table("time,x,y", "{t},{x},{y}\n{t},NaN,NaN"),
+}
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_each_tools_file_is_the_same_drive(read, tool):
+    assert np.allclose(read(TOOLS[tool]), DRIVE, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("tool", WITH_VELOCITY)
+def test_a_velocity_is_in_the_scenarios_frame(read, tool):
+    rows = np.array(read(WITH_VELOCITY[tool], "G[0,8] vx + vy <= 2"))
+    assert np.allclose(rows, [(*row, 0.7, 0.5) for row in DRIVE], rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+def test_a_unit_is_right_or_refused(load, unit):
+    """Whatever the rate, the start and the waits, a drive is never stretched or shrunk."""
+    rng, known = random.Random(0), 0
+    for _ in range(25):
+        rate, speed = rng.choice([1, 10, 50, 125]), rng.choice([0.1, 0.5, 1.5])
+        start = rng.choice([0, 35, 1500, 3000, EPOCH])
+        times = np.arange(rng.choice([3, 10]) * rate + 1) / rate
+        xs = speed * np.maximum(times - rng.choice([0, 0.8]) * times[-1], 0)
+        ticks = (start + times) * {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[unit]
+        text = "stamp,x,y\n" + "".join(f"{t:.4f},{x},1\n" for t, x in zip(ticks, xs, strict=True))
+        try:
+            assert load(text).times[-1] == pytest.approx(times[-1], rel=1e-3)
+            known += 1
+        except InvalidInputError as error:
+            assert "--time-unit" in str(error) and start != EPOCH
+        assert load(text, time_unit=unit).times[-1] == pytest.approx(times[-1], rel=1e-3)
+    assert known == 25 or unit != "s"
+
+
+def test_a_long_wait_is_in_seconds(read):
+    assert read("time,x,y\n0,1,1\n3600,1,1", "G[0,3600] !wet")[-1][0] == 3600
+
+
+def test_the_user_chooses_columns_and_topics(read):
+    north_east = table("clock,north,west", "{ms},{y},-{x}")
+    for columns in "clock,-west,north", "1,-3,2":
+        assert np.allclose(read(north_east, columns=columns, time_unit="ms"), DRIVE)
+    assert np.allclose(read(table("", "7,{sec},{nanosec},{y},{x},0"), columns="2+3,5,4"), DRIVE)
+    header = "__time," + ",".join(fields(f"/{n}/odom/pose/position", "xy", "/") for n in "ab")
+    two = table(header, "{t},0,0,{x},{y}")
+    assert np.allclose(read(two, topic="/b/odom"), DRIVE)
+    for options, message in (
+        ({}, "several positions: /a/odom.*--topic"),
+        ({"topic": "c"}, "no position is under"),
+        ({"columns": "__time,2,/b/odom/pose/positon/y"}, "did you mean '/b/odom/pose/position/y'"),
+        ({"columns": "0,1,2"}, "from 1 to 5"),
+        ({"columns": "1,2"}, "time,x,y"),
+        ({"columns": "1,2,2"}, "named twice"),
+    ):
+        with pytest.raises(InvalidInputError, match=message):
+            read(two, **options)
+
+
+@pytest.mark.parametrize("order", ["1,3,3\n1,5,5", "1,5,5\n1,3,3"])
+def test_no_row_of_a_repeated_stamp_is_lost(load, order):
+    recording = load(f"time,x,y\n0,3,3\n{order}\n9,3,3")
+    assert not certify_recording(ROOM, recording.times, recording.states).valid
+
+
+def test_axes_may_come_from_different_topics(read):
+    rows = read("time,x,y\n0,0,0\n1,1,\n2,,4\n3,3,\n4,4,8")
+    assert rows == [[time, time, 2 * time] for time in range(5)]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "warning"),
+    [
+        (table("", "{x},{y},0.785"), {}, "first column, read as the time"),
+        (table("", "{x},{y},0.785"), {"columns": "1,2,3"}, None),
+        (table("", "{unix},{x},{y}"), {}, None),
+        (TOOLS["bagpy"].replace("map", "odom"), {}, "frame 'odom'"),
+        (TOOLS["px4"], {"time_unit": "ms"}, "suggest --time-unit us"),
+        (table("timestamp,timestamp_sample,x,y", "{unix_us},0,{x},{y}"), {}, "timestamp,y,x"),
+        (TOOLS["matlab"] + "60,9,9", {}, "no position from 10 to 60 s"),
+        (TOOLS["matlab"] + "10,9,9", {}, "share the time 10 s"),
+    ],
+)
+def test_a_guess_is_a_warning(read, content, options, warning):
+    with collected_warnings() as warnings:
+        read(content, **options)
+    assert [warning in each for each in warnings] == [True] * bool(warning)
 
 
 SAVED = {
@@ -57,9 +255,10 @@ def test_files_as_people_save_them(read, variant):
     assert read(SAVED[variant]) == ROWS
 
 
-def test_the_whole_state_is_read_where_there_is_one(read):
-    assert read("vy,vx,y,x,stamp\n4,3,2,1,1700000000.25") == [[1700000000.25, 1, 2, 3, 4]]
-    assert read("0,1,2,3,4") == [[0, 1, 2, 3, 4]]
+def test_other_states_are_read_where_the_task_needs_them(read):
+    assert read("vy,vx,y,x,stamp\n4,3,2,1,1700000000.25", "vx < vy") == [[0, 1, 2, 3, 4]]
+    with pytest.raises(InvalidInputError, match="the task uses vx, but no column"):
+        read(CLEAN, "vx < 1")
 
 
 @pytest.mark.parametrize(
@@ -75,21 +274,25 @@ def test_the_whole_state_is_read_where_there_is_one(read):
         ("north,east,clock\n0,1,2", ":1: head the columns"),
         ("0,1,2,3", ":1: there are 4 columns and no header"),
         ("0,1,2\n" + CLEAN, ":1: these numbers stand above the header"),
-        ("time,x,y\n0,nan,nan\n1,2,3", ":2: expected a plain number for x"),
-        ("time,x,y\n,nan,nan\n1,2,3", ":2: expected a plain number for time"),
+        ("time,x,y\n0,one,2\n1,2,3", ":2: expected a plain number for x"),
+        ("time,x,y\n,1,2\n1,2,3", ":2: expected a number for time"),
+        ("time,x,y\n0,nan,nan", "no rows of numbers"),
         ("0,nan,nan\n1,2,3", ":1: "),
         (CLEAN + "2,,3", ":5: .* an empty cell"),
         (CLEAN + "2,3", ":5: .* an empty cell"),
         (CLEAN + "#N/A,2,3", ":5: expected a plain number for time"),
         (CLEAN + "2,1e999,3", ":5: a state is beyond the limit"),
-        (CLEAN + "1,2,3", ":5: the times must rise, but 1 follows 1"),
+        (CLEAN + "0.9,2,3", ":5: the times must rise, but 0.9 follows 1"),
         (CLEAN + "2,5,3,5,4,5", ":5: .* with decimal commas, separate the columns by ;"),
-        (CLEAN + '2,"1,500",3', ":5: 1,500 here and 0.5 on line 3 use different marks"),
+        (CLEAN + '2,"1,500",3', ":5: 1,500 here and 1.25 on line 3 use different marks"),
         ("t\tx\ty\n0\t1,500\t2", ":2: the comma in 1,500 could mark decimals or thousands"),
         ('t,x,y,note\n0,1,2,"a\n1,2,3,b', ":2: a quotation mark is never closed"),
-        ("time (ms),x,y\n0,1,2", ":1: time is in ms"),
-        ("time,x,y\ns,cm,cm\n0,1,2", ":2: x is in cm"),
-        ("%time,x,y\n1700000000000000000,1,2", ":2: .* too large for seconds"),
+        ("time,x,y\ns,deg,deg\n0,1,2", ":1: x is in deg"),
+        (table("time (s),x,y", "{unix_ns},{x},{y}"), "too large for seconds"),
+        (table("time,x,y", "{ms},{x},{y}"), "10000 s in seconds, 10 s in millis.*--time-unit ms"),
+        (table("%time,x,y", "1.7E+18,{x},{y}"), "a spreadsheet has rounded it"),
+        (TOOLS["bagpy"].replace("map", "odom", 1), ":3: the frames change"),
+        (b"ULog\x01\x12\x35\0", "ulog2csv"),
     ],
 )
 def test_nothing_is_guessed_or_skipped(read, content, message):
@@ -97,11 +300,22 @@ def test_nothing_is_guessed_or_skipped(read, content, message):
         read(content)
 
 
+def short(text):
+    return "".join(text.splitlines(True)[:5])
+
+
+@pytest.mark.filterwarnings("error")
 def test_damaged_files_are_refused_by_name_or_read(read):
     rng, passed = random.Random(0), 0
     for _ in range(1000):
         try:
-            rows = np.array(read(mutated(rng.choice([CLEAN, GERMAN]), rng)))
+            rows = np.array(
+                read(
+                    mutated(
+                        rng.choice([CLEAN, GERMAN, short(rng.choice(list(TOOLS.values())))]), rng
+                    )
+                )
+            )
         except InvalidInputError as error:
             assert "run 1.csv" in str(error)
             continue

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import matplotlib
@@ -6,15 +7,25 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from stl_rrt_planner.certificate import certify_recording
+from stl_rrt_planner.dynamics.models import single_integrator
+from stl_rrt_planner.dynamics.motion import Trajectory
+from stl_rrt_planner.dynamics.tube import Tube
 from stl_rrt_planner.files.plan_file import read_plan
+from stl_rrt_planner.files.recording import Recording
 from stl_rrt_planner.files.scenario_file import load_scenario
 from stl_rrt_planner.geometry.grid import OccupancyGrid
-from stl_rrt_planner.geometry.shapes import Ball
+from stl_rrt_planner.geometry.moving import MovingObstacle
+from stl_rrt_planner.geometry.outline import Outline
+from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.planner import plan
-from stl_rrt_planner.plots.picture import save_plot
-from stl_rrt_planner.plots.timeline import timeline_rows
-from stl_rrt_planner.plots.world import view_bounds
-from stl_rrt_planner.result import Plan, Status
+from stl_rrt_planner.plots.motions import drawn_rows
+from stl_rrt_planner.plots.picture import draw_scene, save_plot
+from stl_rrt_planner.plots.scene import Motion, plan_scene
+from stl_rrt_planner.plots.verdict import check_scene
+from stl_rrt_planner.plots.world import scene_bounds, view_bounds
+from stl_rrt_planner.result import Plan, ScheduleEntry, Status
+from stl_rrt_planner.scenario.problem import Robot, Scenario
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SCENARIO = load_scenario(FIXTURES / "scenario_format_1.yaml")
@@ -34,10 +45,10 @@ def test_a_case_study_shows_its_path_and_the_branch_that_it_took(tmp_path, name)
     result = plan(scenario, stop_at_first=True, time_limit=120)
     save_plot(scenario, result, tmp_path / "plan.png")
     save_plot(scenario, REFUSAL, tmp_path / "refusal.png")
-    midway = (219, 39, 119)
-    assert pixels_of(tmp_path / "plan.png", midway) > pixels_of(tmp_path / "refusal.png", midway)
-    rows = timeline_rows(scenario, result)
-    assert len(rows) == 4 and all(row.entries for row in rows)
+    early = (30, 27, 123)
+    assert pixels_of(tmp_path / "plan.png", early) > pixels_of(tmp_path / "refusal.png", early)
+    rows = plan_scene(scenario, result).rows
+    assert len(rows) == 4 and all(row.met for row in rows)
 
 
 def test_names_stay_text_whatever_the_users_settings(tmp_path):
@@ -73,9 +84,90 @@ def test_the_view_leaves_out_a_maps_blocked_border():
     assert view_bounds(replace(mapped, grid=OccupancyGrid(blocked, 0.5)))[1].tolist() == [20, 20]
 
 
-def test_a_long_task_is_cut_short_and_a_timeless_one_is_drawn(tmp_path):
+def test_a_long_task_and_a_timeless_one_are_drawn(tmp_path):
     long = replace(SCENARIO, task=" & ".join(f"F[0,{end}] dock" for end in range(1, 101)))
-    assert timeline_rows(long, REFUSAL)[-1].label == "and 87 more terms"
+    assert len(plan_scene(long, REFUSAL).rows) == 100
     for scenario in long, replace(SCENARIO, task="true"):
         save_plot(scenario, REFUSAL, tmp_path / "plan.PDF")
         assert (tmp_path / "plan.PDF").read_bytes().startswith(b"%PDF")
+
+
+def room(task, **fields):
+    workspace = Box.between([0, 0], [10, 10])
+    return Scenario(single_integrator(2, 9.0), workspace, np.ones(2), task, **fields)
+
+
+def through(points, **fields):
+    """A plan that is at each point a second after the last."""
+    points = np.array(points, float)
+    motion = Trajectory(np.arange(len(points), dtype=float), points, np.diff(points, axis=0))
+    return Plan(Status.SUCCESS, "", trajectory=motion, **fields)
+
+
+def colour_at(scene, point):
+    figure, world, _ = draw_scene(scene)
+    figure.canvas.draw()
+    column, row = world.transData.transform(point).astype(int)
+    return tuple(np.asarray(figure.canvas.buffer_rgba())[-row, column, :3].tolist())
+
+
+def test_fifty_stops_are_cropped_to_numbered_in_order_and_labelled_apart():
+    places = np.random.default_rng(0).uniform(1, 3, (50, 2))
+    regions = {f"s{at}": Ball(place, 0.02) for at, place in enumerate(places)}
+    scenario = room(" & ".join(f"F[0,50] {name}" for name in sorted(regions)), regions=regions)
+    visits = tuple(ScheduleEntry(f"F[0,50] s{at}", f"s{at}", at + 1, at + 1) for at in range(50))
+    scene = plan_scene(scenario, through([(1, 1), *places], schedule=visits))
+    assert [row.label for row in scene.rows] == [f"{n + 1}   F[0,50] s{n}" for n in range(50)]
+    assert scene_bounds(scene)[1].max() < 3.5
+    figure = draw_scene(scene)[0]
+    boxes = {text.get_text(): text.get_window_extent() for text in figure.texts}
+    labels = [boxes[f"{n + 1} s{n}"] for n in range(50)]
+    assert not any(first.overlaps(second) for first, second in combinations(labels, 2))
+
+
+def test_an_outline_is_drawn_concave_and_a_tube_round_its_path():
+    corner = Outline(np.array([(2, 2), (8, 2), (8, 4), (4, 4), (4, 8), (2, 8)], float))
+    tube = Tube(-np.eye(2), np.eye(2), np.array([0.0, 2.0]), np.full((2, 2), 0.5))
+    result = through([(1, 1), (9, 1), (9, 9)], tube=tube)
+    scene = plan_scene(room("true", obstacles=(corner,)), result)
+    wall, floor, blue = (71, 85, 105), (248, 250, 252), (186, 230, 253)
+    assert [colour_at(scene, point) for point in ((3, 7), (5, 5), (5, 1.4))] == [wall, floor, blue]
+
+
+def test_a_check_shows_where_and_when_each_term_fails():
+    regions = {"wet": Box.between([4, 0], [6, 2]), "dock": Ball(np.array([8.0, 5.0]), 1.0)}
+    task = "G[0,8] !wet & F[0,8] dock & F[0,8] x >= 8 & x <= 2 U[0,8] x >= 7"
+    scenario = room(task, regions=regions, obstacles=(Ball(np.array([3.0, 1.0]), 0.1),))
+    drive = Recording(np.array([0.0, 8.0]), np.array([[1.0, 1.0], [9.0, 1.0]]), "")
+    scene = check_scene(scenario, drive, certify_recording(scenario, drive.times, drive.states))
+    fails = {str(row.term)[-5:]: [span[:2] for span in row.fails] for row in scene.rows}
+    assert fails.pop(">= 7)") == [pytest.approx((1, 6), abs=0.01)]
+    assert fails == {" !wet": [(3, 5)], " dock": [(0, 8)], ">= 8)": []}
+    marked = [fault.point[0] for fault in scene.faults]
+    assert marked == pytest.approx([4, 8, 2, 3], abs=0.15)
+
+
+def test_a_long_recording_is_drawn_with_its_briefest_excursion():
+    points = np.zeros((300_001, 2))
+    points[123_457, 1] = 5
+    rows = drawn_rows(Motion(np.arange(len(points), dtype=float), points))
+    assert {0, 123_457, 300_000} <= set(rows) and len(rows) < 6000
+
+
+def test_in_a_gif_a_fleet_and_an_obstacle_move(tmp_path):
+    system = single_integrator(2, 9.0)
+    cart = MovingObstacle(Ball(np.zeros(2), 1.0), np.array([0, 1.0]), np.array([[9, 5], [1, 5.0]]))
+    robots = {name: Robot(np.array([1.0, y]), "", system, 0.8) for name, y in (("a", 1), ("b", 9))}
+    plans = {
+        name: through([own.start, own.start + np.array([8, 0])]) for name, own in robots.items()
+    }
+    fleet = Plan(Status.SUCCESS, "", robots=plans)
+    save_plot(room("", robots=robots, moving_obstacles=(cart,)), fleet, tmp_path / "plan.gif")
+    middles = []
+    with Image.open(tmp_path / "plan.gif") as film:
+        for frame in 0, film.n_frames - 1:
+            film.seek(frame)
+            pixels = np.asarray(film.convert("RGB"), int)
+            for colour in (79, 129, 238), (106, 118, 134):
+                middles.append(np.median(np.nonzero(np.abs(pixels - colour).max(2) < 14)[1]))
+    assert middles[2] > middles[0] + 300 and middles[3] < middles[1] - 300

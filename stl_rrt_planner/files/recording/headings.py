@@ -1,0 +1,103 @@
+"""What a column's heading says: its words, its unit, and the vector that it is an axis of."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+from .clock import UNIT_WORDS
+from .rows import Row
+
+_METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "in": 0.0254}
+_LENGTH = re.compile(rf"({'|'.join(_METRES)})(/s(\^?2|²)?| ?s\^-[12])?")
+_NOT_SI = re.compile(r"([mµμun]s(ec(onds)?)?|min|h|[mck]m|ft|in|mph|deg(rees)?|°)(/.*)?|m/(min|h)")
+_LABEL = re.compile(r"([^(\[]*)(?:[(\[](.*)[)\]])?")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
+# TUM's `tx`, and its like.
+_JOINED = re.compile(r"(t|p|pos|v|vel|q)([xyzw])")
+_INDEXED = ("position", "pos", "velocity", "vel")
+_AXES = ("x", "y", "z", "w")
+
+Words = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column, counted from 0. `unit` is as its heading gives it, and `sign` the user's."""
+
+    at: int
+    name: str
+    words: Words = ()
+    unit: str = ""
+    sign: float = 1.0
+
+    def scale(self, header: Row) -> float:
+        """The factor that takes a state's column to SI units."""
+        if found := _LENGTH.fullmatch(self.unit):
+            return self.sign * _METRES[found[1]]
+        if _NOT_SI.fullmatch(self.unit):
+            raise header.error(f"{self.name} is in {self.unit}; convert it to SI units")
+        return self.sign
+
+    def is_field(self, ending: Words, place: Words) -> bool:
+        """Whether this is the field `ending` of the message that holds the vector `place`."""
+        topic = self.words[: -len(ending)]
+        topic = topic[:-1] if topic[-1:] == ("header",) else topic
+        return self.words[-len(ending) :] == ending and place[: len(topic)] == topic
+
+
+def words_of(name: str) -> Words:
+    """`/odom/posX` is odom, pos and x."""
+    return tuple(word.lower() for word in _WORD.findall(name))
+
+
+def columns_of(header: Row, units: Row | None = None) -> list[Column]:
+    """A unit stands after a name, as in `x (m)` and `time_us`, or in a row below it."""
+    columns = []
+    for at, cell in enumerate(header.cells):
+        name, unit = _label(cell)
+        words = words_of(name)
+        if not unit and len(words) > 1 and (words[-1] in UNIT_WORDS or words[-1] in _METRES):
+            words, unit = words[:-1], words[-1]
+        columns.append(Column(at, name, words, unit))
+        if units and (below := _label(units.cell(at))) != ("", ""):
+            columns[-1] = replace(columns[-1], unit=below[1] or below[0].lower())
+    return columns
+
+
+def is_units(row: Row) -> bool:
+    return not row.numbers and any(cell.strip("([])").lower() in UNIT_WORDS for cell in row.cells)
+
+
+def vectors(columns: list[Column]) -> dict[Words, list[Column]]:
+    """The columns x, y and any z and w of each vector, by the words that they share."""
+    found: dict[Words, dict[str, list[Column]]] = {}
+    for column in columns:
+        if split := _axis(column.words):
+            found.setdefault(split[0], {}).setdefault(split[1], []).append(column)
+    return {
+        words: [axes[axis][0] for axis in _AXES if axis in axes]
+        for words, axes in found.items()
+        if {"x", "y"} <= axes.keys() and all(len(twins) == 1 for twins in axes.values())
+    }
+
+
+def _axis(words: Words) -> tuple[Words, str] | None:
+    if not words:
+        return None
+    if words[-1] in _AXES:
+        return words[:-1], words[-1]
+    if joined := _JOINED.fullmatch(words[-1]):
+        return (*words[:-1], joined[1]), joined[2]
+    if words[-1] in ("0", "1", "2") and len(words) > 1 and words[-2] in _INDEXED:
+        return words[:-1], _AXES[int(words[-1])]
+    return (words[1:], words[0]) if words[0] in _AXES else None
+
+
+def _label(cell: str) -> tuple[str, str]:
+    """A heading's name and unit. In PX4's `position[0]` the brackets belong to the name."""
+    text = cell.lstrip("#% ")
+    found = _LABEL.fullmatch(text)
+    if not found or (found[2] or "").isdigit():
+        return text, ""
+    return found[1].strip(), (found[2] or "").strip().lower()

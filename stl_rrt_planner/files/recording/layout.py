@@ -1,0 +1,243 @@
+"""Which columns of a table hold the time, the position and the other states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from ...dynamics.system import LinearSystem
+from ...errors import InvalidInputError
+from ...warning import warn
+from ...wording import shown, suggestion
+from .headings import Column, Words, columns_of, vectors, words_of
+from .rows import Row, is_date, is_number
+from .time_columns import Clock, clocks_of, usual_unit
+from .track import NOT_THE_ROBOT
+
+_POSITIONS = ("position", "pos", "translation", "point", "pose", "location", "p", "t", "odom")
+_VELOCITIES = ("velocity", "vel", "v")
+# EuRoC's name for the sensor's place, or its rate, in the reference frame.
+_EUROC = ("rs", "r")
+# The widths of `ros2 topic echo --csv`, by the number of frames named: a point, a pose, a pose
+# with covariance, a transform and an odometry, each also with its arrays left out.
+_ECHO_WIDTHS = {1: (6, 10, 11, 46), 2: (11, 19, 89)}
+_ECHO_TWIST = {19: 12, 89: 47}
+# TUM's and EuRoC's widths. Both have a time, a position and a unit quaternion first.
+_POSE_WIDTHS = (8, 17)
+_QUATERNION_ROUND_OFF = 0.01
+_USE_COLUMNS = "or choose them with --columns"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`clocks` has the messages' own stamp, if there is one, before the logger's time.
+
+    `velocity` is in the robot's frame if there is an `orientation`. `frames` name the frame of the
+    position, and then the robot's. `is_guess` is set if only the width said what is where.
+    """
+
+    clocks: tuple[Clock, ...]
+    position: list[Column]
+    states: dict[str, Column] = field(default_factory=dict)
+    velocity: list[Column] = field(default_factory=list)
+    orientation: list[Column] = field(default_factory=list)
+    frames: list[Column] = field(default_factory=list)
+    is_guess: bool = False
+
+
+def is_header(row: Row, system: LinearSystem, chosen: str | None) -> bool:
+    """Whether a row names a time and a state, or one of the `chosen` columns."""
+    if row.numbers >= len(row.cells) - 1:
+        return False
+    columns = columns_of(row)
+    if chosen is not None:
+        names = [name for name in _chosen_names(chosen) if not name.isdecimal()]
+        if names:
+            return any(_called(row, columns, name) for name in names)
+    states = any(_named(columns, name, system) for name in system.state_names)
+    return bool(states or vectors(columns)) and bool(clocks_of(row, columns, system, None))
+
+
+def named_layout(header: Row, units: Row | None, system: LinearSystem, topic: str | None) -> Layout:
+    """Find the states by their own names, or else the one vector that is a position."""
+    columns, wanted = columns_of(header, units), _wanted(system)
+    found, axes = vectors(columns), [system.state_names[at] for at in system.position]
+    states: dict[str, Column] = {}
+    words: Words = ()
+    for name in system.state_names if topic is None else ():
+        if len(twins := _named(columns, name, system)) > 1:
+            raise header.error(f"more than one column is named {name}; head the columns {wanted}")
+        states |= {name: twins[0]} if twins else {}
+    if all(name in states for name in axes):
+        position = [states[name] for name in axes]
+    elif places := _places(header, found, len(axes), topic):
+        words, position = places
+    else:
+        missing = next(name for name in axes if name not in states)
+        raise header.error(
+            f"no column is named {missing}; head the columns {wanted}, {_USE_COLUMNS}"
+        )
+    if any(column.name in ("timestamp_sample", "xy_valid") for column in columns):
+        swapped = [position[1].name, position[0].name, *(f"-{z.name}" for z in position[2:])]
+        warn(
+            f"{header.source}: PX4's axes point north, east and down, and are read as they stand; "
+            f"for east, north and up, give --columns timestamp,{','.join(swapped)}"
+        )
+    if not (clocks := clocks_of(header, columns, system, words)):
+        raise header.error(
+            f"no column is the time of {position[0].name}; choose one with --columns"
+        )
+    frames = [
+        column
+        for ending in (("frame", "id"), ("child", "frame", "id"))
+        for column in columns
+        if column.is_field(ending, words)
+    ]
+    return Layout(clocks, position, states, *_velocity(found, words), frames)
+
+
+def chosen_layout(
+    first: Row, header: Row | None, units: Row | None, system: LinearSystem, chosen: str
+) -> Layout:
+    """The columns of `--columns`: names or numbers, `a+b` for a split time, `-a` to negate."""
+    names, axes = [name.strip() for name in chosen.split(",")], len(system.position)
+    if len(names) - 1 not in (axes, system.state_size) or names[0].count("+") > 1:
+        raise InvalidInputError(f"--columns: name those that hold {_wanted(system)}")
+    known = columns_of(header, units) if header else _numbered(first)
+
+    def column(name: str) -> Column:
+        bare, sign = name.removeprefix("-"), -1.0 if name.startswith("-") else 1.0
+        if bare.isdecimal() and len(bare) < 9 and 0 < int(bare) <= len(known):
+            return replace(known[int(bare) - 1], sign=sign)
+        if header and len(found := _called(header, known, bare)) == 1:
+            return replace(found[0], sign=sign)
+        hint = f"number them from 1 to {len(known)}"
+        if header and not bare.isdecimal() and not found:
+            hint = suggestion(bare, [column.name for column in known])
+        raise (header or first).error(f"--columns: there is no single column {shown(bare)}; {hint}")
+
+    times = tuple(column(name.strip()) for name in names[0].split("+"))
+    values = [column(name) for name in names[1:]]
+    if len({column.at for column in (*times, *values)}) < len(times) + len(values):
+        raise InvalidInputError("--columns: a column is named twice")
+    layout = _in_order(
+        Clock(times, usual_unit(header, times[0]) if header else None), values, system
+    )
+    if len(values) == system.state_size:
+        return layout
+    # States are found by name only beside a position that is: else they may be in other axes.
+    named = {name: _named(known, name, system) for name in system.state_names}
+    if [named[system.state_names[at]] for at in system.position] != [[c] for c in values]:
+        return layout
+    return replace(layout, states={name: one[0] for name, one in named.items() if len(one) == 1})
+
+
+def unnamed_layout(titles: list[Row], first: Row, system: LinearSystem) -> Layout:
+    """Tell a table without a header by its width: ours, `ros2 topic echo`'s, TUM's or EuRoC's."""
+    columns, cells, axes = _numbered(first), first.cells, len(system.position)
+    width, wanted = len(cells), _wanted(system)
+    frames = [column for column in columns[2:4] if _is_name(cells[column.at])]
+    if width in _ECHO_WIDTHS.get(len(frames), ()) and (cells[0] + cells[1]).isdecimal():
+        start, twist = 2 + len(frames), _ECHO_TWIST.get(width)
+        return Layout(
+            (Clock((columns[0], columns[1])),),
+            columns[start : start + axes],
+            velocity=columns[twist : twist + 3] if twist else [],
+            orientation=columns[start + 3 : start + 7] if twist else [],
+            frames=frames,
+        )
+    # Columns that have other names may be in any order, so none is guessed.
+    for title in titles:
+        if len(title.cells) == width:
+            names = shown(",".join(title.cells))
+            raise title.error(f"head the columns {wanted}, {_USE_COLUMNS}; found {names}")
+    clock = Clock((columns[0],))
+    if width - 1 in (axes, system.state_size):
+        return replace(_in_order(clock, columns[1:], system), is_guess=True)
+    if width in _POSE_WIDTHS and _is_quaternion(cells[4:8]):
+        return Layout((clock,), columns[1 : 1 + axes], velocity=columns[8:11])
+    raise first.error(
+        f"there are {width} columns and no header; give {wanted}, {_USE_COLUMNS}, such as "
+        f"--columns {','.join(map(str, range(1, axes + 2)))}"
+    )
+
+
+def _in_order(clock: Clock, values: list[Column], system: LinearSystem) -> Layout:
+    if len(values) < system.state_size:
+        return Layout((clock,), values)
+    states = dict(zip(system.state_names, values, strict=True))
+    return Layout((clock,), [values[at] for at in system.position], states)
+
+
+def _wanted(system: LinearSystem) -> str:
+    axes = tuple(system.state_names[at] for at in system.position)
+    layouts = dict.fromkeys([system.state_names, axes])
+    return " or ".join(",".join(("time", *names)) for names in layouts)
+
+
+def _numbered(row: Row) -> list[Column]:
+    return [Column(at, f"column {at + 1}") for at in range(len(row.cells))]
+
+
+def _is_name(cell: str) -> bool:
+    return not is_number(cell) and not is_date(cell)
+
+
+def _is_quaternion(cells: list[str]) -> bool:
+    if not all(map(is_number, cells)):
+        return False
+    parts = [float(cell.replace(",", ".").replace("−", "-")) for cell in cells]
+    return abs(sum(part * part for part in parts) - 1) < _QUATERNION_ROUND_OFF
+
+
+def _chosen_names(chosen: str) -> list[str]:
+    return [name.strip().removeprefix("-") for name in chosen.replace("+", ",").split(",")]
+
+
+def _called(header: Row, columns: list[Column], name: str) -> list[Column]:
+    """The columns that a user means by a name: as it stands, or else in any case."""
+    exact = [column for column in columns if name in (column.name, header.cells[column.at])]
+    return exact or [column for column in columns if column.name.casefold() == name.casefold()]
+
+
+def _named(columns: list[Column], state: str, system: LinearSystem) -> list[Column]:
+    """The columns named after a state. Case matters only where it tells two states apart."""
+    exact = sum(name.casefold() == state.casefold() for name in system.state_names) > 1
+    fold = str if exact else str.casefold
+    plain = [column for column in columns if fold(column.name) == fold(state)]
+    return plain or [c for c in columns if fold(c.name) == fold(f"{state}_{c.unit}")]
+
+
+def _places(
+    header: Row, found: dict[Words, list[Column]], axes: int, topic: str | None
+) -> tuple[Words, list[Column]] | None:
+    """The vector that is the robot's position. Where several could be, the user must say."""
+    whole = {words: columns[:axes] for words, columns in found.items() if len(columns) >= axes}
+    places = [w for w in whole if w and (w[-1] in _POSITIONS or w == ("p", *_EUROC))]
+    names = ", ".join(whole[words][0].name for words in places[:6]) or "no other position"
+    if topic is None:
+        places = [w for w in places if w[0] != "tf" and not NOT_THE_ROBOT.intersection(w)]
+    else:
+        start = words_of(topic)
+        places = [start] if start in whole else [w for w in places if w[: len(start)] == start]
+        # Of /odom and /odom/filtered, the shorter is meant.
+        places = [w for w in places if len(w) == min(map(len, places))]
+        if not places:
+            raise header.error(f"no position is under --topic {shown(topic)}; there is {names}")
+    if len(places) > 1:
+        raise header.error(
+            f"there are several positions: {names}; choose with --topic or --columns"
+        )
+    return (places[0], whole[places[0]]) if places else None
+
+
+def _velocity(found: dict[Words, list[Column]], place: Words) -> tuple[list[Column], list[Column]]:
+    """The velocity that goes with a position, and the orientation if it is in the robot's frame."""
+    if place == ("p", *_EUROC):
+        return found.get(("v", *_EUROC), []), []
+    topic = place[:-1]
+    for word in _VELOCITIES:
+        if (*topic, word) in found:
+            return found[(*topic, word)][:3], []
+    orientation = found.get((*topic, "orientation"), [])
+    twist = (*("twist" if word == "pose" else word for word in topic), "linear")
+    return (found[twist], orientation) if twist in found and len(orientation) == 4 else ([], [])

@@ -1,0 +1,178 @@
+"""From a table's lines to rows of cells, and from a cell to its number."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import datetime, timezone
+from itertools import chain
+from math import nan
+from typing import NamedTuple
+
+from ...errors import InvalidInputError
+from ...scenario.limits import MAX_LINE_LENGTH, MAX_RECORDING_LINES
+from ...wording import shown
+
+# The header and the first numbers come within this many rows that are not empty.
+HEAD = 200
+# On a tie the earlier one wins, since a comma may also be a decimal mark.
+_DELIMITERS = (";", "\t", "|", " ", ",")
+# Enough of a line to show its delimiter.
+_SAMPLE = 4000
+
+_NUMBER = re.compile(
+    r"[-+−]?([0-9]{1,99}([.,][0-9]{1,99}|\.)?|[.,][0-9]{1,99})([eE][-+]?[0-9]{1,4})?"
+)
+_GROUPED = re.compile(r"[-+−]?[1-9][0-9]{0,2},[0-9]{3}")
+_DATE = re.compile(
+    r"(?a)(\d{4})[-/](\d\d)[-/](\d\d)[T /](\d\d):(\d\d):(\d\d(?:[.,]\d{1,9})?)"
+    r"(?:Z| ?([-+])(\d\d):?(\d\d))?"
+)
+_SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?])")
+_ABSENT = frozenset(("", "nan", "-nan", "na", "n/a", "null", "none"))
+# What `ros2 topic echo` prints between its rows.
+_CHATTER = ("A message was lost", "total count")
+
+
+class Row(NamedTuple):
+    """A line's trimmed cells, without the empty ones at its end."""
+
+    source: str
+    line: int
+    cells: list[str]
+
+    @property
+    def numbers(self) -> int:
+        return sum(map(is_number, self.cells))
+
+    @property
+    def is_comment(self) -> bool:
+        first = self.cells[0]
+        if first.startswith("#"):
+            return not _SPREADSHEET_ERROR.fullmatch(first)
+        return next(filter(None, self.cells)).startswith(_CHATTER)
+
+    def cell(self, at: int) -> str:
+        return self.cells[at] if at < len(self.cells) else ""
+
+    def error(self, problem: str) -> InvalidInputError:
+        return InvalidInputError(f"{self.source}:{self.line}: {problem}")
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATE.fullmatch(cell))
+
+
+def split_rows(lines: Iterator[str], source: str) -> tuple[str, Iterator[Row]]:
+    """The delimiter that gives the most rows of numbers, and the rows that are not empty."""
+    numbered = _numbered(lines, source)
+    head: list[tuple[int, str]] = []
+    for entry in numbered:
+        head.append(entry)
+        if len(head) == HEAD:
+            break
+    sample = [(number, line[:_SAMPLE].replace('"', "")) for number, line in head]
+    delimiter = max(
+        _DELIMITERS, key=lambda mark: sum(row.numbers >= 2 for row in _rows(sample, source, mark))
+    )
+    return delimiter, _rows(chain(head, numbered), source, delimiter)
+
+
+def _numbered(lines: Iterator[str], source: str) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(lines, 1):
+        if line.strip():
+            yield number, line
+        if number > MAX_RECORDING_LINES + 1:
+            raise InvalidInputError(
+                f"{source}: more lines than the limit of {MAX_RECORDING_LINES:,}"
+            )
+
+
+def _rows(lines: Iterable[tuple[int, str]], source: str, delimiter: str) -> Iterator[Row]:
+    numbered = iter(lines)
+    for number, line in numbered:
+        if line.count('"') % 2 and f'{delimiter}"' in delimiter + line:
+            line = _closed(line, numbered, Row(source, number, []))
+        if not line.isascii():
+            line = line.replace("\ufeff", "").replace("\u200b", "")
+        if delimiter == " ":
+            line = " ".join(line.split()).replace(" (", "(").replace(" [", "[").replace("# ", "#")
+        if '"' in line:
+            try:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            except csv.Error as error:
+                raise Row(source, number, []).error(
+                    f"this is not a row of a table: {error}"
+                ) from None
+        else:
+            cells = line.rstrip(delimiter).split(delimiter)
+        cells = list(map(str.strip, cells))
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(source, number, cells)
+
+
+def _closed(line: str, numbered: Iterator[tuple[int, str]], place: Row) -> str:
+    """A row in which a quoted cell runs over several lines."""
+    for _, more in numbered:
+        line += " " + more
+        if more.count('"') % 2:
+            return line
+        if len(line) > MAX_LINE_LENGTH:
+            break
+    raise place.error("a quotation mark is never closed")
+
+
+class Numbers:
+    """Reads cells, and sees that they agree on their decimal mark."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._marks: dict[str, tuple[Row, str]] = {}
+        self._comma_is_decimal = delimiter == ";"
+        self.has_dates = False
+
+    def read(self, row: Row, at: int, name: str) -> float:
+        """A cell's number, or NaN if it is empty. A date is the seconds since 1970."""
+        cell = row.cell(at)
+        if not _NUMBER.fullmatch(cell):
+            return nan if cell.lower() in _ABSENT else self._date(row, cell, name)
+        if "." in cell and "." not in self._marks:
+            self._note(".", row, cell)
+        if "," in cell:
+            self._note(",", row, cell)
+            self._comma_is_decimal |= not _GROUPED.fullmatch(cell)
+        return float(cell.replace(",", ".").replace("−", "-"))
+
+    def finish(self) -> None:
+        if "," in self._marks and not self._comma_is_decimal:
+            row, cell = self._marks[","]
+            raise row.error(
+                f"the comma in {cell} could mark decimals or thousands; write 1.5 or 1500"
+            )
+
+    def _note(self, mark: str, row: Row, cell: str) -> None:
+        self._marks.setdefault(mark, (row, cell))
+        if other := self._marks.get("." if mark == "," else ","):
+            raise row.error(
+                f"{cell} here and {other[1]} on line {other[0].line} use different marks; "
+                "keep to one decimal mark, with no thousands separator"
+            )
+
+    def _date(self, row: Row, cell: str, name: str) -> float:
+        if found := _DATE.fullmatch(cell):
+            year, month, day, hour, minute = map(int, found.groups()[:5])
+            ahead = int(found[7] + "60") * (60 * int(found[8]) + int(found[9])) if found[7] else 0
+            with suppress(ValueError):
+                start = datetime(year, month, day, hour, minute, tzinfo=timezone.utc).timestamp()
+                self.has_dates = True
+                return start - ahead + float(found[6].replace(",", "."))
+        raise row.error(
+            f"expected a plain number for {name}, such as 1234.5, but found {shown(cell)}"
+        )

@@ -1,0 +1,75 @@
+"""Which columns of a table hold the time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...dynamics.system import LinearSystem
+from .clock import UNIT_WORDS
+from .headings import Column, Words, words_of
+from .rows import Row
+
+# The likeliest first.
+_TIME_NAMES = (
+    *("time", "t", "times", "stamp", "timestamp", "seconds", "timeboot", "simtime", "rostime"),
+    *("elapsed", "elapsedtime", "datetime", "sec", "secs", "millis", "micros"),
+)
+_SECONDS, _NANOSECONDS = ("sec", "secs"), ("nanosec", "nanosecs", "nsec", "nsecs")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A column of times, or one of seconds and one of nanoseconds.
+
+    `usual` is the unit in which the tool that names a column so writes it.
+    """
+
+    columns: tuple[Column, ...]
+    usual: str | None = None
+
+    @property
+    def name(self) -> str:
+        return "+".join(column.name for column in self.columns)
+
+    @property
+    def stated(self) -> str | None:
+        """The unit that the heading gives."""
+        first = self.columns[0]
+        return "s" if self.columns[1:] else UNIT_WORDS.get(first.unit or "".join(first.words))
+
+
+def clocks_of(
+    header: Row, columns: list[Column], system: LinearSystem, place: Words | None
+) -> tuple[Clock, ...]:
+    """The stamp of the message that holds the vector `place` (of any, if None), and the time."""
+    states = {name.casefold() for name in system.state_names}
+    free = [column for column in columns if column.words and column.name.casefold() not in states]
+    seconds, nanos = (
+        {words[:-1]: column for column in free if (words := words_of(column.name))[-1] in endings}
+        for endings in (_SECONDS, _NANOSECONDS)
+    )
+    pairs = {seconds[stem].at: nanos[stem] for stem in seconds.keys() & nanos.keys()}
+    parts = {column.at for column in pairs.values()}
+    free = [column for column in free if column.at not in parts]
+    stamps = [
+        column
+        for column in free
+        if column.words[-2:] == ("header", "stamp")
+        and (place is None or column.is_field(("stamp",), place))
+    ]
+    times = [column for column in free if "".join(column.words) in _TIME_NAMES]
+    times.sort(key=lambda column: _TIME_NAMES.index("".join(column.words)))
+    if place is not None and times[1:] and times[0].name.lower() == times[1].name.lower():
+        raise header.error(f"more than one column is named {times[0].name}; choose with --columns")
+    return tuple(
+        Clock((column, pairs[column.at]))
+        if column.at in pairs
+        else Clock((column,), usual_unit(header, column))
+        for column in stamps[:1] + times[:1]
+    )
+
+
+def usual_unit(header: Row, column: Column) -> str | None:
+    """`rostopic echo -p` writes nanoseconds, though MATLAB's users also start a header with %."""
+    is_rostopic = header.cells[column.at].lower() == "%time" or column.words[:1] == ("field",)
+    return "ns" if is_rostopic else None

@@ -1,0 +1,164 @@
+"""Which topic of a bag is the robot's pose, and its way through tf to the scenario's frame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ...errors import InvalidInputError
+from ...warning import warn
+from ...wording import shown, suggestion
+from .headings import words_of
+from .storage import ODOMETRY, POSE_TYPES, TF_TYPES, Bag
+from .track import NOT_THE_ROBOT, Options
+from .transforms import path_between
+
+_BASES = ("base_link", "base_footprint")
+_MOST_LISTED = 12
+# No robot has more frames; it bounds the memory and the time for a damaged tf.
+_MOST_FRAMES = 10_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """A topic of poses in `frame`, or a tf topic and the `frame` whose origin is the robot.
+
+    `path` is as `path_between` gives it, in the tree `parents` that `tf_topics` publish.
+    """
+
+    topic: str
+    frame: str
+    has_twist: bool
+    tf_topics: tuple[str, ...]
+    parents: dict[str, str]
+    path: list[tuple[str, bool]]
+
+    @property
+    def description(self) -> str:
+        frames = [self.frame, *(self.parents[child] if up else child for child, up in self.path)]
+        if self.path:
+            return f"{self.topic}, through tf: {' -> '.join(frames)}"
+        return f"{self.topic}, in the frame {self.frame}" if self.frame else self.topic
+
+
+def frame_name(frame: str) -> str:
+    """ROS 1 allows a slash in front."""
+    return frame.lstrip("/")
+
+
+def stamp_of(header: Any) -> float:
+    return float(header.stamp.sec + header.stamp.nanosec * 1e-9)
+
+
+def choose_source(bag: Bag, target: str, options: Options) -> Source:
+    """The user's topic, or else the one odometry, the one other pose, or the base's frame in tf.
+
+    Only what can be taken into the frame `target` counts.
+    """
+    trees = _Trees(bag, target, options)
+    poses = [topic for topic, kind in bag.types.items() if kind in POSE_TYPES]
+    tf = [t for t, kind in bag.types.items() if kind in TF_TYPES and not t.endswith("static")]
+    if options.topic is not None:
+        name, _, frame = options.topic.partition(":")
+        topic = next((known for known in poses + tf if known.strip("/") == name.strip("/")), None)
+        if topic is None or (frame and topic not in tf):
+            problem = f"--topic {shown(options.topic)} is not a topic of poses"
+            raise InvalidInputError(f"{bag.path}: {problem}; {suggestion(name, poses + tf)}")
+        groups = [[topic]]
+    else:
+        poses = [topic for topic in poses if not NOT_THE_ROBOT.intersection(words_of(topic))]
+        odometries = [topic for topic in poses if bag.types[topic] == ODOMETRY]
+        frame, groups = "", [odometries, [t for t in poses if t not in odometries], tf]
+    for group in groups:
+        sources = [found for topic in group if (found := trees.source(topic, frame_name(frame)))]
+        if len(sources) > 1:
+            names = _listed(source.topic for source in sources)
+            raise InvalidInputError(f"{bag.path}: choose the robot's pose with --topic: {names}")
+        if sources:
+            if not sources[0].frame:
+                warn(f"{bag.path}: {sources[0].topic} names no frame, and is read as in {target}")
+            return sources[0]
+    raise InvalidInputError(f"{bag.path}: {trees.explanation()}")
+
+
+class _Trees:
+    """Finds ways through tf, reading no more of it than it takes."""
+
+    def __init__(self, bag: Bag, target: str, options: Options) -> None:
+        self._bag, self._target, self._progress = bag, target, options.progress
+        # The trees that have been read to their end, by their topics.
+        self._whole: dict[tuple[str, ...], dict[str, str]] = {}
+        self._stranded: list[tuple[str, str]] = []
+
+    def source(self, topic: str, frame: str) -> Source | None:
+        """The topic as a source, if it can be taken into the target frame."""
+        bag, tf_topics = self._bag, self._tf_topics(topic)
+        if bag.types[topic] in POSE_TYPES:
+            message = next(bag.messages([topic]))[2]
+            frame = frame_name(message.header.frame_id) if hasattr(message, "header") else ""
+            if frame in ("", self._target):
+                return Source(topic, frame, bag.types[topic] == ODOMETRY, (), {}, [])
+        parents = self._tree(tf_topics, frame or _BASES[0])
+        for start in [frame] if frame else _BASES:
+            if path := path_between(parents, start, self._target):
+                return Source(topic, start, bag.types[topic] == ODOMETRY, tf_topics, parents, path)
+        self._stranded.append((topic, frame or _BASES[0]))
+        return None
+
+    def explanation(self) -> str:
+        """Why there is no source."""
+        if not self._stranded:
+            kinds = (f"{topic} ({kind.split('/')[-1]})" for topic, kind in self._bag.types.items())
+            return (
+                "found no odometry, pose or tf of a robot; record one, or choose it with --topic. "
+                f"The bag has {_listed(kinds) or 'no messages'}"
+            )
+        topic, frame = self._stranded[0]
+        tree = self._whole[self._tf_topics(topic)]
+        problem = f"tf does not lead from {shown(frame)} to the scenario's {shown(self._target)}"
+        if self._bag.types[topic] in TF_TYPES:
+            known = _listed(sorted({*tree, *tree.values()}))
+            return f"{problem}; choose the robot's frame with --topic {topic}:FRAME from {known}"
+        return (
+            f"{topic} is in another frame, and {problem}; record /tf and /tf_static too, or, if "
+            f"the two frames are the same, set frame_id: {frame} in the scenario"
+        )
+
+    def _tf_topics(self, topic: str) -> tuple[str, ...]:
+        """The moving and the static tf of the innermost namespace round the topic that has one."""
+        found = []
+        for name in "tf", "tf_static":
+            topics = [
+                known
+                for known, kind in self._bag.types.items()
+                if kind in TF_TYPES
+                and known.rpartition("/")[2] == name
+                and topic.lstrip("/").startswith(known.removesuffix(name).lstrip("/"))
+            ]
+            found += sorted(topics, key=len)[-1:]
+        return tuple(dict.fromkeys(found + [topic] * (self._bag.types[topic] in TF_TYPES)))
+
+    def _tree(self, topics: tuple[str, ...], frame: str) -> dict[str, str]:
+        """Each frame's parent, as far as is needed to lead from `frame` to the target."""
+        if topics in self._whole:
+            return self._whole[topics]
+        parents: dict[str, str] = {}
+        for _, _, message in self._bag.messages(topics, self._progress):
+            known = len(parents)
+            for stamped in message.transforms:
+                child, parent = stamped.child_frame_id, stamped.header.frame_id
+                parents.setdefault(frame_name(child), frame_name(parent))
+            if len(parents) > known and path_between(parents, frame, self._target):
+                return parents
+            if len(parents) > _MOST_FRAMES:
+                raise InvalidInputError(
+                    f"{self._bag.path}: tf has more frames than the limit of {_MOST_FRAMES:,}"
+                )
+        self._whole[topics] = parents
+        return parents
+
+
+def _listed(names: Iterable[str]) -> str:
+    listed = list(names)
+    return ", ".join(listed[:_MOST_LISTED]) + ", ..." * (len(listed) > _MOST_LISTED)

@@ -1,0 +1,160 @@
+"""A scene as a GIF: robots and obstacles move, and a cursor runs along the timeline."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from PIL import Image
+
+from ..arrays import Array
+from ..geometry.shapes import Ball
+from .motions import drawn_rows
+from .scene import Motion, Scene
+from .shapes import boundary, wire
+from .style import INK, TUBE_RIM, WALL, literal
+
+_FRAMES, _FRAME_MS, _LAST_FRAME_MS = 100, 80, 1500
+# While nothing moves, time runs faster: all of it gets this share of the frames, by the clock.
+_CLOCK_SHARE = 0.2
+# More robots than this move without their names.
+_MOST_NAMED = 12
+_EXACT_COLOURS = 96
+# Pillow's own names for these have moved between its releases.
+_NO_DITHER: Any = 0
+_MAXIMUM_COVERAGE = 1
+
+# Moves an artist to a time, and returns it.
+_Actor = Callable[[float], Any]
+
+
+def animate(figure: Figure, world: Any, timeline: Axes | None, scene: Scene) -> bytes:
+    """Draw the still parts once, and the moving ones over a copy of them for each frame."""
+    canvas: Any = figure.canvas
+    canvas.draw()
+    still = canvas.copy_from_bbox(figure.bbox)
+    world.set_autoscale_on(False)
+    actors = [*_actors(world, scene), *_clocks(world, timeline)]
+
+    def frame(time: float) -> Image.Image:
+        canvas.restore_region(still)
+        for actor in actors:
+            figure.draw_artist(actor(time))
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
+
+    # With one palette for all, a frame stores only what has changed.
+    times = frame_times(scene)
+    palette = _palette(frame(times[-1]))
+    first, *rest = (frame(time).quantize(palette=palette, dither=_NO_DITHER) for time in times)
+    durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
+    film = io.BytesIO()
+    first.save(film, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+    return film.getvalue()
+
+
+def _palette(picture: Image.Image) -> Image.Image:
+    """The picture's commonest colours exactly, and others that cover the rest of it."""
+    counted: Any = picture.getcolors(picture.width * picture.height)
+    common = [part for _, colour in sorted(counted)[-_EXACT_COLOURS:] for part in colour]
+    spread: Any = picture.quantize(255 - _EXACT_COLOURS, _MAXIMUM_COVERAGE).getpalette()
+    palette = Image.new("P", (1, 1))
+    palette.putpalette((common + spread)[: 3 * 255])
+    return palette
+
+
+def frame_times(scene: Scene) -> Array:
+    """Evenly spaced while any robot moves, and wider apart while all wait."""
+    times = np.linspace(0, scene.end, 20 * _FRAMES)
+    moves = np.zeros(len(times) - 1)
+    for motion in scene.motions:
+        moves = np.maximum(moves, np.linalg.norm(np.diff(motion.at(times), axis=0), axis=1))
+    is_moving = moves > 0.02 * moves.max()
+    weights = _CLOCK_SHARE / len(moves) + (1 - _CLOCK_SHARE) * is_moving / max(is_moving.sum(), 1)
+    shown = np.append(0, weights.cumsum())
+    return np.interp(np.linspace(0, shown[-1], _FRAMES), shown, times)
+
+
+def _actors(world: Any, scene: Scene) -> Iterator[_Actor]:
+    """In the order of drawing: the trails, the obstacles, and then the robots."""
+    is_flat = scene.scenario.workspace.dimension == 2
+    for motion in scene.motions:
+        yield _line(world, _trail(motion), color=motion.colour, linewidth=1.8)
+    for obstacle in scene.scenario.moving_obstacles:
+        corners = (boundary if is_flat else wire)(obstacle.shape)
+        yield _body(world, corners, obstacle.offsets_at, WALL)
+    for motion in scene.motions:
+        yield from _robot(world, motion, scene)
+
+
+def _robot(world: Any, motion: Motion, scene: Scene) -> Iterator[_Actor]:
+    dimension, position = motion.points.shape[1], scene.scenario.system.position
+    if dimension == 2 and (tube := motion.tube) is not None:
+
+        def section(time: float) -> Array:
+            corners = tube.outlines([time], position)[0] + motion.at(time)
+            return np.vstack([corners, corners[:1]])
+
+        yield _line(world, section, color=TUBE_RIM, linewidth=1.2)
+    if motion.radius:
+        ball = Ball(np.zeros(dimension), motion.radius)
+        yield _body(world, (boundary if dimension == 2 else wire)(ball), motion.at, motion.colour)
+    dot = {"marker": "o", "markersize": 5 if motion.radius else 8, "mec": "white", "mew": 0.6}
+    yield _line(world, lambda time: motion.at(time)[None], color=motion.colour, **dot)
+    if motion.name and dimension == 2 and len(scene.motions) <= _MOST_NAMED:
+        halo = [withStroke(linewidth=2.5, foreground="white")]
+        name = world.annotate(literal(motion.name, 20), (0, 0), (0, 3), textcoords="offset points")
+        name.set(color=motion.colour, weight="bold", ha="center", va="bottom", path_effects=halo)
+
+        def follow(time: float) -> Any:
+            name.xy = motion.at(time) + np.array([0, motion.radius])
+            return name
+
+        yield follow
+
+
+def _trail(motion: Motion) -> Callable[[float], Array]:
+    rows = drawn_rows(motion)
+    return lambda time: np.vstack([motion.points[rows[motion.times[rows] < time]], motion.at(time)])
+
+
+def _line(world: Any, points: Callable[[float], Array], **style: Any) -> _Actor:
+    [line] = world.plot(*points(0.0).T, **style)
+
+    def move(time: float) -> Any:
+        coordinates = points(time).T
+        (line.set_data if len(coordinates) == 2 else line.set_data_3d)(*coordinates)
+        return line
+
+    return move
+
+
+def _body(world: Any, corners: Array, offset: Callable[[Any], Array], colour: str) -> _Actor:
+    """A filled shape in the plane, or a wire frame in space."""
+    if corners.shape[1] == 3:
+        return _line(world, lambda time: corners + offset(time), color=colour, linewidth=0.8)
+    [patch] = world.fill(*corners.T, color=colour, alpha=0.8, linewidth=0)
+
+    def move(time: float) -> Any:
+        patch.set_xy(corners + offset(time))
+        return patch
+
+    return move
+
+
+def _clocks(world: Any, timeline: Axes | None) -> Iterator[_Actor]:
+    """The time in figures, and the cursor on the timeline."""
+    corner = world.figure.text(0.98, 0.97, "", size=15, weight="bold", ha="right", va="top")
+
+    def write(time: float) -> Any:
+        corner.set_text(f"{time:.1f} s")
+        return corner
+
+    yield write
+    if timeline is not None:
+        ends = timeline.get_ylim()
+        yield _line(timeline, lambda time: np.array([(time, y) for y in ends]), color=INK, lw=1.2)

@@ -1,0 +1,168 @@
+"""What a picture shows, apart from how it is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..dynamics.motion import Trajectory
+from ..dynamics.system import LinearSystem
+from ..dynamics.tube import Tube
+from ..errors import InvalidInputError
+from ..result import Plan
+from ..scenario.problem import Scenario
+from ..stl.formula import Region, horizon, walk
+from .style import INK, region_colours, robot_colours
+from .timeline import Row, in_order_of_time, timeline_rows
+
+_PATH_SAMPLES = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A robot's positions, joined by straight lines. Only in a fleet has it a `name`."""
+
+    times: Array
+    points: Array
+    radius: float = 0.0
+    name: str = ""
+    colour: str = INK
+    tube: Tube | None = None
+
+    def at(self, times: Array | float) -> Array:
+        return np.stack([np.interp(times, self.times, axis) for axis in self.points.T], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """A place on a path: a stop, with the region that it is in, or a fault."""
+
+    time: float
+    point: Array
+    text: str
+    region: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A world, and what happens in it until `end`. Without `rows` there is no timeline.
+
+    `broken` holds the stretches of path on which a term fails. `unknown` marks a map's cells.
+    """
+
+    scenario: Scenario
+    title: str
+    detail: str
+    colours: Mapping[str, str]
+    end: float = 1.0
+    motions: list[Motion] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+    stops: list[Mark] = field(default_factory=list)
+    faults: list[Mark] = field(default_factory=list)
+    broken: list[Array] = field(default_factory=list)
+    tree: Array | None = None
+    unknown: Mask | None = None
+
+
+def world_scene(scenario: Scenario, title: str, unknown: Mask | None = None) -> Scene:
+    """A scenario with nothing planned. With `unknown` it stands for a map, and has no robot."""
+    end = max((each.times[-1] for each in scenario.moving_obstacles), default=0.0)
+    detail = f"in the frame {scenario.frame_id}"
+    if unknown is not None:
+        detail = "dark cells are occupied" + ", and grey ones unknown" * bool(unknown.any())
+    motions = _at_the_start(scenario) if unknown is None else []
+    colours = region_colours(scenario, scenario.regions)
+    return Scene(scenario, title, detail, colours, max(end, 0.0) or 1.0, motions, unknown=unknown)
+
+
+def plan_scene(scenario: Scenario, plan: Plan) -> Scene:
+    """A plan of any status, for one robot or a fleet."""
+    colours = region_colours(scenario, named_regions(scenario))
+    if plan.trajectory is None and not plan.robots:
+        rows = timeline_rows(scenario.formula, ()) if scenario.task else []
+        for name in scenario.robots:
+            rows += timeline_rows(scenario.alone(name).formula, (), name)
+        end = max((horizon(row.term) for row in rows), default=0.0) or 1.0
+        title, rows = str(plan.status).replace("_", " ").capitalize(), in_order_of_time(rows)
+        return Scene(scenario, title, plan.message, colours, end, _at_the_start(scenario), rows)
+    motions, rows = [], []
+    for name, own in (plan.robots or {"": plan}).items():
+        alone = replace(scenario.alone(name), task=own.task or "true") if name else scenario
+        if own.trajectory is not None:
+            times, states = sampled(alone.system, own.trajectory)
+            motions.append(
+                motion_of(scenario, name, times, alone.system.positions(states), own.tube)
+            )
+            rows += timeline_rows(alone.formula, own.schedule, name)
+    rows, end = in_order_of_time(rows), motions[0].times[-1] or 1.0
+    stops: list[Mark] = []
+    if not plan.robots:
+        rows, stops = _numbered(scenario, rows, motions[0])
+    detail = caption(plan.length, plan.robustness, plan.clearance, plan.slack)
+    return Scene(
+        scenario, "Certified plan", detail, colours, end, motions, rows, stops, tree=plan.tree
+    )
+
+
+def sampled(system: LinearSystem, trajectory: Trajectory) -> tuple[Array, Array]:
+    """Times close enough to be joined by straight lines, and the states at them."""
+    times = np.union1d(trajectory.times, np.linspace(0, trajectory.times[-1], _PATH_SAMPLES))
+    return times, trajectory.states_at(system, times)
+
+
+def motion_of(
+    scenario: Scenario, name: str, times: Array, points: Array, tube: Tube | None = None
+) -> Motion:
+    if not name:
+        return Motion(times, points, scenario.robot_radius, tube=tube)
+    radius, colour = scenario.robots[name].robot_radius, robot_colours(scenario)[name]
+    return Motion(times, points, radius, name, colour, tube)
+
+
+def caption(
+    length: float | None, robustness: float | None, clearance: float | None, slack: float | None
+) -> str:
+    figures = (
+        ("length {:.4g} m", length),
+        ("robustness {:.3g}", robustness),
+        ("clearance {:.3g} m", clearance),
+        ("slack {:.4g} s", slack and round(slack, 2)),
+    )
+    known = (
+        text.format(value) for text, value in figures if value is not None and np.isfinite(value)
+    )
+    return " · ".join(known)
+
+
+def named_regions(scenario: Scenario) -> set[str]:
+    """The regions that the scenario's task names, or any robot's."""
+    names = set()
+    for each in scenario, *map(scenario.alone, scenario.robots):
+        with suppress(InvalidInputError):
+            names |= {part.name for part in walk(each.formula) if isinstance(part, Region)}
+    return names
+
+
+def _at_the_start(scenario: Scenario) -> list[Motion]:
+    robots = {name: (each.system, each.start) for name, each in scenario.robots.items()}
+    return [
+        motion_of(scenario, name, np.zeros(1), system.positions(start)[None])
+        for name, (system, start) in (robots or {"": (scenario.system, scenario.start)}).items()
+    ]
+
+
+def _numbered(scenario: Scenario, rows: list[Row], motion: Motion) -> tuple[list[Row], list[Mark]]:
+    """Number the stops in order of time. Terms that are met by one arrival share its number."""
+    regions = {str(Region(name)): name for name in scenario.regions}
+    arrivals = sorted({(span.start, span.condition) for row in rows for span in row.stops})
+    numbers = {time: at for at, time in enumerate(dict.fromkeys(t for t, _ in arrivals), 1)}
+    stops = [
+        Mark(time, motion.at(time), str(numbers[time]), regions.get(condition))
+        for time, condition in arrivals
+    ]
+    own = [sorted({numbers[span.start] for span in row.stops}) for row in rows]
+    return [replace(row, numbers=each) for row, each in zip(rows, own, strict=True)], stops

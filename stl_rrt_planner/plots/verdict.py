@@ -1,0 +1,111 @@
+"""The scene of a check: where and when each term holds or fails."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from math import isfinite, isnan
+
+import numpy as np
+
+from ..certificate import Certificate
+from ..files.recording import Recording
+from ..result import Plan
+from ..scenario.problem import Scenario
+from ..stl import intervals
+from ..stl.formula import Always, Eventually, Formula, Until, horizon, normal_form, terms
+from ..stl.robustness import Monitor
+from ..stl.signal import Signal
+from .scene import Mark, Motion, Scene, caption, motion_of, named_regions, sampled
+from .style import region_colours
+from .timeline import Row, Span, in_order_of_time
+
+# The certificate's sentence on a collision or a bound says when it happens.
+_MOMENT = re.compile(r"(?:([^`]+?): )?([^`]+) at ([-+.e\d]+) s\b")
+_LONGEST_FAULT = 60
+
+
+def check_scene(scenario: Scenario, checked: Plan | Recording, certificate: Certificate) -> Scene:
+    """The path, with each failing term in red on it and on the timeline."""
+    title = "Check passed" if certificate.valid else "Check failed"
+    figures = caption(certificate.length, certificate.robustness, certificate.clearance, None)
+    detail = " ".join(certificate.faults) or figures
+    scene = Scene(scenario, title, detail, region_colours(scenario, named_regions(scenario)))
+    if isnan(certificate.length):
+        return scene
+    holders = getattr(certificate, "holders", {})
+    for name, signal in _signals(scenario, checked).items():
+        motion = motion_of(scenario, name, signal.times, signal.states[:, signal.position])
+        scene.motions.append(motion)
+        own = terms(scenario.alone(name).formula) if name and scenario.robots[name].task else ()
+        shared = [t for t in terms(scenario.formula) if not name or holders.get(str(t)) == name]
+        for term in dict.fromkeys((*own, *shared)):
+            _add_term(scene, motion, signal, term, certificate)
+    if scenario.robots and scenario.task:
+        unmet = (Row(term) for term in terms(scenario.formula) if str(term) not in holders)
+        scene.rows.extend(replace(row, fails=[Span(*row.window)]) for row in unmet)
+    for found in filter(None, map(_MOMENT.match, certificate.faults)):
+        # A fault of two robots names them in its text.
+        named = (each for each in scene.motions if each.name in (found[1] or found[2]).split())
+        motion, time = next(named, scene.motions[0]), float(found[3])
+        if not found[2].startswith("The recording ends"):
+            what = found[2].removeprefix("The robot is ").removeprefix("The state is ")
+            scene.faults.append(
+                Mark(time, motion.at(time), f"{what[:_LONGEST_FAULT]}, {time:.4g} s")
+            )
+    end = max(scene.motions[0].times[-1], *(horizon(row.term) for row in scene.rows), 0.0)
+    return replace(scene, rows=in_order_of_time(scene.rows), end=end or 1.0)
+
+
+def _signals(scenario: Scenario, checked: Plan | Recording) -> dict[str, Signal]:
+    if isinstance(checked, Recording):
+        names, position = scenario.system.state_names, scenario.system.position
+        if checked.states.shape[1] < len(names):
+            names, position = tuple(names[at] for at in position), tuple(range(len(position)))
+        return {"": Signal(checked.times, checked.states, names, position, scenario.regions)}
+    signals = {}
+    for name, own in (checked.robots or {"": checked}).items():
+        system = scenario.robots[name].system if name else scenario.system
+        if own.trajectory is not None:
+            times, states = sampled(system, own.trajectory)
+            signals[name] = Signal(
+                times, states, system.state_names, system.position, scenario.regions
+            )
+    return signals
+
+
+def _add_term(
+    scene: Scene, motion: Motion, signal: Signal, term: Formula, certificate: Certificate
+) -> None:
+    """Add a term's row. If it fails, mark where it broke, or where it came nearest to holding."""
+    scenario, end = scene.scenario, float(signal.times[-1])
+    margin, tolerance = scenario.margin or 0.0, scenario.tolerance
+    row, normal = Row(term, motion.name), normal_form(term)
+    inner = normal
+    if isinstance(normal, Always | Eventually | Until):
+        inner = normal.goal if isinstance(normal, Until) else normal.operand
+    seen = [(row.window[0], min(row.window[1], end))]
+    monitor, whole = Monitor(inner, signal), Monitor(term, signal, beyond=True)
+    met = intervals.intersection(monitor.truth(margin - tolerance), seen)
+    row = replace(row, met=[Span(*span) for span in met])
+    prefix = f"{motion.name}: " * bool(motion.name)
+    is_named = any(fault.startswith(f"{prefix}`{term}`") for fault in certificate.faults)
+    if certificate.valid or (not is_named and whole.holds(margin - tolerance)):
+        scene.rows.append(row)
+        return
+    fails, moment, what = [row.window], min(row.window[0], end), "fails"
+    if isinstance(normal, Always | Until):
+        kept = inner if isinstance(normal, Always) else normal.hold
+        during = seen if isinstance(normal, Always) else [(0.0, met[0][0] if met else seen[0][1])]
+        gaps = intervals.gaps(Monitor(kept, signal, beyond=True).truth(margin))
+        gaps = [gap for gap in gaps if gap[1] > 0]
+        if broken := intervals.intersection(gaps, during):
+            fails, moment = broken, broken[0][0]
+            for start, stop in broken:
+                first, last = np.searchsorted(motion.times, (start, stop))
+                scene.broken.append(motion.at(np.r_[start, motion.times[first:last], stop]))
+    elif isinstance(normal, Eventually) and isfinite(best := Monitor(term, signal).robustness()):
+        nearest = intervals.intersection(monitor.truth(best - tolerance), seen)
+        moment, what = nearest[0][0] if nearest else moment, "comes nearest"
+    scene.rows.append(replace(row, fails=[Span(*span) for span in fails]))
+    scene.faults.append(Mark(moment, motion.at(moment), f"{prefix}{term} {what} at {moment:.4g} s"))

@@ -1,0 +1,218 @@
+"""Bags that the tests write: one drive, in each store and through each kind of tf."""
+
+import random
+import sqlite3
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from scipy.spatial.transform import Rotation
+
+from stl_rrt_planner.dynamics.models import double_integrator
+from stl_rrt_planner.errors import InvalidInputError
+from stl_rrt_planner.files.recording import Options, read_bag
+from stl_rrt_planner.geometry.shapes import Box
+from stl_rrt_planner.scenario.problem import Scenario
+from stl_rrt_planner.warning import collected_warnings
+
+TF, EPOCH = "tf2_msgs/msg/TFMessage", 1_700_000_000
+ROS1, ROS2 = get_typestore(Stores.ROS1_NOETIC), get_typestore(Stores.ROS2_HUMBLE)
+ROS1.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF))
+SPACE = Scenario(double_integrator(3, 1.0, 1.0), Box.between([0] * 3, [9] * 3), np.zeros(6), "true")
+TIMES, VELOCITY = np.arange(21) / 2, np.array([0.7, 0.5, 0.1])
+DRIVE = 1 + TIMES[:, None] * VELOCITY
+STILL, FACING = Rotation.identity(), Rotation.from_rotvec([0.1, -0.2, 2.0])
+
+
+class Messages:
+    """Collects messages, and writes them as a bag."""
+
+    def __init__(self, store="mcap"):
+        self.store, self.types, self.rows = store, ROS1 if store == "ros1" else ROS2, []
+
+    def make(self, name, *fields):
+        package = {"Header": "std_msgs", "Time": "builtin_interfaces", "Odometry": "nav_msgs"}
+        return self.types.types[f"{package.get(name, 'geometry_msgs')}/msg/{name}"](*fields)
+
+    def header(self, time, frame):
+        stamp = self.make("Time", *divmod(round((EPOCH + time) * 1e3) * 10**6, 10**9))
+        return self.make("Header", *[0] * (self.store == "ros1"), stamp, frame)
+
+    def pose(self, topic, time, frame, point, velocity=None, stamp=None):
+        turn = self.make("Quaternion", *FACING.as_quat())
+        pose = self.make("Pose", self.make("Point", *point), turn)
+        header = self.header(time if stamp is None else stamp, frame)
+        message = self.make("PoseStamped", header, pose)
+        if velocity is not None:
+            rates = FACING.inv().apply(velocity), np.zeros(3)
+            twist = self.make("Twist", *(self.make("Vector3", *rate) for rate in rates))
+            pose = self.make("PoseWithCovariance", pose, np.zeros(36))
+            twist = self.make("TwistWithCovariance", twist, np.zeros(36))
+            message = self.make("Odometry", header, "base_link", pose, twist)
+        self.rows.append((time, topic, message))
+
+    def tf(self, time, parent, child, shift, turn=STILL, topic="/tf"):
+        parts = self.make("Vector3", *shift), self.make("Quaternion", *turn.as_quat())
+        header, transform = self.header(time, parent), self.make("Transform", *parts)
+        stamped = self.make("TransformStamped", header, child, transform)
+        self.rows.append((time, topic, self.types.types[TF]([stamped])))
+
+    def drive(self, topic, frame="map", velocity=None, offset=0.0):
+        for time, point in zip(TIMES, DRIVE, strict=True):
+            self.pose(topic, time, frame, point + offset, velocity)
+        return self
+
+    def write(self, folder):
+        if self.store == "ros1":
+            path = folder / "drive.bag"
+            writer, serialize = rosbag1.Writer(path), self.types.serialize_ros1
+        else:
+            path, plugin = folder / "drive", rosbag2.StoragePlugin[self.store.upper()]
+            writer = rosbag2.Writer(path, version=8, storage_plugin=plugin)
+            serialize = self.types.serialize_cdr
+        with writer:
+            kinds = {topic: message.__msgtype__ for _, topic, message in self.rows}
+            links = {t: writer.add_connection(t, k, typestore=self.types) for t, k in kinds.items()}
+            for time, topic, message in sorted(self.rows, key=lambda row: row[0]):
+                nanoseconds = round((EPOCH + time) * 1e3) * 10**6
+                writer.write(links[topic], nanoseconds, serialize(message, kinds[topic]))
+        return path
+
+
+def localised(store="mcap"):
+    """The drive in `odom`, which drifts and turns in `world`. `map` is another child of that."""
+    bag, tilt, shift = Messages(store), Rotation.from_rotvec([0.3, 0.2, -1.0]), np.array([5, -3, 1])
+    bag.tf(0, "world", "map", shift, tilt, "/tf_static")
+    for time, point in zip(TIMES, DRIVE, strict=True):
+        turn, drift = Rotation.from_rotvec([0, 0.1 * time, 0.5 * time]), np.array([time, 2, 0])
+        if time % 1 == 0:
+            bag.tf(time, "world", "odom", drift, turn)
+            bag.tf(time, "base_link", "wheel", drift)
+        place = turn.inv().apply(tilt.apply(point) + shift - drift)
+        bag.tf(time, "/odom", "base_link", place, FACING)
+        bag.pose("/odom", time, "odom", place, turn.inv().apply(tilt.apply(VELOCITY)))
+    return bag.drive("/goal_pose", offset=1.0).drive("/amcl_pose", offset=0.01)
+
+
+def read(path, task="true", **options):
+    return read_bag(path, replace(SPACE, task=task), Options(**options))
+
+
+def is_the_drive(recording, offset=0.0):
+    rows = np.column_stack([recording.times, recording.states[:, :3] - offset])
+    return np.allclose(rows, np.column_stack([TIMES, DRIVE]), rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("store", ["mcap", "sqlite3", "ros1"])
+def test_poses_and_velocities_are_taken_through_tf(tmp_path, store):
+    path = localised(store).write(tmp_path)
+    with collected_warnings() as warnings:
+        recording = read(path, "vx + vy + vz < 9")
+        assert is_the_drive(recording) and np.allclose(recording.states[:, 3:], VELOCITY)
+        assert recording.origin == "/odom, through tf: odom -> world -> map"
+        assert is_the_drive(read(path, topic="amcl_pose"), 0.01)
+        assert is_the_drive(read(path, topic="/tf:base_link"))
+    assert not warnings
+
+
+def test_a_bag_from_humble_or_from_a_killed_recorder(tmp_path):
+    path = localised("sqlite3").write(tmp_path)
+    with sqlite3.connect(path / "drive.db3") as database:
+        database.execute("DELETE FROM message_definitions")
+    database.close()
+    assert is_the_drive(read(path / "metadata.yaml")) and is_the_drive(read(path / "drive.db3"))
+    (path / "metadata.yaml").unlink()
+    assert is_the_drive(read(path))
+
+
+def test_what_cannot_be_taken_into_the_frame_is_passed_over(tmp_path):
+    bag = Messages().drive("/odom", "odom", VELOCITY, 3.0).drive("/amcl_pose")
+    assert is_the_drive(read(bag.write(tmp_path)))
+
+
+def test_tf_alone_is_enough(tmp_path):
+    bag = localised()
+    bag.rows = [row for row in bag.rows if "tf" in row[1]]
+    assert is_the_drive(read(bag.write(tmp_path)))
+
+
+def test_each_robot_has_the_tf_of_its_namespace(tmp_path):
+    bag = Messages()
+    for name, offset in ("a", 1.0), ("b", 2.0):
+        bag.drive(f"/{name}/odom", "odom", VELOCITY, offset)
+        bag.tf(0, "map", "odom", [-offset] * 3, topic=f"/{name}/tf")
+    path = bag.write(tmp_path)
+    assert is_the_drive(read(path, topic="/a/odom")) and is_the_drive(read(path, topic="/b/odom"))
+    with pytest.raises(InvalidInputError, match="--topic: /a/odom, /b/odom"):
+        read(path)
+
+
+@pytest.mark.parametrize("is_stamped", [True, False])
+def test_the_stamp_counts_if_there_is_one(tmp_path, is_stamped):
+    bag = Messages()
+    for at, (time, point) in enumerate(zip(TIMES, DRIVE, strict=True)):
+        late = time + 0.7 * (at % 2) * is_stamped
+        bag.pose("/pose", late, "map", point, stamp=time if is_stamped else -EPOCH)
+    assert is_the_drive(read(bag.write(tmp_path)))
+
+
+def test_poses_before_the_first_transform_are_kept(tmp_path):
+    bag = Messages().drive("/odom", "odom", VELOCITY, 1.0)
+    for time in 5, 10:
+        bag.tf(time, "map", "odom", [-1] * 3)
+    with collected_warnings() as warnings:
+        assert is_the_drive(read(bag.write(tmp_path)))
+    assert "only from 5 to 10 s" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda bag: None, {}, "from 'odom' to the scenario's 'map'.*frame_id: odom"),
+        (lambda bag: None, {"topic": "/odm"}, "did you mean '/odom'"),
+        (lambda bag: None, {"columns": "1,2,3"}, "needs no --columns"),
+        (lambda bag: bag.drive("/pose"), {"task": "vx < 1"}, "uses vx, which /pose does not"),
+        (lambda bag: bag.drive("/pose").drive("/pose", "odom"), {}, "frame of /pose changes"),
+        (lambda bag: bag.drive("/pose").pose("/pose", 11, "map", DRIVE[0], stamp=0), {}, "back by"),
+        (lambda bag: bag.drive("/pose", offset=np.nan), {}, "not finite"),
+        (lambda bag: [bag.tf(t, "map", "odom", [0] * 3) for t in (99, 100)], {}, "same clock"),
+        (lambda bag: [bag.tf(1, p, "odom", [0] * 3) for p in ("map", "utm")], {}, "two parents"),
+    ],
+)
+def test_nothing_is_guessed(tmp_path, change, options, message):
+    bag = Messages().drive("/odom", "odom", VELOCITY)
+    change(bag)
+    with pytest.raises(InvalidInputError, match=message):
+        read(bag.write(tmp_path), **options)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("store", ["mcap", "sqlite3", "ros1"])
+def test_damaged_bags_are_refused_by_name_or_read(tmp_path, store):
+    path, rng, refused = localised(store).write(tmp_path), random.Random(0), 0
+    file = path if path.is_file() else next(path.glob("drive.*"))
+    whole = file.read_bytes()
+    for _ in range(15):
+        content = bytearray(whole[: rng.choice([len(whole)] * 3 + [rng.randrange(len(whole))])])
+        for _ in range(rng.choice([1, 100])):
+            content[rng.randrange(len(content))] = rng.choice([0, 127, 255])
+        file.write_bytes(content)
+        try:
+            recording = read(path)
+        except InvalidInputError as error:
+            refused += 1
+            assert str(error).startswith(str(path))
+        else:
+            assert np.isfinite(recording.states).all() and (np.diff(recording.times) > 0).all()
+    assert 0 < refused < 15
+
+
+def test_only_a_bag_loads_its_library():
+    script = "import sys, stl_rrt_planner.cli.check_command; print('rosbags' in sys.modules)"
+    root = Path(__file__).parents[2]
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=root).strip() == b"False"
