@@ -10,18 +10,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ..budget import Budget
-from ..dynamics.mobility import Mobility
 from ..errors import PlannerError
 from ..planning.request import Request
 from ..result import Plan, Status
 from ..scenario.problem import Scenario
 from ..stl.formula import Formula, horizon, terms
 from .member import Member
-from .tours import Tour, calls
+from .tours import Tour, calls, own_tours
 
-# Straight lines are driven at this share of the usual speed, to allow for walls and for each other.
-# Each share that a robot fails to plan lowers its own by the second factor.
-_PACE, _SLOWER = 0.7, 0.85
+# Each share that a robot fails to plan lowers its estimated speed by this factor.
+_SLOWER = 0.85
 # Seconds for one robot to plan a share. They double whenever no allocation is left.
 _FIRST_ALLOWANCE = 1.0
 # Rounds in which each term may move to a robot that does it for less.
@@ -56,13 +54,10 @@ class Allocation:
     def __init__(self, fleet: Scenario, request: Request, budget: Budget) -> None:
         self._fleet, self._request, self._budget = fleet, request, budget
         shared = dict.fromkeys(terms(fleet.formula) if fleet.task else ())
-        self._calls = {term: calls(term, fleet) for term in shared}
+        self._calls = {term: calls(term) for term in shared}
         self._alone = {name: fleet.alone(name) for name in fleet.robots}
         self._end = max(horizon(each.formula) for each in (fleet, *self._alone.values()))
-        self._speeds = {
-            name: _PACE * Mobility(each.system, each.hull).usual_speed
-            for name, each in (self._alone if shared else {}).items()
-        }
+        self._tours = own_tours(self._alone, fleet.formula, budget) if shared else {}
         self._members: dict[tuple[str, _Share], Member] = {}
         self._nogoods: list[_Nogood] = []
         self._allowance = _FIRST_ALLOWANCE
@@ -117,7 +112,7 @@ class Allocation:
 
     def _learn(self, name: str, share: Sequence[Formula]) -> None:
         """Find the first term that the robot cannot add, and then what that term clashes with."""
-        self._speeds[name] *= _SLOWER
+        self._tours[name] = self._tours[name].slowed(_SLOWER)
         count = next(n for n in range(len(share) + 1) if self._planned(name, share[:n]) is None)
         *rest, last = share[:count]
         if self._planned(name, [last]) is None:
@@ -142,7 +137,7 @@ class Allocation:
         )
         if not order:
             return shares
-        tours = {name: self._tour(name) for name in shares}
+        tours = dict(self._tours)
         stack = [self._placements(order[0], shares, tours)]
         while 0 < len(stack) <= len(order):
             if next(stack[-1], None) is None:
@@ -184,12 +179,6 @@ class Allocation:
             if not has_moved:
                 break
         return shares
-
-    def _tour(self, name: str) -> Tour:
-        alone = self._alone[name]
-        start = tuple(alone.system.positions(alone.start).tolist())
-        tour = Tour(start, self._speeds[name], alone.settings.objective == "time")
-        return tour.with_calls(calls(alone.formula, alone))
 
     def _proof(self) -> str:
         """Why the proved nogoods leave no allocation."""
