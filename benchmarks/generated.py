@@ -18,10 +18,9 @@ import numpy as np
 from stl_rrt_planner.planner import plan
 from stl_rrt_planner.result import Plan, Status
 
-from .generator import Case, generate
+from .generator import KINDS, Case, generate, kind_of
 from .recheck import recheck
 from .report import Cell, markdown_table
-from .tasks import KINDS
 
 VERDICTS = ("planned", "missed", "wrong")
 
@@ -77,7 +76,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     outcomes = []
     for seed in range(options.first_seed, options.first_seed + options.count):
-        if options.kind not in (None, list(KINDS)[seed % len(KINDS)]):
+        if options.kind not in (None, kind_of(seed)):
             continue
         outcome = attempt(seed, time_limit=options.time_limit, stop_at_first=not options.refine)
         outcomes.append(outcome)

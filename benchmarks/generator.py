@@ -20,7 +20,10 @@ from stl_rrt_planner.scenario.problem import Scenario
 from stl_rrt_planner.stl.formula import horizon
 from stl_rrt_planner.stl.parser import parse_task
 
-from .tasks import KINDS, TaskWriter
+from . import rounds_maker
+from .maps_made import box_maze
+from .restless import RESTLESS_KINDS, Restless
+from .tasks import ROOM_KINDS, TaskWriter
 from .witness import Witness
 from .world import World
 
@@ -30,6 +33,13 @@ _USUAL_PLACES = (2, 4)
 _LAPS = {"patrol": (2, 5), "response": (1, 3)}
 # Nearly every draft passes the certificate, so this many failures mean a fault.
 _DRAFTS = 20
+# This share of the cases leaves the margin to the planner.
+_WITHOUT_MARGIN = 0.2
+
+_MAKERS = {"maze": box_maze, "round": rounds_maker.make}
+KINDS = (*ROOM_KINDS, *RESTLESS_KINDS, *_MAKERS)
+# A scenario's keys, its witness, and the name of its model.
+Draft = tuple[dict[str, Any], Trajectory, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,20 +54,26 @@ class Case:
     witness: Trajectory
 
 
+def kind_of(seed: int) -> str:
+    """Consecutive seeds go through the kinds in turn."""
+    return KINDS[seed % len(KINDS)]
+
+
 def generate(seed: int) -> Case:
-    """The case of this seed. Consecutive seeds go through the kinds in turn."""
-    kind, rng = list(KINDS)[seed % len(KINDS)], np.random.default_rng(seed)
+    kind, rng = kind_of(seed), np.random.default_rng(seed)
     for _ in range(_DRAFTS):
-        witness, keys, margin = _draft(rng, kind)
+        keys, witness, model = _draft(rng, kind)
+        margin = keys["margin"]
+        if rng.random() < _WITHOUT_MARGIN:
+            del keys["margin"]
         text = yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, width=100)
         scenario = scenario_from(text)
-        verdict = certify(scenario, witness.trajectory, margin)
+        verdict = certify(scenario, witness, margin)
         if verdict.valid:
             heading = (
                 f"# Generated: seed {seed}, {kind}. A plan of {verdict.length:.2f} m exists.\n"
             )
-            model = f"{witness.model} {witness.dimension}-D"
-            return Case(seed, kind, model, scenario, heading + text, witness.trajectory)
+            return Case(seed, kind, model, scenario, heading + text, witness)
     raise RuntimeError(f"seed {seed}: no draft passed the certificate: {verdict.faults}")
 
 
@@ -69,13 +85,23 @@ def scenario_from(text: str) -> Scenario:
         return load_scenario(path)
 
 
-def _draft(rng: np.random.Generator, kind: str) -> tuple[Witness, dict[str, Any], float]:
+def _draft(rng: np.random.Generator, kind: str) -> Draft:
+    if kind in RESTLESS_KINDS:
+        restless = Restless(rng)
+        return restless.keys(RESTLESS_KINDS[kind](restless)), restless.witness, restless.model
+    if kind in _MAKERS:
+        keys, witness = _MAKERS[kind](rng)
+        return keys, witness, f"{keys['system']['model']} 2-D"
+    return _in_a_room(rng, kind)
+
+
+def _in_a_room(rng: np.random.Generator, kind: str) -> Draft:
     witness = Witness(rng)
     _drive(rng, witness, kind)
     world = World(rng, witness)
     margin = round(witness.size * rng.uniform(0.002, 0.008), 3)
     writer = TaskWriter(rng, world, margin)
-    task = " & ".join(rng.permutation(KINDS[kind](writer)))
+    task = " & ".join(rng.permutation(ROOM_KINDS[kind](writer)))
     witness.wait_until(horizon(parse_task(task)) + witness.step)
     keys = {
         "system": witness.describe_system((world.low, world.high)),
@@ -85,10 +111,9 @@ def _draft(rng: np.random.Generator, kind: str) -> tuple[Witness, dict[str, Any]
         "obstacles": world.obstacles,
         "robot_radius": float(world.robot_radius),
         "task": task,
+        "margin": float(margin),
     }
-    if rng.random() < 0.8:
-        keys["margin"] = float(margin)
-    return witness, keys, margin
+    return keys, witness.trajectory, f"{witness.model} {witness.dimension}-D"
 
 
 def _drive(rng: np.random.Generator, witness: Witness, kind: str) -> None:

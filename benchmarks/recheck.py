@@ -44,7 +44,9 @@ def recheck(scenario: Scenario, motion: Trajectory, margin: float) -> list[str]:
     for index, obstacle in enumerate(scenario.obstacles):
         if _collides(obstacle, positions, scenario.robot_radius - _ROUNDING):
             faults.append(f"it hits obstacle {index}")
-    values, error = _robustness(scenario.formula, scenario, states, motion.times[-1] / _SAMPLES)
+    values, error = sampled_robustness(
+        scenario.formula, scenario, states, motion.times[-1] / _SAMPLES
+    )
     if values[0] + error[0] * error[1] < margin - _ROUNDING:
         faults.append(f"its robustness is {values[0]:.6g}, under the margin of {margin:.6g}")
     return faults
@@ -105,11 +107,11 @@ def _collides(shape: Area, points: Array, radius: float) -> bool:
     return False
 
 
-def _robustness(
+def sampled_robustness(
     formula: stl.Formula, scenario: Scenario, states: Array, step: float
 ) -> tuple[Array, tuple[float, int]]:
     """The robustness at each sample, and its error: a change per sample, and how many samples."""
-    parts = [_robustness(child, scenario, states, step) for child in stl.children(formula)]
+    parts = [sampled_robustness(child, scenario, states, step) for child in stl.children(formula)]
     signals = [values for values, _ in parts]
     change = max((error[0] for _, error in parts), default=0.0)
     shift = max((error[1] for _, error in parts), default=0)

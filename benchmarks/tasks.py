@@ -146,8 +146,8 @@ class TaskWriter:
         return [*others, f"G{watched} ({trigger} -> F{self._window(0, delay)} {answer})"]
 
     def mixed(self) -> list[str]:
-        kinds = self._rng.choice([kind for kind in KINDS if kind != "mixed"], 3, replace=False)
-        groups = [KINDS[kind](self) for kind in kinds]
+        kinds = self._rng.choice([kind for kind in ROOM_KINDS if kind != "mixed"], 3, replace=False)
+        groups = [ROOM_KINDS[kind](self) for kind in kinds]
         return [str(term) for group in groups for term in self._rng.permutation(group)[:2]]
 
     def _pick(self, options: Sequence[Item]) -> Item:
@@ -249,6 +249,6 @@ class TaskWriter:
         )
 
 
-KINDS: dict[str, Callable[[TaskWriter], list[str]]] = {
+ROOM_KINDS: dict[str, Callable[[TaskWriter], list[str]]] = {
     name: method for name, method in vars(TaskWriter).items() if not name.startswith("_")
 }

@@ -9,6 +9,7 @@ import numpy as np
 
 from stl_rrt_planner.arrays import Array
 from stl_rrt_planner.files.shapes import read_shape
+from stl_rrt_planner.geometry.outline import Area
 from stl_rrt_planner.geometry.shapes import Polytope
 
 from .witness import Witness
@@ -18,9 +19,13 @@ Spelled = dict[str, Any]
 _SAMPLES = 4
 
 
+def read(shape: Spelled, dimension: int) -> Area:
+    return read_shape(shape, dimension, "generated")
+
+
 def depth(shape: Spelled, points: Array) -> Array:
     """How far inside each point is. Outside, its negative is at most the distance."""
-    return read_shape(shape, points.shape[-1], "generated").depth(points)
+    return read(shape, points.shape[-1]).depth(points)
 
 
 def box(low: Array, high: Array) -> Spelled:

@@ -50,7 +50,7 @@ def stepped(flows: Array, start: Array, times: Array, inputs: Array) -> Trajecto
 
 
 def track(system: LinearSystem, motion: Trajectory, scales: Array) -> Trajectory:
-    """A roll-out that keeps to a motion's states although its inputs miss them by a solver's tolerance.
+    """A roll-out that keeps to a motion's states, which its inputs miss by a solver's tolerance.
 
     An unstable system or a long chain of integrators would blow that miss up. This feeds it
     back, with the gains of a finite-horizon LQR on errors measured in `scales`.

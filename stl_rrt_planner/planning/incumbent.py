@@ -39,7 +39,7 @@ class Incumbent:
     def exists(self) -> bool:
         return self._plan is not None
 
-    def offer(self, fit: Fit, encoding: Encoding, tree: RrtStar) -> bool:
+    def offer(self, fit: Fit, encoding: Encoding, tree: RrtStar | None) -> bool:
         """Keep a motion if it is the best yet. False if the certificate rejects it."""
         corridor, motion, objective = fit.corridor, fit.motion, self._scenario.settings.objective
         value = merit(objective, corridor, motion)

@@ -92,8 +92,8 @@ def checked(scenario: Scenario, request: Request) -> Scenario:
 
 
 def _check_growth(scenario: Scenario) -> None:
-    if scenario.robots or scenario.disturbance is not None:
-        raise UnsupportedError("Fleets and disturbances cannot be planned.")
+    if scenario.disturbance is not None:
+        raise UnsupportedError("Disturbances cannot be planned.")
     rate = float(scenario.system.modes.real.max())
     if rate * horizon(scenario.formula) > _MOST_GROWTH:
         raise UnsupportedError(

@@ -22,13 +22,13 @@ class Proofs:
         self._scenario, self._budget = scenario, budget
         self._tried: set[bool] = set()
 
-    def set_alarms(self) -> None:
+    def set_alarms(self, thorough: bool = True) -> None:
         """Have the budget run each proof when its time comes, if there is no plan by then."""
         seconds = min(self._budget.seconds, self._budget.improving_seconds)
         self._budget.alarms = [
             (min(_QUICK_PROOF_AFTER, 0.1 * seconds), lambda: self.run(thorough=False)),
             (_THOROUGH_PROOF_AFTER * seconds, lambda: self.run(thorough=True)),
-        ]
+        ][: 1 + thorough]
 
     def run(self, thorough: bool) -> None:
         """Raise if the task is proved impossible. A proof gets only a part of the time left."""

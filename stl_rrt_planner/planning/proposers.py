@@ -25,7 +25,9 @@ class Proposers:
         self._search, self._budget, scenario = search, search.budget, search.scenario
         with self._budget.stage("schedule"):
             self._problem = TightenedProblem(scenario, margin, self._budget)
-            self._quick = Scheduler(self._problem, scenario.settings.objective == "time")
+            self._quick = Scheduler(
+                self._problem, scenario.settings.objective == "time", search.request.seed
+            )
         self._exact = MixedIntegerProposer(self._problem, search.request.seed)
         self._latest: PartialSchedule | None = None
 

@@ -48,10 +48,13 @@ class Schedules:
             rounds, self._proposers = 1, Proposers(search, margin)
             for attempt in self._proposers.attempts():
                 if attempt is not None:
+                    # A first schedule usually works, so the thorough proof does not hold it up.
+                    search.proofs.set_alarms(thorough=bool(search.failure_reason))
                     yield attempt
                     if search.incumbent.exists:
                         yield from self._proposers.alternatives()
                         return
+                    search.proofs.set_alarms()
                 if search.request.first_schedule_only and (attempt or rounds >= _FEW_ROUNDS):
                     if margin == (search.scenario.margin or 0.0):
                         return

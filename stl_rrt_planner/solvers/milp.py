@@ -12,12 +12,21 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, Indices
 
-# Each is ignored by a release of HiGHS that does not know it. Any solution will do here, and on
-# programs this small, strong branching and the search for symmetry cost more than they save.
+# Any solution will do, and on programs this small plain branching finds one soonest. The heuristics
+# named here also cannot be interrupted. A release of HiGHS ignores an option that it does not know.
 _OPTIONS = {
     "output_flag": False,
-    "mip_detect_symmetry": False,
+    "threads": 1,
     "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 50,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_find_analytic_centre": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
 }
 
 
@@ -143,6 +152,9 @@ def _run(solver: Any, check: Callable[[], None]) -> None:
 
     solver.cbMipInterrupt.subscribe(poll)
     solver.cbSimplexInterrupt.subscribe(poll)
-    solver.run()
+    if solver.run().name == "kError" and not raised:
+        # The first use of HiGHS in a process fixes the number of threads for all later ones.
+        solver.setOptionValue("threads", 0)
+        solver.run()
     if raised:
         raise raised[0]

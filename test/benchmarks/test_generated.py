@@ -3,8 +3,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.generated import attempt, judge, main
-from benchmarks.generator import generate
-from benchmarks.tasks import KINDS
+from benchmarks.generator import KINDS, generate
 from stl_rrt_planner.files.scenario_file import load_scenario
 from stl_rrt_planner.result import Plan, Status
 

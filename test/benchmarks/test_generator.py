@@ -3,9 +3,8 @@ from functools import cache
 
 import pytest
 
-from benchmarks.generator import generate, scenario_from
+from benchmarks.generator import KINDS, generate, scenario_from
 from benchmarks.recheck import recheck
-from benchmarks.tasks import KINDS
 from stl_rrt_planner.certificate import certify
 from stl_rrt_planner.dynamics.motion import Trajectory, roll_out
 from stl_rrt_planner.geometry.shapes import Ball, Box

@@ -12,7 +12,7 @@ from ...dynamics.motion import Trajectory
 from ...geometry.blockers import TOUCH, overlapping
 from ...geometry.shapes import Polytope
 from .logic import TaskCircuit
-from .motion import MotionModel
+from .motion import MotionModel, Union
 from .solids import Solid, nearest_wall, solids_of
 
 # An obstacle, or one of the task's keep-outs.
@@ -110,15 +110,16 @@ class Avoidance:
             self._kept.add((hindrance, first, last))
             if isinstance(hindrance, Solid):
                 swept = hindrance.swept(body, times[first], times[last])
-                circuit.require(circuit.any_of(self._sides(swept, first, last)))
+                circuit.require(self._outside(swept, first, last))
             else:
                 literal = self._task.keep_outs[hindrance][first, last]
-                circuit.define(literal, self._sides(hindrance, first, last))
+                circuit.define(literal, self._outside(hindrance, first, last))
 
-    def _sides(self, body: Polytope, first: int, last: int) -> Iterator[int]:
-        normals = -body.normals @ self._problem.embedding
-        for normal, offset in zip(normals[:, None], -body.offsets[:, None], strict=True):
-            yield self._model.inside(normal, offset, first, last)
+    def _outside(self, body: Polytope, first: int, last: int) -> int:
+        beyond = np.where(np.eye(len(body.offsets), dtype=bool), -body.offsets, np.inf)
+        return self._model.inside(
+            Union(-body.normals @ self._problem.embedding, beyond), first, last
+        )
 
 
 def _enters(body: Polytope, points: Array) -> bool:

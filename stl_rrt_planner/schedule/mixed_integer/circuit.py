@@ -49,11 +49,11 @@ class Circuit:
         self._assumed.add(literal := self._program.indicator())
         return literal
 
-    def define(self, assumption: int, atoms: Iterable[int]) -> None:
-        """From now on an assumption needs one of these atoms."""
+    def define(self, assumption: int, literal: int) -> None:
+        """From now on an assumption needs this literal, which is an atom or a choice of atoms."""
         self._assumed.remove(assumption)
-        self._disjunctions[assumption] = self._operands(atoms, self.false, self.true)
-        self._program.at_most_sum(assumption, self._disjunctions[assumption])
+        self._disjunctions[assumption] = self._disjunctions.get(literal, [literal])
+        self._program.at_most_sum(assumption, [literal])
         self._gates.insert(0, assumption)
 
     def require(self, literal: int) -> None:

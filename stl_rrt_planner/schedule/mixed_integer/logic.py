@@ -12,7 +12,7 @@ from ...stl.formula import Always, And, Or, Until
 from ...stl.intervals import Intervals, merged
 from ..parts import Part
 from .grids import SAME_TIME, lifetimes
-from .motion import MotionModel
+from .motion import MotionModel, Union
 
 
 class TaskCircuit:
@@ -27,6 +27,7 @@ class TaskCircuit:
         self._times: list[float] = model.time_grid.times.tolist()
         self._round_off = SAME_TIME * self._times[-1]
         self._literals: dict[tuple[Part | Requirement, int, int], int] = {}
+        self._unions: dict[tuple[Requirement, ...], Union] = {}
         self._chains: dict[Part, dict[int, int]] = {}
         self.keep_outs: dict[Polytope, dict[tuple[int, int], int]] = defaultdict(dict)
         self._latest = {part: last for part, _, last in lifetimes(task)}
@@ -38,6 +39,11 @@ class TaskCircuit:
             self._model.problem.budget.check()
             self._literals[key] = self._encoded(part, first, last)
         return self._literals[key]
+
+    def choices(self, needed: set[int]) -> set[int]:
+        """Those of the literals that say which requirement is met when."""
+        pairs = self._literals.items()
+        return needed & {literal for key, literal in pairs if isinstance(key[0], Requirement)}
 
     def truths(self, needed: set[int]) -> dict[Requirement, Intervals]:
         """When each requirement holds, going by the literals that a solution needs."""
@@ -114,9 +120,18 @@ class TaskCircuit:
 
     def _conjuncts(self, requirement: Requirement, first: int, last: int) -> Iterator[int]:
         if len(requirement.offsets):
-            yield self._model.inside(requirement.normals, requirement.offsets, first, last)
+            yield self._inside((requirement,), first, last)
         for options in requirement.choices:
-            yield self._circuit.any_of(self._meets(option, first, last) for option in options)
+            convex = tuple(option for option in options if option.is_convex)
+            literals = [self._meets(each, first, last) for each in options if not each.is_convex]
+            if convex:
+                literals.append(self._inside(convex, first, last))
+            yield self._circuit.any_of(literals)
         for polytope in requirement.keep_outs:
             self.keep_outs[polytope][first, last] = literal = self._circuit.assumption()
             yield literal
+
+    def _inside(self, options: tuple[Requirement, ...], first: int, last: int) -> int:
+        if options not in self._unions:
+            self._unions[options] = Union.of([(each.normals, each.offsets) for each in options])
+        return self._model.inside(self._unions[options], first, last)

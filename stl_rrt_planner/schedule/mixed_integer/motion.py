@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...arrays import Array, Indices
@@ -16,6 +19,26 @@ from .circuit import Circuit
 
 # A state with no bound is kept within this many times its usual range, so that big M stays finite.
 _FARTHEST = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Union:
+    """The convex sets `normals @ x <= offsets[i]`. A face that a set lacks is at infinity."""
+
+    normals: Array
+    offsets: Array
+
+    @staticmethod
+    def of(sets: Sequence[tuple[Array, Array]]) -> Union:
+        normals, offsets = (
+            np.vstack([each for each, _ in sets]),
+            np.hstack([each for _, each in sets]),
+        )
+        distinct, faces = np.unique(normals + 0.0, axis=0, return_inverse=True)
+        owners = np.repeat(np.arange(len(sets)), [len(each) for each, _ in sets])
+        table = np.full((len(sets), len(distinct)), np.inf)
+        np.minimum.at(table, (owners, faces.ravel()), offsets)
+        return Union(distinct, table)
 
 
 class MotionModel:
@@ -53,34 +76,32 @@ class MotionModel:
         self._keep_bounds(detail)
         self.length = self._length()
 
-    def inside(self, normals: Array, offsets: Array, first: int, last: int) -> int:
-        """An atom: `normals @ x <= offsets` at a knot, or throughout the step to the next one.
+    def inside(self, union: Union, first: int, last: int) -> int:
+        """A literal: the state is in one of the sets, at a knot or throughout a step.
 
-        It is a constant where the reachable states decide it. They also give each row's big M.
+        Each set gets a binary, and at most one is on, so a face that several share is one row:
+        `normal @ x <= M - sum((M - offset) * binary)`. For boxes that is their convex hull.
+        M is the most that the reachable states allow, and they may leave nothing to decide.
         """
-        start, circuit = self.problem.scenario.start, self.circuit
+        circuit, normals = self.circuit, union.normals
         if last == 0:
-            return circuit.true if (normals @ start <= offsets + TOUCH).all() else circuit.false
-        step = last - 1
-        points = slice(None) if first < last else slice(-1, None)
-        aims = self._aims(normals, offsets, step)[points]
+            is_in = (normals @ self.problem.scenario.start <= union.offsets + TOUCH).all(axis=1)
+            return circuit.true if is_in.any() else circuit.false
+        step, degree = last - 1, self.time_grid.degree
+        points = np.arange(0 if first < last else degree, degree + 1)
         least, most = self._extremes(normals, step, points)
-        if (least > aims + TOUCH).any():
-            return circuit.false
-        point, face = np.nonzero(most > aims + TOUCH)
-        if not len(face):
-            return circuit.true
-        atom = self.program.indicator(is_binary=True)
-        excess, top = (most - aims)[point, face], most[point, face]
+        aims = self._aims(normals, union.offsets, step)[:, points] + TOUCH / 2
+        excess = np.maximum(most - aims[(least <= aims).all(axis=(1, 2))], 0.0)
+        if not len(excess) or not excess.any(axis=(1, 2)).all():
+            return circuit.true if len(excess) else circuit.false
+        atoms = [self.program.indicator(is_binary=True) for _ in excess]
+        point, face = np.nonzero(excess.any(axis=0))
         self._keep(
-            normals[face],
-            top,
-            step,
-            np.arange(self.time_grid.degree + 1)[points][point],
-            atom,
-            excess,
+            normals[face], most[point, face], step, points[point], atoms, excess[:, point, face].T
         )
-        return atom
+        if len(atoms) > 1:
+            self.program.between(np.array(atoms), np.ones(len(atoms)), -np.inf, 1.0)
+        return circuit.any_of(atoms)
 
     def trajectory(self, values: Array) -> Trajectory:
         states = self.problem.scenario.start + self.problem.ranges * values[self._states]
@@ -88,16 +109,24 @@ class MotionModel:
         return Trajectory(self.time_grid.times, states, inputs)
 
     def _keep(
-        self, normals: Array, tops: Array, step: int, points: Indices, atom: int, excess: Array
+        self,
+        normals: Array,
+        tops: Array,
+        step: int,
+        points: Indices,
+        atoms: list[int],
+        excess: Array,
     ) -> None:
-        """Rows `normal @ point + excess * atom <= top`. A knot is its own variables."""
-        problem, size = self.problem, normals.shape[1]
+        """Rows `normal @ point + excess @ atoms <= top`. A knot is its own variables."""
+        problem = self.problem
         is_end = (points == self.time_grid.degree)[:, None]
         own = np.einsum("rs,rsv->rv", normals, self._weights[step, points])
-        weights = np.hstack([own * ~is_end, normals * problem.ranges * is_end, excess[:, None]])
+        weights = np.hstack([own * ~is_end, normals * problem.ranges * is_end, excess])
         centres = np.where(is_end, problem.scenario.start, self._centres[step, points])
-        scales = np.abs(normals) @ problem.ranges + TOUCH / size
-        columns = np.concatenate([self._columns[step], self._states[step + 1], [atom]])
+        scales = np.abs(normals) @ problem.ranges + TOUCH
+        columns = np.concatenate(
+            [self._columns[step], self._states[step + 1], np.array(atoms, int)]
+        )
         room = tops - (normals * centres).sum(axis=1)
         self.program.between(columns, weights / scales[:, None], -np.inf, room / scales)
 
@@ -117,11 +146,11 @@ class MotionModel:
             checked[1:-1] = problem.system.bends(list(limit.indices))
             checked[-1] = not isinstance(limit.shape, Box)
             for step in range(self.time_grid.steps if checked.any() else 0):
-                aims = self._aims(normals, faces.offsets, step)
-                most = self._extremes(normals, step, slice(None))[1]
+                aims = self._aims(normals, faces.offsets[None], step)[0]
+                most = self._extremes(normals, step, np.arange(degree + 1))[1]
                 point, face = np.nonzero(checked & (most > aims - problem.tightenings(normals)))
-                zeros = np.zeros(len(face))
-                self._keep(normals[face], aims[point, face], step, point, self.circuit.true, zeros)
+                none = np.empty((len(face), 0))
+                self._keep(normals[face], aims[point, face], step, point, [], none)
 
     def _length(self) -> Indices:
         """Variables that are at least each step's move along each axis, in diameters."""
@@ -132,14 +161,15 @@ class MotionModel:
         return sizes
 
     def _aims(self, normals: Array, offsets: Array, step: int) -> Array:
-        """The tightened offsets at each point. Near the start they ask no more than it has."""
-        aims = np.tile(offsets - self.problem.tightenings(normals), (self.time_grid.degree + 1, 1))
+        """Each set's tightened offsets at each point, asking no more of the start than it has."""
+        tightened = offsets[:, None] - self.problem.tightenings(normals)
+        aims = tightened.repeat(self.time_grid.degree + 1, axis=1)
         if step == 0:
-            own = np.minimum(normals @ self.problem.scenario.start, offsets)
-            aims[:-1] = np.maximum(aims[:-1], own)
+            own = np.minimum(normals @ self.problem.scenario.start, offsets[:, None])
+            aims[:, :-1] = np.maximum(aims[:, :-1], own)
         return aims
 
-    def _extremes(self, normals: Array, step: int, points: slice) -> tuple[Array, Array]:
+    def _extremes(self, normals: Array, step: int, points: Indices) -> tuple[Array, Array]:
         low, high = self._low[step, points], self._high[step, points]
         middle, spread = (low + high) @ normals.T / 2, (high - low) @ np.abs(normals).T / 2
         return middle - spread, middle + spread

@@ -95,8 +95,14 @@ class GridProgram:
             self.is_spent = True
             return None
         self._solves += 1
-        answer = model.program.solve(check, nodes=self._nodes, seed=seed + self._solves)
-        self.work += answer.iterations + model.program.rows
+        # The last way of meeting the task may only need a detour, which is far quicker to find.
+        for ones in [self._logic.choices(last[1]), set()] if last else [set()]:
+            answer = model.program.solve(
+                check, nodes=self._nodes, ones=ones, seed=seed + self._solves
+            )
+            self.work += answer.iterations + model.program.rows
+            if answer.values is not None:
+                break
         self.is_spent = self.is_infeasible = answer.is_infeasible
         needed = None if answer.values is None else model.circuit.support(answer.values)
         if answer.values is None or needed is None:
