@@ -44,7 +44,7 @@ _RULES: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
     # What surrounds a formula: LaTeX's dollars, a name for it, and a closing semicolon.
     (r"\A\s*\$\$?[^$]+\$\$?\s*\Z", lambda m: m[0].replace("$", " ")),
     (r"\\[][()]|;\s*\Z", lambda _: ""),
-    (r"\A\s*\\?\w+\s*:?=(?![=>])", lambda _: ""),
+    (r"\A\s*\\?\w+\s*:?=(?=\s*(?:[(\\!~¬◇◊□◻]|not\b|\w+\s*\{?\[))", lambda _: ""),
     (
         r"\\(?:text(?:rm|it|tt|bf|sf)?|math(?:rm|it|tt|bf|sf|cal|bb)|operatorname|mbox)"
         r"\s*\{(?P<name>[^{}]+)\}",
@@ -61,6 +61,11 @@ _RULES: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
         lambda found: f"{found['stem']}_{found['index'] or found['rest']}",
     ),
     (rf"(?<![\w$%])(?P<word>ev|alw){_WINDOW_FOLLOWS}", lambda m: "◇" if m["word"] == "ev" else "□"),
+    # Between two operands these words are operators.
+    (
+        r"(?<=[\w)\"'])\s*(?<!\w)(?P<word>(?i:iff|xor))\b(?!\s*(?:[<>≤≥&|)]|[-=]>|\Z))",
+        lambda found: "↔" if found["word"].lower() == "iff" else "⊕",
+    ),
     # A signal's value now: x[t] and x(t).
     (r"(?<=\w)(?:\[\s*t\s*\]|\(t\))", lambda _: ""),
     (

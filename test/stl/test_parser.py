@@ -118,7 +118,7 @@ def test_a_name_may_resemble_an_operator(name):
     region = Region(name)
     assert parse_task(f"F[1,2] {name} U[1,2] {name}") == Until(W, Eventually(W, region), region)
     assert parse_task(f"{name} R[1,2] {name}") == Not(Until(W, Not(region), Not(region)))
-    assert parse_task(f"1 > 2 {name} + {name}") == Inequality(((name, 3),), 1)
+    assert parse_task(f"1 > {name} + 2 {name} and true").operands[0] == Inequality(((name, 3),), 1)
 
 
 NAMES = ["a", "F", "café", "room 1", "2nd", "and", "Until", "always_", "it's", '6" gap', "$x$"]
