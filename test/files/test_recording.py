@@ -244,6 +244,7 @@ SAVED = {
     "numpy": "# " + CLEAN.replace(",", "  ").replace("0.0001", "1e-04"),
     "units": CLEAN.replace("time,x,y", "T (s),X [m],Y (m)"),
     "row of units": CLEAN.replace("y\n", "y\ns,m,m\n"),
+    "dashes for units": CLEAN.replace("y\n", "y\n-,-,-\n"),
     "comments": CLEAN.replace("\n1,", "\n# 0.7,9,9\n1,"),
     "repeats": CLEAN.replace("\n1,", "\n0.5,1.25,-2\ntime,x,y\n1,"),
     "other columns": ',y,note,t,x\n0,2,"a,\nb",0,1\n1,−2,,0.5,1.25\n2,1e-4,c,1,1500\n',

@@ -60,13 +60,14 @@ def columns_of(header: Row, units: Row | None = None) -> list[Column]:
         if not unit and len(words) > 1 and (words[-1] in UNIT_WORDS or words[-1] in _METRES):
             words, unit = words[:-1], words[-1]
         columns.append(Column(at, name, words, unit))
-        if units and (below := _label(units.cell(at))) != ("", ""):
+        if units and (below := _label(units.cell(at).strip("-"))) != ("", ""):
             columns[-1] = replace(columns[-1], unit=below[1] or below[0].lower())
     return columns
 
 
 def is_units(row: Row) -> bool:
-    return not row.numbers and any(cell.strip("([])").lower() in UNIT_WORDS for cell in row.cells)
+    cells = {cell.strip("([])").lower() for cell in row.cells}
+    return not row.numbers and (cells <= {"", "-"} or bool(cells & {*UNIT_WORDS, *_METRES}))
 
 
 def vectors(columns: list[Column]) -> dict[Words, list[Column]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
 
 from ...dynamics.system import LinearSystem
@@ -20,6 +21,7 @@ _EUROC = ("rs", "r")
 # The widths of `ros2 topic echo --csv`, by the number of frames named: a point, a pose, a pose
 # with covariance, a transform and an odometry, each also with its arrays left out.
 _ECHO_WIDTHS = {1: (6, 10, 11, 46), 2: (11, 19, 89)}
+_WHOLE = re.compile(r"[0-9]+([.,]0+)?")
 _ECHO_TWIST = {19: 12, 89: 47}
 # TUM's and EuRoC's widths. Both have a time, a position and a unit quaternion first.
 _POSE_WIDTHS = (8, 17)
@@ -135,8 +137,9 @@ def unnamed_layout(titles: list[Row], first: Row, system: LinearSystem) -> Layou
     """Tell a table without a header by its width: ours, `ros2 topic echo`'s, TUM's or EuRoC's."""
     columns, cells, axes = _numbered(first), first.cells, len(system.position)
     width, wanted = len(cells), _wanted(system)
-    frames = [column for column in columns[2:4] if _is_name(cells[column.at])]
-    if width in _ECHO_WIDTHS.get(len(frames), ()) and (cells[0] + cells[1]).isdecimal():
+    frames = columns[2 : 4 if width in _ECHO_WIDTHS[2] and _is_name(cells[3]) else 3]
+    is_stamped = all(map(_WHOLE.fullmatch, cells[:2]))
+    if is_stamped and width in _ECHO_WIDTHS.get(len(frames), ()) and _is_name(cells[2]):
         start, twist = 2 + len(frames), _ECHO_TWIST.get(width)
         return Layout(
             (Clock((columns[0], columns[1])),),

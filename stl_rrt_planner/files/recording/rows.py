@@ -78,9 +78,12 @@ def split_rows(lines: Iterator[str], source: str) -> tuple[str, Iterator[Row]]:
         if len(head) == HEAD:
             break
     sample = [(number, line[:_SAMPLE].replace('"', "")) for number, line in head]
-    delimiter = max(
-        _DELIMITERS, key=lambda mark: sum(row.numbers >= 2 for row in _rows(sample, source, mark))
-    )
+
+    def merit(mark: str) -> tuple[int, int]:
+        counts = [count for row in _rows(sample, source, mark) if (count := row.numbers) >= 2]
+        return len(counts), sum(counts)
+
+    delimiter = max(_DELIMITERS, key=merit)
     return delimiter, _rows(chain(head, numbered), source, delimiter)
 
 

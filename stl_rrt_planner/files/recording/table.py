@@ -218,7 +218,7 @@ def _placed_rows(table: _Table, positions: Array) -> Indices:
     partial = np.flatnonzero(known.any(axis=1) & ~known.all(axis=1))
     if 0 < len(partial) < max(_INTERLEAVED * len(placed), 2):
         name = table.layout.position[known[partial[0]].argmin()].name
-        table.refuse(partial, f"expected a number for {name}, but found an empty cell")
+        table.refuse(partial, f"expected a number for {name}, but found an empty cell or NaN")
     return placed
 
 
