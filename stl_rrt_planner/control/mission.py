@@ -21,6 +21,7 @@ from .route import Route
 from .stall import StallDetector
 from .surroundings import Surroundings
 from .task_monitor import Prospect, TaskMonitor
+from .trouble import Kind
 
 # Seconds between looks at the task, and between measurements of its slack.
 _REVIEW_PERIOD, _SLACK_PERIOD = 0.25, 1.0
@@ -133,7 +134,7 @@ class Mission:
             return Command()
         # After a gap the base is at rest, and must not be given a leap in speed.
         elapsed, self._now = min(max(now - self._now, 0.0), _REVIEW_PERIOD), now
-        is_review = now >= self._next_review
+        is_review = now >= self._next_review or self._navigator is None
         self._next_review = now + _REVIEW_PERIOD if is_review else self._next_review
         self._around.monitor.advance(now, self._command)
         if pose is None:
@@ -141,28 +142,28 @@ class Mission:
             if is_review:
                 self.task.judge_unseen(now)
         else:
-            navigator = self._take_in(pose, grid, scan)
+            pose, changed = self._around.update(pose, self._command, grid, scan)
+            self.task.note(pose)
+            self._stall.note(pose, self._around.monitor.reckoned)
             pose = pose.moved(self._command, now)
+            navigator = self._catch_up(pose, changed)
             if is_review:
                 self._review(navigator, pose, paused=pause is not None)
             self._command = Command() if pause else self._steer(navigator, pose, elapsed)
         self._conclude(pause, seen=pose is not None)
         return Command() if self.over else self._command
 
-    def _take_in(self, pose: Pose, grid: OccupancyGrid | None, scan: Scan | None) -> Navigator:
-        self.task.note(pose)
-        self._stall.note(pose, self._around.monitor.reckoned)
-        changed = self._around.update(pose, self._command, grid, scan)
-        pose, policy = pose.moved(self._command, self._now), self._policy
+    def _catch_up(self, pose: Pose, changed: bool) -> Navigator:
+        """Bring the navigator up to the pose, any new plan, and surroundings that have changed."""
         if self._navigator is None:
-            limits = self._base, policy.tolerance, policy.replan_time
+            limits = self._base, self._policy.tolerance, self._policy.replan_time
             self._navigator = Navigator(self._first, *limits, self.task, self._around, pose)
-            changed, self._next_review = True, self._now
+            changed = True
         navigator, answer, self._answer = self._navigator, self._answer, None
         navigator.drive.tracker.locate(pose)
         if answer is not None and answer[0] is navigator.request:
             self.task.judge()
-            navigator.consider(answer[1], pose)
+            navigator.consider(answer[1], pose, self.slack)
             self._harm, self._next_slack = "", -np.inf
         if changed:
             navigator.drive.look(self._around)
@@ -239,7 +240,7 @@ class Mission:
             return State.REPLANNING, "", trouble.cause + stuck
         if self._held is not None:
             return State.PAUSED, self._held.reason, self._held.message + stuck
-        if trouble is None:
+        if trouble is None or trouble.kind is Kind.TIGHT:
             return State.FOLLOWING, "", f"following a new plan, as {cause}" if cause else _FOLLOWING
         is_asking = navigator.is_asking and not navigator.is_stuck
         return State.REPLANNING if is_asking else State.FOLLOWING, "", trouble.cause + stuck

@@ -60,8 +60,10 @@ class Navigator:
     @property
     def needs_plan(self) -> bool:
         """Whether the robot must stand until a new plan comes. A supervised one cannot ask."""
-        kind = None if self.trouble is None else self.trouble.kind
-        is_walled_in = kind in (Kind.BLOCKED, Kind.BOXED_IN) and self.drive.blockage.by_map < np.inf
+        if self.trouble is None:
+            return False
+        kind = self.trouble.kind
+        is_walled_in = kind.needs_detour and self.drive.blockage.by_map < np.inf
         return kind is Kind.ASTRAY or (is_walled_in and self.drive.route.supervised)
 
     @property
@@ -88,33 +90,35 @@ class Navigator:
         now, tracker = pose.time, self.drive.tracker
         if self._cramped and not tracker.arrived and self._has_room(pose.position, self._tolerance):
             self._cramped, self.lookout.outdated = False, "there is room for the padding again"
-        before, found = self.trouble, self.lookout.trouble(pose, held, slack)
-        if found is None:
-            self.trouble, self.request, self.refusal = None, None, ""
-            self._replanner.attempts = 0
+        found = self.lookout.trouble(pose, held, slack)
+        if found is None or self.trouble is None or self.trouble.kind is not found.kind:
+            self._change(found, now)
+        if found is None or self.drive.route.supervised:
             return
-        if before is None or before.kind is not found.kind:
-            self.trouble = found
-            if found.kind is Kind.ASTRAY or before is None or before.kind is Kind.OUTDATED:
-                self.request = None
-                self._replanner.not_before = min(self._replanner.not_before, now + 1)
         if self.request is not None:
-            could_go_on = found.kind in (Kind.LATE, Kind.OUTDATED)
-            if now > self.request.start + (_LATE_ANSWER if could_go_on else _NO_ANSWER):
+            must_wait = found.kind.needs_detour or found.kind is Kind.ASTRAY
+            if now > self.request.start + (_NO_ANSWER if must_wait else _LATE_ANSWER):
                 self.refuse(now, "the planner does not answer")
-        elif now >= self._replanner.not_before and not self.drive.route.supervised:
-            self._ask(pose, found, held or halted, slack)
+        elif now >= self._replanner.not_before:
+            self._ask(pose, found.kind, held or halted, slack if self.drive.prospect else 0.0)
 
-    def _ask(self, pose: Pose, trouble: Trouble, standing: bool, slack: float) -> None:
+    def _change(self, trouble: Trouble | None, now: float) -> None:
+        """Begin the attempts afresh, unless it is the same blockage under another name."""
+        before, self.trouble = self.trouble, trouble
+        if not (before and trouble and before.kind.needs_detour and trouble.kind.needs_detour):
+            self.request, self.refusal = None, ""
+            self._replanner.restart(now)
+
+    def _ask(self, pose: Pose, kind: Kind, standing: bool, slack: float) -> None:
         tracker, start = self.drive.tracker, pose.time + self._replanner.lead_time
-        if standing or trouble.kind is Kind.ASTRAY:
+        if standing or kind is Kind.ASTRAY:
             lead = TimedPath(np.array([pose.time, start]), np.tile(pose.position, (2, 1)))
         else:
             lead = tracker.forecast(pose, stop_at=self.drive.stop_at).until(start)
         self._handover = tracker.progress + float(lead.mileage[-1]) + _OVERRUN * lead.mileage.any()
-        boxed_in, slack = trouble.kind is Kind.BOXED_IN, slack if self.drive.prospect else 0.0
+        is_short = self._replanner.is_short(slack, self.drive.time_left)
         self.request = self._replanner.request(
-            pose, lead, self._task, self._around, boxed_in, slack, self.drive.time_left
+            pose, lead, self._task, self._around, kind, hurried=is_short and kind is not Kind.TIGHT
         )
         if self.request is None:
             self.refuse(pose.time, "the task will be decided before one could begin")
@@ -122,24 +126,28 @@ class Navigator:
     def refuse(self, now: float, why: str) -> None:
         self.request, self.refusal = None, self.refusal or why
         self._replanner.failed(now)
-        if self.is_stuck:
+        if self.trouble is not None and self.trouble.kind is Kind.TIGHT:
+            self.lookout.seeks_slack = False
+            self._change(None, now)
+        elif self.is_stuck:
             self.lookout.outdated = ""
 
-    def consider(self, answer: Route, pose: Pose) -> None:
+    def consider(self, answer: Route, pose: Pose, slack: float) -> None:
         """Take up the plan that answers `request`, unless the present one is better."""
         if self.request is None or self.trouble is None:
             return
         route, lead_in = joined(self.request, answer, pose)
-        new = Drive(route, self._base, pose, lead_in)
+        new, kind = Drive(route, self._base, pose, lead_in), self.trouble.kind
         new.look(self._around)
         new.foresee(self._task, pose)
-        is_detour = self.trouble.kind in (Kind.BLOCKED, Kind.BOXED_IN)
-        if objection := self.lookout.objection(new, self.trouble, last_resort=self.is_stuck):
+        new_slack = new.slack(self._task, pose)
+        if objection := self.lookout.objection(new, self.trouble, slack, new_slack):
             self.refuse(pose.time, objection)
-        elif is_detour and (wait := self.lookout.worth_waiting(new, self._task, pose)):
+        elif kind.needs_detour and (wait := self.lookout.worth_waiting(new, new_slack, pose.time)):
             self.request, self.refusal = None, ""
-            self._replanner.attempts = 0
+            self._replanner.restart(pose.time)
             self._replanner.not_before = pose.time + min(wait, _RECONSIDER)
         else:
             self.replans, self.last_cause = self.replans + 1, self.trouble.cause
             self._take_up(new)
+            self.lookout.seeks_slack &= kind not in (Kind.TIGHT, Kind.LATE)

@@ -20,6 +20,7 @@ from .course import USABLE, TimedPath
 from .route import Route
 from .surroundings import Surroundings
 from .task_monitor import TaskMonitor
+from .trouble import Kind
 
 # A new plan asks for this share of the robustness that its start has, so that it can move.
 _KEPT_ROOM = 0.9
@@ -105,6 +106,13 @@ class Replanner:
         """Whether every kind of attempt has failed since the last success."""
         return self.attempts >= len(_ATTEMPTS)
 
+    def is_short(self, slack: float, driving: float) -> bool:
+        """Whether the scenario's speed may be too slow, given the seconds of `driving` left."""
+        return slack < (self._haste - 1) * driving + _DETOUR_TIME
+
+    def restart(self, now: float) -> None:
+        self.attempts, self.not_before = 0, min(self.not_before, now + _FIRST_PAUSE)
+
     def failed(self, now: float) -> None:
         self.attempts += 1
         rounds, within = divmod(self.attempts, len(_ATTEMPTS))
@@ -118,17 +126,12 @@ class Replanner:
         lead: TimedPath,
         task: TaskMonitor,
         around: Surroundings,
-        boxed_in: bool,
-        slack: float,
-        to_drive: float,
+        kind: Kind,
+        hurried: bool,
     ) -> Replan | None:
-        """The next attempt, or None if the task will be decided by the end of the lead.
-
-        A robot that is `boxed_in` plans round all that it sees, and not only what stays. It has
-        `to_drive` seconds of driving left on its present plan, and `slack` seconds in hand.
-        """
+        """The next attempt for a kind of trouble, or None if the lead will decide the task."""
         attempt, handover = self._attempt, lead.positions[-1]
-        obstacles = around.layer.shapes(handover, everything=boxed_in)
+        obstacles = around.layer.shapes(handover, everything=kind is Kind.BOXED_IN)
         padding = max(self._first.padding, self._tolerance)
         # From inside the padding, the planner would give up padding along the whole way.
         starts = (
@@ -144,8 +147,7 @@ class Replanner:
         else:
             return None
         wanted = (max if attempt.robust else min)(self._first.margin, self._tolerance)
-        is_short = slack < (self._haste - 1) * to_drive + _DETOUR_TIME
-        haste = self._haste if attempt.hurried or is_short else 1.0
+        haste = self._haste if attempt.hurried or hurried else 1.0
         return Replan(
             task=stretched(left, haste),
             position=start,
@@ -153,7 +155,7 @@ class Replanner:
             time_limit=attempt.effort * self._time_limit,
             obstacles=obstacles,
             haste=haste,
-            urgent=not slack and not attempt.robust,
+            urgent=kind is Kind.TIGHT or (kind is Kind.LATE and not attempt.robust),
             lead=lead,
         )
 

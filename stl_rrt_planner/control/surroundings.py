@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..geometry.shapes import Polytope
 from .base import Base, Command, Pose, axes
 from .collision_monitor import CollisionMonitor
 from .course import SAME_PLACE, Course
+from .jump_filter import JumpFilter
 from .obstacle_layer import ObstacleLayer, Scan, distances_to
 
 # Seconds between scans that are marked in the layer. The collision monitor gets them all.
@@ -43,7 +44,7 @@ class Surroundings:
         self.grid: OccupancyGrid | None = None
         self.layer = ObstacleLayer(robot_radius)
         self.monitor = CollisionMonitor(base, robot_radius)
-        self._radius = robot_radius
+        self._radius, self._jumps = robot_radius, JumpFilter()
         self._poses: deque[Pose] = deque(maxlen=_HISTORY)
         self._scan: Scan | None = None
         self._marked_at = -np.inf
@@ -51,20 +52,32 @@ class Surroundings:
 
     def update(
         self, pose: Pose, command: Command, grid: OccupancyGrid | None, scan: Scan | None
-    ) -> bool:
-        """Take in the latest of each, and return whether the map or the layer has changed."""
+    ) -> tuple[Pose, bool]:
+        """Take in the latest of each.
+
+        Returns the pose without a jump that the scan refutes, and whether the map or the layer has
+        changed.
+        """
         changed, self.grid = grid is not self.grid, grid
         self._poses.append(pose)
-        if scan is None or scan is self._scan:
-            return changed
-        self._scan = scan
-        self.monitor.see(scan)
-        if scan.time < self._marked_at + _MARKING_PERIOD:
-            return changed
-        self._marked_at = scan.time
-        then = min(self._poses, key=lambda pose: abs(pose.time - scan.time))
-        self.layer.update(scan, then.moved(command, scan.time), grid)
-        return True
+        self._jumps.note(pose)
+        if scan is None:
+            self._jumps.check(None, pose, grid)
+        elif scan is not self._scan:
+            self._scan = scan
+            self.monitor.see(scan)
+            if scan.time >= self._marked_at + _MARKING_PERIOD:
+                changed, self._marked_at = True, scan.time
+                then = self._pose_at(scan.time, command)
+                self._jumps.check(scan, then, grid)
+                self.layer.update(scan, self._jumps.corrected(then), grid)
+        return self._jumps.corrected(pose), changed
+
+    def _pose_at(self, time: float, command: Command) -> Pose:
+        """The pose at a recent time, as the localiser would give it now: after any jump since."""
+        now, then = self._poses[-1], min(self._poses, key=lambda pose: abs(pose.time - time))
+        driven = (now.time - then.time) * (now.velocity + then.velocity) / 2
+        return replace(then, position=now.position - driven).moved(command, time)
 
     def limited(self, command: Command, pose: Pose) -> Command:
         """The command, slowed so that the robot can stop for what it sees."""

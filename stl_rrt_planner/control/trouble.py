@@ -10,7 +10,7 @@ import numpy as np
 from .base import Pose
 from .drive import Drive
 from .obstacle_layer import STAYS_AFTER
-from .task_monitor import Prospect, TaskMonitor
+from .task_monitor import Prospect
 
 # Feedback may have this many seconds to bring back a robot within twice its tolerance of the path.
 _RECOVERY = 2.0
@@ -20,6 +20,10 @@ _BOXED_IN = 4.0
 _CHEAP_DETOUR = 5.0
 # Waiting ends while a detour still has this many seconds in hand, or this share of its duration.
 _RESERVE, _RESERVE_SHARE = 15.0, 0.3
+# With fewer seconds than this in hand, a quicker plan is taken if it gains as many again.
+_TIGHT = 10.0
+# With fewer seconds than this in hand, there is no time to look for a better detour.
+_LAST_CHANCE = 3.0
 
 
 class Kind(Enum):
@@ -29,6 +33,12 @@ class Kind(Enum):
     LATE = auto()
     # The plan would do, but there is a better one to be had.
     OUTDATED = auto()
+    # The plan would do, but a short hold-up would spoil it.
+    TIGHT = auto()
+
+    @property
+    def needs_detour(self) -> bool:
+        return self in (Kind.BLOCKED, Kind.BOXED_IN)
 
 
 @dataclass(frozen=True)
@@ -49,12 +59,16 @@ class _Timer:
 
 
 class Lookout:
-    """Watches one drive. `outdated` is a reason to replace its plan though nothing is wrong."""
+    """Watches one drive.
+
+    `outdated` is a reason to replace its plan though nothing is wrong. While it `seeks_slack`,
+    having little time in hand is another.
+    """
 
     def __init__(self, drive: Drive, tolerance: float) -> None:
         self._drive, self._tolerance = drive, tolerance
         self._off_path, self._mapped, self._blocked, self._held = (_Timer() for _ in range(4))
-        self.outdated = ""
+        self.outdated, self.seeks_slack = "", not drive.route.supervised
 
     def trouble(self, pose: Pose, held: bool, slack: float) -> Trouble | None:
         """`held` is whether something in the way keeps the robot standing."""
@@ -76,7 +90,11 @@ class Lookout:
             return Trouble(Kind.LATE, "the robot cannot keep the plan's timing")
         if drive.prospect is Prospect.GRAZES:
             return Trouble(Kind.LATE, "the plan would only just meet the task")
-        return Trouble(Kind.OUTDATED, self.outdated) if self.outdated else None
+        if self.outdated:
+            return Trouble(Kind.OUTDATED, self.outdated)
+        if slack < _TIGHT and self.seeks_slack and not drive.tracker.arrived:
+            return Trouble(Kind.TIGHT, "the plan left little time in hand")
+        return None
 
     def obstruction(self) -> str:
         blockage, tracker = self._drive.blockage, self._drive.tracker
@@ -86,23 +104,25 @@ class Lookout:
         what = "the map" if blockage.by_map == distance < np.inf else "something in the scan"
         return f"{what} blocks the path at ({x:.2f}, {y:.2f})"
 
-    def objection(self, new: Drive, trouble: Trouble, last_resort: bool) -> str:
+    def objection(self, new: Drive, trouble: Trouble, slack: float, new_slack: float) -> str:
         """Why a new plan is no answer to the trouble, or nothing if it is.
 
         A forecast leaves some of the base's speed unused, so a detour that it finds too slow still
-        has a chance. That is taken as a `last_resort`.
+        has a chance. That is taken once there is no time left to wait.
         """
         if trouble.kind is Kind.ASTRAY:
             return ""
-        is_detour = trouble.kind in (Kind.BLOCKED, Kind.BOXED_IN)
-        if new.prospect is Prospect.FAILS and not (is_detour and last_resort):
+        is_detour = trouble.kind.needs_detour
+        if new.prospect is Prospect.FAILS and not (is_detour and slack < _LAST_CHANCE):
             return "the base cannot keep the timing of the one that was found"
+        if trouble.kind is Kind.TIGHT:
+            return "" if new_slack >= slack + _TIGHT else "the one that was found is no quicker"
         if not is_detour:
             needed = self._drive.prospect + (trouble.kind is Kind.LATE)
             return "" if new.prospect >= needed else "the one that was found is no better"
         return "the map blocks the one that was found" if new.blockage.by_map < np.inf else ""
 
-    def worth_waiting(self, new: Drive, task: TaskMonitor, pose: Pose) -> float:
+    def worth_waiting(self, new: Drive, new_slack: float, now: float) -> float:
         """Seconds more to wait for a blocked way before taking a detour.
 
         Nobody knows when the way will clear. Waiting for as long as the detour would cost loses at
@@ -110,9 +130,9 @@ class Lookout:
         """
         if self._drive.prospect is not Prospect.MEETS or self._blocked.since == np.inf:
             return 0.0
-        wait = new.time_left - self._drive.time_left - (pose.time - self._blocked.since)
+        wait = new.time_left - self._drive.time_left - (now - self._blocked.since)
         if wait <= _CHEAP_DETOUR:
             return 0.0
         # The robot drives on towards the blockage, and may have to come all that way back.
-        spare = (new.slack(task, pose) - max(_RESERVE, _RESERVE_SHARE * new.time_left)) / 2
+        spare = (new_slack - max(_RESERVE, _RESERVE_SHARE * new.time_left)) / 2
         return max(min(wait - _CHEAP_DETOUR, spare), 0.0)
