@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..geometry.shapes import Polytope
+
+# Beside its length, a part of a normal that is this small is round-off.
+_ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +33,7 @@ class Tube:
     @cached_property
     def generators(self) -> Array:
         """Every error in the tube is `generators @ z`, for some `|z| <= widths`."""
-        lengths = np.linalg.norm(self.normals, axis=1)
-        return np.linalg.pinv(self.normals / lengths[:, None]) / lengths
+        return left_inverse(self.normals)
 
     def widths_at(self, times: ArrayLike) -> Array:
         clock = np.asarray(times, float)
@@ -44,7 +47,8 @@ class Tube:
     def half_width(self, position: Sequence[int]) -> float:
         """How far the position alone may be off, in any direction, where the tube is narrowest."""
         lengths = np.linalg.norm(self.normals[:, list(position)], axis=1)
-        return float((self.widths[:, lengths > 0] / lengths[lengths > 0]).min())
+        across = lengths > _ROUND_OFF * np.linalg.norm(self.normals, axis=1)
+        return float((self.widths[:, across] / lengths[across]).min())
 
     def extents(self, times: ArrayLike) -> Array:
         """The largest error in each state at those times: the half-sides of a bounding box."""
@@ -63,3 +67,11 @@ class Tube:
         halves = (self.widths_at(times)[..., None] * sides)[..., order, :]
         corners = 2 * halves.cumsum(axis=-2) - halves.sum(axis=-2, keepdims=True)
         return np.concatenate([corners, -corners], axis=-2)
+
+
+def left_inverse(normals: Array) -> Array:
+    """A G with `G @ normals = I`."""
+    if len(normals) == normals.shape[1]:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.inv(normals).astype(np.float64)
+    return np.linalg.pinv(normals).astype(np.float64)

@@ -1,4 +1,4 @@
-"""The time-varying polytope that both encodings produce."""
+"""The time-varying polytope that every encoding produces."""
 
 from __future__ import annotations
 
@@ -7,6 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Mask
+from ..dynamics.motion import Trajectory
+from ..dynamics.system import LinearSystem
+from ..dynamics.tube import Tube
 from ..geometry.facets import outer_polytope
 from ..geometry.shapes import Polytope
 from ..scenario.problem import Scenario
@@ -69,6 +72,32 @@ class TimeVaryingPolytope:
             ahead, behind = (np.minimum(section.exit_time(points, r), 2) for r in (rays, -rays))
             points += (rng.random(count) * (ahead + behind) - behind)[:, None] * rays
         return points
+
+
+@dataclass(frozen=True, eq=False)
+class TubePolytope(TimeVaryingPolytope):
+    """A tube round a motion. The rows are the state bounds, and `at` adds the tube's faces.
+
+    Those follow the motion, which need not be linear in time.
+    """
+
+    system: LinearSystem
+    motion: Trajectory
+    tube: Tube
+
+    @staticmethod
+    def of(scenario: Scenario, motion: Trajectory, tube: Tube) -> TubePolytope:
+        empty = np.empty((0, scenario.system.state_size))
+        bounds = with_state_bounds(TimeVaryingPolytope(empty, *np.empty((5, 0))), scenario)
+        return TubePolytope(**vars(bounds), system=scenario.system, motion=motion, tube=tube)
+
+    def at(self, time: float) -> Polytope:
+        errors, planned = (
+            self.tube.errors(time),
+            self.motion.states_at(self.system, np.array([time])),
+        )
+        faces = Polytope(errors.normals, errors.offsets + errors.normals @ planned[0])
+        return faces.intersection(super().at(time))
 
 
 def with_state_bounds(polytope: TimeVaryingPolytope, scenario: Scenario) -> TimeVaryingPolytope:

@@ -50,7 +50,7 @@ class Incumbent:
         if value >= self.merit * (1 - _NO_GAIN):
             return True
         with self._budget.stage("certificate"):
-            certificate = certify(self._scenario, motion, encoding.margin)
+            certificate = certify(self._scenario, motion, encoding.margin, self._request.feedback)
         if not certificate.valid:
             self.fault = certificate.faults[0]
             return False

@@ -20,6 +20,7 @@ from .proofs import InfeasibleError
 from .request import Request
 from .schedules import Schedules
 from .search import Search
+from .with_tube import needs_tube, plan_with_tube
 
 # Over this many e-folds of an unstable motion, round-off grows from 1e-16 to millimetres.
 _MOST_GROWTH = 30.0
@@ -39,6 +40,8 @@ def run(scenario: Scenario, request: Request) -> Plan:
         scenario = checked(scenario, request)
     except InvalidInputError as error:
         return Plan(Status.INVALID_INPUT, str(error), timing={"total": budget.elapsed})
+    if needs_tube(scenario, request):
+        return plan_with_tube(scenario, request, run)
     budget.seconds = scenario.settings.first_plan_limit
     if scenario.settings.time_limit < budget.seconds:
         budget.improving_seconds = scenario.settings.time_limit
@@ -92,8 +95,6 @@ def checked(scenario: Scenario, request: Request) -> Scenario:
 
 
 def _check_growth(scenario: Scenario) -> None:
-    if scenario.disturbance is not None:
-        raise UnsupportedError("Disturbances cannot be planned.")
     rate = float(scenario.system.modes.real.max())
     if rate * horizon(scenario.formula) > _MOST_GROWTH:
         raise UnsupportedError(

@@ -1,0 +1,158 @@
+"""One gain's way to a plan with a tube."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ..arrays import Array
+from ..budget import Budget
+from ..certificate import certify
+from ..dynamics.tube import Tube
+from ..encoding.polytope import TubePolytope
+from ..result import Plan
+from ..scenario.problem import Scenario
+from ..stl.formula import horizon
+from ..tube.design import GENTLE, Prices, choose_section
+from ..tube.room import room_round
+from ..tube.tightening import start_gaps, tighten
+from .request import Request
+
+# `invariant` promises a half-width of a quarter of the margin. This share stays above it in print.
+_LEAST_HALF_WIDTH = 0.2525
+# Over this many e-folds of an unstable motion, held inputs alone magnify round-off too much.
+_OPEN_LOOP_GROWTH = 10.0
+# If the certificate rejects the widest tube, it is offered this share of the gain in width.
+_RETREAT = 0.5
+# Gains that agree to this share make the same attempt.
+_SAME_GAIN = 0.05
+
+_GUARANTEE = (
+    "From any state in the tube, the input u = planned u + K (x - planned x) stays within its "
+    "bounds and keeps the state in the tube{whatever}. Every motion in the tube meets the whole "
+    "task with the margin, keeps the state's bounds and is clear of the obstacles. Where the tube "
+    "is narrowest, the position may be off by {half_width:.3g} m."
+)
+
+
+class TubeAttempt:
+    """A section, and the scenario that leaves room for it. Unless it `fits`, neither is of use.
+
+    It `is_flat` if the position can have no width, since no input reaches a part of it.
+    """
+
+    def __init__(self, scenario: Scenario, margin: float, prices: Prices) -> None:
+        self._original, self._margin, self._fault = scenario, margin, ""
+        is_promised = scenario.settings.encoding == "invariant"
+        self._promised = _LEAST_HALF_WIDTH * margin * is_promised
+        gaps = start_gaps(scenario)
+        # Where it was not promised, that width is still the aim, unless room is short.
+        wished = min(_LEAST_HALF_WIDTH * margin, min(gaps) / 2) if prices == GENTLE else 0.0
+        half_width = max(self._promised, wished, scenario.tolerance)
+        self._section = section = choose_section(scenario, margin, half_width, min(gaps), prices)
+        self.fits = self.is_flat = False
+        if section is not None:
+            self._tight = tighten(scenario, margin, section, gaps[0])
+            self._spelt = cache(self._tight.original)
+            width = section.tube(1.0, False).half_width(scenario.system.position)
+            self.is_flat = is_promised and width == 0
+            self.fits = not self.is_flat
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._tight.scenario
+
+    @property
+    def gain(self) -> Array | None:
+        """The gain, if the system is too unstable for its plan to be checked without one."""
+        growth = self._original.system.modes.real.max() * horizon(self._original.formula)
+        return self._section.gain if self._section and growth > _OPEN_LOOP_GROWTH else None
+
+    def is_like(self, other: TubeAttempt) -> bool:
+        if self._section is None or other._section is None or self._margin != other._margin:
+            return False
+        return np.allclose(self._section.gain, other._section.gain, rtol=_SAME_GAIN)
+
+    def request(self, request: Request, on_plan: Callable[[Plan], None] | None) -> Request:
+        """The request with which to plan `scenario`."""
+        return replace(request, encoding="reachable", on_plan=on_plan, feedback=self.gain)
+
+    def with_least_tube(self, found: Plan) -> Plan | None:
+        """A plan of `scenario` as one of the user's, if the certificate passes it."""
+        return self._certified(found, self._least(found))
+
+    def with_widest_tube(self, found: Plan, budget: Budget) -> Plan | None:
+        """The same, with the tube that the LP finds."""
+        from ..tube.program import widest_tube  # Importing cvxpy takes over a second.
+
+        scenario, section, least = self._original, self._section, self._least(found)
+        assert section is not None and found.trajectory is not None
+        if not section.widths.any():
+            return None
+        with budget.stage("tube"):
+            duties = (
+                (self._spelt(each.condition), each.start, each.end) for each in found.schedule
+            )
+            room = room_round(scenario, found.trajectory, duties, self._margin, section, least)
+            widest = widest_tube(section, room, scenario.system.position)
+        if widest is None:
+            return None
+        with budget.stage("certificate"):
+            # A mix of two invariant tubes is invariant.
+            mixed = _RETREAT * widest.widths + (1 - _RETREAT) * least.widths_at(widest.times)
+            narrower = replace(widest, widths=mixed)
+            return self._certified(found, widest) or self._certified(found, narrower)
+
+    def why_no_tube(self) -> str:
+        if self._section is None:
+            return (
+                "Holding the robot to its plan would take all of its input, or of a state's range."
+            )
+        if self.is_flat:
+            return (
+                "The position depends on a mode that no input reaches and that does not decay, so "
+                "no tube round a plan has any width."
+            )
+        if self._tight.is_cramped:
+            cramped = "The start is too near an obstacle or a bound to leave room for a tube."
+            return f"{cramped} {self._fault}".strip()
+        return self._fault or "No plan was found that leaves enough room and input for a tube."
+
+    def _least(self, found: Plan) -> Tube:
+        assert self._section is not None and found.trajectory is not None
+        from_nothing = self._tight.is_cramped and not self._promised
+        return self._section.tube(float(found.trajectory.times[-1]), from_nothing)
+
+    def _certified(self, found: Plan, tube: Tube) -> Plan | None:
+        scenario, motion = self._original, found.trajectory
+        assert motion is not None
+        certificate = certify(scenario, motion, self._margin, tube.gain, tube)
+        if not certificate.valid:
+            self._fault = certificate.faults[0]
+            return None
+        half_width = tube.half_width(scenario.system.position)
+        whatever = (
+            "" if scenario.disturbance is None else ", for every disturbance within the bound"
+        )
+        schedule = tuple(
+            replace(
+                each, term=str(self._spelt(each.term)), condition=str(self._spelt(each.condition))
+            )
+            for each in (found.schedule if self._tight.originals else ())
+        )
+        return replace(
+            found,
+            message=f"The plan is certified, with a tube of half-width {half_width:.3g} m or more.",
+            encoding="tube",
+            guarantee=_GUARANTEE.format(whatever=whatever, half_width=half_width),
+            schedule=schedule or found.schedule,
+            margin=self._margin,
+            robustness=certificate.robustness,
+            clearance=certificate.clearance,
+            polytope=TubePolytope.of(scenario, motion, tube),
+            feedback=tube.gain,
+            tube=tube,
+        )
