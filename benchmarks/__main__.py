@@ -8,8 +8,9 @@ import platform
 import re
 import shlex
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
@@ -17,6 +18,7 @@ from time import perf_counter
 
 from .ablations import ENCODINGS, PARTS, variant_table
 from .comparison import compare, comparison_table, speed_up_table
+from .maps import map_tables
 from .measure import CASE_STUDIES, CLUTTER, LITERATURE, Effort, load, timed
 from .plot import save_plot
 from .report import fill_in
@@ -26,7 +28,20 @@ _ROOT = Path(__file__).resolve().parents[1]
 _PAGE = _ROOT / "docs" / "benchmarks.md"
 _FULL = Effort(seeds=20, seconds=1.0, literature=LITERATURE, scale=1.0)
 _QUICK = Effort(seeds=1, seconds=0.1, literature=LITERATURE[:1], scale=0.1)
-_PACKAGES = ("numpy", "scipy", "clarabel", "daqp", "osqp", "cvxpy", "highspy")
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "clarabel",
+    "daqp",
+    "osqp",
+    "cvxpy",
+    "highspy",
+    "shapely",
+    "pyastar2d",
+)
+# Each yields its tables, named by their places in the page.
+_Tables = Callable[[Effort], Iterator[tuple[str, str]]]
+_PARTS: dict[str, _Tables] = {"maps": map_tables}
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -35,6 +50,7 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("--seeds", type=int, help=f"for the main table; default {_FULL.seeds}")
     parser.add_argument("--seconds", type=float, help=f"for each run; default {_FULL.seconds:g}")
     parser.add_argument("--output", type=Path, help="folder; default docs, or out with any option")
+    parser.add_argument("--only", choices=["core", *_PARTS], help="one part of the page")
     options = parser.parse_args(arguments)
     given = {
         key: value for key in ("seeds", "seconds") if (value := vars(options)[key]) is not None
@@ -46,18 +62,20 @@ def main(arguments: Sequence[str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
     began, blocks = perf_counter(), {}
-    for name, table in _tables(effort, folder / "benchmarks.png"):
-        print(f"\n{table}", flush=True)
-        blocks[name] = table
-    blocks["machine"] = _machine(arguments, effort, perf_counter() - began)
-    (folder / _PAGE.name).write_text(fill_in(_PAGE.read_text("utf-8"), blocks), "utf-8")
-    print(f"\n{blocks['machine']}\n\nWrote {folder / _PAGE.name} and its picture.")
-
-
-def _tables(effort: Effort, picture: Path) -> Iterator[tuple[str, str]]:
     # Pay for what the planner imports and builds on first use.
     import_module("osqp")
     timed(load(CASE_STUDIES[0]), time_limit=effort.seconds)
+    parts = {"core": partial(_core_tables, picture=folder / "benchmarks.png"), **_PARTS}
+    for part in [options.only] if options.only else parts:
+        for name, table in parts[part](effort):
+            print(f"\n{table}", flush=True)
+            blocks[name] = table
+    blocks["machine"] = _machine(arguments, effort, perf_counter() - began)
+    (folder / _PAGE.name).write_text(fill_in(_PAGE.read_text("utf-8"), blocks), "utf-8")
+    print(f"\n{blocks['machine']}\n\nWrote {folder / _PAGE.name}.")
+
+
+def _core_tables(effort: Effort, picture: Path) -> Iterator[tuple[str, str]]:
     results = {}
     for name in (*CASE_STUDIES, *effort.literature):
         print(f"Comparing on {name}", file=sys.stderr)

@@ -10,7 +10,7 @@ def test_a_quick_run_fills_every_table_of_the_page_and_draws_the_plot(tmp_path, 
     main(["--quick", "--output", str(tmp_path)])
     page, printed = (tmp_path / "benchmarks.md").read_text("utf-8"), capsys.readouterr().out
     blocks = re.findall(r"<!-- (\S+) -->(.*?)<!-- /\1 -->", page, re.DOTALL)
-    assert len(blocks) == 8
+    assert len(blocks) == page.count("<!-- /") > 8
     assert all(text.strip() and text.strip() in printed for _, text in blocks)
     assert len(Image.open(tmp_path / "benchmarks.png").getcolors(1 << 24)) > 3
 

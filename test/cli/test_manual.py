@@ -2,11 +2,10 @@
 
 import json
 import re
-import shlex
-from pathlib import Path
 
 import pytest
 import yaml
+from manual_pages import page, run_commands, write_files
 
 from stl_rrt_planner.cli.main import main
 from stl_rrt_planner.files.plan_file import write_plan
@@ -14,12 +13,6 @@ from stl_rrt_planner.files.shapes import read_shape
 from stl_rrt_planner.result import Plan, Status
 from stl_rrt_planner.scenario import limits
 from stl_rrt_planner.stl.parser import parse_task
-
-DOCS = Path(__file__).parents[2] / "docs"
-
-
-def page(name):
-    return (DOCS / f"{name}.md").read_text(encoding="utf-8")
 
 
 def table(name, heading):
@@ -32,22 +25,12 @@ def table(name, heading):
 @pytest.fixture
 def examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name, text in re.findall(r"(?s)`([\w.]+)`:\n\n```\w+\n(.*?)```", page("files")):
-        Path(name).write_text(text)
+    write_files(page("files"))
 
 
 @pytest.mark.parametrize("name", ["language", "cli"])
 def test_commands_print_what_is_shown(examples, capsys, name):
-    sessions = "".join(re.findall(r"(?s)```console\n(.*?)```", page(name))).split("$ stl-rrt ")[1:]
-    assert sessions
-    for session in sessions:
-        command, _, shown = session.partition("\n")
-        try:
-            main(shlex.split(command))
-        except SystemExit as stop:
-            assert stop.code == 0
-        printed = "".join(capsys.readouterr())
-        assert re.match(".*".join(map(re.escape, shown.split("..."))), printed), printed
+    run_commands(page(name), capsys)
 
 
 def test_the_linear_example_plans(examples):
