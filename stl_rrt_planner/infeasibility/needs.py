@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..solvers.dbm import ZERO, Time
 from ..stl.formula import Always, And, Eventually, Formula, Or, Until, Window, is_temporal
 from .places import Place, Places
+from .seams import connected_parts, part_with_start
 
 # Leaving a need out never makes a proof wrong, so the relaxation simply stops at its size.
 _CLAIMS_PER_VARIABLE = 2.5
@@ -102,8 +103,7 @@ class Relaxation:
             case Or(operands) if instant:
                 needs.choices.append(Choice([self._alone(part, span.first) for part in operands]))
             case _ if not is_temporal(formula):
-                self._claims += 1
-                needs.claims.append(Claim(self._places[formula], span))
+                self._add_claim(formula, span, needs)
             case Or() if not span.patience:
                 for moment in (span.first, span.last):
                     self._add(formula, Span(moment, moment), needs)
@@ -126,6 +126,18 @@ class Relaxation:
             case Until(window, hold, goal):
                 self._add(Always(Window(0.0, window.start), hold), span, needs)
                 self._add_visits(window, goal, span, needs)
+
+    def _add_claim(self, condition: Formula, span: Span, needs: Needs) -> None:
+        """A motion is continuous, so a condition that lasts is kept in one connected part."""
+        self._claims += 1
+        lasts = span.first != span.last and not span.patience
+        if lasts and len(parts := connected_parts(condition, self._places)) > 1:
+            if span.first == ZERO:
+                condition = part_with_start(parts, self._places) or condition
+            else:
+                options = [Needs(claims=[Claim(self._places[part], span)]) for part in parts]
+                needs.choices.append(Choice(options))
+        needs.claims.append(Claim(self._places[condition], span))
 
     def _add_visits(self, window: Window, operand: Formula, span: Span, needs: Needs) -> None:
         period = window.end - window.start

@@ -22,7 +22,7 @@ _RELATIVE_SLACK = 1e-7
 # Surfaces nearer to each other than this share of the slack touch.
 _TOUCHING = 0.01
 # A conjunct that would split a place into more pieces than this is left out.
-_MOST_PIECES = 32
+_MOST_PIECES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +68,8 @@ class Places:
         values = motion.rows @ self.scenario.start
         self.start = Place(Constant(True), (Piece(values, values, point),))
         self._known: dict[Formula, Place] = {}
+        # What `seams.connected_parts` has found.
+        self.parts: dict[Formula, tuple[Formula, ...]] = {}
 
     def __getitem__(self, condition: Formula) -> Place:
         """The place of a formula in normal form with no temporal operator."""
@@ -111,8 +113,10 @@ class Places:
         for literal in literals:
             match literal:
                 case Region(name):
-                    hull = convex_hull(self.scenario.regions[name])
-                    shapes.append(self.local(hull).grown(-self.margin))
+                    region = self.scenario.regions[name]
+                    shapes.append(self.local(convex_hull(region)).grown(-self.margin))
+                    pockets = region.pockets if isinstance(region, Outline) else ()
+                    keep_outs += [(self.local(pocket), -self.slack) for pocket in pockets]
                 case Not(Region(name)):
                     region = self.scenario.regions[name]
                     # Moving a piece's faces out would add points that are far from an outline.

@@ -32,6 +32,7 @@ class Raster:
 
     Ticks are `size` apart, and a `snug` raster has more of them, so that cells fit obstacles.
     Every point where the robot may be is in a `free` cell, unless it is in a seam of no width.
+    On a map, the cells cover only the start's `part` of it, and those that meet it are `joined`.
     """
 
     def __init__(self, places: Places, expired: Callable[[], bool], snug: bool = False) -> None:
@@ -40,6 +41,13 @@ class Raster:
         self.axes = np.eye(dimension) if grid is None else grid.axes
         workspace = places.local(places.scenario.hull)
         low, high = -workspace.support(-self.axes), workspace.support(self.axes)
+        self.part: Mask | None = None
+        if grid is not None and (part := start_part(places, grid)) is not None:
+            # Cropped to where the robot can be, the cells stay small inside a wide border.
+            self.part, corner = part, self.axes @ (grid.origin - places.origin)
+            used = (np.flatnonzero(part.any(axis=axis))[[0, -1]] for axis in range(2))
+            ends = np.column_stack(list(used)) + np.array([[-1], [2]])
+            low, high = (corner + ends * grid.resolution).clip(low, high)
         self.size = float((high - low).max() / 1000)
         self.size = max(self.size, float(np.prod(high - low) / _MOST_CELLS) ** (1 / dimension))
         anchor = low
@@ -60,8 +68,15 @@ class Raster:
 
         everywhere = tuple(slice(0, count) for count in self.shape)
         self.free = self._depth(places.workspace, everywhere) >= -self.half_diagonal
+        self.joined = np.ones(self.shape, bool)
         if grid is not None:
             self.free &= ~self._map_cells(grid, before)
+            if self.part is not None:
+                others = self._counts(~self.part, grid, before)
+                self.joined = others < round(self.size / grid.resolution) ** 2
+        for pocket in map(places.local, places.scenario.pockets):
+            window = self._window(*pocket.bounds)
+            self.free[window] &= ~_all_corners(self._depth(pocket, window, True) > places.slack)
         for number in range(len(places.scenario.convex_obstacles)):
             if expired():
                 break
@@ -96,6 +111,22 @@ class Raster:
             window = self._window(*piece.polytope.bounds)
             mask[window] |= self._piece_cells(piece, window)
         return mask & self.free
+
+    def can_tell(self, place: Place) -> bool:
+        """Whether all of a place is among the cells, or else among a map's blocked ones."""
+        grid = self.places.scenario.grid
+        if grid is None or self.part is None:
+            return True
+        low, high = np.array([ticks[[0, -1]] for ticks in self.ticks]).T
+        for piece in place.pieces:
+            along = piece.polytope.vertices @ self.axes.T
+            if (np.abs(along - along.clip(low, high)) > 2 * self.places.slack).any():
+                cells = grid.to_cells(piece.polytope.vertices + self.places.origin)
+                (left, bottom), (right, top) = cells.min(axis=0), cells.max(axis=0)
+                rows, columns = slice(int(bottom), int(top) + 1), slice(int(left), int(right) + 1)
+                if not grid.blocked[rows, columns].all():
+                    return False
+        return True
 
     def _piece_cells(self, piece: Piece, window: Window) -> Mask:
         depths = [
@@ -132,11 +163,11 @@ class Raster:
         heights = (reduce(np.subtract, map(np.multiply, along, row), top) for row, top in faces)
         return reduce(np.minimum, heights)
 
-    def _map_cells(self, grid: OccupancyGrid, before: Array) -> Mask:
-        """The cells that are wholly blocked, or wholly nearer than `robot_radius` to a block."""
+    def _counts(self, marked: Mask, grid: OccupancyGrid, before: Array) -> Indices:
+        """How many of a map's marked cells lie in each cell."""
         pool = round(self.size / grid.resolution)
         columns, rows = np.array(grid.blocked.T.shape) // pool
-        blocks = grid.blocked[: rows * pool, : columns * pool].reshape(rows, pool, columns, pool)
+        blocks = marked[: rows * pool, : columns * pool].reshape(rows, pool, columns, pool)
         counts = np.zeros(self.shape, int)
         first, last = (
             np.maximum(before, 0),
@@ -145,13 +176,37 @@ class Raster:
         if (first < last).all():
             inside = tuple(map(slice, first - before, last - before))
             counts[tuple(map(slice, first, last))] = blocks.sum(axis=1).sum(axis=2).T[inside]
-        closed = counts == pool**2
+        return counts
+
+    def _map_cells(self, grid: OccupancyGrid, before: Array) -> Mask:
+        """The cells that are wholly blocked, or wholly nearer than `robot_radius` to a block."""
+        counts = self._counts(grid.blocked, grid, before)
+        closed = counts == round(self.size / grid.resolution) ** 2
         if self.places.scenario.robot_radius and counts.any():
             # A cell is within its offset of a full cell, and a little more of a partly full one.
             farthest = ndimage.distance_transform_edt(counts == 0) * self.size
             farthest += (self.size - grid.resolution) * np.sqrt(2)
             closed |= farthest < self.places.scenario.robot_radius - self.places.slack
         return closed
+
+
+def start_part(places: Places, grid: OccupancyGrid) -> Mask | None:
+    """A map's free cells that are joined to the start's. None if the robot may leave the map."""
+    hull, size = places.scenario.hull, np.array(grid.blocked.shape[::-1]) * grid.resolution
+    corner = grid.axes @ grid.origin
+    beyond = hull.support(grid.axes) - corner - size, corner + hull.support(-grid.axes)
+    is_open = np.max(beyond) > places.slack
+    passable = np.pad(~grid.blocked, 1, constant_values=is_open)
+    seeds = np.zeros_like(passable)
+    hairs = np.array([[-1.0], [1.0]]) * places.slack / grid.resolution
+    first, last = (
+        (grid.to_cells(places.origin) + 1 + hairs)
+        .clip(0, np.add(grid.blocked.shape[::-1], 1))
+        .astype(int)
+    )
+    seeds[first[1] : last[1] + 1, first[0] : last[0] + 1] = True
+    part = flood(passable, seeds)
+    return None if part[0, 0] or not part.any() else part[1:-1, 1:-1]
 
 
 def flood(passable: Mask, seeds: Mask) -> Mask:

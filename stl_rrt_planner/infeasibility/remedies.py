@@ -20,8 +20,9 @@ from ..stl.formula import (
 )
 from .lower_bounds import LowerBounds
 from .motion import Motion
-from .places import Places
+from .places import Place, Places
 from .proof import Effort, refute
+from .seams import seams
 from .travel import Travel
 from .walls import Walls
 
@@ -31,7 +32,12 @@ _MANY_NODES = 30
 _MOST_HALVINGS = 20
 # A margin or radius below this share of the one asked for is no remedy worth naming.
 _LEAST_SHARE = 0.1
+# A door is found exactly, so one is named that fits only this share of the radius.
+_LEAST_DOOR = 0.01
 _MOST_HOLDS_MOVED = 4
+_MOST_SEAMS_SHOWN = 3
+# A margin of this many slacks is as good as none, but still cuts apart regions that only touch.
+_HAIR = 20
 
 
 @dataclass(frozen=True)
@@ -49,11 +55,58 @@ class Remedies:
         conditions = dict.fromkeys(_conditions(normal_form(And(tuple(self.conflict)))))
         empty = [part for part in conditions if not places[part].pieces]
         lost = [part for part in conditions if walls and not walls.reaches(places[part])]
-        if empty or lost:
+        if lost and walls and all(places[part].pieces for part in lost) and walls.enclosure:
+            yield from self._narrowest_door(walls, [places[part] for part in lost])
+        elif empty or lost:
             yield from self._smaller_radius(lost or empty, margin)
+        if not (empty or lost) and (seam := self._seam(list(conditions), margin)):
+            yield seam
+            return
         if later := self._later_deadlines() or self._later_hold():
             yield later
         yield from self._smaller_margin(empty, margin)
+
+    def _seam(self, conditions: Sequence[Formula], margin: float) -> str | None:
+        """Names the seams, if any margin at all refutes the conflict, and 0 does not."""
+        places = self.lower_bounds.places
+        if margin <= _HAIR * places.slack or self.expired():
+            return None
+        bare, hair = (Places(places.motion, value) for value in (0.0, _HAIR * places.slack))
+        if not (names := seams(conditions, hair, bare)):
+            return None
+        with_none, with_hair = (LowerBounds(Travel(each, inertia=False)) for each in (bare, hair))
+        if self._refuted(self.conflict, with_none) or not self._refuted(self.conflict, with_hair):
+            return None
+        more = ", or another" if len(names) > _MOST_SEAMS_SHOWN else ""
+        return (
+            f"The robot would have to cross the seam {', or '.join(names[:_MOST_SEAMS_SHOWN])}"
+            f"{more}. Where regions only touch, no point is inside either by the margin of "
+            f"{margin:g}: overlap them by more than {2 * margin:g}, or set the margin to 0."
+        )
+
+    def _narrowest_door(self, walls: Walls, lost: Sequence[Place]) -> Iterator[str]:
+        """The radius at which a lost place comes within reach, and the door that sets it."""
+        enclosure, own = walls.enclosure, self.lower_bounds.places.scenario.robot_radius
+        assert enclosure is not None
+        if not (lost := [place for place in lost if not enclosure.reaches(place, own)]):
+            return
+
+        def cut_off(radius: float) -> bool:
+            return not any(enclosure.reaches(place, radius) for place in lost)
+
+        opened, closed = _LEAST_DOOR * own, own
+        if not own or cut_off(opened):
+            return
+        while closed - opened > _FINE * closed / 2 and not self.expired():
+            middle = (opened + closed) / 2
+            opened, closed = (opened, middle) if cut_off(middle) else (middle, closed)
+        doors = (enclosure.door(place, closed, opened) for place in lost)
+        if door := next(filter(None, doors), None):
+            x, y = door.middle.round(2) + 0.0
+            yield f"robot_radius would have to be under {door.radius:.3g}."
+            yield f"The narrowest point of the widest way is at ({x:.12g}, {y:.12g})."
+        else:
+            yield f"robot_radius would have to be under {closed:.3g}."
 
     def _smaller_radius(self, lost: Sequence[Formula], margin: float) -> Iterator[str]:
         scenario = self.lower_bounds.places.scenario

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Mask
+from ..budget import Budget, BudgetSpentError
+from ..constraints.tightened import TightenedProblem
 from ..geometry.shapes import Polytope
+from ..navigation.roadmap import Roadmap
 from .places import Place
 from .raster import Raster, Routes, flood, with_neighbours
 from .travel import Travel
+
+if TYPE_CHECKING:
+    from .enclosure import Enclosure
 
 _MOST_ROUTE_SEARCHES = 16
 
@@ -24,6 +31,7 @@ class Walls:
 
     def __init__(self, travel: Travel, expired: Callable[[], bool]) -> None:
         self._travel, self._expired, self._searches = travel, expired, 0
+        self._budget = Budget(cancelled=expired)
         self._even = self._snug = Raster(travel.places, expired)
         if any(map(len, self._even.extra_cuts())):
             self._snug = Raster(travel.places, expired, snug=True)
@@ -32,8 +40,21 @@ class Walls:
         self.reaches, self.seconds = cache(self._reaches), cache(self._seconds)
         self.seconds_beyond = cache(self._seconds_beyond)
 
+    @cached_property
+    def enclosure(self) -> Enclosure | None:
+        """The exact view of a plane with something in it. It loads Shapely, and so comes late."""
+        places = self._travel.places
+        scenario = places.scenario
+        if len(places.origin) != 2 or not (scenario.obstacles or scenario.pockets or scenario.grid):
+            return None
+        if self._expired():
+            return None
+        from .enclosure import Enclosure
+
+        return Enclosure(places, self._even.part)
+
     def buries(self, place: Place) -> bool:
-        return not self._cells(self._snug, place).any()
+        return not self._cells(self._snug, place).any() and self._snug.can_tell(place)
 
     def _seconds(self, origin: Place, goal: Place, held: Held = ()) -> float:
         if not self.reaches(goal, held):
@@ -52,10 +73,33 @@ class Walls:
     def _reaches(self, goal: Place, held: Held = ()) -> bool:
         """Whether the goal may be reached from the start."""
         met = self._reached(self._snug, held) & self._cells(self._snug, goal)
-        return bool(met.any())
+        if not met.any() or goal is self._travel.places.start:
+            return bool(met.any())
+        if held:
+            return self.reaches(goal)
+        radius = self._travel.places.scenario.robot_radius
+        return self._has_way(goal) or not self.enclosure or self.enclosure.reaches(goal, radius)
+
+    def _has_way(self, goal: Place) -> bool:
+        """Whether a map's roadmap gets there. That is far quicker to ask than the enclosure."""
+        places = self._travel.places
+        if places.scenario.grid is None:
+            return False
+        try:
+            problem = TightenedProblem(places.scenario, max(places.margin, 0.0), self._budget)
+            requirement = problem.requirement(goal.condition)
+            roadmap = Roadmap(problem, [requirement], 0)
+        except BudgetSpentError:
+            return True
+        return bool(
+            roadmap.open_ground.distances_from(0)[roadmap.where(requirement).nodes].min(initial=inf)
+            < inf
+        )
 
     def _flood(self, raster: Raster, held: Held) -> Mask:
-        passable = np.all([raster.free, *(self._cells(raster, place) for place in held)], axis=0)
+        passable = np.all(
+            [raster.free, raster.joined, *(self._cells(raster, place) for place in held)], axis=0
+        )
         return flood(passable, self._cells(raster, self._travel.places.start))
 
     def _lay_routes(self, held: Held) -> Routes:
