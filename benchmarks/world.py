@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from stl_rrt_planner.arrays import Array
 from stl_rrt_planner.files.shapes import read_shape
@@ -81,7 +82,8 @@ class World:
                 rays, axis=1, keepdims=True
             )
             inner = Polytope.from_vertices(rays).offsets.min()
-            return {"vertices": _plain(center + rays * radius / inner)}
+            corners = rays[ConvexHull(rays).vertices]
+            return {"vertices": _plain(center + corners * radius / inner)}
         return {"A": axes.tolist(), "b": _plain(axes @ center + np.tile(half, 2))}
 
     def clear_blob(self, center: Array, points: Array, gap: float) -> Spelled | None:

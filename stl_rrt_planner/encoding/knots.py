@@ -30,6 +30,8 @@ def on_knots(problem: TightenedProblem, schedule: Schedule, detail: int) -> Sche
     times = np.concatenate(
         [*(_graded(*span, mobility.ramp_time, detail) for span in spans), times[-1:]]
     )
+    if problem.scenario.settings.stand_off and not mobility.ramp_time:
+        times = _with_short_ends(problem, schedule, times)
     return _within_time_constants(problem, schedule, times, detail)
 
 
@@ -37,6 +39,15 @@ def on_own_knots(problem: TightenedProblem, schedule: Schedule, detail: int) -> 
     """The same, for a route whose points are the knots of a motion. They all stay knots."""
     times = _merged(schedule.times, switching_times(problem, schedule), _same_time(problem))
     return _within_time_constants(problem, schedule, times, detail)
+
+
+def _with_short_ends(problem: TightenedProblem, schedule: Schedule, times: Array) -> Array:
+    """A long step gets a short one at each end, so that it can stand off one corner at a time."""
+    short = 2 * (problem.scenario.robot_radius + problem.scenario.settings.stand_off)
+    lengths = np.linalg.norm(np.diff(_along(schedule, times), axis=0), axis=1)
+    is_long = lengths > 3 * short
+    seconds = np.diff(times)[is_long] * short / lengths[is_long]
+    return np.sort(np.r_[times, times[:-1][is_long] + seconds, times[1:][is_long] - seconds])
 
 
 def _within_time_constants(

@@ -95,7 +95,7 @@ class Attempt:
             by_effort = self._objective == "effort"
             self.tree = tree = RrtStar(corridor, seed.motion.states, self._search.rng, by_effort)
             if self._request.seed_route:
-                tree.graft(seed.motion)
+                tree.graft(seed.motion, seed.is_valid)
         if not incumbent.exists:
             incumbent.tree = tree
         frontier, idle = tree.frontier, 0

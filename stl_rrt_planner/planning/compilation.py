@@ -10,7 +10,7 @@ from ..encoding.invariant import encode_invariant
 from ..encoding.polytope import Encoding
 from ..encoding.reachable import best_margin, encode_reachable
 from ..refinement.guide import guide
-from ..refinement.scp import Fit, fitted, rolled_out
+from ..refinement.scp import Fit, fitted, rolled_out, stood_off
 from ..rrt.corridor import Corridor
 from ..schedule.timetable import Schedule
 
@@ -65,8 +65,9 @@ def _reachable(guess: Fit, fits: bool) -> Compiled:
     if not seed.is_valid and seed.corridor is not corridor:
         # The retiming did not help, so the tree gets the scheduler's own times.
         seed = replace(guess, slack=seed.slack)
-    best = best_margin(problem, seed.corridor.schedule)
-    if best < problem.margin and not seed.is_valid:
+    # A valid seed is a solution of the LP, which then has nothing to tell.
+    best = problem.margin if seed.is_valid else best_margin(problem, seed.corridor.schedule)
+    if best < problem.margin:
         term = corridor.term_after(int(tried.corridor.admits(tried.motion).argmin()))
         return Compiled(None, seed, f"No timing was found at which the dynamics can meet {term}.")
     return Compiled(encode_reachable(problem, seed.corridor.schedule, best), seed)
@@ -88,7 +89,7 @@ def _seed(guess: Fit) -> Fit:
     problem = guess.corridor.problem
     with problem.budget.stage("search"):
         if not problem.mobility.ramp_time:
-            return fitted(rolled_out(guess.corridor, guess.motion), "energy")
+            return stood_off(fitted(rolled_out(guess.corridor, guess.motion), "energy"))
         seed = fitted(guess, "energy")
         if seed.is_valid:
             return seed

@@ -47,7 +47,7 @@ class LocalProgram:
         # With fixed times the last two weights are zero, and any variable can stand in.
         self.delays = program.variables(steps + 1) if trust_share else self.states[:, 0]
         self.clocks = program.variables(len(corridor.schedule.clocks) if trust_share else 0)
-        self.trust_share = trust_share
+        self.trust_radius, self.trust_share = trust_radius, trust_share
         self.duration_weights = np.array([1.0, -1.0]) * bool(trust_share)
         self.ends = np.column_stack([self.delays[1:], self.delays[:-1]])
         self.columns = np.hstack([self.states[:-1], self.impulses, self.ends])

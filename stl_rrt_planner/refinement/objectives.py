@@ -9,12 +9,15 @@ from ..dynamics.motion import Trajectory
 from ..rrt.corridor import Corridor
 from ..schedule.readings import CRUISE
 from .convexify import LocalProgram
+from .stand_off import add_stand_off, stand_off_price
 
 # The weights, against length, of an unsteady speed and of the input, each at its bound. They
 # round the corners and spread the motion over its time, for a fraction of a percent in length.
 _STEADINESS, _SMOOTHNESS = 0.02, 0.25
 # The weight of the distance that it would take to stop at the end. A plan ends at rest if it can.
 _STOPPING = 0.3
+# A step that takes more than this share of a bound is under way, and not a ramp or a wait.
+_NEARLY_CRUISING = 0.55
 # Length settles the ties of the other objectives.
 _TIE_BREAK = 0.01
 
@@ -27,12 +30,14 @@ def cost(objective: str, corridor: Corridor, motion: Trajectory, length: float) 
 
 
 def merit(objective: str, corridor: Corridor, motion: Trajectory) -> float:
-    """The cost with its ties broken: what the search minimises."""
+    """What the search minimises: the cost, with its ties broken and its stand-off priced."""
     time_grid, problem = corridor.time_grid, corridor.problem
     points = time_grid.control_points(motion.states, motion.inputs)
     length = float(time_grid.step_lengths(points[:, problem.position]).sum())
-    value = cost(objective, corridor, motion, length)
-    return value + _TIE_BREAK * length / problem.mobility.top_speed * (objective == "time")
+    value, price = cost(objective, corridor, motion, length), stand_off_price(problem, motion)
+    if objective == "time":
+        return value + (_TIE_BREAK * length + price) / problem.mobility.top_speed
+    return value + price * (value / problem.diameter if objective == "effort" else 1.0)
 
 
 def minimise(local: LocalProgram, objective: str) -> None:
@@ -48,12 +53,15 @@ def minimise(local: LocalProgram, objective: str) -> None:
         _add_length(local, weight)
     if problem.mobility.ramp_time:
         _add_gentleness(local, weight)
+    if problem.scenario.settings.stand_off:
+        add_stand_off(local)
     if objective == "effort":
         _add_effort(local)
     elif objective == "time" and local.trust_share:
         _add_finish(local, problem.mobility.top_speed)
     if local.trust_share:
-        _add_relief(local, weight * _STEADINESS * problem.mobility.usual_speed)
+        slowest = _NEARLY_CRUISING if objective == "length" else CRUISE
+        _add_relief(local, weight * _STEADINESS * problem.mobility.usual_speed, slowest)
 
 
 def strains(corridor: Corridor, motion: Trajectory) -> Array:
@@ -159,10 +167,13 @@ def _add_finish(local: LocalProgram, weight: float) -> None:
     program.cost(finish, weight)
 
 
-def _add_relief(local: LocalProgram, weight: float) -> None:
-    """Give time to the steps that strain more than cruising does; leave the others as they are."""
-    durations = local.corridor.time_grid.durations
-    wishes = durations * np.maximum(strains(local.corridor, local.motion) - CRUISE, 0.0)
+def _add_relief(local: LocalProgram, weight: float, slowest: float) -> None:
+    """Retime each step that strains more than `slowest` towards cruising, and leave the others.
+
+    If time were only ever given to steps, each round would spend some of the schedule's slack.
+    """
+    durations, strain = local.corridor.time_grid.durations, strains(local.corridor, local.motion)
+    wishes = durations * (strain - CRUISE) * (strain > slowest)
     scales = np.sqrt(weight / (durations + 0.05 * durations.mean()))
     local.program.squared_cost(
         local.ends, scales[:, None] * local.duration_weights, -scales * wishes

@@ -12,6 +12,7 @@ from ..dynamics.motion import Trajectory
 from ..rrt.corridor import Corridor
 from .convexify import LocalProgram
 from .objectives import merit, minimise, strains
+from .stand_off import stand_off_price
 
 # The trust region in time: the share by which one program may change a step's duration.
 _TRUST_SHARE = 0.4
@@ -72,6 +73,15 @@ def fitted(fit: Fit, objective: str = "length", first_share: float = _TRUST_SHAR
             trust_share, least = first_share * may_retime, found.slack
         fit = found
     return fit
+
+
+def stood_off(fit: Fit) -> Fit:
+    """A valid fit after one program that moves it off the walls, if the scenario asks for that."""
+    problem = fit.corridor.problem
+    if not fit.is_valid or not stand_off_price(problem, fit.motion):
+        return fit
+    found = _round(fit, "length", _trust_radius(problem), 0.0)
+    return found if found.is_valid else fit
 
 
 def refinements(fit: Fit, objective: str) -> Iterator[Fit]:

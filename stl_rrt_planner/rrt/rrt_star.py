@@ -43,9 +43,14 @@ class RrtStar:
         """The latest knot that the tree has reached."""
         return int(self.knots[self.tree.depth])
 
-    def graft(self, motion: Trajectory) -> None:
-        """Add a trajectory from the start as a branch, as far as it keeps to the corridor."""
-        time_grid, good = self.corridor.time_grid, self.corridor.admits(motion)
+    def graft(self, motion: Trajectory, is_valid: bool = False) -> None:
+        """Add a trajectory from the start as a branch, as far as it keeps to the corridor.
+
+        One that `is_valid` keeps its obligations, and so the polytope, whose ramps it cannot cross
+        even if a control point does.
+        """
+        time_grid = self.corridor.time_grid
+        good = np.ones(time_grid.steps, bool) if is_valid else self.corridor.admits(motion)
         points, parent = time_grid.control_points(motion.states, motion.inputs), 0
         costs = self._step_costs(Edges(points[None], motion.inputs[None]), 0)[0]
         reached = len(good) if good.all() else good.argmin()
