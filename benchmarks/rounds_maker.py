@@ -32,7 +32,7 @@ _STOPS_PER_PATROL = 8
 
 @dataclass(frozen=True, eq=False)
 class MadeUpRound:
-    """`keys` are a scenario file's. The arrays have a row for each stop, the final depot included."""
+    """`keys` are a scenario file's. The arrays have a row for each stop and the final depot."""
 
     keys: dict[str, Any]
     witness: Trajectory
