@@ -52,7 +52,7 @@ class Boundary:
     @cached_property
     def _levels(self) -> list[Array]:
         """A packed R-tree, root first. A level has the shape (centre and half-size, box, child)."""
-        order, levels = self.middles.indices, []
+        order, levels = self.middles.indices, list[Array]()
         low, high = self.low[order].T, self.high[order].T
         while not levels or low.shape[1] > 1:
             spare = np.full((2, -low.shape[1] % _FAN_OUT), np.nan)

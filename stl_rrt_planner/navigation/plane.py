@@ -145,7 +145,11 @@ def _joined(
     boxes = np.array([(points[nodes].min(axis=0), points[nodes].max(axis=0)) for nodes in groups])
     reached = overlapping(boxes[:, 0] - radius, boxes[:, 1] + radius, walls.low, walls.high)
     return [
-        pairs[in_sight(*points[pairs.T], walls.low[near], walls.high[near], radius)]
+        pairs[
+            in_sight(
+                points[pairs.T[0]], points[pairs.T[1]], walls.low[near], walls.high[near], radius
+            )
+        ]
         for pairs, near in problem.budget.watched(
             zip(found, grouped(*reached, len(groups)), strict=True)
         )

@@ -83,7 +83,7 @@ class Roadmap:
             position = self.problem.position
             spatial = ~np.delete(requirement.normals, position, axis=1).any(axis=1)
             heights = requirement.normals[spatial] @ self._states.T
-            nodes = (heights <= requirement.offsets[spatial, None] + TOUCH).all(axis=0)
+            nodes = (heights <= requirement.offsets[spatial, None] + TOUCH).min(0, initial=True)
             if not requirement.is_convex:
                 inside = self._states[nodes]
                 nodes[nodes] = requirement.holds(inside, inside, by_position=True)
