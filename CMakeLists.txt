@@ -22,7 +22,7 @@ function(install_main name module destination)
   install(PROGRAMS "${script}" DESTINATION ${destination})
 endfunction()
 
-foreach(node planner follower simulator)
+foreach(node planner follower simulator fleet)
   install_main(${node}_node ${PROJECT_NAME}.ros.${node}.node lib/${PROJECT_NAME})
 endforeach()
 install_main(stl-rrt ${PROJECT_NAME}.cli.main bin)

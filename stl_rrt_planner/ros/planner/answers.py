@@ -9,7 +9,7 @@ import traceback
 from math import isfinite
 from typing import Any
 
-from ...errors import InvalidInputError, PlannerError
+from ...errors import InvalidInputError, PlannerError, UnsupportedError
 from ...result import Plan, ScheduleEntry, Status
 from ..frames import UnavailableError
 from ..runtime import Journal
@@ -18,6 +18,7 @@ from .request_queue import CancelledError
 
 _REFUSALS = {
     InvalidInputError: "INVALID_INPUT",
+    UnsupportedError: "UNSUPPORTED",
     UnavailableError: "UNAVAILABLE",
     CancelledError: "CANCELLED",
 }

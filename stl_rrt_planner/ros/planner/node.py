@@ -18,6 +18,7 @@ from stl_rrt_planner.msg import TimedPlan
 from stl_rrt_planner.srv import PlanSTL
 
 from ...errors import InvalidInputError
+from ...result import Status
 from ...scenario.problem import OBJECTIVES
 from ...wording import shown, suggestion
 from ..conversions import seconds
@@ -30,7 +31,7 @@ from .jobs import Answer, Job
 from .request_queue import CancelledError, Ticket
 from .requests import with_request
 from .serving import REQUESTS, PlanningNode, run_planning_node
-from .start import RobotStart
+from .start import RobotStart, from_pose
 
 # Seconds for which a result can be fetched. Humble counts them from the goal's acceptance.
 _RESULTS_KEPT = 900 if os.environ.get("ROS_DISTRO") == "humble" else 10
@@ -124,18 +125,21 @@ class PlannerNode(PlanningNode):
             if not (request.to_drive and seconds(request.start_time)):
                 self._log(response)
 
-        prepare = partial(self._prepare, request)
-        return Ticket(prepare, partial(self._show_better, request), on_done), answered
+        better = partial(self._show_better, request)
+        return Ticket(partial(self._prepare, request), better, on_done), answered
 
-    def _prepare(self, request: Any) -> Callable[[], Job]:
+    def _prepare(self, request: Any, ticket: Ticket) -> Callable[[], Job]:
         if request.objective not in ("", *OBJECTIVES):
             hint = suggestion(request.objective, OBJECTIVES)
             raise InvalidInputError(f"objective: {shown(request.objective)} is not known; {hint}")
         self._check_follower(request)
-        job = self._site.job(request, request.execute or request.to_drive, request.objective)
-        if not len(request.start):
-            job = self._start.applied(job)
-        return partial(with_request, job, request)
+        to_drive = request.execute or request.to_drive
+        job = self._site.job(request, to_drive, request.objective)
+        if len(request.start) or (pose := self._start.pose()) is None:
+            return partial(with_request, job, request)
+        if to_drive:
+            ticket.search = partial(self._start.search_drivable, pose)
+        return lambda: with_request(from_pose(job, pose), request)
 
     def _check_follower(self, request: Any) -> None:
         if request.execute and not self._follower.get_subscription_count():
@@ -146,6 +150,8 @@ class PlannerNode(PlanningNode):
         """Fill in the response, hand its plan over if that was asked, and publish it."""
         job, header = ticket.job, self._header(request)
         assert job is not None
+        if answer.plan.status is Status.INVALID_INPUT and "blocked cell" in answer.plan.message:
+            raise InvalidInputError(answer.plan.message + self._site.hint(job.scenario))
         plan = plan_messages.timed_plan(header, job, answer)
         plan.obstacles, plan.obstacle_time = request.obstacles, request.obstacle_time
         plan.disturbance = request.disturbance

@@ -25,6 +25,8 @@ from ..runtime import Journal
 from .jobs import Answer, Job
 from .worker import Worker
 
+Search = Callable[[Job, Callable[[Job], Answer]], Answer]
+
 
 class CancelledError(PlannerError):
     """The request was withdrawn, or the node stopped, before the worker could answer."""
@@ -36,12 +38,14 @@ class Ticket:
 
     When its turn comes, `prepare` takes what the executor's thread holds, and returns a function
     that does the slower rest of making the job. `on_done` is called exactly once. If `prepare`
-    finds the robot's input unavailable, it is tried again for a short while.
+    finds the robot's input unavailable, it is tried again for a short while. `search` is given the
+    job and a function that runs one, and may run several.
     """
 
-    prepare: Callable[[], Callable[[], Job]]
+    prepare: Callable[[Ticket], Callable[[], Job]]
     on_better: Callable[[Ticket], None]
     on_done: Callable[[Ticket, Answer | BaseException], None]
+    search: Search = field(default=lambda job, run: run(job))
     cancel: threading.Event = field(default_factory=threading.Event)
     arrived: float = field(default_factory=time.monotonic)
     began: float | None = None
@@ -126,7 +130,7 @@ class RequestQueue:
                 return
             ticket = self._tickets[0]
             try:
-                make_job = ticket.prepare()
+                make_job = ticket.prepare(ticket)
             except Exception as error:
                 in_time = time.monotonic() - ticket.arrived < value(self._node, "input_wait")
                 if isinstance(error, UnavailableError) and in_time:
@@ -164,7 +168,8 @@ class RequestQueue:
             self._post(self._show_best)
 
         ticket.job = make_job()
-        return self._worker.run(ticket.job, report, ticket.cancel, self._grace)
+        run = partial(self._worker.run, report=report, cancel=ticket.cancel, grace=self._grace)
+        return ticket.search(ticket.job, run)
 
     def _show_best(self) -> None:
         """Of plans that come faster than they can be published, only the last is."""

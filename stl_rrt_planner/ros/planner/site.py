@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from ...files.maps import UNKNOWN_CELLS
+from ...files.document import read_document
+from ...files.keep_out import with_keep_out
+from ...files.maps import UNKNOWN_CELLS, load_mask
 from ...files.scenario_file import load_scenario
+from ...files.shipped import find_scenario
 from ...geometry.grid import OccupancyGrid
 from ...geometry.outline import Area
 from ...scenario.problem import ENCODINGS, OBJECTIVES, Scenario
@@ -59,7 +62,13 @@ class Site:
             "Metres kept clear beyond robot_radius, as room for tracking error",
             between=(0.0, 1e3),
         )
-        self._map = MapListener(node, self.frames) if map_source == "topic" else None
+        self._map: MapListener | None = None
+        self._mask: OccupancyGrid | None = None
+        self._live: OccupancyGrid | None = None
+        if map_source == "topic":
+            self._map = MapListener(node, self.frames)
+            if entry := read_document(find_scenario(file)).mapping().get("keep_out"):
+                self._mask = load_mask(entry.file())
 
     @cached_property
     def frames(self) -> Frames:
@@ -74,10 +83,23 @@ class Site:
         """The node's scenario on the latest map: the same object until that map changes."""
         if self._map is not None:
             grid = self._map.latest(self.frame_id, value(self._node, "unknown_cells"))
-            if grid is not self.base.grid:
+            if grid is not self._live:
+                self._live = grid
+                grid = grid if self._mask is None else with_keep_out(grid, self._mask)
                 workspace = grid.extent if self._map_is_workspace else self.base.workspace
                 self.base = replace(self.base, grid=grid, workspace=workspace)
         return self.base
+
+    def hint(self, scenario: Scenario) -> str:
+        """What would help, if it is only the live map's unknown cells that bar the start."""
+        if self._map is None or self._live is None:
+            return ""
+        start = scenario.system.positions(scenario.start)[None]
+        freed = self._map.latest(self.frame_id, "free")
+        gaps = [grid.distance(start)[0] for grid in (self._live, freed)]
+        if gaps[0] <= scenario.robot_radius < gaps[1]:
+            return ". That cell is unknown; to allow such, set the parameter unknown_cells to free"
+        return ""
 
     def add_region(self, name: str, region: Area) -> None:
         self.base = replace(self.base, regions={**self.base.regions, name: region})

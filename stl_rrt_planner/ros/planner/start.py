@@ -1,15 +1,32 @@
-"""The robot's own state, as the start of a request that gives none."""
+"""The robot's own state as a request's start, and whether its base can keep the plan from there."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 from rclpy.node import Node
+from std_msgs.msg import Header
 
+from ...arrays import Array
+from ...control.surroundings import nearest_room
+from ...errors import PlannerError
+from ...geometry.grid import OccupancyGrid
+from ..follower.routes import driven_slack
 from ..parameters import declare, value
-from ..poses import POSE_SOURCES, PoseListener
-from .jobs import Job
+from ..poses import POSE_SOURCES, PoseListener, RobotPose
+from ..twists import declare_base
+from .jobs import Answer, Job
+from .plan_messages import timed_plan
 from .site import Site
+
+# Metres. A start that is moved off a wall gets this much room; the follower wins back its padding.
+_LEAST_GAP = 0.01
+_LATE = (
+    "with its limits and the time that it takes to turn, the base will probably be late for this "
+    "plan; widen the windows, or check the parameters max_speed and max_turn_rate"
+)
 
 
 class RobotStart:
@@ -30,11 +47,54 @@ class RobotStart:
             "Seconds after which a pose or a transform is stale",
             between=(0.0, 1e9),
         )
-        self._poses = None if source == "scenario" else PoseListener(node, site.frames, source)
+        self._frame = site.frame_id
+        self._poses = None
+        if source != "scenario":
+            self._poses, self._base = PoseListener(node, site.frames, source), declare_base(node)
 
-    def applied(self, job: Job) -> Job:
-        """The job from where the robot is, or `UnavailableError`."""
+    def pose(self) -> RobotPose | None:
+        """None if the start is the scenario's. Raises `UnavailableError` without a fresh pose."""
         if self._poses is None:
-            return job
-        pose = self._poses.latest(job.base.frame_id, value(self._node, "pose_timeout"))
-        return replace(job, changes={**job.changes, "start": pose.state(job.base.system)})
+            return None
+        return self._poses.latest(self._frame, value(self._node, "pose_timeout"))
+
+    def search_drivable(self, pose: RobotPose, job: Job, run: Callable[[Job], Answer]) -> Answer:
+        """The job's plan, or else the quickest if only that leaves the base time to turn."""
+        answer = run(job)
+        if answer.reference is None or self._can_keep(pose, job, answer):
+            return answer
+        settings = job.scenario.settings
+        if settings.objective != "time":
+            hurried = {**job.changes, "settings": replace(settings, objective="time")}
+            quickest = run(replace(job, changes=hurried))
+            if quickest.reference is not None and self._can_keep(pose, job, quickest):
+                return quickest
+        return replace(answer, plan=replace(answer.plan, warnings=(*answer.plan.warnings, _LATE)))
+
+    def _can_keep(self, pose: RobotPose, job: Job, answer: Answer) -> bool:
+        try:
+            return driven_slack(timed_plan(Header(), job, answer), self._base, pose) is not None
+        except PlannerError:
+            return True  # No base can follow such a plan, and the follower will say why.
+
+
+def from_pose(job: Job, pose: RobotPose) -> Job:
+    """The job from the robot's state, or from the nearest place with room for it."""
+    system = job.base.system
+    start = pose.state(system)
+    position = system.positions(start)
+    place = room_for(job.base.grid, position, job.base.robot_radius)
+    warnings = job.warnings
+    if place is not position:
+        start[list(system.position)] = place
+        gap = np.linalg.norm(place - position)
+        warnings += (f"the robot's pose touches the map's walls, so it starts {gap:.2f} m away",)
+    return replace(job, changes={**job.changes, "start": start}, warnings=warnings)
+
+
+def room_for(grid: OccupancyGrid | None, position: Array, radius: float) -> Array:
+    """`position`, or a place close by if a localiser's error has put the robot against a wall."""
+    if grid is None or grid.distance(position[None])[0] > radius:
+        return position
+    place = nearest_room(grid, position, radius + _LEAST_GAP)
+    return position if place is None else place

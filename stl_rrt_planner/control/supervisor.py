@@ -1,0 +1,224 @@
+"""A fleet's task carried out: who may drive how far, when to replan, and when it is over.
+
+A robot drives no farther than its permit, and no permit lets it into ground that another robot has
+yet to leave. So a robot that stops, for whatever reason, only makes others wait. For a new plan all
+stand still, and those that cannot take part become obstacles.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .fleet_member import DRIVING, Member, Sighting
+from .fleet_task import FleetTask
+from .mission import State
+from .precedence import Precedence, Track
+
+# A robot that fails this many plans in a row without moving gets no more.
+_STRIKES = 2
+# Metres. A robot this near the end of its permit waits there; one that has gone less has not moved.
+_NEAR = 0.1
+
+
+@dataclass(frozen=True)
+class Patience:
+    """How the supervisor treats robots that do not keep up.
+
+    One is lost after `lost_after` seconds of silence. Others wait `wait_limit` seconds for one that
+    is held up, and then plan round it. A permit ends at most `lookahead` metres ahead of its robot,
+    which bounds the ground that a lost robot blocks.
+    """
+
+    lost_after: float = 2.0
+    wait_limit: float = 15.0
+    lookahead: float = 1.0
+
+
+class Supervisor:
+    """Call `step` at a steady rate, send each robot its permit, and `hear` what it answers.
+
+    While `trouble` names a cause, `halt` the fleet, and `adopt` a new plan or else `resume`.
+    A plan is known by its time 0, `plan`, and the task's time 0 is `zero`.
+    """
+
+    def __init__(self, names: Iterable[str], patience: Patience) -> None:
+        self.members = {name: Member() for name in names}
+        self.state: State | None = None
+        self.message, self.trouble, self.replans = "waiting for a task", "", 0
+        self.task: FleetTask | None = None
+        self.zero = self.plan = 0.0
+        self._patience = patience
+        self._order = Precedence({})
+        self._halt: float | None = None
+        self._handed = self._next_try = self._counted = -np.inf
+        self._ahead: dict[str, str] = {}
+        self._strikes: dict[str, int] = {}
+        self._benched: dict[str, float] = {}
+
+    def hear(self, name: str, sighting: Sighting) -> None:
+        member = self.members[name]
+        member.sighting, member.silence = sighting, 0.0
+        if sighting.plan == self.plan:
+            member.advance(sighting.progress)
+        if self.task is not None:
+            velocity = np.zeros(2) if sighting.velocity is None else sighting.velocity
+            self.task.note(name, sighting.time - self.zero, sighting.position, velocity)
+
+    def halt(self, now: float) -> None:
+        """Withdraw every permit, until `adopt` or `resume`."""
+        self._halt = now if self._halt is None else self._halt
+
+    def resume(self, retry_at: float = -np.inf) -> None:
+        """Go on with the present plan, and ask for no new one before `retry_at`."""
+        self._halt, self._next_try = None, max(self._next_try, retry_at)
+
+    def is_lost(self, name: str) -> bool:
+        return self.members[name].silence > self._patience.lost_after
+
+    def moving(self) -> list[str]:
+        """The robots in touch that are not yet known to stand since the halt."""
+        assert self._halt is not None
+        heard = ((name, each) for name, each in self.members.items() if not self.is_lost(name))
+        return [name for name, member in heard if not member.stands(self._halt)]
+
+    def ground(self, name: str) -> Array:
+        """The points where a robot may be, once all that are in touch stand."""
+        member = self.members[name]
+        assert member.sighting is not None
+        seen = member.sighting.position[None]
+        return np.vstack([seen, member.ground]) if self.is_lost(name) else seen
+
+    def absence(self, name: str) -> str:
+        """Why a robot can take no part in a new plan for the present task, if it cannot."""
+        seen = self.members[name].sighting
+        if seen is None or self.is_lost(name):
+            return "lost"
+        if self.task is None:
+            return ""
+        if seen.state is State.STOPPED and seen.plan >= self.zero:
+            return "stopped"
+        if self._strikes.get(name, 0) >= _STRIKES:
+            return "out of order"
+        return "held up" if name in self._benched else ""
+
+    def begin(self, task: FleetTask, zero: float) -> None:
+        """Take up a task in place of the present one. `adopt` its first plan next."""
+        self.task, self.zero, self.replans = task, zero, -1
+        self._strikes, self._benched, self.trouble = {}, {}, ""
+
+    def adopt(self, tracks: Mapping[str, Track], plan: float, now: float) -> None:
+        """Follow a plan that starts where the halted robots stand."""
+        for name, member in self.members.items():
+            member.assign(tracks.get(name), self.ground(name), now)
+        self._order, self._ahead, self.plan, self._handed = Precedence(tracks), {}, plan, now
+        self._halt, self._next_try = None, -np.inf
+        self.state, self.replans = State.FOLLOWING, self.replans + 1
+        cause, self.trouble = self.trouble, ""
+        self.message = f"following a new plan, as {cause}" if cause else "following the plan"
+
+    def end(self, state: State, why: str) -> None:
+        if self.task is not None:
+            self.state, self.message, self.trouble, self.task = state, why, "", None
+
+    def step(self, now: float, period: float) -> dict[str, float]:
+        """Each robot's permit: the time in the plan up to whose place it may drive."""
+        for member in self.members.values():
+            member.silence += period
+        permits = dict.fromkeys(self.members, 0.0)
+        if self.task is None or self._halt is not None:
+            return permits
+        self._review(self.task, now)
+        if self.task is None or any(member.is_astray for member in self.members.values()):
+            return permits
+        reached = {name: member.reached for name, member in self.members.items()}
+        for name, track in self._order.tracks.items():
+            member, (limit, ahead) = self.members[name], self._order.limit(name, reached)
+            self._ahead[name] = ahead if limit < member.reached + _NEAR else ""
+            member.granted = min(limit, member.reached + self._patience.lookahead)
+            permits[name] = float(track.times_at(np.array(member.granted), leaving=True))
+        return permits
+
+    def activity(self, name: str) -> str:
+        """What a robot is doing, for a person."""
+        seen = self.members[name].sighting
+        if seen is None:
+            return "not heard from"
+        if absence := self.absence(name):
+            return absence
+        if self._is(name, State.SUCCEEDED):
+            return "done"
+        if self.task is None or self._halt is not None or not self._is(name, *DRIVING):
+            return "standing"
+        if seen.state is State.PAUSED and self._ahead.get(name):
+            return f"waiting for {self._ahead[name]}"
+        return "paused" if seen.state is State.PAUSED else "driving"
+
+    def _is(self, name: str, *states: State) -> bool:
+        """Whether a robot has taken up the present plan, and is in one of these states."""
+        seen = self.members[name].sighting
+        return seen is not None and seen.plan == self.plan and seen.state in states
+
+    def _review(self, task: FleetTask, now: float) -> None:
+        limit = self._patience.wait_limit
+        for name, member in self.members.items():
+            if member.held_up_for(now) > limit and name in self._ahead.values():
+                self._benched.setdefault(name, now)
+        present = [name for name in self.members if not self.absence(name)]
+        is_settled = now > self._handed + self._patience.lost_after
+        is_idle = is_settled and not any(self._is(name, *DRIVING) for name in present)
+        # One that was planned round gets its turn when the others are done, or after as long again.
+        self._benched = {
+            name: since
+            for name, since in self._benched.items()
+            if not is_idle and now < since + 2 * limit
+        }
+        causes = [cause for name in self.members if (cause := self._cause(name, is_settled))]
+        if is_idle:
+            may_return = now < self.zero + task.horizon
+            absences = ("", "held up", "lost") if may_return else ("", "held up")
+            able = [name for name in self.members if self.absence(name) in absences]
+            if not task.is_open(able):
+                self._conclude(task)
+                return
+            if not causes and task.is_open(present):
+                causes = ["the plan has ended with a term still open"]
+        self.trouble = causes[0] if causes and present and now >= self._next_try else ""
+        if self.trouble and self._counted != self.plan:
+            self._counted = self.plan
+            self._count_strikes()
+
+    def _cause(self, name: str, is_settled: bool) -> str:
+        """What a robot gives as a reason for a new plan, if anything."""
+        member, absence = self.members[name], self.absence(name)
+        if member.is_astray and absence != "lost":
+            return f"{name} is not where it should be"
+        if member.track is None:
+            return "" if absence else f"{name} can take part again"
+        if absence:
+            return "" if self._is(name, State.SUCCEEDED) else f"{name} is {absence}"
+        assert member.sighting is not None
+        if self._is(name, State.REPLANNING, State.FAILED) or (
+            is_settled and not self._is(name, *State)
+        ):
+            return f"{name} cannot go on: {member.sighting.message}"
+        return ""
+
+    def _count_strikes(self) -> None:
+        """Note which robots have got nowhere with the present one."""
+        for name in self._order.tracks:
+            is_well = self._is(name, State.FOLLOWING, State.PAUSED, State.SUCCEEDED)
+            if is_well or self.members[name].reached > _NEAR:
+                self._strikes[name] = 0
+            elif not self.absence(name):
+                self._strikes[name] = self._strikes.get(name, 0) + 1
+
+    def _conclude(self, task: FleetTask) -> None:
+        if unmet := task.unmet():
+            absent = [f"{name} is {why}" for name in self.members if (why := self.absence(name))]
+            self.end(State.FAILED, "; ".join([f"not met: {', '.join(unmet)}", *absent]))
+        else:
+            self.end(State.SUCCEEDED, "every term is met")

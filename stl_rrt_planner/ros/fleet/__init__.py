@@ -1,0 +1,1 @@
+"""The fleet node, which plans for several robots and gives them right of way."""

@@ -1,0 +1,269 @@
+"""The node `fleet`: plans for several robots, hands each its plan, and gives them right of way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from rclpy.task import Future
+from std_msgs.msg import Header
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from stl_rrt_planner.msg import FleetStatus, TimedPlan
+from stl_rrt_planner.srv import PlanFleet
+
+from ...arrays import Array
+from ...control.fleet_task import FleetTask
+from ...control.mission import State
+from ...control.supervisor import Patience, Supervisor
+from ...errors import InvalidInputError
+from ..conversions import seconds, stamp_after
+from ..frames import UnavailableError
+from ..parameters import declare
+from ..planner import answers
+from ..planner.jobs import Answer, Job
+from ..planner.markers import Canvas
+from ..planner.plan_messages import timed_plan
+from ..planner.request_queue import CancelledError, Ticket
+from ..planner.serving import PlanningNode, run_planning_node
+from ..runtime import LATCHED
+from . import fleet_jobs
+from .links import RobotLink
+
+# Seconds between permits.
+_PERIOD = 0.1
+# A new plan's time 0 is as far ahead as the last one took to find, and these seconds more.
+_LEAD = 0.5
+# Metres. Half of it covers a permit's own coarseness, and the rest the robots' tracking error.
+_PADDING = 0.15
+
+
+class FleetNode(PlanningNode):
+    def __init__(self) -> None:
+        super().__init__("fleet", scenario="doorway", padding=_PADDING)
+        names = list(self._site.base.robots)
+        if not names:
+            raise InvalidInputError("scenario: this one has no `robots`; give it to planner_node")
+        self._patience = _declare_patience(self)
+        self._fleet = Supervisor(names, self._patience)
+        self._links = {
+            name: RobotLink(self, name, partial(self._fleet.hear, name)) for name in names
+        }
+        # The present task's job with all its robots, and the stamp of its latest plan.
+        self._job: Job | None = None
+        self._stamp = Time()
+        self._search_time, self._failed_replans = 0.0, 0
+        self._driving: set[Ticket] = set()
+        self._status: Any = None
+        self._statuses = self.create_publisher(FleetStatus, "~/status", LATCHED)
+        self._markers = self.create_publisher(MarkerArray, "~/robots", LATCHED)
+        self.create_service(Trigger, "~/stop", self._serve_stop)
+        self._supervision = self.create_timer(_PERIOD, self._supervise)
+        self._open(PlanFleet, "plan_fleet", self._serve)
+
+    def destroy_node(self) -> None:
+        self._supervision.cancel()
+        self._stop("the fleet node is shutting down")
+        self._close()
+        super().destroy_node()
+
+    def _serve_stop(self, _: Any, response: Any) -> Any:
+        running = self._fleet.task is not None or self._driving
+        response.success, response.message = True, "stopped" if running else "no task was running"
+        self._stop("a stop was requested")
+        return response
+
+    def _stop(self, why: str) -> None:
+        for ticket in list(self._driving):
+            self._queue.cancel(ticket)
+        if self._fleet.task is not None:
+            for link in self._links.values():
+                link.hand(TimedPlan())
+        self._fleet.end(State.STOPPED, why)
+        self._report()
+
+    async def _serve(self, request: Any, response: Any) -> Any:
+        answered = Future(executor=self.executor)
+
+        def on_done(ticket: Ticket, outcome: Answer | BaseException) -> None:
+            self._driving.discard(ticket)
+            self._settle(
+                response, answered, outcome, partial(self._answer, request, response, ticket)
+            )
+            if ticket.began is not None or not self._driving:
+                self._fleet.resume()
+            self._log(response)
+
+        self._submit(Ticket(partial(self._prepare, request), _ignore, on_done), request.execute)
+        return await answered
+
+    def _submit(self, ticket: Ticket, drives: bool) -> None:
+        if drives:
+            self._driving.add(ticket)
+        self._queue.submit(ticket)
+
+    def _prepare(self, request: Any, ticket: Ticket) -> Callable[[], Job]:
+        fleet, job = self._fleet, self._site.job(request, request.execute)
+        absent = [name for name in self._links if fleet.members[name].sighting is None]
+        if request.execute and absent:
+            raise UnavailableError(f"{absent[0]}: {self._links[absent[0]].silence}")
+        absent += [name for name in self._links if fleet.is_lost(name)]
+        places, grounds = self._survey(absent) if request.execute else (self._places(absent), {})
+
+        def make() -> Job:
+            whole = fleet_jobs.with_fleet_request(fleet_jobs.standing_at(job, places), request)
+            notes = (
+                f"{name} is lost, and is planned round: its task is left out" for name in grounds
+            )
+            return replace(whole, warnings=(*whole.warnings, *notes))
+
+        ticket.search = lambda whole, run: run(fleet_jobs.without(whole, grounds))
+        return make
+
+    def _places(self, absent: list[str]) -> dict[str, Array]:
+        return {name: self._fleet.ground(name)[0] for name in self._links if name not in absent}
+
+    def _survey(self, absent: list[str]) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Halt the fleet. Returns where those present stand, and where the absent may be."""
+        self._fleet.halt(self._now())
+        if moving := self._fleet.moving():
+            raise UnavailableError(f"{', '.join(moving)}: not yet heard to stand still")
+        if not (places := self._places(absent)):
+            raise UnavailableError("no robot is in touch and able to drive")
+        for name in places:
+            self._links[name].check_listening()
+        return places, {name: self._fleet.ground(name) for name in absent}
+
+    def _answer(self, request: Any, response: Any, ticket: Ticket, answer: Answer) -> None:
+        job, stamp, notes = ticket.job, self.get_clock().now().to_msg(), []
+        assert job is not None
+        plans = self._messages(job, answer, stamp)
+        if request.execute and plans and ticket.cancel.is_set():
+            notes = ["Stopped, so not executed"]
+        elif request.execute and plans:
+            self._fleet.begin(FleetTask(job.scenario), seconds(stamp))
+            self._job, notes = job, ["Handed to the followers"]
+            self._hand_over(job, answer, plans, stamp)
+        elif self._fleet.task is None and answer.plan.status != "invalid_input":
+            self._display.show(job.scenario, answer, seconds(stamp))
+        answers.accept(response, job, answer.plan, *notes)
+        if not request.brief:
+            response.robots, response.plans = list(plans), list(plans.values())
+
+    def _messages(self, job: Job, answer: Answer, stamp: Any) -> dict[str, Any]:
+        header = Header(stamp=stamp, frame_id=self._site.frame_id)
+        return {name: timed_plan(header, job, own, name) for name, own in answer.robots.items()}
+
+    def _hand_over(self, job: Job, answer: Answer, plans: dict[str, Any], stamp: Any) -> None:
+        fleet, self._stamp, self._failed_replans = self._fleet, stamp, 0
+        assert fleet.task is not None
+        self._search_time = answer.plan.timing["total"]
+        fleet.task.note_plans({name: plan.task for name, plan in plans.items()})
+        fleet.adopt(fleet_jobs.tracks_of(job, answer), seconds(stamp), self._now())
+        for name, plan in plans.items():
+            plan.supervised = True
+            self._links[name].hand(plan)
+        self._display.show(job.scenario, answer, fleet.zero)
+
+    def _replan(self) -> None:
+        """Plan what is left of the task, for the robots that can take part."""
+        fleet, task, first, stamp = self._fleet, self._fleet.task, self._job, Time()
+        assert task is not None and first is not None
+
+        def prepare(_: Ticket) -> Callable[[], Job]:
+            nonlocal stamp
+            if fleet.task is not task:
+                raise CancelledError("the task has ended")
+            job = replace(first, base=self._site.scenario(), seed=first.seed + fleet.replans + 1)
+            places, grounds = self._survey([name for name in self._links if fleet.absence(name)])
+            stamp = stamp_after(self.get_clock().now().to_msg(), self._search_time + _LEAD)
+            elapsed = seconds(stamp) - fleet.zero
+            job = fleet_jobs.without(fleet_jobs.standing_at(job, places), grounds)
+            job = fleet_jobs.resumed(job, elapsed, *task.remainder(elapsed, places))
+            if self._failed_replans:
+                # The margin that was asked for may be out of reach from where the robots now are.
+                job = replace(job, changes={**job.changes, "margin": None})
+            return lambda: job
+
+        def on_done(ticket: Ticket, outcome: Answer | BaseException) -> None:
+            self._driving.discard(ticket)
+            if fleet.task is not task:
+                fleet.resume()
+            elif isinstance(outcome, Answer) and outcome.robots:
+                assert ticket.job is not None
+                self._hand_over(first, outcome, self._messages(ticket.job, outcome, stamp), stamp)
+            else:
+                why = outcome.plan.message if isinstance(outcome, Answer) else str(outcome)
+                fleet.message = f"{fleet.trouble}, and there is no new plan: {why}"
+                fleet.resume(self._now() + bool(self._failed_replans) * self._patience.wait_limit)
+                self._failed_replans += 1
+
+        self._submit(Ticket(prepare, _ignore, on_done), drives=True)
+
+    def _supervise(self) -> None:
+        header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._site.frame_id)
+        for name, time in self._fleet.step(seconds(header.stamp), _PERIOD).items():
+            self._links[name].permit(header, self._stamp, time)
+        if self._fleet.trouble and not self._driving:
+            self._replan()
+        self._report()
+
+    def _report(self) -> None:
+        """Publish the status if it has changed."""
+        fleet = self._fleet
+        status = FleetStatus(
+            message=fleet.message,
+            robots=list(self._links),
+            activities=[fleet.activity(name) for name in self._links],
+            replans=fleet.replans,
+        )
+        if fleet.trouble:
+            status.state, status.message = FleetStatus.REPLANNING, fleet.trouble
+        elif fleet.state is not None:
+            status.state = getattr(FleetStatus, fleet.state.name)
+        if status == self._status:
+            return
+        if self._status is None or status.message != self._status.message:
+            is_over = fleet.task is None
+            (self.get_logger().info if is_over else self._journal.info)(status.message)
+        self._status, stamped = status, copy(status)
+        stamped.header = Header(stamp=self.get_clock().now().to_msg())
+        self._statuses.publish(stamped)
+
+    def _tick(self) -> None:
+        super()._tick()
+        if self._markers.get_subscription_count() and not self._display.is_blank:
+            canvas, markers = Canvas(self._site.base), []
+            for name, member in self._fleet.members.items():
+                if member.sighting is not None:
+                    label = f"{name}: {self._fleet.activity(name)}"
+                    markers += canvas.robot(name, member.sighting.position, member.ground, label)
+            self._markers.publish(canvas.array(markers))
+
+    def _now(self) -> float:
+        return seconds(self.get_clock().now().to_msg())
+
+
+def _ignore(_: Ticket) -> None:
+    """A fleet's better plans on the way are not shown."""
+
+
+def _declare_patience(node: PlanningNode) -> Patience:
+    descriptions = {
+        "lost_after": "Seconds without a report after which a robot is lost",
+        "wait_limit": "Seconds for which others wait for a robot before they plan round it",
+        "lookahead": "Metres by which a permit may lead its robot",
+    }
+    fixed = partial(declare, node, between=(0.2, 1e6), read_only=True)
+    return Patience(
+        **{key: fixed(key, getattr(Patience, key), x) for key, x in descriptions.items()}
+    )
+
+
+def main() -> int:
+    return run_planning_node(FleetNode)
