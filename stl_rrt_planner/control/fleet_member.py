@@ -41,7 +41,7 @@ class Sighting:
 
 
 class Member:
-    """`reached` and `granted` are metres along `track`, which is None if it has no part in the plan.
+    """`reached` and `granted` are metres along `track`: its part in the plan, if it has one.
 
     `silence` counts the seconds of permits that it has not answered.
     """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..errors import UnsupportedError
 from ..scenario.problem import Scenario
 from ..stl.formula import And, Formula, Inequality, horizon, terms, walk
+from ..stl.parser import parse_task
 from ..stl.progress import Progress
 from ..stl.remainder import FALSE, TRUE
 from ..stl.signal import Signal
@@ -26,8 +27,8 @@ class FleetTask:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._shared = _terms(scenario.formula)
-        self._own = {name: _terms(scenario.alone(name).formula) for name in scenario.robots}
+        self._shared = open_terms(scenario.formula)
+        self._own = {name: open_terms(scenario.alone(name).formula) for name in scenario.robots}
         self.horizon = max(map(horizon, sum(self._own.values(), self._shared)), default=0.0)
         self._unjudged: dict[str, list[Array]] = {name: [] for name in scenario.robots}
         self._progress = {name: self._begun(scenario, name) for name in scenario.robots}
@@ -59,9 +60,10 @@ class FleetTask:
 
     def note_plans(self, tasks: Mapping[str, str]) -> None:
         """Note who has taken which shared term, from the task of each robot's plan."""
-        for term, text in self._asked.items():
-            for name in (name for name, task in tasks.items() if text in task):
-                self._holders[term] = name
+        taken = {
+            str(term): name for name, task in tasks.items() for term in terms(parse_task(task))
+        }
+        self._holders |= {term: taken[text] for term, text in self._asked.items() if text in taken}
 
     def unmet(self) -> list[str]:
         """The terms that are not met, or not yet. A robot's own has its name before it."""
@@ -106,7 +108,7 @@ class FleetTask:
             # A remainder of several terms would be split among robots if it were shared.
             is_shared = len(set(left.values())) == 1 == len(terms(left[holder]))
             (shared if is_shared else own[holder]).append(left[holder])
-        return {name: _text(parts) for name, parts in own.items()}, _text(shared)
+        return {name: as_task(parts) for name, parts in own.items()}, as_task(shared)
 
     def _is_met(self, shared: Formula) -> bool:
         return any(_left(self._judged(name), shared) == TRUE for name in self._own)
@@ -117,7 +119,7 @@ class FleetTask:
         return self._progress[name]
 
 
-def _terms(task: Formula) -> tuple[Formula, ...]:
+def open_terms(task: Formula) -> tuple[Formula, ...]:
     return tuple(term for term in terms(task) if term != TRUE)
 
 
@@ -125,5 +127,5 @@ def _left(progress: Progress, term: Formula) -> Formula:
     return replace(progress, terms=(term,)).remainder()
 
 
-def _text(parts: list[Formula]) -> str:
+def as_task(parts: Iterable[Formula]) -> str:
     return " & ".join(f"({part})" for part in parts if part not in (TRUE, FALSE))

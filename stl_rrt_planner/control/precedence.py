@@ -6,8 +6,8 @@ is the action dependency graph of Hönig and others (2019), on continuous paths.
 
 It cannot deadlock: the plan itself obeys every such rule, so of all waiting robots, the one whose
 next move was planned first waits for nobody. And however late they are, two robots on their paths
-come at most `LOSS` nearer than the plan's least distance between them, or than their radii and
-`_ROOM`: any nearer pair of cells has an order.
+come at most `LOSS` nearer than the sum of their radii, or than the plan has them if that is less:
+any nearer pair of cells has an order.
 """
 
 from __future__ import annotations
@@ -24,20 +24,25 @@ from ..arrays import Array
 
 # Metres: a cell's length, and how far short of a place a robot may report and have reached it.
 _CELL, _SHORTFALL = 0.02, 0.005
-LOSS = 3 * _CELL + _SHORTFALL
-# Metres beyond both radii at which a robot waits where the plan allows, so as to leave room to replan.
-_ROOM = 0.3
+# Metres by which discs may overlap. A plan has them touch, and without play they would have to pass
+# each other in step, a cell for each report.
+_PLAY = 0.03
+LOSS = _PLAY + 2 * _CELL + _SHORTFALL
 # Metres. A shorter move is round-off in a wait.
 _AT_REST = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A disc's planned positions at rising times. Before and after them it stands still."""
+    """A disc's planned positions at rising times. Before and after them it stands still.
+
+    `slack` is the longest hold-up, in seconds, that its task allows.
+    """
 
     times: Array
     positions: Array
     radius: float
+    slack: float = np.inf
 
     @cached_property
     def _mileage(self) -> Array:
@@ -85,7 +90,7 @@ class Precedence:
         moving = (name for name, track in tracks.items() if track.length)
         for first, second in combinations(moving, 2):
             one, other = tracks[first], tracks[second]
-            reach = one.radius + other.radius + _ROOM
+            reach = one.radius + other.radius - _PLAY
             near = one.cells.sparse_distance_matrix(other.cells, reach, output_type="ndarray")
             if len(near):
                 self._needs[first][second] = _needs(one, near["i"], other, near["j"])

@@ -20,6 +20,8 @@ from .precedence import Precedence, Track
 
 # A robot that fails this many plans in a row without moving gets no more.
 _STRIKES = 2
+# A new plan that was not found is sought again this many times in each `wait_limit`.
+_RETRIES = 2
 # Metres. A robot this near the end of its permit waits there; one that has gone less has not moved.
 _NEAR = 0.1
 
@@ -29,8 +31,8 @@ class Patience:
     """How the supervisor treats robots that do not keep up.
 
     One is lost after `lost_after` seconds of silence. Others wait `wait_limit` seconds for one that
-    is held up, and then plan round it. A permit ends at most `lookahead` metres ahead of its robot,
-    which bounds the ground that a lost robot blocks.
+    is held up, or half their slack if that is less, and then plan round it. A permit ends at most
+    `lookahead` metres ahead of its robot, which bounds the ground that a lost robot blocks.
     """
 
     lost_after: float = 2.0
@@ -41,7 +43,7 @@ class Patience:
 class Supervisor:
     """Call `step` at a steady rate, send each robot its permit, and `hear` what it answers.
 
-    While `trouble` names a cause, `halt` the fleet, and `adopt` a new plan or else `resume`.
+    While `trouble` names a cause, `halt` the fleet, and `adopt` a new plan or `put_off` that.
     A plan is known by its time 0, `plan`, and the task's time 0 is `zero`.
     """
 
@@ -54,7 +56,8 @@ class Supervisor:
         self._patience = patience
         self._order = Precedence({})
         self._halt: float | None = None
-        self._handed = self._next_try = self._counted = -np.inf
+        self._handed = self._counted = -np.inf
+        self._retry_at: dict[str, float] = {}
         self._ahead: dict[str, str] = {}
         self._strikes: dict[str, int] = {}
         self._benched: dict[str, float] = {}
@@ -72,9 +75,14 @@ class Supervisor:
         """Withdraw every permit, until `adopt` or `resume`."""
         self._halt = now if self._halt is None else self._halt
 
-    def resume(self, retry_at: float = -np.inf) -> None:
-        """Go on with the present plan, and ask for no new one before `retry_at`."""
-        self._halt, self._next_try = None, max(self._next_try, retry_at)
+    def resume(self) -> None:
+        self._halt = None
+
+    def put_off(self, why: str, now: float) -> None:
+        """Go on with the present plan, and for a while ask for no other for the same trouble."""
+        self._retry_at[_gist(self.trouble)] = now + self._patience.wait_limit / _RETRIES
+        self.message = f"{self.trouble}, and there is no new plan: {why}"
+        self.trouble, self._halt = "", None
 
     def is_lost(self, name: str) -> bool:
         return self.members[name].silence > self._patience.lost_after
@@ -115,7 +123,7 @@ class Supervisor:
         for name, member in self.members.items():
             member.assign(tracks.get(name), self.ground(name), now)
         self._order, self._ahead, self.plan, self._handed = Precedence(tracks), {}, plan, now
-        self._halt, self._next_try = None, -np.inf
+        self._halt, self._retry_at = None, {}
         self.state, self.replans = State.FOLLOWING, self.replans + 1
         cause, self.trouble = self.trouble, ""
         self.message = f"following a new plan, as {cause}" if cause else "following the plan"
@@ -129,7 +137,7 @@ class Supervisor:
         for member in self.members.values():
             member.silence += period
         permits = dict.fromkeys(self.members, 0.0)
-        if self.task is None or self._halt is not None:
+        if self.task is None or self._halt is not None or self.trouble:
             return permits
         self._review(self.task, now)
         if self.task is None or any(member.is_astray for member in self.members.values()):
@@ -163,33 +171,45 @@ class Supervisor:
         return seen is not None and seen.plan == self.plan and seen.state in states
 
     def _review(self, task: FleetTask, now: float) -> None:
-        limit = self._patience.wait_limit
-        for name, member in self.members.items():
-            if member.held_up_for(now) > limit and name in self._ahead.values():
-                self._benched.setdefault(name, now)
-        present = [name for name in self.members if not self.absence(name)]
         is_settled = now > self._handed + self._patience.lost_after
-        is_idle = is_settled and not any(self._is(name, *DRIVING) for name in present)
-        # One that was planned round gets its turn when the others are done, or after as long again.
-        self._benched = {
-            name: since
-            for name, since in self._benched.items()
-            if not is_idle and now < since + 2 * limit
-        }
+        at_work = (name for name in self.members if not self.absence(name))
+        is_idle = is_settled and not any(self._is(name, *DRIVING) for name in at_work)
+        self._bench(now, is_idle)
+        present = [name for name in self.members if not self.absence(name)]
         causes = [cause for name in self.members if (cause := self._cause(name, is_settled))]
         if is_idle:
             may_return = now < self.zero + task.horizon
-            absences = ("", "held up", "lost") if may_return else ("", "held up")
-            able = [name for name in self.members if self.absence(name) in absences]
-            if not task.is_open(able):
+            lost = [name for name in self.members if may_return and self.is_lost(name)]
+            if not task.is_open(present + lost):
                 self._conclude(task)
                 return
-            if not causes and task.is_open(present):
-                causes = ["the plan has ended with a term still open"]
-        self.trouble = causes[0] if causes and present and now >= self._next_try else ""
+            if task.is_open(present):
+                causes.append("the plan has ended with a term still open")
+            else:
+                self.message = f"the others are done, and {', '.join(lost)} may yet return"
+                causes = []
+        due = (cause for cause in causes if now >= self._retry_at.get(_gist(cause), now))
+        self.trouble = next(due, "") if present else ""
         if self.trouble and self._counted != self.plan:
             self._counted = self.plan
             self._count_strikes()
+
+    def _bench(self, now: float, is_idle: bool) -> None:
+        """Set aside the robots that hold others up for too long.
+
+        Each gets its turn again when the others are done, or after twice the `wait_limit`.
+        """
+        patience, tracks = self._patience, self._order.tracks
+        slacks = (tracks[name].slack / 2 for name, ahead in self._ahead.items() if ahead)
+        limit = min(patience.wait_limit, max(min(slacks, default=np.inf), patience.lost_after))
+        for name, member in self.members.items():
+            if member.held_up_for(now) > limit and name in self._ahead.values():
+                self._benched.setdefault(name, now)
+        self._benched = {
+            name: since
+            for name, since in self._benched.items()
+            if not is_idle and now < since + 2 * patience.wait_limit
+        }
 
     def _cause(self, name: str, is_settled: bool) -> str:
         """What a robot gives as a reason for a new plan, if anything."""
@@ -222,3 +242,8 @@ class Supervisor:
             self.end(State.FAILED, "; ".join([f"not met: {', '.join(unmet)}", *absent]))
         else:
             self.end(State.SUCCEEDED, "every term is met")
+
+
+def _gist(cause: str) -> str:
+    """A cause without the follower's own words, whose figures change."""
+    return cause.partition(":")[0]

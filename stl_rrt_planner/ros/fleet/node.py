@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -17,8 +17,7 @@ from visualization_msgs.msg import MarkerArray
 from stl_rrt_planner.msg import FleetStatus, TimedPlan
 from stl_rrt_planner.srv import PlanFleet
 
-from ...arrays import Array
-from ...control.fleet_task import FleetTask
+from ...control.fleet_task import open_terms
 from ...control.mission import State
 from ...control.supervisor import Patience, Supervisor
 from ...errors import InvalidInputError
@@ -33,13 +32,12 @@ from ..planner.request_queue import CancelledError, Ticket
 from ..planner.serving import PlanningNode, run_planning_node
 from ..runtime import LATCHED
 from . import fleet_jobs
+from .dispatcher import Dispatcher
 from .links import RobotLink
 
 # Seconds between permits.
 _PERIOD = 0.1
-# A new plan's time 0 is as far ahead as the last one took to find, and these seconds more.
-_LEAD = 0.5
-# Metres. Half of it covers a permit's own coarseness, and the rest the robots' tracking error.
+# Metres. A third of it covers a permit's own coarseness, and the rest the robots' tracking error.
 _PADDING = 0.15
 
 
@@ -49,15 +47,12 @@ class FleetNode(PlanningNode):
         names = list(self._site.base.robots)
         if not names:
             raise InvalidInputError("scenario: this one has no `robots`; give it to planner_node")
-        self._patience = _declare_patience(self)
-        self._fleet = Supervisor(names, self._patience)
+        self._fleet = Supervisor(names, _declare_patience(self))
+        self._dispatcher = Dispatcher(self._fleet)
         self._links = {
             name: RobotLink(self, name, partial(self._fleet.hear, name)) for name in names
         }
-        # The present task's job with all its robots, and the stamp of its latest plan.
-        self._job: Job | None = None
-        self._stamp = Time()
-        self._search_time, self._failed_replans = 0.0, 0
+        self._stamp = Time()  # Of the latest plan.
         self._driving: set[Ticket] = set()
         self._status: Any = None
         self._statuses = self.create_publisher(FleetStatus, "~/status", LATCHED)
@@ -82,10 +77,14 @@ class FleetNode(PlanningNode):
         for ticket in list(self._driving):
             self._queue.cancel(ticket)
         if self._fleet.task is not None:
-            for link in self._links.values():
-                link.hand(TimedPlan())
+            self._dismiss()
         self._fleet.end(State.STOPPED, why)
         self._report()
+
+    def _dismiss(self) -> None:
+        """End every follower's task. One that was left out of a plan still waits for a permit."""
+        for link in self._links.values():
+            link.hand(TimedPlan())
 
     async def _serve(self, request: Any, response: Any) -> Any:
         answered = Future(executor=self.executor)
@@ -109,35 +108,28 @@ class FleetNode(PlanningNode):
 
     def _prepare(self, request: Any, ticket: Ticket) -> Callable[[], Job]:
         fleet, job = self._fleet, self._site.job(request, request.execute)
-        absent = [name for name in self._links if fleet.members[name].sighting is None]
-        if request.execute and absent:
-            raise UnavailableError(f"{absent[0]}: {self._links[absent[0]].silence}")
-        absent += [name for name in self._links if fleet.is_lost(name)]
-        places, grounds = self._survey(absent) if request.execute else (self._places(absent), {})
+        unheard = [name for name, member in fleet.members.items() if member.sighting is None]
+        lost = [name for name in self._links if fleet.is_lost(name)]
+        places = {name: fleet.ground(name)[0] for name in self._links if name not in unheard + lost}
+        if request.execute:
+            # A faulty request must not halt the fleet.
+            self._check_needed(fleet_jobs.with_fleet_request(job, request), unheard, lost)
+            places, grounds = self._dispatcher.survey(lost, self._now())
+            self._check_listening(places)
+            ticket.search = lambda whole, run: run(fleet_jobs.without(whole, grounds))
+        return lambda: fleet_jobs.with_fleet_request(fleet_jobs.standing_at(job, places), request)
 
-        def make() -> Job:
-            whole = fleet_jobs.with_fleet_request(fleet_jobs.standing_at(job, places), request)
-            notes = (
-                f"{name} is lost, and is planned round: its task is left out" for name in grounds
-            )
-            return replace(whole, warnings=(*whole.warnings, *notes))
+    def _check_needed(self, job: Job, unheard: list[str], lost: list[str]) -> None:
+        """A robot that was never heard could be anywhere. A lost one can be planned round."""
+        for name in unheard:
+            raise UnavailableError(f"{name}: {self._links[name].silence}")
+        for name in lost:
+            if open_terms(job.scenario.alone(name).formula):
+                raise UnavailableError(f"{name} is lost; to plan round it, give it the task `true`")
 
-        ticket.search = lambda whole, run: run(fleet_jobs.without(whole, grounds))
-        return make
-
-    def _places(self, absent: list[str]) -> dict[str, Array]:
-        return {name: self._fleet.ground(name)[0] for name in self._links if name not in absent}
-
-    def _survey(self, absent: list[str]) -> tuple[dict[str, Array], dict[str, Array]]:
-        """Halt the fleet. Returns where those present stand, and where the absent may be."""
-        self._fleet.halt(self._now())
-        if moving := self._fleet.moving():
-            raise UnavailableError(f"{', '.join(moving)}: not yet heard to stand still")
-        if not (places := self._places(absent)):
-            raise UnavailableError("no robot is in touch and able to drive")
-        for name in places:
+    def _check_listening(self, names: Iterable[str]) -> None:
+        for name in names:
             self._links[name].check_listening()
-        return places, {name: self._fleet.ground(name) for name in absent}
 
     def _answer(self, request: Any, response: Any, ticket: Ticket, answer: Answer) -> None:
         job, stamp, notes = ticket.job, self.get_clock().now().to_msg(), []
@@ -146,9 +138,9 @@ class FleetNode(PlanningNode):
         if request.execute and plans and ticket.cancel.is_set():
             notes = ["Stopped, so not executed"]
         elif request.execute and plans:
-            self._fleet.begin(FleetTask(job.scenario), seconds(stamp))
-            self._job, notes = job, ["Handed to the followers"]
+            self._dispatcher.begin(job, answer, seconds(stamp))
             self._hand_over(job, answer, plans, stamp)
+            notes = ["Handed to the followers"]
         elif self._fleet.task is None and answer.plan.status != "invalid_input":
             self._display.show(job.scenario, answer, seconds(stamp))
         answers.accept(response, job, answer.plan, *notes)
@@ -160,56 +152,48 @@ class FleetNode(PlanningNode):
         return {name: timed_plan(header, job, own, name) for name, own in answer.robots.items()}
 
     def _hand_over(self, job: Job, answer: Answer, plans: dict[str, Any], stamp: Any) -> None:
-        fleet, self._stamp, self._failed_replans = self._fleet, stamp, 0
-        assert fleet.task is not None
-        self._search_time = answer.plan.timing["total"]
-        fleet.task.note_plans({name: plan.task for name, plan in plans.items()})
-        fleet.adopt(fleet_jobs.tracks_of(job, answer), seconds(stamp), self._now())
+        self._stamp = stamp
         for name, plan in plans.items():
             plan.supervised = True
             self._links[name].hand(plan)
-        self._display.show(job.scenario, answer, fleet.zero)
+        # All the robots, so that each keeps its colour when another is left out.
+        shown = replace(job.scenario, robots=self._site.base.robots)
+        self._display.show(shown, answer, seconds(stamp))
 
     def _replan(self) -> None:
         """Plan what is left of the task, for the robots that can take part."""
-        fleet, task, first, stamp = self._fleet, self._fleet.task, self._job, Time()
-        assert task is not None and first is not None
+        fleet, dispatcher, task, stamp = self._fleet, self._dispatcher, self._fleet.task, Time()
 
         def prepare(_: Ticket) -> Callable[[], Job]:
             nonlocal stamp
             if fleet.task is not task:
                 raise CancelledError("the task has ended")
-            job = replace(first, base=self._site.scenario(), seed=first.seed + fleet.replans + 1)
-            places, grounds = self._survey([name for name in self._links if fleet.absence(name)])
-            stamp = stamp_after(self.get_clock().now().to_msg(), self._search_time + _LEAD)
-            elapsed = seconds(stamp) - fleet.zero
-            job = fleet_jobs.without(fleet_jobs.standing_at(job, places), grounds)
-            job = fleet_jobs.resumed(job, elapsed, *task.remainder(elapsed, places))
-            if self._failed_replans:
-                # The margin that was asked for may be out of reach from where the robots now are.
-                job = replace(job, changes={**job.changes, "margin": None})
+            stamp = stamp_after(self.get_clock().now().to_msg(), dispatcher.lead)
+            job = dispatcher.next_job(self._site.scenario(), seconds(stamp), self._now())
+            self._check_listening(job.scenario.robots)
             return lambda: job
 
         def on_done(ticket: Ticket, outcome: Answer | BaseException) -> None:
             self._driving.discard(ticket)
-            if fleet.task is not task:
+            if fleet.task is not task or ticket.cancel.is_set():
                 fleet.resume()
-            elif isinstance(outcome, Answer) and outcome.robots:
-                assert ticket.job is not None
-                self._hand_over(first, outcome, self._messages(ticket.job, outcome, stamp), stamp)
+            elif isinstance(outcome, Answer) and outcome.robots and (job := ticket.job):
+                dispatcher.take_up(outcome, seconds(stamp), self._now())
+                self._hand_over(job, outcome, self._messages(job, outcome, stamp), stamp)
             else:
                 why = outcome.plan.message if isinstance(outcome, Answer) else str(outcome)
-                fleet.message = f"{fleet.trouble}, and there is no new plan: {why}"
-                fleet.resume(self._now() + bool(self._failed_replans) * self._patience.wait_limit)
-                self._failed_replans += 1
+                dispatcher.refuse(why, self._now())
 
-        self._submit(Ticket(prepare, _ignore, on_done), drives=True)
+        self._submit(Ticket(prepare, _ignore, on_done, dispatcher.search), drives=True)
 
     def _supervise(self) -> None:
         header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._site.frame_id)
-        for name, time in self._fleet.step(seconds(header.stamp), _PERIOD).items():
+        fleet, had_task = self._fleet, self._fleet.task is not None
+        for name, time in fleet.step(seconds(header.stamp), _PERIOD).items():
             self._links[name].permit(header, self._stamp, time)
-        if self._fleet.trouble and not self._driving:
+        if had_task and fleet.task is None:
+            self._dismiss()
+        elif fleet.trouble and not self._driving:
             self._replan()
         self._report()
 

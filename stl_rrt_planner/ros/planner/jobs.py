@@ -34,6 +34,9 @@ class Job:
     def scenario(self) -> Scenario:
         return replace(self.base, **self.changes)
 
+    def with_changes(self, **changes: Any) -> Job:
+        return replace(self, changes={**self.changes, **changes})
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:

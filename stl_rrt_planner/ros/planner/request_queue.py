@@ -47,7 +47,7 @@ class Ticket:
     on_done: Callable[[Ticket, Answer | BaseException], None]
     search: Search = field(default=lambda job, run: run(job))
     cancel: threading.Event = field(default_factory=threading.Event)
-    arrived: float = field(default_factory=time.monotonic)
+    first_tried: float | None = None
     began: float | None = None
     job: Job | None = None
     best: Answer | None = None
@@ -129,10 +129,11 @@ class RequestQueue:
                 self._start_worker()
                 return
             ticket = self._tickets[0]
+            ticket.first_tried = ticket.first_tried or time.monotonic()
             try:
                 make_job = ticket.prepare(ticket)
             except Exception as error:
-                in_time = time.monotonic() - ticket.arrived < value(self._node, "input_wait")
+                in_time = time.monotonic() - ticket.first_tried < value(self._node, "input_wait")
                 if isinstance(error, UnavailableError) and in_time:
                     return
                 self._finish(ticket, error)

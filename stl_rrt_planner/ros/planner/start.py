@@ -65,8 +65,7 @@ class RobotStart:
             return answer
         settings = job.scenario.settings
         if settings.objective != "time":
-            hurried = {**job.changes, "settings": replace(settings, objective="time")}
-            quickest = run(replace(job, changes=hurried))
+            quickest = run(job.with_changes(settings=replace(settings, objective="time")))
             if quickest.reference is not None and self._can_keep(pose, job, quickest):
                 return quickest
         return replace(answer, plan=replace(answer.plan, warnings=(*answer.plan.warnings, _LATE)))
@@ -89,7 +88,7 @@ def from_pose(job: Job, pose: RobotPose) -> Job:
         start[list(system.position)] = place
         gap = np.linalg.norm(place - position)
         warnings += (f"the robot's pose touches the map's walls, so it starts {gap:.2f} m away",)
-    return replace(job, changes={**job.changes, "start": start}, warnings=warnings)
+    return replace(job.with_changes(start=start), warnings=warnings)
 
 
 def room_for(grid: OccupancyGrid | None, position: Array, radius: float) -> Array:
