@@ -4,6 +4,7 @@ std_msgs/Header header                # the time of the pose, and the Permit's f
 builtin_interfaces/Time permit_stamp  # the stamp of the Permit that is now in force
 builtin_interfaces/Time plan_stamp    # the stamp of the present or last plan; zero before the first
 uint8 state                           # as in FollowerStatus
+string reason                         # likewise
 string message                        # why, for a person
 float64 progress                      # it has passed every place that the plan has before this time
 float64[] position                    # x and y; empty if there is no usable pose

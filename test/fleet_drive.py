@@ -1,4 +1,4 @@
-"""A fleet's supervisor, its followers, their bases and the real planner in one loop, without DDS."""
+"""A supervisor, its followers, their bases and the real planner in one loop, without DDS."""
 
 from collections import deque
 from dataclasses import replace
@@ -50,7 +50,7 @@ class Follower:
             return None
         self._permits.append((now, plan, time))
         self._permit, mission, pose = self._permits[0], self.mission, self.robot.measure()
-        said = (mission.state, mission.message) if mission else (None, "")
+        said = (mission.state, mission.reason, mission.message) if mission else (None, "", "")
         progress = mission.progress if mission else 0.0
         seen = now, pose.position, pose.velocity
         return Sighting(*seen, *said, self.zero, progress, self._permit[0])

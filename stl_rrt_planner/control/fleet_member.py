@@ -34,6 +34,7 @@ class Sighting:
     position: Array
     velocity: Array | None
     state: State | None
+    reason: str
     message: str
     plan: float
     progress: float
@@ -70,6 +71,11 @@ class Member:
         if not (is_paused and is_free) or self.reached > self._moved_to + _NOISE:
             self._moved, self._moved_to = now, self.reached
         return now - self._moved
+
+    @property
+    def is_detained(self) -> bool:
+        """Whether it is paused by a request or a missing input: it will say when that is over."""
+        return self.sighting is not None and self.sighting.reason in ("requested", "input")
 
     @property
     def ground(self) -> Array:

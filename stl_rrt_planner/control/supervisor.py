@@ -179,14 +179,14 @@ class Supervisor:
         causes = [cause for name in self.members if (cause := self._cause(name, is_settled))]
         if is_idle:
             may_return = now < self.zero + task.horizon
-            lost = [name for name in self.members if may_return and self.is_lost(name)]
-            if not task.is_open(present + lost):
+            away = [name for name in self.members if self.absence(name) in ("lost", "held up")]
+            if not task.is_open(present + away * may_return):
                 self._conclude(task)
                 return
             if task.is_open(present):
                 causes.append("the plan has ended with a term still open")
             else:
-                self.message = f"the others are done, and {', '.join(lost)} may yet return"
+                self.message = f"the others are done, and {', '.join(away)} may yet go on"
                 causes = []
         due = (cause for cause in causes if now >= self._retry_at.get(_gist(cause), now))
         self.trouble = next(due, "") if present else ""
@@ -197,18 +197,20 @@ class Supervisor:
     def _bench(self, now: float, is_idle: bool) -> None:
         """Set aside the robots that hold others up for too long.
 
-        Each gets its turn again when the others are done, or after twice the `wait_limit`.
+        One that is detained is back when that ends. One that is blocked or stalled can only tell by
+        trying, which it may when the others are done, or after twice the `wait_limit`.
         """
         patience, tracks = self._patience, self._order.tracks
         slacks = (tracks[name].slack / 2 for name, ahead in self._ahead.items() if ahead)
         limit = min(patience.wait_limit, max(min(slacks, default=np.inf), patience.lost_after))
         for name, member in self.members.items():
             if member.held_up_for(now) > limit and name in self._ahead.values():
-                self._benched.setdefault(name, now)
+                back_at = -np.inf if member.is_detained else now + 2 * patience.wait_limit
+                self._benched.setdefault(name, back_at)
         self._benched = {
-            name: since
-            for name, since in self._benched.items()
-            if not is_idle and now < since + 2 * patience.wait_limit
+            name: back_at
+            for name, back_at in self._benched.items()
+            if self.members[name].is_detained or (now < back_at and not is_idle)
         }
 
     def _cause(self, name: str, is_settled: bool) -> str:

@@ -49,6 +49,7 @@ class RobotLink:
                 position=position,
                 velocity=velocity if len(velocity) else None,
                 state=_STATES.get(report.state),
+                reason=report.reason,
                 message=report.message,
                 plan=seconds(report.plan_stamp),
                 progress=report.progress,
