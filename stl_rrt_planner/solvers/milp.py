@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from math import prod
+from threading import Event
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Indices
+from ..budget import Budget
 
-# Any solution will do, and on programs this small plain branching finds one soonest. The heuristics
-# named here also cannot be interrupted. A release of HiGHS ignores an option that it does not know.
+# Any solution will do, and on programs this small plain branching finds one soonest. A release of
+# HiGHS ignores an option that it does not know.
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -28,6 +31,7 @@ _OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+_POLL_SECONDS = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +98,7 @@ class MixedIntegerProgram:
 
     def solve(
         self,
-        check: Callable[[], None],
+        budget: Budget,
         *,
         nodes: int = 1,
         costs: tuple[Indices, ArrayLike] | None = None,
@@ -105,7 +109,7 @@ class MixedIntegerProgram:
         """Branch and bound, for at most `nodes` nodes, with the variables `ones` held at 1.
 
         With no `costs` the first solution ends it. `zero_the_rest` holds every other binary at 0,
-        which leaves an LP. `check` is called all along, and what it raises stops the solver.
+        which leaves an LP. Raises if the budget runs out or is cancelled.
         """
         import highspy  # An ordinary plan does not need it.
 
@@ -117,7 +121,8 @@ class MixedIntegerProgram:
         if costs is not None:
             linear[costs[0]] = costs[1]
         solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name, value in {**_OPTIONS, "mip_max_nodes": nodes, "random_seed": seed}.items():
+        own = {"mip_max_nodes": nodes, "random_seed": seed, "time_limit": max(budget.remaining, 0.0)}
+        for name, value in {**_OPTIONS, **own}.items():
             solver.setOptionValue(name, value)
         solver.passModel(
             *(len(low), self.rows, len(self._columns)),
@@ -127,7 +132,7 @@ class MixedIntegerProgram:
             *(np.array(self._columns, np.int32), np.array(self._weights)),
             is_binary.astype(np.int32),
         )
-        _run(solver, check)
+        _run(solver, budget)
         info = solver.getInfo()
         is_solved = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
         return Answer(
@@ -137,24 +142,26 @@ class MixedIntegerProgram:
         )
 
 
-def _run(solver: Any, check: Callable[[], None]) -> None:
-    """An exception must not unwind through the solver, so it waits until that has stopped."""
-    raised: list[BaseException] = []
+def _run(solver: Any, budget: Budget) -> None:
+    """Solve in a thread, while this one watches the budget and takes Ctrl-C.
+
+    HiGHS may go for a second without asking whether to stop, so it is not waited for.
+    """
+    is_abandoned = Event()
 
     def poll(event: Any) -> None:
-        try:
-            if not raised:
-                check()
-        except BaseException as error:
-            raised.append(error)
-        if raised:
+        if is_abandoned.is_set():
             event.interrupt()
 
     solver.cbMipInterrupt.subscribe(poll)
     solver.cbSimplexInterrupt.subscribe(poll)
-    if solver.run().name == "kError" and not raised:
-        # The first use of HiGHS in a process fixes the number of threads for all later ones.
-        solver.setOptionValue("threads", 0)
-        solver.run()
-    if raised:
-        raise raised[0]
+    pool = ThreadPoolExecutor(1, "highs")
+    try:
+        solving = pool.submit(solver.run)
+        while wait([solving], _POLL_SECONDS).not_done:
+            budget.check()
+        solving.result()
+    finally:
+        is_abandoned.set()
+        pool.shutdown(wait=False)
+    budget.check()

@@ -66,7 +66,7 @@ class GridProgram:
         detail = min(level + 1, _MOST_DETAIL)
         self._model = MotionModel(self._problem, knots(self._problem, task, level), detail)
         self._can_stay_in_bounds = (
-            not self._model.program.solve(problem.budget.check).is_infeasible
+            not self._model.program.solve(problem.budget).is_infeasible
             if level >= _TELLING_LEVEL
             else True
         )
@@ -89,7 +89,7 @@ class GridProgram:
 
     def solve(self, seed: int) -> Proposal | None:
         """One branch and bound. After a proposal, it first rules out that one's collisions."""
-        model, check = self._model, self._problem.budget.check
+        model, budget = self._model, self._problem.budget
         last, self._last = self._last, None
         if last and not self._avoidance.add_violated(*last):
             self.is_spent = True
@@ -98,7 +98,7 @@ class GridProgram:
         # The last way of meeting the task may only need a detour, which is far quicker to find.
         for ones in [self._logic.choices(last[1]), set()] if last else [set()]:
             answer = model.program.solve(
-                check, nodes=self._nodes, ones=ones, seed=seed + self._solves
+                budget, nodes=self._nodes, ones=ones, seed=seed + self._solves
             )
             self.work += answer.iterations + model.program.rows
             if answer.values is not None:
@@ -109,7 +109,7 @@ class GridProgram:
             self._nodes *= 2
             return None
         short = model.program.solve(
-            check, costs=(model.length, 1.0), ones=needed, zero_the_rest=True
+            budget, costs=(model.length, 1.0), ones=needed, zero_the_rest=True
         )
         motion = model.trajectory(answer.values if short.values is None else short.values)
         self._last = motion, needed
