@@ -19,7 +19,14 @@ from .clearance import ClearanceSearch
 from .flow import Flow
 from .relative import between, relative
 from .task import check_task
-from .verdict import _FINE_SAG, _TIME_ROUND_OFF, Certificate, _states_in_task, certify
+from .verdict import (
+    _FINE_SAG,
+    _TIME_ROUND_OFF,
+    Certificate,
+    _states_in_task,
+    certify,
+    certify_recording,
+)
 
 # Time is cut into this many spans. Two robots are compared closely only in those in which the
 # boxes round their motions come near.
@@ -65,7 +72,7 @@ def certify_together(
     likely: Mapping[Formula, str] | None = None,
 ) -> FleetCertificate:
     """The fleet's verdict from each robot's. A shared term is tried on its `likely` robot first."""
-    faults = [f"{name}: {fault}" for name, each in robots.items() for fault in each.faults]
+    faults = _own_faults(robots)
     if any(isnan(each.length) for each in robots.values()):
         return FleetCertificate(False, tuple(faults), -inf, 0.0, nan, robots)
     arcs = {name: _arcs(scenario, name, trajectories[name]) for name in robots}
@@ -75,6 +82,36 @@ def certify_together(
         for name, each in arcs.items()
         if each.time(-1, 1) < end - _TIME_ROUND_OFF
     ]
+    return _verdict(scenario, arcs, margin, robots, faults, likely)
+
+
+def certify_fleet_recording(
+    scenario: Scenario, recordings: Mapping[str, tuple[Array, Array]]
+) -> FleetCertificate:
+    """Check each robot's rows as `certify_recording` does, then the shared terms and every pair.
+
+    Each has two or more times and the whole state at each. All begin at 0, and end together.
+    """
+    robots = {
+        name: certify_recording(scenario.alone(name), *recordings[name]) for name in scenario.robots
+    }
+    arcs = {name: Arcs.straight(*recordings[name]) for name in robots}
+    return _verdict(scenario, arcs, scenario.margin or 0.0, robots, _own_faults(robots), None)
+
+
+def _own_faults(robots: Mapping[str, Certificate]) -> list[str]:
+    return [f"{name}: {fault}" for name, each in robots.items() for fault in each.faults]
+
+
+def _verdict(
+    scenario: Scenario,
+    arcs: Mapping[str, Arcs],
+    margin: float,
+    robots: Mapping[str, Certificate],
+    faults: list[str],
+    likely: Mapping[Formula, str] | None,
+) -> FleetCertificate:
+    """Add the faults of the shared terms and of the pairs to those found so far."""
     robustness, holders = min(each.robustness for each in robots.values()), {}
     for term in terms(scenario.formula) if scenario.task else ():
         names = sorted(robots, key=lambda name: name != (likely or {}).get(term))
