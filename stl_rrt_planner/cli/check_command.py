@@ -7,19 +7,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..certificate import Certificate, certify, certify_fleet, certify_recording
+from ..certificate.fleet import certify_fleet_recording
 from ..errors import InvalidInputError
 from ..files.plan_file import parse_plan
-from ..files.recording import Options, Recording, is_bag, read_bag, read_table
+from ..files.recording import Options, Recording, is_bag, read_bag, read_fleet, read_table
 from ..files.scenario_file import load_scenario
-from ..files.text import open_file
+from ..files.text import OpenFile, open_file
 from ..result import Plan
 from ..scenario.limits import MAX_TRAJECTORY_BYTES
 from ..scenario.problem import Scenario
 from ..scenario.validation import validate_task, validate_world
 from ..warning import warn
 from .destinations import check_distinct
-from .report import describe_certificate
+from .report import Rows, describe_certificate, first_lines, tube_rows
 from .terminal import Progress
+
+# The certificate, what a pass means, and what else the report says.
+_Verdict = tuple[Certificate, str, Rows]
 
 
 def check(options: Namespace) -> int:
@@ -39,15 +43,11 @@ def check(options: Namespace) -> int:
         progress.show("checking")
         if isinstance(motion, Plan):
             scenario = _with_task(scenario, motion, source, chosen=options.task is not None)
-            certificate, scope = _check_plan(scenario, motion, options)
-            about = []
+            certificate, scope, about = _check_plan(scenario, motion)
         else:
-            certificate = certify_recording(scenario, motion.times, motion.states)
-            scope = "the recording meets the task inside the workspace, without collision."
-            lasts = f"{motion.times[-1]:.6g} s, {len(motion.times):,} positions"
-            about = [("read", motion.origin), ("duration", lasts)]
+            certificate, scope, about = _check_recording(scenario, motion)
     task = [("task", str(scenario.formula))] if scenario.task else []
-    print(describe_certificate(certificate, scope, task + about), flush=True)
+    print(describe_certificate(certificate, scope, [*task, *about]), flush=True)
     if options.plot is not None:
         from ..plots.picture import save_scene
         from ..plots.verdict import check_scene
@@ -57,33 +57,47 @@ def check(options: Namespace) -> int:
     return 0 if certificate.valid else 1
 
 
-def _read(scenario: Scenario, options: Namespace, progress: Progress) -> Plan | Recording:
+def _read(
+    scenario: Scenario, options: Namespace, progress: Progress
+) -> Plan | dict[str, Recording]:
+    """A plan, or each robot's recording by its name, which is empty unless it is in a fleet."""
     source = options.trajectory
     path, choices = Path(source), (options.time_unit, options.columns, options.topic)
     chosen = Options(*choices, lambda share: progress.tick(f"reading {source}: {share:.0%}"))
-    if is_bag(path):
-        return read_bag(path, _for_recording(scenario, source), chosen)
-    with open_file(path) as file:
-        if not file.opening.startswith("{") and path.suffix.lower() != ".json":
-            return read_table(file, _for_recording(scenario, source), chosen)
-        plan = parse_plan(file.text(MAX_TRAJECTORY_BYTES), source)
-    if choices != (None, None, None):
-        raise InvalidInputError(f"{source}: a plan file takes no --time-unit, --columns or --topic")
+
+    def read_again(alone: Scenario, own: Options) -> Recording:
+        if is_bag(path):
+            return read_bag(path, alone, own)
+        with open_file(path) as again:
+            return read_table(again, alone, own)
+
+    if not is_bag(path):
+        with open_file(path) as file:
+            if file.opening.startswith("{") or path.suffix.lower() == ".json":
+                if choices != (None, None, None):
+                    problem = "a plan file takes no --time-unit, --columns or --topic"
+                    raise InvalidInputError(f"{source}: {problem}")
+                return _read_plan(file, scenario)
+            if not scenario.robots:
+                validate_task(scenario)
+                return {"": read_table(file, scenario, chosen)}
+        if not path.is_file():
+            raise InvalidInputError(f"{source}: a fleet's table cannot come through a pipe")
+    validate_task(scenario)
+    if scenario.robots:
+        return read_fleet(read_again, source, scenario, chosen)
+    return {"": read_again(scenario, chosen)}
+
+
+def _read_plan(file: OpenFile, scenario: Scenario) -> Plan:
+    source = str(file.path)
+    plan = parse_plan(file.text(MAX_TRAJECTORY_BYTES), source)
     if plan.trajectory is None and not plan.robots:
         raise InvalidInputError(f"{source}: there is no trajectory; its status is {plan.status}")
     if bool(plan.robots) != bool(scenario.robots):
         kinds = ("a fleet", "one robot") if plan.robots else ("one robot", "a fleet")
         raise InvalidInputError(f"{source}: this is a plan for {kinds[0]}, not for {kinds[1]}")
     return plan
-
-
-def _for_recording(scenario: Scenario, source: str) -> Scenario:
-    if scenario.robots:
-        raise InvalidInputError(
-            f"{source}: a recording is of one robot; check it against a scenario without 'robots'"
-        )
-    validate_task(scenario)
-    return scenario
 
 
 def _with_task(scenario: Scenario, plan: Plan, source: str, *, chosen: bool) -> Scenario:
@@ -99,12 +113,26 @@ def _with_task(scenario: Scenario, plan: Plan, source: str, *, chosen: bool) -> 
     return scenario
 
 
-def _check_plan(scenario: Scenario, plan: Plan, options: Namespace) -> tuple[Certificate, str]:
-    """The certificate, and what a pass means."""
+def _check_plan(scenario: Scenario, plan: Plan) -> _Verdict:
     margin = scenario.margin or 0.0
     if plan.trajectory is None:
         motions = {name: own.trajectory for name, own in plan.robots.items() if own.trajectory}
         scope = "the robots meet their tasks, the dynamics and all bounds, without collision."
-        return certify_fleet(scenario, motions, margin), scope
+        return certify_fleet(scenario, motions, margin), scope, []
+    certificate = certify(scenario, plan.trajectory, margin, plan.feedback, plan.tube)
     scope = "the plan meets the task, the dynamics and all bounds, without collision."
-    return certify(scenario, plan.trajectory, margin), scope
+    if scenario.disturbance is not None:
+        scope = f"under its feedback, and whatever the disturbance, {scope}"
+    return certificate, scope, tube_rows(plan, scenario) if certificate.valid else []
+
+
+def _check_recording(scenario: Scenario, recordings: dict[str, Recording]) -> _Verdict:
+    first, count = next(iter(recordings.values())), sum(len(r.times) for r in recordings.values())
+    lasts = ("duration", f"{first.times[-1]:.6g} s, {count:,} position{'s' * (count > 1)}")
+    scope = "the recording meets the task inside the workspace, without collision."
+    if not scenario.robots:
+        certificate = certify_recording(scenario, first.times, first.states)
+        return certificate, scope, [("read", first.origin), lasts]
+    rows = {name: (each.times, each.states) for name, each in recordings.items()}
+    origins = [f"{name}: " + each.origin.replace("\n", "; ") for name, each in recordings.items()]
+    return certify_fleet_recording(scenario, rows), scope, [("read", first_lines(origins)), lasts]

@@ -60,7 +60,7 @@ def plan(options: Namespace, interruption: Interruption) -> int:
                 save_plot(scenario, result, options.plot)
     finally:
         print(
-            describe_plan(result),
+            describe_plan(result, scenario),
             file=sys.stdout if result.status == Status.SUCCESS else sys.stderr,
         )
     return _EXIT_STATUS.get(result.status, 1)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from ..certificate import Certificate
 from ..result import Plan
+from ..scenario.problem import Scenario
 
 # A patrol's schedule or a large fleet would fill the screen; the plan file has all of it.
 _MOST_LINES = 12
@@ -14,7 +15,7 @@ _MOST_LINES = 12
 Rows = Sequence[tuple[str, str]]
 
 
-def describe_plan(plan: Plan) -> str:
+def describe_plan(plan: Plan, scenario: Scenario | None) -> str:
     rows = [("task", plan.task)] if plan.task and not (plan.robots and plan.task == "true") else []
     if motions := [own.trajectory for own in (plan, *plan.robots.values()) if own.trajectory]:
         rows += [("schedule", _schedule(plan))] if plan.schedule else []
@@ -25,6 +26,7 @@ def describe_plan(plan: Plan) -> str:
         if plan.objective != "length" and plan.cost is not None:
             rows.append(("cost", f"{plan.cost:.6g} ({plan.objective})"))
         rows += [("robots", _robots(plan))] if plan.robots else []
+        rows += tube_rows(plan, scenario) if scenario else []
         rows += [("encoding", plan.encoding)] if plan.encoding else []
         total = plan.timing["total"]
         first = plan.timing.get("first_solution", total)
@@ -42,6 +44,18 @@ def describe_certificate(certificate: Certificate, scope: str, about: Rows) -> s
         f"pass: {scope}" if certificate.valid else f"fail: {faults}",
         [*about, *(_figures(certificate) if measured else [])],
     )
+
+
+def tube_rows(plan: Plan, scenario: Scenario) -> list[tuple[str, str]]:
+    """What a certified tube guarantees, if the plan has one."""
+    if plan.tube is None:
+        return []
+    whatever = ", whatever the disturbance" * (scenario.disturbance is not None)
+    text = (
+        f"the position may be off by {plan.tube.half_width(scenario.system.position):.3g} m where "
+        f"it is narrowest;\nfrom anywhere in it, the feedback meets the task{whatever}"
+    )
+    return [("tube", text)]
 
 
 def table(title: str, rows: Iterable[tuple[str, str]]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from math import isfinite, isnan
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..certificate import Certificate
 from ..files.recording import Recording
+from ..files.recording.track import whole_states
 from ..result import Plan
 from ..scenario.problem import Scenario
 from ..stl import intervals
@@ -24,8 +26,11 @@ from .timeline import Row, Span, in_order_of_time
 _MOMENT = re.compile(r"(?:([^`]+?): )?([^`]+) at ([-+.e\d]+) s\b")
 _LONGEST_FAULT = 60
 
+# A plan, or each robot's recording by its name, which is empty unless it is in a fleet.
+Checked = Plan | Mapping[str, Recording]
 
-def check_scene(scenario: Scenario, checked: Plan | Recording, certificate: Certificate) -> Scene:
+
+def check_scene(scenario: Scenario, checked: Checked, certificate: Certificate) -> Scene:
     """The path, with each failing term in red on it and on the timeline."""
     title = "Check passed" if certificate.valid else "Check failed"
     figures = caption(certificate.length, certificate.robustness, certificate.clearance, None)
@@ -34,8 +39,15 @@ def check_scene(scenario: Scenario, checked: Plan | Recording, certificate: Cert
     if isnan(certificate.length):
         return scene
     holders = getattr(certificate, "holders", {})
-    for name, signal in _signals(scenario, checked).items():
-        motion = motion_of(scenario, name, signal.times, signal.states[:, signal.position])
+    robots: Mapping[str, Plan | Recording]
+    robots = (checked.robots or {"": checked}) if isinstance(checked, Plan) else checked
+    for name, each in robots.items():
+        signal, tube = _signal(scenario, name, each), getattr(each, "tube", None)
+        # A tube that has failed may be too malformed to draw.
+        points = signal.states[:, signal.position]
+        motion = motion_of(
+            scenario, name, signal.times, points, tube if certificate.valid else None
+        )
         scene.motions.append(motion)
         own = terms(scenario.alone(name).formula) if name and scenario.robots[name].task else ()
         shared = [t for t in terms(scenario.formula) if not name or holders.get(str(t)) == name]
@@ -57,21 +69,14 @@ def check_scene(scenario: Scenario, checked: Plan | Recording, certificate: Cert
     return replace(scene, rows=in_order_of_time(scene.rows), end=end or 1.0)
 
 
-def _signals(scenario: Scenario, checked: Plan | Recording) -> dict[str, Signal]:
-    if isinstance(checked, Recording):
-        names, position = scenario.system.state_names, scenario.system.position
-        if checked.states.shape[1] < len(names):
-            names, position = tuple(names[at] for at in position), tuple(range(len(position)))
-        return {"": Signal(checked.times, checked.states, names, position, scenario.regions)}
-    signals = {}
-    for name, own in (checked.robots or {"": checked}).items():
-        system = scenario.robots[name].system if name else scenario.system
-        if own.trajectory is not None:
-            times, states = sampled(system, own.trajectory)
-            signals[name] = Signal(
-                times, states, system.state_names, system.position, scenario.regions
-            )
-    return signals
+def _signal(scenario: Scenario, name: str, own: Plan | Recording) -> Signal:
+    system = scenario.robots[name].system if name else scenario.system
+    if isinstance(own, Recording):
+        times, states = own.times, whole_states(system, own.states)
+    else:
+        assert own.trajectory is not None, "only a plan with a motion has a length"
+        times, states = sampled(system, own.trajectory)
+    return Signal(times, states, system.state_names, system.position, scenario.regions)
 
 
 def _add_term(

@@ -139,7 +139,9 @@ def test_a_check_shows_where_and_when_each_term_fails():
     task = "G[0,8] !wet & F[0,8] dock & F[0,8] x >= 8 & x <= 2 U[0,8] x >= 7"
     scenario = room(task, regions=regions, obstacles=(Ball(np.array([3.0, 1.0]), 0.1),))
     drive = Recording(np.array([0.0, 8.0]), np.array([[1.0, 1.0], [9.0, 1.0]]), "")
-    scene = check_scene(scenario, drive, certify_recording(scenario, drive.times, drive.states))
+    scene = check_scene(
+        scenario, {"": drive}, certify_recording(scenario, drive.times, drive.states)
+    )
     fails = {str(row.term)[-5:]: [span[:2] for span in row.fails] for row in scene.rows}
     assert fails.pop(">= 7)") == [pytest.approx((1, 6), abs=0.01)]
     assert fails == {" !wet": [(3, 5)], " dock": [(0, 8)], ">= 8)": []}

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from ...errors import InvalidInputError
 from ...scenario.problem import Scenario
+from .fleet import read_fleet
 from .table import read_table
 from .track import Options, Recording
 
-__all__ = ["Options", "Recording", "is_bag", "read_bag", "read_table"]
+__all__ = ["Options", "Recording", "is_bag", "read_bag", "read_fleet", "read_table"]
 
 
 def is_bag(path: Path) -> bool:

@@ -11,7 +11,7 @@ from ...warning import warn
 from ...wording import shown, suggestion
 from .headings import Column, Words, columns_of, vectors, words_of
 from .rows import Row, is_date, is_number
-from .time_columns import Clock, clocks_of, usual_unit
+from .time_columns import Clock, clocks_of, is_px4, usual_unit
 from .track import NOT_THE_ROBOT
 
 _POSITIONS = ("position", "pos", "translation", "point", "pose", "location", "p", "t", "odom")
@@ -25,7 +25,10 @@ _WHOLE = re.compile(r"[0-9]+([.,]0+)?")
 _ECHO_TWIST = {19: 12, 89: 47}
 # TUM's and EuRoC's widths. Both have a time, a position and a unit quaternion first.
 _POSE_WIDTHS = (8, 17)
-_QUATERNION_ROUND_OFF = 0.01
+# KITTI's row is a pose as a matrix, whose rotation has rows of unit length.
+_KITTI_WIDTH = 12
+_UNIT_ROUND_OFF = 0.01
+_GEODETIC = frozenset(("lat", "latitude"))
 _USE_COLUMNS = "or choose them with --columns"
 
 
@@ -78,7 +81,7 @@ def named_layout(header: Row, units: Row | None, system: LinearSystem, topic: st
         raise header.error(
             f"no column is named {missing}; head the columns {wanted}, {_USE_COLUMNS}"
         )
-    if any(column.name in ("timestamp_sample", "xy_valid") for column in columns):
+    if is_px4(header):
         swapped = [position[1].name, position[0].name, *(f"-{z.name}" for z in position[2:])]
         warn(
             f"{header.source}: PX4's axes point north, east and down, and are read as they stand; "
@@ -151,13 +154,23 @@ def unnamed_layout(titles: list[Row], first: Row, system: LinearSystem) -> Layou
     # Columns that have other names may be in any order, so none is guessed.
     for title in titles:
         if len(title.cells) == width:
+            if _GEODETIC.intersection(word for cell in title.cells for word in words_of(cell)):
+                raise title.error(
+                    "latitude and longitude are not read; give positions in metres, in the "
+                    "scenario's frame"
+                )
             names = shown(",".join(title.cells))
             raise title.error(f"head the columns {wanted}, {_USE_COLUMNS}; found {names}")
     clock = Clock((columns[0],))
     if width - 1 in (axes, system.state_size):
         return replace(_in_order(clock, columns[1:], system), is_guess=True)
-    if width in _POSE_WIDTHS and _is_quaternion(cells[4:8]):
+    if width in _POSE_WIDTHS and _is_unit(cells[4:8]):
         return Layout((clock,), columns[1 : 1 + axes], velocity=columns[8:11])
+    if width == _KITTI_WIDTH and _is_unit(cells[:3]):
+        raise first.error(
+            "these look like KITTI's poses, which have no time; put the times in a first column, "
+            "and give --columns 1,5,13 for the ground plane"
+        )
     raise first.error(
         f"there are {width} columns and no header; give {wanted}, {_USE_COLUMNS}, such as "
         f"--columns {','.join(map(str, range(1, axes + 2)))}"
@@ -185,11 +198,11 @@ def _is_name(cell: str) -> bool:
     return not is_number(cell) and not is_date(cell)
 
 
-def _is_quaternion(cells: list[str]) -> bool:
+def _is_unit(cells: list[str]) -> bool:
     if not all(map(is_number, cells)):
         return False
     parts = [float(cell.replace(",", ".").replace("−", "-")) for cell in cells]
-    return abs(sum(part * part for part in parts) - 1) < _QUATERNION_ROUND_OFF
+    return abs(sum(part * part for part in parts) - 1) < _UNIT_ROUND_OFF
 
 
 def _chosen_names(chosen: str) -> list[str]:

@@ -23,6 +23,7 @@ from ...warning import warn
 from ...wording import shown
 from ..text import OpenFile
 from .clock import SECONDS, Readings, find_unit, unit_name
+from .fleet import own_rows
 from .headings import Column, is_units
 from .layout import Layout, chosen_layout, is_header, named_layout, unnamed_layout
 from .rows import HEAD, Numbers, Row, split_rows
@@ -45,6 +46,8 @@ def read_table(file: OpenFile, scenario: Scenario, options: Options) -> Recordin
         )
     lines = file.lines(MAX_RECORDING_BYTES, MAX_LINE_LENGTH, options.progress)
     delimiter, rows = split_rows(lines, source)
+    if options.robot:
+        rows = own_rows(rows, source, options.robot, options.robots)
     head = list(islice(rows, HEAD))
     header, first, layout = _survey(head, source, scenario, options)
     table = _Table(header, _needed(layout, header, scenario), delimiter)
@@ -206,7 +209,9 @@ def _recording(table: _Table, scenario: Scenario, options: Options) -> Recording
     origin = f"time from {clock.name}, in {unit_name(unit)}{f' ({evidence})' * bool(evidence)}\n"
     origin += "states from " if names else "position from "
     origin += ", ".join("-" * (column.sign < 0) + column.name for column in used)
-    return assemble(scenario, source, origin, (ticks - ticks[0]) * SECONDS[unit], positions, others)
+    times = (ticks - ticks[0]) * SECONDS[unit]
+    recording = assemble(scenario, source, origin, times, positions, others)
+    return replace(recording, began=float(ticks[0]) * SECONDS[unit], unit=unit)
 
 
 def _placed_rows(table: _Table, positions: Array) -> Indices:

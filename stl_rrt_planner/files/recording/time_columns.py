@@ -15,6 +15,8 @@ _TIME_NAMES = (
     *("elapsed", "elapsedtime", "datetime", "sec", "secs", "millis", "micros"),
 )
 _SECONDS, _NANOSECONDS = ("sec", "secs"), ("nanosec", "nanosecs", "nsec", "nsecs")
+# Headings that only PX4's logs have.
+_PX4 = frozenset(("timestamp_sample", "xy_valid", "ref_timestamp", "yawspeed"))
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,13 @@ def clocks_of(
     )
 
 
+def is_px4(header: Row) -> bool:
+    return not _PX4.isdisjoint(header.cells)
+
+
 def usual_unit(header: Row, column: Column) -> str | None:
     """`rostopic echo -p` writes nanoseconds, though MATLAB's users also start a header with %."""
+    if is_px4(header) and column.words[:1] == ("timestamp",):
+        return "us"
     is_rostopic = header.cells[column.at].lower() == "%time" or column.words[:1] == ("field",)
     return "ns" if is_rostopic else None

@@ -12,7 +12,7 @@ from ...wording import shown, suggestion
 from .headings import words_of
 from .storage import ODOMETRY, POSE_TYPES, TF_TYPES, Bag
 from .track import NOT_THE_ROBOT, Options
-from .transforms import path_between
+from .transforms import ancestry, path_between
 
 _BASES = ("base_link", "base_footprint")
 _MOST_LISTED = 12
@@ -54,14 +54,17 @@ def stamp_of(header: Any) -> float:
 def choose_source(bag: Bag, target: str, options: Options) -> Source:
     """The user's topic, or else the one odometry, the one other pose, or the base's frame in tf.
 
-    Only what can be taken into the frame `target` counts.
+    Only what can be taken into the frame `target` counts, and in a fleet only the robot's own.
     """
     trees = _Trees(bag, target, options)
-    poses = [topic for topic, kind in bag.types.items() if kind in POSE_TYPES]
-    tf = [t for t, kind in bag.types.items() if kind in TF_TYPES and not t.endswith("static")]
+    space = f"{options.robot}/" * bool(options.robot)
+    own = {topic: kind for topic, kind in bag.types.items() if topic.lstrip("/").startswith(space)}
+    poses = [topic for topic, kind in own.items() if kind in POSE_TYPES]
+    tf = _moving_tf(own) or _moving_tf(bag.types)
     if options.topic is not None:
         name, _, frame = options.topic.partition(":")
-        topic = next((known for known in poses + tf if known.strip("/") == name.strip("/")), None)
+        known = {each.strip("/").removeprefix(space): each for each in poses + tf}
+        topic = known.get(name.strip("/"))
         if topic is None or (frame and topic not in tf):
             problem = f"--topic {shown(options.topic)} is not a topic of poses"
             raise InvalidInputError(f"{bag.path}: {problem}; {suggestion(name, poses + tf)}")
@@ -82,11 +85,16 @@ def choose_source(bag: Bag, target: str, options: Options) -> Source:
     raise InvalidInputError(f"{bag.path}: {trees.explanation()}")
 
 
+def _moving_tf(types: dict[str, str]) -> list[str]:
+    return [t for t, kind in types.items() if kind in TF_TYPES and not t.endswith("static")]
+
+
 class _Trees:
     """Finds ways through tf, reading no more of it than it takes."""
 
     def __init__(self, bag: Bag, target: str, options: Options) -> None:
         self._bag, self._target, self._progress = bag, target, options.progress
+        self._robot = options.robot
         # The trees that have been read to their end, by their topics.
         self._whole: dict[tuple[str, ...], dict[str, str]] = {}
         self._stranded: list[tuple[str, str]] = []
@@ -99,30 +107,38 @@ class _Trees:
             frame = frame_name(message.header.frame_id) if hasattr(message, "header") else ""
             if frame in ("", self._target):
                 return Source(topic, frame, bag.types[topic] == ODOMETRY, (), {}, [])
-        parents = self._tree(tf_topics, frame or _BASES[0])
-        for start in [frame] if frame else _BASES:
+        starts = [frame] if frame else list(_BASES)
+        if self._robot and bag.types[topic] in TF_TYPES:
+            # In a tf that the fleet shares, only the frame's name says whose it is.
+            is_own = topic.lstrip("/").startswith(f"{self._robot}/")
+            starts = starts * is_own + [f"{self._robot}/{start}" for start in starts]
+        parents = self._tree(tf_topics, starts[0])
+        for start in starts:
             if path := path_between(parents, start, self._target):
                 return Source(topic, start, bag.types[topic] == ODOMETRY, tf_topics, parents, path)
-        self._stranded.append((topic, frame or _BASES[0]))
+        self._stranded.append((topic, starts[0]))
         return None
 
     def explanation(self) -> str:
         """Why there is no source."""
         if not self._stranded:
             kinds = (f"{topic} ({kind.split('/')[-1]})" for topic, kind in self._bag.types.items())
+            whose = f"under /{self._robot}" if self._robot else "of a robot"
             return (
-                "found no odometry, pose or tf of a robot; record one, or choose it with --topic. "
+                f"found no odometry, pose or tf {whose}; record one, or choose it with --topic. "
                 f"The bag has {_listed(kinds) or 'no messages'}"
             )
         topic, frame = self._stranded[0]
         tree = self._whole[self._tf_topics(topic)]
         problem = f"tf does not lead from {shown(frame)} to the scenario's {shown(self._target)}"
-        if self._bag.types[topic] in TF_TYPES:
-            known = _listed(sorted({*tree, *tree.values()}))
-            return f"{problem}; choose the robot's frame with --topic {topic}:FRAME from {known}"
+        known, is_tf = {*tree, *tree.values()}, self._bag.types[topic] in TF_TYPES
+        if is_tf and (frame not in known or self._target in known):
+            frames = _listed(sorted(known))
+            return f"{problem}; choose the robot's frame with --topic {topic}:FRAME from {frames}"
+        root = list(ancestry(tree, frame))[-1]
         return (
-            f"{topic} is in another frame, and {problem}; record /tf and /tf_static too, or, if "
-            f"the two frames are the same, set frame_id: {frame} in the scenario"
+            f"{problem}, which {topic} needs; record /tf and /tf_static while the robot is "
+            f"localised, or, if the scenario is drawn in {shown(root)}, set frame_id: {root} in it"
         )
 
     def _tf_topics(self, topic: str) -> tuple[str, ...]:

@@ -32,12 +32,17 @@ _LONG_GAP, _STEPS_IN_GAP = 2.0, 20
 
 @dataclass(frozen=True)
 class Options:
-    """The user's choices, each None if left to the reader. `progress` hears the share read."""
+    """The user's choices, each None if left to the reader. `progress` hears the share read.
+
+    Of a fleet's `robots`, only `robot` is read.
+    """
 
     time_unit: str | None = None
     columns: str | None = None
     topic: str | None = None
     progress: Callable[[float], None] = lambda _: None
+    robot: str = ""
+    robots: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +50,23 @@ class Recording:
     """Seconds that rise from 0, and at each the position, or the whole state if the task needs it.
 
     States that the task does not name are then zero. `origin` says what was read, for a person.
+    The file's clock counts in `unit`, and was at `began` seconds in the first row.
     """
 
     times: Array
     states: Array
     origin: str
+    began: float = 0.0
+    unit: str = "s"
+
+
+def whole_states(system: LinearSystem, rows: Array) -> Array:
+    """Rows of positions with the other states as zeros. Whole states stay as they are."""
+    if rows.shape[1] == system.state_size:
+        return rows
+    states = np.zeros((len(rows), system.state_size))
+    states[:, system.position] = rows
+    return states
 
 
 def extra_states(scenario: Scenario) -> list[str]:
@@ -81,7 +98,8 @@ def assemble(
 ) -> Recording:
     """Make a recording of rows whose `times`, in seconds, never fall. No row is dropped."""
     states, system = positions, scenario.system
-    if others:
+    # Rows as wide as the state are read as the state, whose order may not be the position's.
+    if others or len(system.position) == system.state_size:
         states = np.zeros((len(times), system.state_size))
         states[:, system.position] = positions
         for name, values in others.items():
@@ -92,9 +110,9 @@ def assemble(
         )
     # A logger may write the same message twice.
     new = np.append(True, (np.diff(times) > 0) | np.diff(states, axis=0).any(axis=1))
-    times, states = times[new] - times[0], states[new]
+    began, times, states = float(times[0]), times[new] - times[0], states[new]
     _check_steps(source, times, np.linalg.norm(np.diff(positions[new], axis=0), axis=1))
-    return Recording(_spread(times), states, origin)
+    return Recording(_spread(times), states, origin, began)
 
 
 def _check_steps(source: str, times: Array, moves: Array) -> None:

@@ -36,7 +36,7 @@ class Link:
 
 def path_between(parents: Mapping[str, str], start: str, end: str) -> list[tuple[str, bool]] | None:
     """The frames whose links lead from `start` to `end`, and whether each is followed upwards."""
-    up, down = _ancestry(parents, start), _ancestry(parents, end)
+    up, down = ancestry(parents, start), ancestry(parents, end)
     meeting = next((frame for frame in up if frame in down), None)
     if meeting is None:
         return None
@@ -72,7 +72,7 @@ def _unit(quaternions: Array) -> Array:
         return quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)
 
 
-def _ancestry(parents: Mapping[str, str], frame: str) -> dict[str, int]:
+def ancestry(parents: Mapping[str, str], frame: str) -> dict[str, int]:
     """The frame and those above it, each with its distance. A loop ends the list."""
     frames = {frame: 0}
     while frame in parents and (frame := parents[frame]) not in frames:

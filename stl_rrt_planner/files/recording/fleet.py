@@ -1,0 +1,95 @@
+"""A fleet's recording: each robot's share of one table or bag, on one clock."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InvalidInputError
+from ...scenario.problem import Scenario
+from ...warning import warn
+from .headings import words_of
+from .rows import HEAD, Row, is_number
+from .track import Options, Recording, whole_states
+
+# What the column is called that says whose row it is, the likeliest first.
+_OWNERS = ("robot", "robotname", "robotid", "agent", "agentid", "vehicle", "name", "id")
+# A robot's poses may begin or end this many seconds from the fleet's without a warning.
+_LAG = 2.0
+# Seconds within which a robot's last time is the fleet's: stamps since 1970 are rounded so much.
+_ROUND_OFF = 1e-6
+
+
+def read_fleet(
+    read: Callable[[Scenario, Options], Recording], source: str, fleet: Scenario, options: Options
+) -> dict[str, Recording]:
+    """Each robot's whole states, from the first time of any robot to the last."""
+    names, own = tuple(fleet.robots), {}
+    for at, name in enumerate(names):
+
+        def progress(share: float, done: int = at) -> None:
+            options.progress((done + share) / len(names))
+
+        # The shared terms may name states that the robot's own task does not.
+        alone = fleet.alone(name)
+        alone = replace(alone, task=f"({alone.formula}) & ({fleet.formula})")
+        recording = read(alone, replace(options, robot=name, robots=names, progress=progress))
+        own[name] = replace(recording, states=whole_states(alone.system, recording.states))
+    if len({each.unit for each in own.values()}) > 1:
+        raise InvalidInputError(f"{source}: the unit of the time is not clear; give --time-unit")
+    began = min(each.began for each in own.values())
+    end = max(each.began - began + each.times[-1] for each in own.values())
+    if end <= _ROUND_OFF:
+        raise InvalidInputError(f"{source}: a fleet's recording needs more than one time")
+    return {name: _held(each, began, end, f"{source}: {name}") for name, each in own.items()}
+
+
+def _held(recording: Recording, began: float, end: float, whose: str) -> Recording:
+    """On the fleet's clock. The robot stands still before its first row and after its last."""
+    times, states = recording.times + (recording.began - began), recording.states
+    if times[0] > _LAG or times[-1] < end - _LAG:
+        warn(
+            f"{whose} has positions only from {times[0]:.6g} to {times[-1]:.6g} s of {end:.6g} s; "
+            "before and after, it is taken to stand still"
+        )
+    inner = (times > 0) & (times < end - _ROUND_OFF)
+    rows = np.r_[0, np.flatnonzero(inner), len(times) - 1]
+    return replace(recording, times=np.r_[0, times[inner], end], states=states[rows], began=began)
+
+
+def own_rows(rows: Iterator[Row], source: str, robot: str, robots: Sequence[str]) -> Iterator[Row]:
+    """One robot's table, out of one with columns such as `north/x` or with a column `robot`."""
+    longest_first = "|".join(map(re.escape, sorted(robots, key=len, reverse=True)))
+    prefix = re.compile(rf"[#%/ ]*({longest_first})[/._ :]+")
+    is_wide, owner, kept = False, None, 0
+    for count, row in enumerate(rows, 1):
+        if not any(map(is_number, row.cells)):
+            named = [prefix.match(cell) for cell in row.cells]
+            names = ["".join(words_of(cell)) for cell in row.cells]
+            if any(found and found[1] == robot for found in named[1:]):
+                is_wide, row = True, row._replace(cells=_own_headings(row, named, robot))
+            elif titles := [title for title in _OWNERS if title in names and names[1:]]:
+                owner = names.index(titles[0])
+        elif not is_wide and owner is not None:
+            if row.cell(owner).strip("/") != robot:
+                continue
+            kept += 1
+        if count >= HEAD and not is_wide and owner is None:
+            break
+        yield row
+    if not is_wide and not kept:
+        raise InvalidInputError(
+            f"{source}: found no positions of {robot}; head a fleet's columns {robot}/x, "
+            f"{robot}/y and so on, or name each row's robot in a column called robot"
+        )
+
+
+def _own_headings(header: Row, named: list[re.Match[str] | None], robot: str) -> list[str]:
+    """The robot's headings lose its name, and the other robots' mean nothing any more."""
+    return [
+        cell if not found else cell[found.end() :] if found[1] == robot else "-"
+        for cell, found in zip(header.cells, named, strict=True)
+    ]
