@@ -44,7 +44,7 @@ class _Side(NamedTuple):
     quantity: Quantity
     start: int
     end: int
-    spaced: tuple[Token, Token] | None = None
+    spaced: tuple[Token, str] | None = None
 
 
 def condition(part: Any) -> Formula:
@@ -159,8 +159,8 @@ class Builder(Transformer):
 
     def juxtaposed(self, parts: list[Any]) -> _Side:
         number, side = parts[0], _side(parts[1], parts[0].start_pos)
-        is_spaced = isinstance(parts[1], Token) and number.end_pos < side.start
-        spaced = (number, parts[1]) if is_spaced else None
+        name = str(parts[1]) if isinstance(parts[1], Token) else "(...)"
+        spaced = (number, name) if number.end_pos < side.start else None
         return _Side(scaled(side.quantity, float(number)), number.start_pos, side.end, spaced)
 
     def signed(self, parts: list[Any]) -> _Side:

@@ -11,9 +11,10 @@ _CONTEXT = 40
 
 _WINDOW_EXAMPLE = "such as F[0,60] or G[10s,2min]"
 _ENDS_IN_TEMPORAL = re.compile(
-    r"(?i)(?:(?<!\w)([FGU]|eventually|always|until|ev|alw)|(<>|\[\]|[◇◊♢⋄□◻☐]))\s*$"
+    r"(?i)(?:(?<!\w)([FGU]|eventually|always|until|ev|alw)|(<>|\[\]|[◇◊♢⋄□◻☐]))[\s_]*$"
 )
 _BALL = "for a distance, name a region such as {center: [5, 8], radius: 1}"
+_MEMBERSHIP = "name a region alone, such as F[0,60] kitchen, or give a band, such as 1 <= x <= 2"
 NOT_LINEAR = f"an inequality must be linear, such as x - 2*y >= 1; {_BALL}"
 NOT_COMPARED = (
     "expected <= or >=; a region whose name starts with a digit or holds a space or a sign needs "
@@ -24,13 +25,14 @@ _INSTEAD = {
     "sqrt pow norm hypot dist distance lVert": f"{_BALL}; for a speed, set max_speed",
     "exp log ln sin cos tan atan atan2": "an inequality must be linear, such as x - 2*y >= 1",
     "min max": "compare each part, and join the inequalities with & or |",
-    "once historically hist since prev previous O H S Y": (
+    "once historically hist since prev previous s_prev sY O H S Y": (
         "a task looks only forward; say `b only after a` as !b U[0,60] a"
     ),
-    "next X bigcirc": "time is continuous; say `in a second` as F[1,1] p",
+    "next X bigcirc s_next sX": "time is continuous; say `in a second` as F[1,1] p",
     "rise fall": "say `p comes true within a second` as !p & F[0,1] p",
     "dot ddot diff": "name the state that is the rate, such as vx",
-    "in notin": "name the region alone, such as F[0,60] kitchen",
+    "in notin": _MEMBERSHIP,
+    "fabs": "write abs",
     "neq ne": "give the two sides, such as x <= 0.9 | x >= 1.1",
     "forall exists bigwedge bigvee": "write the terms out, joined by & or |",
 }
@@ -73,9 +75,17 @@ def _problem(before: str, rest: str, expected: Collection[str], is_in_window: bo
         return f"{word[0]} needs a window, such as a {word[0]}[0,60] b"
     if is_in_window:
         return _window_problem(rest, found, "NUMBER" in expected)
+    if re.match(r"[\[(]\s*t\s*[-+−]", rest):
+        return "a state cannot be shifted in time; say `x[t+2] > 1` as F[2,2] x > 1"
+    if rest.startswith("[") and wants_operand:
+        return "group with round brackets, such as G[0,60] (x <= 1)"
+    if rest.startswith(("∈", "∉")):
+        return f"{rest[0]} is not supported; {_MEMBERSHIP}"
+    if rest.startswith(("!=", "~=", "≠")):
+        return f"{rest[:2].strip()} is not supported; {_UNSUPPORTED['neq']}"
     if rest.startswith("["):
         return f"a window must follow one F, G or U, {_WINDOW_EXAMPLE}"
-    if rest.startswith(("=", "!=")):
+    if rest.startswith("="):
         return "compare with <= or >=; for an equality give a band, such as abs(vx) <= 0.1"
     if rest.startswith(")") and before.count("(") <= before.count(")"):
         return "this ')' closes nothing"
@@ -97,6 +107,8 @@ def _problem(before: str, rest: str, expected: Collection[str], is_in_window: bo
 def _window_problem(rest: str, found: str, wants_number: bool) -> str:
     if re.match(r"(?i)\\?inf|∞", rest):
         return "a window must end: give the last second that matters"
+    if rest.startswith(("-", "−", "+", "*", "/")) and not wants_number:
+        return "a window's ends are plain numbers; work this one out"
     if rest.startswith(("-", "−")):
         return "a window cannot reach into the past: its times are 0 or more"
     if re.match(r"[^\W\d]", rest) and wants_number:

@@ -13,7 +13,7 @@ from ..warning import warn
 from .builder import Builder, MeaninglessError, condition, doubts
 from .diagnosis import explain, point_at
 from .formula import Formula, children, normal_form
-from .spellings import respelt
+from .spellings import respelt, ties
 
 MAX_TASK_LENGTH = 50_000
 # Later stages walk formulas recursively, a few of Python's 1,000 frames to a level.
@@ -39,6 +39,8 @@ def parse_task(text: str) -> Formula:
         if (plain := respelt(text)) == text:
             raise
         formula = _parse(plain, text)
+        for position in ties(text)[:1]:
+            warn(rf"task, at character {position + 1}: in LaTeX `~` is a space; write \neg for not")
     _check_size(formula)
     return formula
 

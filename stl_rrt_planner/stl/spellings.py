@@ -7,6 +7,7 @@ its place in the user's text.
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable
 
 _SYMBOLS = {
@@ -27,12 +28,16 @@ _SYMBOLS = {
     "|": "vert",
     "⟦": "lvert",
     ")": "rvert",
-    "": "left right big bigl bigr Big Bigl Bigr bigg biggl biggr quad qquad",
+    "": "left right big bigl bigr Big Bigl Bigr bigg biggl biggr Bigg quad qquad displaystyle",
 }
+# What word processors and PDF files make of a character, where Unicode's own folding does not.
+_TYPESET = str.maketrans("“”„‘’–—≦≧♦∗⋅", '"""\'\'--≤≥◇**')
 _COMMANDS = {name: symbol for symbol, names in _SYMBOLS.items() for name in names.split()}
 _WINDOW_FOLLOWS = r"(?=\s*(?:_\s*\{?\s*)?\[(?!\s*t\s*\]))"
 # Quoted names stay as they are, and so do /\ and \/.
 _KEPT = r"""(?P<kept>"[^"\n]+"|'[^'\n]+'|/\\|\\/)"""
+_LATEX = re.compile(rf"{_KEPT}|(?P<command>\\[A-Za-z,;! ])")
+_TIE = re.compile(rf"{_KEPT}|~")
 
 
 def _text(found: re.Match[str]) -> str:
@@ -40,27 +45,42 @@ def _text(found: re.Match[str]) -> str:
     return f" {name}" if re.fullmatch(r"[^\W\d]\w*", name) else f'"{name}"'
 
 
+def _fraction(found: re.Match[str]) -> str:
+    return f"(({found['over']})/({found['under']}))" + "*" * (found["factor"] is not None)
+
+
 _RULES: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
-    # What surrounds a formula: LaTeX's dollars, a name for it, and a closing semicolon.
+    # What surrounds a formula: comments, LaTeX's dollars, the sentence's end, and a name for it.
+    (r"(?<!\S)(?://|#\s)[^\n]*", lambda _: ""),
     (r"\A\s*\$\$?[^$]+\$\$?\s*\Z", lambda m: m[0].replace("$", " ")),
-    (r"\\[][()]|;\s*\Z", lambda _: ""),
-    (r"\A\s*\\?\w+\s*:?=(?=\s*(?:[(\\!~¬◇◊□◻]|not\b|\w+\s*\{?\[))", lambda _: ""),
+    (r"\\[][(),;:! ]", lambda _: ""),
+    (r"[;,.]\s*\Z", lambda _: ""),
+    (
+        r"\A\s*\\?[\w.]+(?:\{\w+\})?\s*(?::=|≜|\\(?:triangleq|coloneqq)\b"
+        r"|=(?=\s*(?:[(\\!~¬◇◊□◻]|not\b|\w+\s*[({[]|\w[^=&|]*[<>≤≥])))",
+        lambda _: "",
+    ),
     (
         r"\\(?:text(?:rm|it|tt|bf|sf)?|math(?:rm|it|tt|bf|sf|cal|bb)|operatorname|mbox)"
         r"\s*\{(?P<name>[^{}]+)\}",
         _text,
     ),
+    (r"\\math(?:bin|rel|op)\s*\{(?P<name>[^{}]+)\}", lambda found: f" {found['name']}"),
     (
-        r"\\[dt]?frac\s*\{(?P<over>[^{}]+)\}\s*\{(?P<under>[^{}]+)\}",
-        lambda found: f"(({found['over']})/({found['under']}))",
+        r"\\[dt]?frac\s*\{(?P<over>[^{}]+)\}\s*\{(?P<under>[^{}]+)\}"
+        r"(?P<factor>(?=\s*(?:\(|\\left\(|(?!(?:and|or)\b)[a-z]\w*\b(?!\s*\{?\[\d))))?",
+        _fraction,
     ),
-    (r"\\[,;:! ]", lambda _: ""),
+    (r"\\(?P<brace>[{}])", lambda found: "(" if found["brace"] == "{" else ")"),
+    (r"\^(?=\s*\{?\s*\[)", lambda _: "_"),
     (r"\\(?P<word>[A-Za-z]+)", lambda found: _COMMANDS.get(found["word"], found[0])),
     (
         r"(?<!\w)(?P<stem>\w+)(?:_\{(?P<index>\w+)\}|\\_(?P<rest>\w+))",
         lambda found: f"{found['stem']}_{found['index'] or found['rest']}",
     ),
-    (rf"(?<![\w$%])(?P<word>ev|alw){_WINDOW_FOLLOWS}", lambda m: "◇" if m["word"] == "ev" else "□"),
+    (rf"(?<![\w$%])(?i:ev|finally){_WINDOW_FOLLOWS}", lambda _: "◇"),
+    (rf"(?<![\w$%])(?i:alw|globally){_WINDOW_FOLLOWS}", lambda _: "□"),
+    (r"(?P<back><?)(?:-->|==>)", lambda found: "↔" if found["back"] else "→"),
     # Between two operands these words are operators.
     (
         r"(?<=[\w)\"'])\s*(?<!\w)(?P<word>(?i:iff|xor))\b(?!\s*(?:[<>≤≥&|)]|[-=]>|\Z))",
@@ -76,8 +96,26 @@ _RULES: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
 )
 
 
+def ties(text: str) -> list[int]:
+    """Where LaTeX's `~` stands. It is a space, though in any other text it means not."""
+    if not any(found["command"] for found in _LATEX.finditer(text)):
+        return []
+    return [found.start() for found in _TIE.finditer(text) if not found["kept"]]
+
+
+def _folded(character: str) -> str:
+    """A typeset sign, a wide bracket or a mathematical letter as the plain one. Names stay."""
+    if character == "\ufe0f":  # It asks for the sign before it as an emoji.
+        return " "
+    is_styled = "\U0001d400" <= character <= "\U0001d7ff" or character in "（）［］，＜＞＆｜！ℛℱ"
+    return unicodedata.normalize("NFKC", character) if is_styled else character.translate(_TYPESET)
+
+
 def respelt(text: str) -> str:
     """A text of the same length in the grammar's own spelling."""
+    text = re.sub(rf"{_KEPT}|[^\x00-\x7f]", lambda m: m["kept"] or _folded(m[0]), text)
+    for position in ties(text):
+        text = f"{text[:position]} {text[position + 1 :]}"
     for pattern, replacement in _RULES:
 
         def padded(found: re.Match[str], new: Callable[..., str] = replacement) -> str:

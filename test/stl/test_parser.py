@@ -67,6 +67,18 @@ W = Window(1, 2)
             ["abs(x - 1) <= 2", "|x - 1| < 2", r"\lvert x-1 \rvert \le 2", r"\left|x-1\right| ≤ 2"],
         ),
         (And((A, Region("ev_[1] $"))), [r'a \land "ev_[1] $"', r"a \wedge \text{ev_[1] $}"]),
+        (
+            Eventually(W, And((A, B))),
+            [
+                r"\varphi_{1} \triangleq \Diamond^{[1,2]}~\{a~\wedge~b\}.",
+                "phi := finally[1,2] (a and b)  # from Breach",
+                "c.value = eventually [1:2.0] (a and b); // from rtamt",
+                "𝐅[1,2]（“a” ∧ ‘b’）",
+            ],
+        ),
+        (Until(W, A, B), [r"a \mathbin{\mathcal{U}}_{[1,2]} b", "a 𝒰[1,2] b"]),
+        (Inequality((("x", 0.5),), 1), [r"\frac{1}{2} x \le 1", "out = x/2 <= 1", "x/2 ≦ 2 – 1"]),
+        (Always(W, Not(A)), ["globally[1,2] ~a", "alw_[1,2] ~a"]),
         (And((A, Region("top"))), [r"a /\top"]),
         (Region("café"), ["café", "cafe\u0301", '"café"', "'café'"]),
     ],
@@ -157,6 +169,11 @@ def test_a_formula_parses_back_from_its_text():
         ("always @a", "always needs a window"),
         ("F[0,@inf] a", "must end"),
         ("F[@-1,2] a", "into the past"),
+        ("F[0,10@-1] a", "work this one out"),
+        ("x@[t-1] > 3", "shifted in time"),
+        ("x @~= 1", "the two sides"),
+        ("x @∈ [1,2]", "a band"),
+        ("x @= (y + 1)/2", "band"),
         ("F[0,2 @days] a", "ms, s, min or h"),
         ("F[5@] a", "[start,end]"),
         ("F[0,@1e999] a", "too large"),
@@ -247,14 +264,22 @@ def test_derived_operators_have_the_robustness_of_their_definitions():
     [
         ("x > 5 y > 5", True),
         ("x > 5 y + 1 < 5", True),
+        ("x > 5 abs(y) < 1", True),
         ("0 < 2 x < 5", False),
         ("x > 5y > 5", False),
     ],
 )
 def test_a_missing_and_keeps_its_meaning_and_warns(text, doubted):
     with collected_warnings() as warnings:
-        assert parse_task(text) == parse_task(text.replace(" y", "*y"))
+        assert parse_task(text) == parse_task(text.replace("5 ", "5*", 1))
     assert ["& missing" in each for each in warnings] == [True] * doubted
+
+
+def test_latexs_tie_is_a_space_and_says_so():
+    with collected_warnings() as warnings:
+        assert parse_task(r"~a /\b") == And((Not(A), B)) and not warnings
+        assert parse_task(r"\Diamond_{[1,2]}~a") == Eventually(W, A)
+    assert r"write \neg" in warnings[0]
 
 
 def test_limits():
