@@ -85,7 +85,7 @@ def _candidates(box: Array, half: Array) -> tuple[Array, Array]:
     distances = _DISTANCES.repeat(len(_DIRECTIONS))
     if (reach > (1.1, 2.0) * half).all():
         within = middle + _DIRECTIONS[:2] * (reach - 1.3 * half)
-        return np.vstack([within, centres]), np.append([_DISTANCES[0]] * 2, distances)
+        return np.vstack([middle, within, centres]), np.append([_DISTANCES[0]] * 3, distances)
     return centres, distances
 
 

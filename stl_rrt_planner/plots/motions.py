@@ -16,13 +16,14 @@ from ..geometry.moving import MovingObstacle
 from ..geometry.shapes import Box
 from .scene import Motion, Scene
 from .shapes import boundary, wire
-from .style import FAULT, INK, TREE, TUBE, WALL
+from .style import FAULT, INK, TREE, TUBE, TUBE_RIM, WALL
 
 _MOST_TREE_EDGES = 20_000
 # A path is drawn with about this many pieces, and a tube with this many sections.
 _PIECES, _SECTIONS = 4000, 200
-# A moving obstacle is drawn at this many times, or fewer if there are many obstacles.
-_GHOSTS, _MOST_GHOSTS = 6, 60
+# A moving obstacle is drawn at this many times, or fewer if there are many obstacles, and when
+# it is nearest to a robot.
+_GHOSTS, _MOST_GHOSTS = 6, 12
 
 
 def draw_motions(axes: Any, scene: Scene, clock: ScalarMappable, is_still: bool) -> None:
@@ -34,8 +35,11 @@ def draw_motions(axes: Any, scene: Scene, clock: ScalarMappable, is_still: bool)
     moving = scene.scenario.moving_obstacles
     ghosts = int(np.clip(_MOST_GHOSTS // max(len(moving), 1), 1, _GHOSTS)) * is_still
     for obstacle in moving:
-        _draw_moving(axes, obstacle, scene.end, ghosts, clock)
-    width = 2.6 if len(scene.motions) == 1 and len(scene.stops) <= 20 else 1.5
+        _draw_moving(axes, obstacle, scene, ghosts, clock)
+    for outline in scene.tubes:
+        axes.fill(*outline.T, fc=TUBE, ec=TUBE_RIM, lw=0.5, zorder=1.5)
+    has_tube = scene.tubes or any(motion.tube is not None for motion in scene.motions)
+    width = 2.6 if len(scene.motions) == 1 and len(scene.stops) <= 20 and not has_tube else 1.5
     for motion in scene.motions:
         if motion.tube is not None:
             _draw_tube(axes, motion, scene.scenario.system.position)
@@ -47,7 +51,7 @@ def draw_motions(axes: Any, scene: Scene, clock: ScalarMappable, is_still: bool)
             axes.plot(*points.T, color=motion.colour, linewidth=width, alpha=0.85, zorder=5)
             axes.plot(*points[-1:].T, "o", color=motion.colour, mec="white", ms=7, zorder=6)
         elif len(points) > 1:
-            if motion.tube is None:
+            if not has_tube:
                 axes.plot(*points.T, color="white", lw=width + 2, solid_capstyle="round", zorder=4)
             pieces = np.stack([points[:-1], points[1:]], axis=1)
             shades = clock.to_rgba((times[:-1] + times[1:]) / 2)
@@ -55,10 +59,11 @@ def draw_motions(axes: Any, scene: Scene, clock: ScalarMappable, is_still: bool)
         ring = motion.colour if motion.name else INK
         axes.plot(*points[:1].T, "o", color="white", mec=ring, mew=1.8, ms=5 + width, zorder=7)
     for stop in scene.stops:
-        shade = clock.to_rgba(np.array(stop.time))
+        shade = stop.colour or clock.to_rgba(np.array(stop.time))
         axes.plot(*stop.point[:, None], "o", color=shade, mec="white", ms=2 + 2 * width, zorder=6)
     if scene.broken:
-        axes.add_collection(lines(scene.broken, colors=FAULT, lw=9, alpha=0.4, zorder=4.5))
+        stretches = [each.points[drawn_rows(each)] for each in scene.broken]
+        axes.add_collection(lines(stretches, colors=FAULT, lw=9, alpha=0.4, zorder=4.5))
     for fault in scene.faults:
         axes.plot(*fault.point[:, None], "X", color=FAULT, mec="white", ms=11, zorder=8)
 
@@ -76,14 +81,20 @@ def drawn_rows(motion: Motion) -> Indices:
 
 
 def _draw_moving(
-    axes: Any, obstacle: MovingObstacle, end: float, ghosts: int, clock: ScalarMappable
+    axes: Any, obstacle: MovingObstacle, scene: Scene, ghosts: int, clock: ScalarMappable
 ) -> None:
     """Its track, and its shape at some times, with a rim in the colour of the time."""
-    times = np.union1d(obstacle.times.clip(0, end), [0.0, end])
-    track = np.mean(obstacle.shape.bounds, axis=0) + obstacle.offsets_at(times)
-    axes.plot(*track.T, color=WALL, linewidth=0.8, linestyle=(0, (3, 2)), alpha=0.6, zorder=3)
-    first, last = obstacle.times[[0, -1]].clip(0, end)
+    times = np.union1d(obstacle.times.clip(0, scene.end), [0.0, scene.end])
+    middle = np.mean(obstacle.shape.bounds, axis=0)
+    alpha = 0.6 if len(scene.scenario.moving_obstacles) <= _GHOSTS / 2 else 0.2
+    track = middle + obstacle.offsets_at(times)
+    axes.plot(*track.T, color=WALL, linewidth=0.8, linestyle=(0, (3, 2)), alpha=alpha, zorder=3)
+    first, last = obstacle.times[[0, -1]].clip(0, scene.end)
     moments = np.linspace(first, last, ghosts)
+    if ghosts and (moving := [each for each in scene.motions if len(each.times) > 1]):
+        times = np.linspace(0, scene.end, _PIECES)
+        apart = [each.at(times) - middle - obstacle.offsets_at(times) for each in moving]
+        moments = np.append(moments, times[np.linalg.norm(apart, axis=2).min(axis=0).argmin()])
     for time, offset in zip(moments, obstacle.offsets_at(moments), strict=True):
         shade = clock.to_rgba(np.array(time))
         if len(offset) == 3:
@@ -103,12 +114,14 @@ def _draw_tube(axes: Any, motion: Motion, position: tuple[int, ...]) -> None:
         times = times[:: _SECTIONS // 25]
         for centre, half in zip(motion.at(times), tube.extents(times)[:, position], strict=True):
             box = wire(Box.between(centre - half, centre + half))
-            axes.plot(*box.T, color=TREE, linewidth=0.5, zorder=3.5)
+            axes.plot(*box.T, color=TUBE_RIM, linewidth=0.5, zorder=3.5)
         return
     times = np.union1d(times, np.linspace(0, motion.times[-1], _SECTIONS))
     sections = tube.outlines(times, position) + motion.at(times)[:, None]
     hulls = list(map(_hull, np.concatenate([sections[:-1], sections[1:]], axis=1)))
-    axes.add_collection(PolyCollection(hulls, facecolors=TUBE, edgecolors=TUBE, lw=0.5, zorder=1.5))
+    # The hulls' fills hide all of their rims but the outermost.
+    axes.add_collection(PolyCollection(hulls, color=TUBE_RIM, lw=1.0, zorder=1.4))
+    axes.add_collection(PolyCollection(hulls, color=TUBE, lw=0, antialiased=False, zorder=1.5))
 
 
 def _hull(points: Array) -> Array:

@@ -22,6 +22,7 @@ from ..files.output import check_writable, write_atomically
 from ..result import Plan
 from ..scenario.problem import Scenario
 from .animation import animate
+from .line import over_time
 from .scene import Scene, plan_scene
 from .style import MUTED, STYLE, TIME_COLOURS, literal, robot_colours
 from .timeline import LABELLED_ROWS, LONGEST_SIDE_LABEL, ROOMY_ROWS, Row, draw_timeline
@@ -34,7 +35,8 @@ _EDGE, _MARGIN, _TITLE, _AXIS, _SCALE = 0.3, 0.8, 1.0, 0.6, 0.1
 _ROW, _THIN_ROW, _BARS = 0.42, 0.135, 3.6
 _WIDTH, _SIDE, _LOWEST_WORLD = 8.0, 4.8, 2.0
 _LETTERS_PER_INCH, _SMALL_LETTERS_PER_INCH = 14, 17
-_TALL = 0.75
+# Heights over widths: from which a world is tall, and of a graph over time.
+_TALL, _GRAPH = 0.75, 0.45
 
 # Left, bottom, width and height.
 _Rectangle = tuple[float, float, float, float]
@@ -64,6 +66,8 @@ def save_plot(scenario: Scenario, plan: Plan, path: str | PathLike[str]) -> None
 def save_scene(scene: Scene, path: str | PathLike[str]) -> None:
     check_plot_path(path)
     kind = Path(path).suffix[1:].lower()
+    if scene.scenario.workspace.dimension == 1:
+        scene = over_time(scene)
     # A user's own settings could send names through TeX.
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         # A letter that the font lacks shows as a box, which says as much.
@@ -81,7 +85,8 @@ def draw_scene(scene: Scene, is_still: bool = True) -> tuple[Figure, Axes, Axes 
     """The figure, its world, and its timeline if it has one."""
     low, high = scene_bounds(scene)
     is_flat = len(low) == 2
-    layout = _layout(float((high - low)[1] / (high - low)[0]) if is_flat else 1.0, scene.rows)
+    shape = float((high - low)[1] / (high - low)[0]) if is_flat else 1.0
+    layout = _layout(_GRAPH if scene.is_over_time else shape, scene.rows)
     figure = Figure(layout.size, _STILL_DPI if is_still else _MOVING_DPI)
     FigureCanvasAgg(figure)
 
@@ -99,18 +104,27 @@ def draw_scene(scene: Scene, is_still: bool = True) -> tuple[Figure, Axes, Axes 
         draw_timeline(timeline, scene.rows, scene.colours, robot_colours(scene.scenario), scene.end)
     if scene.rows or scene.scenario.moving_obstacles:
         left, _, width, _ = layout.timeline
-        place = axes_at((left, _AXIS, width, _SCALE))
-        scale = figure.colorbar(clock, place, orientation="horizontal", label="time (s)")
-        scale.outline.set_visible(False)
+        _draw_scale(axes_at((left, _AXIS, width, _SCALE)), scene, clock, is_still)
 
     letters = int(layout.caption[1] * _LETTERS_PER_INCH)
     lines = [scene.detail]
     if len(scene.detail) > letters:
         lines = textwrap.wrap(scene.detail, letters, max_lines=3, placeholder=" …")
+        lines = [line.strip("· ") for line in lines]
     x, height = layout.caption[0] / layout.size[0], layout.size[1]
     figure.text(x, 1 - _EDGE / height, literal(scene.title), va="top", size=15, weight="bold")
     figure.text(x, 1 - 2 * _EDGE / height, literal("\n".join(lines), 600), va="top", color=MUTED)
     return figure, world, timeline
+
+
+def _draw_scale(axes: Axes, scene: Scene, clock: ScalarMappable, is_still: bool) -> None:
+    """The time's axis, in the time's colours if the picture uses them."""
+    if scene.scenario.robots and not (is_still and scene.scenario.moving_obstacles):
+        axes.set(xlim=(0, scene.end), yticks=[], xlabel="time (s)")
+        axes.spines[["left", "right", "top"]].set_visible(False)
+    else:
+        scale = axes.figure.colorbar(clock, axes, orientation="horizontal", label="time (s)")
+        scale.outline.set_visible(False)
 
 
 def _layout(shape: float, rows: list[Row]) -> _Layout:

@@ -15,11 +15,13 @@ from ..dynamics.tube import Tube
 from ..errors import InvalidInputError
 from ..result import Plan
 from ..scenario.problem import Scenario
-from ..stl.formula import Region, horizon, walk
+from ..stl.formula import Constant, Region, horizon, walk
 from .style import INK, region_colours, robot_colours
-from .timeline import Row, in_order_of_time, timeline_rows
+from .timeline import Row, Span, in_order_of_time, timeline_rows
 
 _PATH_SAMPLES = 1500
+# Below this share of its top speed, a robot is shown as waiting.
+_WAITING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +41,13 @@ class Motion:
 
 @dataclass(frozen=True, eq=False)
 class Mark:
-    """A place on a path: a stop, with the region that it is in, or a fault."""
+    """A place on a path: a stop, with its region and in a fleet its robot's colour, or a fault."""
 
     time: float
     point: Array
     text: str
     region: str | None = None
+    colour: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,7 @@ class Scene:
     """A world, and what happens in it until `end`. Without `rows` there is no timeline.
 
     `broken` holds the stretches of path on which a term fails. `unknown` marks a map's cells.
+    A scene `is_over_time` if its first coordinate is the time, and then `tubes` has their outlines.
     """
 
     scenario: Scenario
@@ -63,9 +67,11 @@ class Scene:
     rows: list[Row] = field(default_factory=list)
     stops: list[Mark] = field(default_factory=list)
     faults: list[Mark] = field(default_factory=list)
-    broken: list[Array] = field(default_factory=list)
+    broken: list[Motion] = field(default_factory=list)
     tree: Array | None = None
     unknown: Mask | None = None
+    is_over_time: bool = False
+    tubes: list[Array] = field(default_factory=list)
 
 
 def world_scene(scenario: Scenario, title: str, unknown: Mask | None = None) -> Scene:
@@ -99,13 +105,26 @@ def plan_scene(scenario: Scenario, plan: Plan) -> Scene:
             )
             rows += timeline_rows(alone.formula, own.schedule, name)
     rows, end = in_order_of_time(rows), motions[0].times[-1] or 1.0
-    stops: list[Mark] = []
-    if not plan.robots:
+    if plan.robots:
+        rows, stops = _with_journeys(rows, motions)
+    else:
         rows, stops = _numbered(scenario, rows, motions[0])
+        rows += tube_rows(scenario, motions[0])
     detail = caption(plan.length, plan.robustness, plan.clearance, plan.slack)
     return Scene(
         scenario, "Certified plan", detail, colours, end, motions, rows, stops, tree=plan.tree
     )
+
+
+def tube_rows(scenario: Scenario, motion: Motion) -> list[Row]:
+    """A row for the width of the tube, if any: in the world it may be thinner than a line."""
+    if (tube := motion.tube) is None:
+        return []
+    lengths = np.linalg.norm(tube.normals[:, list(scenario.system.position)], axis=1)
+    widths = (tube.widths[:, lengths > 0] / lengths[lengths > 0]).min(axis=1)
+    span = " to ".join(dict.fromkeys(f"{width:.2g}" for width in (widths.min(), widths.max())))
+    title = f"tube: the position may be off by {span} m"
+    return [Row(Constant(True), title=title, graph=np.column_stack([tube.times, widths]))]
 
 
 def sampled(system: LinearSystem, trajectory: Trajectory) -> tuple[Array, Array]:
@@ -135,7 +154,8 @@ def caption(
     known = (
         text.format(value) for text, value in figures if value is not None and np.isfinite(value)
     )
-    return " · ".join(known)
+    # No line is broken inside a figure.
+    return " · ".join(text.replace(" ", "\N{NO-BREAK SPACE}") for text in known)
 
 
 def named_regions(scenario: Scenario) -> set[str]:
@@ -153,6 +173,21 @@ def _at_the_start(scenario: Scenario) -> list[Motion]:
         motion_of(scenario, name, np.zeros(1), system.positions(start)[None])
         for name, (system, start) in (robots or {"": (scenario.system, scenario.start)}).items()
     ]
+
+
+def _with_journeys(rows: list[Row], motions: list[Motion]) -> tuple[list[Row], list[Mark]]:
+    """A fleet's stops, which have no numbers. A robot's last row shows when it is under way."""
+    rows, stops = list(rows), []
+    for motion in motions:
+        own = [at for at, row in enumerate(rows) if row.robot == motion.name]
+        times = {span.start for at in own for span in rows[at].stops}
+        stops += [Mark(time, motion.at(time), "", colour=motion.colour) for time in sorted(times)]
+        speeds = np.linalg.norm(np.diff(motion.points, axis=0), axis=1) / np.diff(motion.times)
+        moves = speeds > _WAITING * speeds.max(initial=0.0)
+        changes = motion.times[np.diff(moves, prepend=False, append=False)]
+        for at in own[-1:]:
+            rows[at] = replace(rows[at], under_way=[Span(*ends) for ends in changes.reshape(-1, 2)])
+    return rows, stops
 
 
 def _numbered(scenario: Scenario, rows: list[Row], motion: Motion) -> tuple[list[Row], list[Mark]]:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 
+from ..arrays import Array
 from ..result import ScheduleEntry
 from ..stl.formula import (
     Always,
@@ -26,7 +27,7 @@ from ..stl.formula import (
     terms,
     walk,
 )
-from .style import FAULT, INK, MUTED, RULE, listed, literal
+from .style import FAULT, INK, MUTED, RULE, TUBE, TUBE_RIM, listed, literal
 
 # Up to this many rows have their term above their bar. More have it to the left, and smaller.
 ROOMY_ROWS = 10
@@ -45,18 +46,24 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    """A term of a `robot`, when it is `met` and when it `fails`, and the numbers of its stops."""
+    """A term of a `robot`, when it is `met` and when it `fails`, and the numbers of its stops.
+
+    A row with a `title` shows no term, but a `graph`: rows of a time and a positive value.
+    """
 
     term: Formula
     robot: str = ""
     met: Sequence[Span] = ()
     fails: Sequence[Span] = ()
     numbers: Sequence[int] = ()
+    under_way: Sequence[Span] = ()
+    title: str = ""
+    graph: Array | None = None
 
     @property
     def label(self) -> str:
         numbers = f"{listed(self.numbers)}   " * bool(self.numbers)
-        return numbers + f"{self.robot}: " * bool(self.robot) + str(self.term)
+        return self.title or numbers + f"{self.robot}: " * bool(self.robot) + str(self.term)
 
     @property
     def window(self) -> tuple[float, float]:
@@ -124,6 +131,12 @@ def draw_timeline(
         for start, stop, alpha in (opens, closes, 0.28), (closes, horizon(row.term), 0.11):
             bars.append(_bar(start, stop, level, height))
             fills.append(to_rgba(colour, alpha))
+        for span in row.under_way:
+            bars.append(_bar(span.start, span.end, level, height / 6))
+            fills.append(to_rgba(colour, 0.6))
+        if row.graph is not None:
+            half = height / 2 * row.graph[:, 1] / (row.graph[:, 1].max() or 1.0)
+            axes.fill_between(row.graph[:, 0], level - half, level + half, fc=TUBE, ec=TUBE_RIM)
         shades = [colour if row.robot else regions.get(span.condition, colour) for span in row.met]
         shades += [FAULT] * len(row.fails)
         for span, shade in zip((*row.met, *row.fails), shades, strict=True):

@@ -18,7 +18,7 @@ from ..stl import intervals
 from ..stl.formula import Always, Eventually, Formula, Until, horizon, normal_form, terms
 from ..stl.robustness import Monitor
 from ..stl.signal import Signal
-from .scene import Mark, Motion, Scene, caption, motion_of, named_regions, sampled
+from .scene import Mark, Motion, Scene, caption, motion_of, named_regions, sampled, tube_rows
 from .style import region_colours
 from .timeline import Row, Span, in_order_of_time
 
@@ -66,7 +66,8 @@ def check_scene(scenario: Scenario, checked: Checked, certificate: Certificate) 
                 Mark(time, motion.at(time), f"{what[:_LONGEST_FAULT]}, {time:.4g} s")
             )
     end = max(scene.motions[0].times[-1], *(horizon(row.term) for row in scene.rows), 0.0)
-    return replace(scene, rows=in_order_of_time(scene.rows), end=end or 1.0)
+    rows = in_order_of_time(scene.rows) + tube_rows(scenario, scene.motions[0])
+    return replace(scene, rows=rows, end=end or 1.0)
 
 
 def _signal(scenario: Scenario, name: str, own: Plan | Recording) -> Signal:
@@ -108,7 +109,8 @@ def _add_term(
             fails, moment = broken, broken[0][0]
             for start, stop in broken:
                 first, last = np.searchsorted(motion.times, (start, stop))
-                scene.broken.append(motion.at(np.r_[start, motion.times[first:last], stop]))
+                times = np.r_[start, motion.times[first:last], stop]
+                scene.broken.append(Motion(times, motion.at(times)))
     elif isinstance(normal, Eventually) and isfinite(best := Monitor(term, signal).robustness()):
         nearest = intervals.intersection(monitor.truth(best - tolerance), seen)
         moment, what = nearest[0][0] if nearest else moment, "comes nearest"

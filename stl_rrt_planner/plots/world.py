@@ -57,10 +57,10 @@ def scene_bounds(scene: Scene) -> tuple[Array, Array]:
         return low, high
     paths = np.vstack([motion.points for motion in scene.motions])
     low, high = np.minimum(low, paths.min(axis=0)), np.maximum(high, paths.max(axis=0))
-    if not scene.rows or len(paths) == len(scene.motions):
+    if not scene.rows or scene.is_over_time or len(paths) == len(scene.motions):
         return low, high
     # The regions that were visited show. So do all that a check names: it may have missed them.
-    names = {stop.region for stop in scene.stops if stop.region} if scene.stops else scene.colours
+    names = {stop.region for stop in scene.stops if stop.region} or set(scene.colours)
     regions = (np.clip(scene.scenario.regions[name].bounds, low, high) for name in names)
     points = np.vstack([paths.min(axis=0), paths.max(axis=0), *regions])
     least, most = points.min(axis=0), points.max(axis=0)
@@ -79,8 +79,9 @@ def draw_world(axes: Any, scene: Scene, clock: ScalarMappable, is_still: bool) -
     draw_motions(axes, scene, clock, is_still)
     (_draw_plane if len(low) == 2 else _draw_space)(axes, scene, low, high)
     system = scene.scenario.system
-    for axis, index in zip("xyz", system.position, strict=False):
-        axes.set(**{f"{axis}label": f"{literal(system.state_names[index], _LONGEST_NAME)} (m)"})
+    names = [f"{literal(system.state_names[at], _LONGEST_NAME)} (m)" for at in system.position]
+    for axis, name in zip("xyz", ["time (s)"] * scene.is_over_time + names, strict=False):
+        axes.set(**{f"{axis}label": name})
     paths = [motion.points for motion in scene.motions]
     place_labels(axes, _labels(scene, low, high, is_still), paths)
 
@@ -101,10 +102,12 @@ def _draw_plane(axes: Axes, scene: Scene, low: Array, high: Array) -> None:
     regions = [boundary(shape) for shape in scenario.regions.values()]
     fills = [to_rgba(shade, 0.18) for shade in shades]
     axes.add_collection(PolyCollection(regions, facecolors=fills, edgecolors=shades, zorder=2))
-    border = 0.01 * (high - low)
+    # Over time, the graph lines up with the timeline below it.
+    border = 0.01 * (high - low) * (not scene.is_over_time, 1)
     axes.set(xlim=(low[0] - border[0], high[0] + border[0]))
     axes.set(ylim=(low[1] - border[1], high[1] + border[1]))
-    axes.set_aspect("equal" if border.max() < _MOST_SLENDER * border.min() else "auto")
+    is_to_scale = border.max() < _MOST_SLENDER * border.min()
+    axes.set_aspect("equal" if is_to_scale else "auto")
     axes.spines[:].set_visible(False)
     ticks = 5 if np.abs([low, high]).max() > 1e4 else 8 if scene.rows else 16
     axes.locator_params(steps=[1, 2, 5, 10], nbins=ticks)
@@ -132,7 +135,7 @@ def _draw_space(axes: Any, scene: Scene, low: Array, high: Array) -> None:
         if not isinstance(shape, Ball):
             axes.add_collection(Line3DCollection(shape.edges(), colors=shade, linewidths=0.7))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
-    axes.set_box_aspect(np.maximum(high - low, (high - low).max() / _MOST_SLENDER))
+    axes.set_box_aspect(np.maximum(high - low, (high - low).max() / _MOST_SLENDER), zoom=0.92)
     axes.view_init(elev=24, azim=-58)
     for axis in axes.xaxis, axes.yaxis, axes.zaxis:
         axis.set_pane_color(to_rgba(FLOOR))
@@ -161,7 +164,8 @@ def _labels(scene: Scene, low: Array, high: Array, is_still: bool) -> list[Label
     """The faults, the regions with the numbers of their stops, other stops, and robots' names."""
     labels = [Label(fault.text, fault.point, fault.point, FAULT) for fault in scene.faults[:_FEW]]
     numbers: dict[str | None, list[str]] = {}
-    for stop in scene.stops:
+    numbered = [stop for stop in scene.stops if stop.text]
+    for stop in numbered:
         numbers.setdefault(stop.region, []).append(stop.text)
     regions = scene.scenario.regions
     is_crowded = len(scene.motions) > _FEW
@@ -171,11 +175,11 @@ def _labels(scene: Scene, low: Array, high: Array, is_still: bool) -> list[Label
         least, most = max(pieces, key=lambda box: np.prod(box[1] - box[0]))
         is_wanted = (name in scene.colours and not is_crowded) or len(regions) <= _FEW
         if is_wanted and (least < high).all() and (most > low).all():
-            text = f"{listed(numbers.get(name, []))} {name[:_LONGEST_NAME]}".strip()
+            text = f"{listed(numbers.get(name, []))}: " * (name in numbers) + name[:_LONGEST_NAME]
             least, most = np.clip((least, most), low, high)
             labels.append(Label(text, least, most, scene.colours.get(name, MUTED)))
     named = {stop.text for stop in scene.stops if stop.region}
-    others = {stop.text: stop.point for stop in scene.stops if stop.text not in named}
+    others = {stop.text: stop.point for stop in numbered if stop.text not in named}
     labels += [Label(text, point, point, INK) for text, point in others.items()]
     for motion in scene.motions if is_still else ():
         if motion.name:

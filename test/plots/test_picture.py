@@ -121,7 +121,7 @@ def test_fifty_stops_are_cropped_to_numbered_in_order_and_labelled_apart():
     assert scene_bounds(scene)[1].max() < 3.5
     figure = draw_scene(scene)[0]
     boxes = {text.get_text(): text.get_window_extent() for text in figure.texts}
-    labels = [boxes[f"{n + 1} s{n}"] for n in range(50)]
+    labels = [boxes[f"{n + 1}: s{n}"] for n in range(50)]
     assert not any(first.overlaps(second) for first, second in combinations(labels, 2))
 
 
