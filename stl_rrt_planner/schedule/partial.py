@@ -7,8 +7,6 @@ times imply, so the search chooses only branches, order and places.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from copy import copy
-from dataclasses import dataclass
 from math import inf
 from typing import Any, NamedTuple
 
@@ -78,8 +76,7 @@ class Call(NamedTuple):
 Item = Hold | Choice | Patrol | Visit | Call
 
 
-@dataclass(frozen=True)
-class Link:
+class Link(NamedTuple):
     """`first` is no later than `second`: for the task's sake, or else for the route's."""
 
     first: Time
@@ -87,8 +84,7 @@ class Link:
     for_task: bool
 
 
-@dataclass(frozen=True)
-class Stop:
+class Stop(NamedTuple):
     """The robot arrives along `leg` at `time`, at least `seconds` after the stop before."""
 
     time: Time
@@ -120,7 +116,8 @@ class PartialSchedule:
         self.require(task, ZERO, ZERO)
 
     def fork(self) -> PartialSchedule:
-        twin = copy(self)
+        twin = object.__new__(PartialSchedule)
+        twin.__dict__.update(self.__dict__)
         twin.pending, twin.active, twin.dbm = self.pending[:], self.active[:], self.dbm.copy()
         return twin
 

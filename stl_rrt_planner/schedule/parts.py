@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
+
+import numpy as np
 
 from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
@@ -50,11 +52,26 @@ class Part:
     def leaves(self) -> frozenset[Part]:
         return frozenset([] if self.parts else [self]).union(*(part.leaves for part in self.parts))
 
+    @cached_property
+    def most_places(self) -> int:
+        """The most places that any one branch of it sends the robot to."""
+        counts = [part.most_places for part in self.parts]
+        if self.requirement is not None:
+            return int(self.requirement.is_target)
+        return max(counts) if self.operator is Or else sum(counts)
+
     def requirements(self) -> Iterator[Requirement]:
         if self.requirement is not None:
             yield self.requirement
         for part in self.parts:
             yield from part.requirements()
+
+
+def allows_rest(problem: TightenedProblem, requirements: Iterable[Requirement]) -> bool:
+    """Whether a robot at rest can meet their bounds on states other than the position."""
+    caps, start = [each.cap for each in requirements if each.cap is not None], problem.start
+    rest = problem.mobility.cruise(start, np.zeros_like(start))[0] if caps else start
+    return all(cap.depth(rest) >= 0 for cap in caps)
 
 
 def task_parts(problem: TightenedProblem) -> Part:

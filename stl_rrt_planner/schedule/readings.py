@@ -99,9 +99,9 @@ def keep_links(
 ) -> None:
     """Constrain the variables `clocks`, which are changes to `readings`."""
     if links:
-        firsts, seconds = np.array([(link.first, link.second) for link in links]).transpose(1, 2, 0)
-        which = np.column_stack([firsts[0], seconds[0]]).astype(int)
-        room = seconds[1] - firsts[1] + readings[which[:, 1]] - readings[which[:, 0]]
+        which = np.array([(first.clock, second.clock) for first, second, _ in links])
+        room = np.array([second.offset - first.offset for first, second, _ in links])
+        room = room + readings[which[:, 1]] - readings[which[:, 0]]
         apart = which[:, 0] != which[:, 1]
         program.at_most(clocks[which[apart]], [1.0, -1.0], room[apart])
     program.equal(clocks[:1], [1.0], 0.0)
@@ -118,11 +118,11 @@ def _deadlines(events: Sequence[Link | Stop | Hold]) -> Iterator[tuple[int, Time
     for link in (event for event in events if isinstance(event, Link)):
         if link.for_task:
             limits[link.first.clock].append(link.second.plus(-link.first.offset))
-        else:  # It ties a hold's start or end to a stop.
-            clocks = link.first.clock, link.second.clock
-            number = max(numbers.get(clock, -1) for clock in clocks)
-            for clock in clocks:
-                settled.setdefault(clock, number)
+            continue
+        clocks = link.first.clock, link.second.clock
+        number = max(numbers.get(clock, -1) for clock in clocks)
+        for clock in clocks if number >= 0 else ():  # It ties a hold's start or end to a stop.
+            settled.setdefault(clock, number)
     for start, number in begun_at(events).items():
         if stops[number].leg.length:
             for limit in Time(start.clock), *(limits[start.clock] if start.clock else ()):

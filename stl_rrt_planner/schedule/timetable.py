@@ -15,6 +15,7 @@ from ..solvers.dbm import Time
 from ..stl.formula import And, Formula
 from .obligation import Obligation
 from .partial import Hold, Link, PartialSchedule, Stop
+from .parts import allows_rest
 from .readings import CRUISE, begun_at, readings, travel_needs
 from .readings import keep_links as keep_links
 
@@ -96,16 +97,15 @@ def timetable(
 
     times, points, arrivals = [np.zeros(1)], [problem.start[None]], []
     goes_early, cruises = speed_share >= CRUISE, travel_needs(problem, stops) / CRUISE
-    for stop, cruise in zip(problem.budget.watched(stops), cruises, strict=True):
-        corners, began = _pulled_tight(problem, stop.leg), times[-1][-1]
-        corners = corners if len(corners) > 1 else corners.repeat(2, axis=0)
-        seconds = problem.mobility.travel_times(corners)
-        passed = np.cumsum(seconds + problem.mobility.ramp_losses(corners, seconds) + 1e-12)
+    legs = problem.budget.watched(dict.fromkeys(stop.leg for stop in stops))
+    ways = {leg: _way(problem, leg) for leg in legs}
+    for stop, cruise in zip(stops, cruises.tolist(), strict=True):
+        (corners, shares), began = ways[stop.leg], times[-1].item(-1)
         allowed = max(read(stop.time) - began, 0.0)
         is_spare = allowed - cruise > _SHORTEST_WAIT * cruise + stop.leg.lost
         waits = goes_early and is_spare and stop.leg.length > 0
-        times.append(began + (cruise if waits else allowed) * passed / passed[-1])
-        points.append(corners[1:])
+        times.append(began + (cruise if waits else allowed) * shares)
+        points.append(corners)
         arrivals.append(times[-1][-1])
         if waits:
             times.append(np.array([began + allowed]))
@@ -117,13 +117,23 @@ def timetable(
     for hold in holds:
         start, end = read(hold.start), max(read(hold.start), read(hold.end))
         requirement = _decided(problem, hold.requirement, route, start, end)
-        is_place = requirement.is_target and requirement.is_convex and requirement.cap is None
+        is_place = requirement.is_target and allows_rest(problem, [requirement])
         if goes_early and is_place and hold.start in begun:
             start = min(start, float(arrivals[begun[hold.start]]))
         obligations.append(Obligation(requirement.condition, start, end, hold.part.term))
     for_task = tuple(event for event in events if isinstance(event, Link) and event.for_task)
     anchors = tuple((hold.start, hold.end) for hold in holds)
     return Schedule(tuple(obligations), *route, clocks, for_task, anchors)
+
+
+def _way(problem: TightenedProblem, leg: Leg) -> tuple[Array, Array]:
+    """A leg's corners after its first, and the share of its time at which each is passed."""
+    corners = _pulled_tight(problem, leg)
+    if len(corners) <= 2:
+        return corners[-1:], np.ones(1)
+    seconds = problem.mobility.travel_times(corners)
+    passed = np.cumsum(seconds + problem.mobility.ramp_losses(corners, seconds) + 1e-12)
+    return corners[1:], passed / passed[-1]
 
 
 def _pulled_tight(problem: TightenedProblem, leg: Leg) -> Array:

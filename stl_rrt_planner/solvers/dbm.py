@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array
 
 # Seconds of contradiction that are round-off in sums of window ends.
 ROUND_OFF = 1e-9
@@ -31,42 +32,36 @@ class DifferenceBoundMatrix:
 
     def __init__(self, clocks: Sequence[int] = (0,), bounds: Array | None = None) -> None:
         self._slots = {clock: slot for slot, clock in enumerate(clocks)}
-        self._store(np.zeros((1, 1)) if bounds is None else bounds, 4)
-
-    def _store(self, bounds: Array, spare: int) -> None:
-        size = len(bounds)
-        self._room = np.empty((size + spare, size + spare))
-        self.bounds = self._room[:size, :size]
-        self.bounds[:] = bounds
+        # Neither is ever changed in place, so copies share them.
+        self.bounds = np.zeros((1, 1)) if bounds is None else bounds
 
     def copy(self) -> DifferenceBoundMatrix:
-        return DifferenceBoundMatrix(list(self._slots), self.bounds)
+        twin = object.__new__(DifferenceBoundMatrix)
+        twin._slots, twin.bounds = self._slots, self.bounds
+        return twin
 
     def only(self, clocks: Sequence[int]) -> DifferenceBoundMatrix:
         """Forget the other clocks, but not what they implied."""
         slots = [self._slots[clock] for clock in clocks]
-        return DifferenceBoundMatrix(clocks, self.bounds[slots][:, slots])
+        return DifferenceBoundMatrix(clocks, self.bounds.take(slots, 0).take(slots, 1))
 
     def add(self, clock: int, earliest: Time, width: float) -> None:
         """Add a clock that reads from `earliest` to `width` later."""
-        slot, base = len(self.bounds), self._slots[earliest.clock]
-        if slot == len(self._room):
-            self._store(self.bounds, slot)
-        self._slots[clock] = slot
-        self._room[slot, :slot] = self.bounds[base] + (earliest.offset + width)
-        self._room[:slot, slot] = self.bounds[:, base] - earliest.offset
-        self._room[slot, slot] = 0.0
-        self.bounds = self._room[: slot + 1, : slot + 1]
+        old, slot, base = self.bounds, len(self.bounds), self._slots[earliest.clock]
+        self._slots, self.bounds = {**self._slots, clock: slot}, np.zeros((slot + 1, slot + 1))
+        self.bounds[:slot, :slot] = old
+        self.bounds[slot, :slot] = old[base] + (earliest.offset + width)
+        self.bounds[:slot, slot] = old[:, base] - earliest.offset
 
     def lead(self, first: Time, second: Time) -> float:
         """The most by which `first` can come after `second`."""
         most = self.bounds.item(self._slots[first.clock], self._slots[second.clock])
         return most + first.offset - second.offset
 
-    def least_leads(self, firsts: Sequence[Time], seconds: Sequence[Time]) -> Array:
+    def least_leads(self, firsts: Sequence[Time], seconds: Sequence[Time]) -> list[float]:
         """For each of `seconds`, the least `lead` that any of `firsts` has over it."""
-        (rows, early), (columns, late) = self._split(firsts), self._split(seconds)
-        return (self.bounds[rows] + early[:, None]).min(axis=0, initial=np.inf)[columns] - late
+        row = self._least_row(firsts).tolist()
+        return [row[self._slots[clock]] - offset for clock, offset in seconds]
 
     def earliest(self, time: Time) -> float:
         return -self.lead(ZERO, time)
@@ -79,18 +74,20 @@ class DifferenceBoundMatrix:
         return self._tighten(self._slots[first.clock], row)
 
     def order_all(self, first: Time, seconds: Sequence[Time]) -> bool:
-        slots, offsets = self._split(seconds)
-        rows = self.bounds[slots] + (offsets - first.offset)[:, None]
-        return self._tighten(self._slots[first.clock], rows.min(axis=0))
+        return self._tighten(self._slots[first.clock], self._least_row(seconds) - first.offset)
 
     def _tighten(self, slot: int, row: Array) -> bool:
-        if row[slot] < -ROUND_OFF:
+        if row.item(slot) < -ROUND_OFF:
             return False
-        np.minimum(self.bounds, self.bounds[:, slot, None] + row, out=self.bounds)
+        self.bounds = np.minimum(self.bounds, self.bounds[:, slot, None] + row)
         # Round-off on the diagonal would double with every further constraint.
-        np.fill_diagonal(self.bounds, 0.0)
+        self.bounds.flat[:: len(row) + 1] = 0.0
         return True
 
-    def _split(self, times: Sequence[Time]) -> tuple[Indices, Array]:
-        slots = np.array([self._slots[time.clock] for time in times], np.intp)
-        return slots, np.array([time.offset for time in times], float)
+    def _least_row(self, times: Sequence[Time]) -> Array:
+        """The most by which the first of these times can exceed each clock."""
+        offsets: dict[int, float] = {}
+        for clock, offset in times:
+            offsets[clock] = min(offset, offsets.get(clock, offset))
+        rows = [self.bounds[self._slots[clock]] + offset for clock, offset in offsets.items()]
+        return reduce(np.minimum, rows) if rows else np.full(len(self.bounds), np.inf)

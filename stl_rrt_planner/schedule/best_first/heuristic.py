@@ -42,6 +42,9 @@ class Heuristic:
     def distance(self, node: int, place: Place) -> float:
         return 0.0 if place.nodes[node] else self._ground.distances_to(place).item(node)
 
+    def are_apart(self, hold: Hold, place: Place) -> bool:
+        return not (self._roadmap.where(hold.requirement).nodes & place.nodes).any()
+
     def gap(self, first: Place, second: Place) -> float:
         if (first, second) not in self._gaps:
             field = self._ground.distances_to(first)[second.nodes]

@@ -12,7 +12,7 @@ from ...navigation.roadmap import Ground, Place, Roadmap
 from ...solvers.dbm import ROUND_OFF, ZERO
 from ...stl.formula import Or
 from ..partial import Call, Choice, Hold, Item, PartialSchedule, Patrol, Visit
-from ..parts import Part
+from ..parts import allows_rest
 from .heuristic import Heuristic
 
 # A stop is placed with an eye to this many of the places that may follow it.
@@ -60,7 +60,7 @@ class Moves:
         if isinstance(item, Visit):
             visits = iter([rest.opened(item)])
         else:
-            visits = rest.visits(item, self._can_linger(item.part))
+            visits = rest.visits(item, allows_rest(self._problem, item.part.requirements()))
         for visit in visits:
             fresh = [each for each in visit.pending if id(each) not in known]
             fresh = [each for each in fresh if not _continues(each, item)]
@@ -74,11 +74,11 @@ class Moves:
             if binds and partial.has_come(item.start):
                 return [item]  # Moving on first could only lose options.
         dues = [self._heuristic.due(item)[1] for item in partial.pending]
-        waiting = partial.dbm.least_leads(dues, [item.start for item in items]) < -ROUND_OFF
+        leads = partial.dbm.least_leads(dues, [item.start for item in items])
         return [
             item
-            for item, waits in zip(items, waiting, strict=True)
-            if not partial.is_serving(item) and not (waits and isinstance(item, Hold | Visit))
+            for item, lead in zip(items, leads, strict=True)
+            if not (partial.is_serving(item) or (lead < -ROUND_OFF and type(item) in (Hold, Visit)))
         ]
 
     def settle(self, partial: PartialSchedule) -> bool:
@@ -141,8 +141,10 @@ class Moves:
             for paused in ([], self._in_the_way(partial, kept, watches, place))[
                 : 1 + bool(watches)
             ]:
-                ground = self._ground([each for each in kept if each not in paused])
-                field = ground.distances_to(place)
+                firm = [each for each in kept if each not in paused]
+                if any(self._heuristic.are_apart(each, place) for each in firm):
+                    continue
+                field = self._ground(firm).distances_to(place)
                 distance = field.item(partial.node)
                 if distance < shortest * (1 - 1e-6) or (capped and 0 < distance < np.inf):
                     shortest = shortest if paused else distance
@@ -248,13 +250,6 @@ class Moves:
 
     def _ground(self, holds: Sequence[Hold]) -> Ground:
         return self._roadmap.ground(hold.requirement for hold in holds)
-
-    def _can_linger(self, part: Part) -> bool:
-        """Whether a robot at rest can meet the part's bounds on states other than the position."""
-        caps = [each.cap for each in part.requirements() if each.cap is not None]
-        start = self._problem.start
-        rest = self._problem.mobility.cruise(start, np.zeros_like(start))[0] if caps else start
-        return all(cap.depth(rest) >= 0 for cap in caps)
 
 
 def _continues(item: Item, before: Item) -> bool:

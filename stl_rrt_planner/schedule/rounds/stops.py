@@ -49,7 +49,7 @@ class Round:
 
 def rounds_in(root: PartialSchedule) -> list[Round]:
     """The long round of a task, or one for each branch if the task is a choice among rounds."""
-    if sum(len(item.part.leaves) for item in root.pending) < FEWEST_STOPS:
+    if sum(item.part.most_places for item in root.pending) < FEWEST_STOPS:
         return []
     rounds = islice(_branches(root), _MOST_BRANCHES)
     return [each for each in rounds if len(each.stops) >= FEWEST_STOPS]
@@ -65,7 +65,7 @@ def _branches(root: PartialSchedule) -> Iterator[Round]:
         if not found and isinstance(item, Hold):
             rules.append(item)
         is_fork = not found and isinstance(item, Choice) and item.start == item.end
-        if is_fork and isinstance(item, Choice) and len(item.part.leaves) > FEWEST_STOPS:
+        if is_fork and isinstance(item, Choice) and item.part.most_places >= FEWEST_STOPS:
             rest = root.fork()
             rest.pending.remove(item)
             for option in rest.choices(item):
