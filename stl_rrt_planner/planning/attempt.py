@@ -16,6 +16,7 @@ from ..schedule.partial import PartialSchedule
 from ..schedule.readings import CRUISE
 from ..schedule.space_time import routes_through_traffic
 from ..schedule.timetable import Schedule, timetable
+from .advice import on_stall
 from .compilation import Compiled, compile_schedule, is_invariant, most_robustness
 from .search import Search
 
@@ -101,9 +102,7 @@ class Attempt:
         frontier, idle = tree.frontier, 0
         while tree.tree.best_cost == np.inf:
             if idle >= self._patience or not self._iterate(1):
-                time, term = corridor.time_grid.times[frontier], corridor.term_after(frontier)
-                reason = f"The search stalled at {time:.4g} s, on its way to {term}."
-                self._search.failure_reason = reason
+                self._search.failure_reason = on_stall(corridor, seed.motion, frontier)
                 return False
             frontier, idle = tree.frontier, 0 if tree.frontier > frontier else idle + 1
         return True

@@ -13,6 +13,7 @@ from ..refinement.guide import guide
 from ..refinement.scp import Fit, fitted, rolled_out, stood_off
 from ..rrt.corridor import Corridor
 from ..schedule.timetable import Schedule
+from .advice import on_timing
 
 _TOO_SLOW = (
     "The invariant encoding's LP has no solution for the schedules tried. Its faces close far "
@@ -69,7 +70,7 @@ def _reachable(guess: Fit, fits: bool) -> Compiled:
     best = problem.margin if seed.is_valid else best_margin(problem, seed.corridor.schedule)
     if best < problem.margin:
         term = corridor.term_after(int(tried.corridor.admits(tried.motion).argmin()))
-        return Compiled(None, seed, f"No timing was found at which the dynamics can meet {term}.")
+        return Compiled(None, seed, on_timing(term))
     return Compiled(encode_reachable(problem, seed.corridor.schedule, best), seed)
 
 

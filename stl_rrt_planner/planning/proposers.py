@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 from ..constraints.tightened import TightenedProblem
 from ..schedule.mixed_integer.proposer import Finding, MixedIntegerProposer
 from ..schedule.partial import PartialSchedule
 from ..schedule.scheduler import Scheduler
+from ..stl.formula import Always, Or, terms
 from .attempt import Attempt
 from .search import Search
 
 # Iterations for which a tree may get no further, in the first round. Each round adds as many.
 _PATIENCE = 40
-# The work that the mixed-integer proposer may do for each turn of the quick one. It gets more where
-# the quick one's travel times mean little.
-_WORK_PER_TURN, _WORK_IF_MISLED = 4_000, 40_000
+# The work that the mixed-integer proposer may do for each turn of the quick one. Where the quick
+# one's travel times mean little it gets more, and goes first.
+_WORK_PER_TURN, _WORK_IF_MISLED = 4_000, 12_000
+# More brief passes than this through one of several places, as over stepping stones, are not stops.
+_FEW_PASSES = 2
 
 
 class Proposers:
-    """The quick one goes first, and the mixed-integer one never runs out of things to try."""
+    """The quick one suits most tasks. The mixed-integer one never runs out of things to try."""
 
     def __init__(self, search: Search, margin: float) -> None:
         self._search, self._budget, scenario = search, search.budget, search.scenario
@@ -41,7 +45,8 @@ class Proposers:
 
     def attempts(self) -> Iterator[Attempt | None]:
         """An attempt for each proposal, without end. A None marks the end of a round."""
-        rounds, allowance = 1, 0
+        rounds, allowance = 1, _WORK_IF_MISLED * self._is_misled
+        yield from self._exact_turns(allowance)
         for partial in self._budget.timed("schedule", self._quick.proposals()):
             if partial is not None:
                 self._latest = partial
@@ -49,8 +54,7 @@ class Proposers:
                 if attempt.was_hopeless:
                     self._quick.rule_out(partial)
             allowance += _WORK_IF_MISLED if self._is_misled else _WORK_PER_TURN
-            while self._exact.work + self._exact.next_work <= allowance:
-                yield from self._exact_turn()
+            yield from self._exact_turns(allowance)
             if partial is None:
                 rounds += 1
                 yield None
@@ -64,9 +68,23 @@ class Proposers:
             for other in self._budget.timed("schedule", self._quick.alternatives(self._latest)):
                 yield Attempt(self._search, self._problem, other, 0)
 
-    @property
+    @cached_property
     def _is_misled(self) -> bool:
-        return not self._problem.mobility.can_cruise
+        """Travel times are for a robot that can stop wherever it has to be, and cruise between."""
+        mobility = self._problem.mobility
+        passes = sum(
+            isinstance(part, Always)
+            and isinstance(part.operand, Or)
+            and part.window.end - part.window.start < mobility.ramp_time
+            for part in terms(self._problem.scenario.formula)
+        )
+        return passes > _FEW_PASSES or not mobility.can_cruise
+
+    def _exact_turns(self, allowance: int) -> Iterator[Attempt]:
+        while (
+            self._exact.work < allowance and self._exact.next_work <= allowance - self._exact.work
+        ):
+            yield from self._exact_turn()
 
     def _exact_turn(self) -> Iterator[Attempt]:
         self._search.proofs.run(thorough=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import inf
 
-from .advice import advice_on
+from .advice import MORE_TIME, on_finding
 from .attempt import Attempt
 from .proposers import Proposers
 from .search import Search
@@ -35,11 +35,13 @@ class Schedules:
         """The likeliest cause, and what may help."""
         search, proposers = self._search, self._proposers
         if proposers is not None and proposers.finding is not None:
-            return advice_on(proposers.finding, search.scenario, proposers.blocker)
-        reason = search.failure_reason or "The first schedule was still being prepared."
-        if not search.failure_reason and proposers is not None and proposers.blocker:
+            return on_finding(proposers.finding, search.scenario, proposers.blocker)
+        if search.failure_reason:
+            return search.failure_reason
+        reason = "The first schedule was still being prepared."
+        if proposers is not None and proposers.blocker:
             reason = f"No schedule that meets {proposers.blocker} in time was found yet."
-        return f"{reason} The search was not over: allow more time."
+        return f"{reason} {MORE_TIME}."
 
     def __iter__(self) -> Iterator[Attempt]:
         search = self._search

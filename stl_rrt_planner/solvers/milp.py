@@ -121,7 +121,11 @@ class MixedIntegerProgram:
         if costs is not None:
             linear[costs[0]] = costs[1]
         solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        own = {"mip_max_nodes": nodes, "random_seed": seed, "time_limit": max(budget.remaining, 0.0)}
+        own = {
+            "mip_max_nodes": nodes,
+            "random_seed": seed,
+            "time_limit": max(budget.remaining, 0.0),
+        }
         for name, value in {**_OPTIONS, **own}.items():
             solver.setOptionValue(name, value)
         solver.passModel(
