@@ -72,7 +72,8 @@ class Drive:
     def plan(self, zero, objective="length", **changes):
         """A route, or the planner's reason for having none."""
         scenario = self.scenario
-        changes["settings"] = replace(scenario.settings, time_limit=60.0, objective=objective)
+        settings = scenario.settings.with_time_limit(60.0)
+        changes["settings"] = replace(settings, objective=objective)
         job = Job(scenario, changes, self.seed + len(self.requests), True, self._policy.tolerance)
         give_up_at = time.process_time() + LONGEST_SEARCH
         answer = solve(job, None, lambda: time.process_time() > give_up_at)

@@ -22,7 +22,6 @@ from .parameters import declare
 from .runtime import LATCHED
 
 POSE_SOURCES = ("odom", "pose", "tf")
-POSE_TOPICS = POSE_SOURCES
 # Best effort matches every publisher, and only the newest pose is of use.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Odometry messages kept, to find the one that goes with a localiser's pose: 2 s at 100 Hz.
