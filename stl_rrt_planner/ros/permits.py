@@ -36,21 +36,25 @@ class FleetLink:
     def _keep(self, permit: Any) -> None:
         self._permit, self._answered = permit, False
 
-    def exchange(self, plan: Any, state: int, message: str, progress: float) -> float:
+    def exchange(self, plan: Any, status: Any, progress: float) -> float:
         """Answer a new permit, and return the time up to which `plan` may be driven."""
         permit = self._permit
         if not self._answered:
             self._answered = True
-            self._report(plan, state, message, progress)
+            self._report(plan, status, progress)
         if plan is None or not plan.supervised:
             return inf
         meant = permit is not None and permit.plan_stamp == plan.header.stamp
         return float(permit.time) if meant and permit.time > 0 else 0.0
 
-    def _report(self, plan: Any, state: int, message: str, progress: float) -> None:
+    def _report(self, plan: Any, status: Any, progress: float) -> None:
         header = self._permit.header
         report = Report(
-            permit_stamp=header.stamp, state=state, message=message, progress=float(progress)
+            permit_stamp=header.stamp,
+            state=status.state,
+            reason=status.reason,
+            message=status.message,
+            progress=float(progress),
         )
         if plan is not None:
             report.plan_stamp = plan.header.stamp

@@ -148,8 +148,7 @@ class FollowerNode(Node):
             self._report(self._mission)
 
     def _tick(self) -> None:
-        status = self._status
-        permit = self._fleet.exchange(self._plan, status.state, status.message, self._progress)
+        permit = self._fleet.exchange(self._plan, self._status, self._progress)
         if self._mission is not None:
             self._mission.permit = permit
             self._drive(self._mission)
