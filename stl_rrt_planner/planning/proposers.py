@@ -54,7 +54,9 @@ class Proposers:
                 if attempt.was_hopeless:
                     self._quick.rule_out(partial)
             allowance += _WORK_IF_MISLED if self._is_misled else _WORK_PER_TURN
-            yield from self._exact_turns(allowance)
+            # Where travel times can be trusted, all of the first round's estimates go first.
+            if partial is None or rounds > 1 or self._is_misled:
+                yield from self._exact_turns(allowance)
             if partial is None:
                 rounds += 1
                 yield None

@@ -25,6 +25,8 @@ _OPTIONS = {
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_find_analytic_centre": False,
+    "mip_root_presolve_only": True,
+    "mip_heuristic_effort": 0.0,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_rins": False,
