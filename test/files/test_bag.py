@@ -5,6 +5,7 @@ import sqlite3
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,9 @@ from scipy.spatial.transform import Rotation
 
 from stl_rrt_planner.dynamics.models import double_integrator
 from stl_rrt_planner.errors import InvalidInputError
-from stl_rrt_planner.files.recording import Options, read_bag
+from stl_rrt_planner.files.recording import Options, read_bag, read_fleet
 from stl_rrt_planner.geometry.shapes import Box
-from stl_rrt_planner.scenario.problem import Scenario
+from stl_rrt_planner.scenario.problem import Robot, Scenario
 from stl_rrt_planner.warning import collected_warnings
 
 TF, EPOCH = "tf2_msgs/msg/TFMessage", 1_700_000_000
@@ -139,6 +140,41 @@ def test_tf_alone_is_enough(tmp_path):
     bag = localised()
     bag.rows = [row for row in bag.rows if "tf" in row[1]]
     assert is_the_drive(read(bag.write(tmp_path)))
+
+
+def test_an_odometry_that_tf_does_not_follow_is_doubted(tmp_path):
+    bag = Messages().drive("/odom", "odom", VELOCITY, 1.0)
+    for time, point in zip(TIMES, DRIVE, strict=True):
+        bag.tf(time, "map", "odom", [0] * 3)
+        bag.tf(time, "odom", "base_footprint", point)
+    path = bag.write(tmp_path)
+    with collected_warnings() as warnings:
+        assert is_the_drive(read(path), 1.0) and is_the_drive(read(path, topic="/tf"))
+    assert ["1.41 m from where tf" in each for each in warnings] == [True]
+
+
+@pytest.mark.parametrize("kind", ["odometry", "own tf", "shared tf"])
+def test_a_fleet_is_read_by_its_namespaces(tmp_path, kind):
+    bag, offsets = Messages(), {"a": 0.0, "ab": 2.0}
+    for name, offset in offsets.items():
+        if kind == "odometry":
+            bag.drive(f"/{name}/odom", "map", VELOCITY, offset)
+            continue
+        frame, topic = ("", f"/{name}/tf") if kind == "own tf" else (f"{name}/", "/tf")
+        for time, point in zip(TIMES, DRIVE, strict=True):
+            bag.tf(time, "map", f"{frame}base_link", point + offset, topic=topic)
+    robots = {name: Robot(SPACE.start, "", SPACE.system, 0.0) for name in offsets}
+    reader = partial(read_bag, bag.write(tmp_path))
+    found = read_fleet(reader, "", replace(SPACE, robots=robots), Options())
+    assert all(is_the_drive(found[name], offset) for name, offset in offsets.items())
+
+
+def test_progress_rises_to_the_end(tmp_path):
+    bag, shares = Messages(), []
+    for time in range(1000):
+        bag.pose("/pose", time, "map", DRIVE[0])
+    read(bag.write(tmp_path), progress=shares.append)
+    assert shares == [0.5, 1.0]
 
 
 def test_each_robot_has_the_tf_of_its_namespace(tmp_path):

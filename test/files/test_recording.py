@@ -6,7 +6,7 @@ import pytest
 from mutation import mutated
 
 from stl_rrt_planner.certificate import certify_recording
-from stl_rrt_planner.dynamics.models import double_integrator
+from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.errors import InvalidInputError
 from stl_rrt_planner.files.recording import Options, read_table
 from stl_rrt_planner.files.text import open_file
@@ -114,6 +114,8 @@ WITH_VELOCITY = {
     ),
     "velocity on other rows": table("t,x,y,vx,vy", "{t},{x},{y},,\n{t},,,0.7,0.5"),
     "no header": table("", "{t},{x},{y},0.7,0.5"),
+    "vins": table("", "{unix_ns},{x},{y},0,1,0,0,0,0.7,0.5,0,"),
+    "named after the robot": table("ts,robot_x,robot_y,robot_vx,robot_vy", "{t},{x},{y},0.7,0.5"),
 }
 TOOLS = WITH_VELOCITY | {
     "ros2 echo of a pose": "WARNING: topic [/pose] does not appear to be published yet\n"
@@ -136,6 +138,11 @@ TOOLS = WITH_VELOCITY | {
     "unix ms": table("time,x,y", "{unix_ms},{x},{y}"),
     "unix us": table("time,x,y", "{unix_us},{x},{y}"),
     "dates": table("time,x,y", "2024-02-29T23:59:{t:06.3f}+01:00,{x},{y}"),
+    "time of day": table("time,x,y", "14:03:{t:06.3f},{x},{y}"),
+    "pandas": table(",time,x,y", "7,0 days 00:00:{t:09.6f},{x},{y}"),
+    "units in words": table("Zeit (milliseconds),x (millimeters),y in m", "{ms},{mm},{y}"),
+    "units after a slash": table("t/ms,x/mm,y/m", "{ms},{mm},{y}"),
+    "rostopic of a point": table("%time,field.x,field.y,field.z", "{unix_ns},{x},{y},0"),
     "dropouts": table("time,x,y", "{t},{x},{y}\n{t},NaN,NaN"),
 }
 
@@ -169,6 +176,17 @@ def test_a_unit_is_right_or_refused(load, unit):
             assert "--time-unit" in str(error) and start != EPOCH
         assert load(text, time_unit=unit).times[-1] == pytest.approx(times[-1], rel=1e-3)
     assert known == 25 or unit != "s"
+
+
+def test_px4_counts_in_microseconds_even_on_the_ground(read):
+    assert read(table("timestamp,x,y,xy_valid", "{boot_us},0,0,1"))[-1][0] == 10
+
+
+def test_a_position_that_is_the_whole_state_in_another_order(load):
+    system = replace(single_integrator(2, 1.0), state_names=("y", "x"), position=(1, 0))
+    scenario = replace(ROOM, system=system, task="x <= 1")
+    recording = load("t,x,y\n0,0,5", scenario.task, scenario)
+    assert certify_recording(scenario, recording.times, recording.states).valid
 
 
 def test_a_long_wait_is_in_seconds(read):
@@ -216,6 +234,18 @@ def test_axes_may_come_from_different_topics(read):
         (TOOLS["px4"], {"time_unit": "ms"}, "suggest --time-unit us"),
         (table("timestamp,timestamp_sample,x,y", "{unix_us},0,{x},{y}"), {}, "timestamp,y,x"),
         (TOOLS["matlab"] + "60,9,9", {}, "no position from 10 to 60 s"),
+        (table("", "{x}e1,{y},0", DRIVE[:4]), {}, "first column, read as the time"),
+        (table("time,x (px),y", "{t},{x},{y}"), {}, "px, is not known"),
+        (table("time (days),x,y", "{t},{x},{y}"), {}, "days, is not used"),
+        (TOOLS["ros2 echo of a pose"] + "1700000011,0,map,8.7,7", {}, ":23: this row is cut off"),
+        (
+            table(
+                "t,odom/x,odom/y," + fields("/tf/map/odom/translation", "xy", "/"),
+                "{t},{x},{y},1,1",
+            ),
+            {},
+            "tf is not applied",
+        ),
         (TOOLS["matlab"] + "10,9,9", {}, "share the time 10 s"),
     ],
 )
@@ -293,6 +323,11 @@ def test_other_states_are_read_where_the_task_needs_them(read):
         (table("time,x,y", "{ms},{x},{y}"), "10000 s in seconds, 10 s in millis.*--time-unit ms"),
         (table("%time,x,y", "1.7E+18,{x},{y}"), "a spreadsheet has rounded it"),
         (TOOLS["bagpy"].replace("map", "odom", 1), ":3: the frames change"),
+        (CLEAN + "2,00:01:30,3", ":5: expected a plain number for x"),
+        (table("t,odom_x,odom_y,gt_x,gt_y", "{t},0,0,{x},{y}"), "several positions"),
+        (table("timestamp,lat,lon,alt", "{us},47.3,8.5,400"), "latitude and longitude"),
+        (table("", "1 0 0 {x} 0 1 0 0 0 0 1 {y}"), "KITTI"),
+        ("header:\n  frame_id: map\n---\n", "--csv"),
         (b"ULog\x01\x12\x35\0", "ulog2csv"),
     ],
 )

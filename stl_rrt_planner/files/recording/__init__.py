@@ -19,7 +19,7 @@ def is_bag(path: Path) -> bool:
         if path.is_dir():
             return True
     return path.name == "metadata.yaml" or path.name.endswith(
-        (".mcap", ".db3", ".bag", ".bag.active")
+        (".mcap", ".db3", ".bag", ".bag.active", ".mcap.zstd", ".db3.zstd")
     )
 
 

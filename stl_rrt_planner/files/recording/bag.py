@@ -18,7 +18,7 @@ from ...scenario.problem import Scenario
 from ...warning import warn
 from ...wording import shown
 from .storage import Bag, open_bag
-from .topics import Source, choose_source, frame_name, stamp_of
+from .topics import BASES, Source, choose_source, frame_name, stamp_of
 from .track import Options, Recording, assemble, extra_states, velocity_states
 from .transforms import Link, interpolate, rotate
 
@@ -27,6 +27,9 @@ _DISORDER = 1.0
 # A transform may be missing for this many seconds at either end without a warning.
 # AMCL dates its own a second ahead.
 _TF_LAG = 2.0
+# Metres by which an odometry may differ from tf's own place for the robot without a warning.
+# Its frame may sit elsewhere on the robot.
+_ODOMETRY_GAP = 0.3
 # Poses are transformed this many at a time, to bound the memory.
 _BATCH = 50_000
 
@@ -42,8 +45,9 @@ def read_poses(path: Path, scenario: Scenario, options: Options) -> Recording:
             if name not in rates or not source.has_twist:
                 reason = "choose an odometry with --topic" if name in rates else "use a CSV file"
                 _refuse(bag, f"the task uses {name}, which {source.topic} does not hold; {reason}")
-        poses, links = _gather(bag, source, bool(names), options)
+        poses, links, bases = _gather(bag, source, bool(names), options)
         times, points, velocities = _in_frame(bag, source, poses, links)
+        _check_odometry(bag, source, poses, bases)
     others = {name: velocities[:, rates[name]] for name in names}
     axes = len(scenario.system.position)
     return assemble(scenario, str(path), source.description, times, points[:, :axes], others)
@@ -51,9 +55,12 @@ def read_poses(path: Path, scenario: Scenario, options: Options) -> Recording:
 
 def _gather(
     bag: Bag, source: Source, with_twist: bool, options: Options
-) -> tuple[Array, dict[str, Link]]:
-    """Rows of the receipt, the stamp, the position and perhaps the orientation and the twist."""
-    values, width = array("d"), 12 if with_twist else 5
+) -> tuple[Array, dict[str, Link], Array]:
+    """Rows of the receipt, the stamp, the position and perhaps the orientation and the twist.
+
+    Then the links on their way, and rows of a time and tf's x and y of the robot in their frame.
+    """
+    values, bases, width = array("d"), array("d"), 12 if with_twist else 5
     links = {frame: Link() for frame, _ in source.path}
     spelt = [frame.encode() for frame in links]
 
@@ -64,6 +71,10 @@ def _gather(
     for topic, received, message in bag.messages(topics, options.progress, wanted):
         if topic in source.tf_topics:
             _add_transforms(bag, source, links, message, topic.endswith("static"))
+            for stamped in message.transforms if source.has_twist else ():
+                is_base = stamped.child_frame_id.endswith(BASES)
+                if is_base and frame_name(stamped.header.frame_id) == source.frame:
+                    bases.extend((stamp_of(stamped.header), *_position(stamped)[:2]))
             continue
         header = getattr(message, "header", None)
         if header and frame_name(header.frame_id) != source.frame:
@@ -75,7 +86,7 @@ def _gather(
             values.extend((turn.x, turn.y, turn.z, turn.w, rate.x, rate.y, rate.z))
         if len(values) > width * MAX_TRAJECTORY_ROWS:
             _refuse(bag, f"{topic} has more poses than the limit of {MAX_TRAJECTORY_ROWS:,}")
-    return np.frombuffer(values).reshape(-1, width), links
+    return np.frombuffer(values).reshape(-1, width), links, np.frombuffer(bases).reshape(-1, 3)
 
 
 def _add_transforms(
@@ -156,6 +167,19 @@ def _check_cover(bag: Bag, frame: str, known: Array, times: Array) -> None:
         warn(
             f"{bag.path}: tf places {shown(frame)} only from {max(known[0] - times[0], 0):.6g} to "
             f"{known[-1] - times[0]:.6g} s; before and after, the nearest transform stands in"
+        )
+
+
+def _check_odometry(bag: Bag, source: Source, poses: Array, bases: Array) -> None:
+    """The localiser corrects the odometry that is in tf, which may be a filter's and not this."""
+    if not len(bases):
+        return
+    stamps, *axes = poses[np.argsort(poses[:, 1]), 1:4].T
+    own = np.column_stack([np.interp(bases[:, 0], stamps, axis, np.nan, np.nan) for axis in axes])
+    if (gap := np.nan_to_num(np.linalg.norm(bases[:, 1:] - own, axis=1)).max()) > _ODOMETRY_GAP:
+        warn(
+            f"{bag.path}: {source.topic} is up to {gap:.3g} m from where tf puts the robot; if "
+            f"another node publishes that transform, give --topic {source.tf_topics[0]}"
         )
 
 

@@ -19,12 +19,12 @@ from ...warning import warn
 
 SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SPELLINGS = {
-    "h": "hours h hour",
-    "min": "minutes min",
+    "h": "hours h hour hr hrs",
+    "min": "minutes min minute mins",
     "s": "seconds s sec secs second",
-    "ms": "milliseconds ms msec msecs millis millisec",
-    "us": "microseconds us usec usecs micros microsec µs μs µsec μsec",
-    "ns": "nanoseconds ns nsec nsecs nanos nanosec nanosecs",
+    "ms": "milliseconds ms msec msecs millis millisec millisecond",
+    "us": "microseconds us usec usecs micros microsec microsecond µs μs µsec μsec",
+    "ns": "nanoseconds ns nsec nsecs nanos nanosec nanosecs nanosecond",
 }
 UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 

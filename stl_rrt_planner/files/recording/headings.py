@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+from ...warning import warn
 from .clock import UNIT_WORDS
 from .rows import Row
 
 _METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "in": 0.0254}
+_SPELT_OUT = {
+    f"{prefix}{metre}": f"{prefix[:1]}m"
+    for prefix in ("", "milli", "centi", "kilo")
+    for metre in ("metre", "meter", "metres", "meters")
+} | {"inch": "in", "inches": "in", "foot": "ft", "feet": "ft"}
 _LENGTH = re.compile(rf"({'|'.join(_METRES)})(/s(\^?2|²)?| ?s\^-[12])?")
 _NOT_SI = re.compile(r"([mµμun]s(ec(onds)?)?|min|h|[mck]m|ft|in|mph|deg(rees)?|°)(/.*)?|m/(min|h)")
 _LABEL = re.compile(r"([^(\[]*)(?:[(\[](.*)[)\]])?")
@@ -39,6 +45,12 @@ class Column:
             raise header.error(f"{self.name} is in {self.unit}; convert it to SI units")
         return self.sign
 
+    def doubt_unit(self, header: Row, is_time: bool) -> None:
+        """Warn if the heading gives a unit that is not one of time, or of length."""
+        if self.unit not in ("", "-", *(UNIT_WORDS if is_time else _METRES)):
+            read = "not used" if is_time else "not known, so it is read as metres"
+            warn(f"{header.source}:{header.line}: the unit of {self.name}, {self.unit}, is {read}")
+
     def is_field(self, ending: Words, place: Words) -> bool:
         """Whether this is the field `ending` of the message that holds the vector `place`."""
         topic = self.words[: -len(ending)]
@@ -52,22 +64,26 @@ def words_of(name: str) -> Words:
 
 
 def columns_of(header: Row, units: Row | None = None) -> list[Column]:
-    """A unit stands after a name, as in `x (m)` and `time_us`, or in a row below it."""
+    """A unit stands after a name, as in `x (m)`, `time_us` and `x in mm`, or in a row below it."""
     columns = []
     for at, cell in enumerate(header.cells):
         name, unit = _label(cell)
         words = words_of(name)
-        if not unit and len(words) > 1 and (words[-1] in UNIT_WORDS or words[-1] in _METRES):
-            words, unit = words[:-1], words[-1]
-        columns.append(Column(at, name, words, unit))
+        if not unit and len(words) > 1 and _is_unit(words[-1]):
+            words, unit = words[: -2 if words[1:][-2:-1] == ("in",) else -1], words[-1]
         if units and (below := _label(units.cell(at).strip("-"))) != ("", ""):
-            columns[-1] = replace(columns[-1], unit=below[1] or below[0].lower())
+            unit = below[1] or below[0].lower()
+        columns.append(Column(at, name, words, _SPELT_OUT.get(unit, unit)))
     return columns
 
 
 def is_units(row: Row) -> bool:
     cells = {cell.strip("([])").lower() for cell in row.cells}
-    return not row.numbers and (cells <= {"", "-"} or bool(cells & {*UNIT_WORDS, *_METRES}))
+    return not row.numbers and (cells <= {"", "-"} or any(map(_is_unit, cells)))
+
+
+def _is_unit(word: str) -> bool:
+    return word in UNIT_WORDS or word in _METRES or word in _SPELT_OUT
 
 
 def vectors(columns: list[Column]) -> dict[Words, list[Column]]:

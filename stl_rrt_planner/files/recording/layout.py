@@ -15,6 +15,12 @@ from .time_columns import Clock, clocks_of, is_px4, usual_unit
 from .track import NOT_THE_ROBOT
 
 _POSITIONS = ("position", "pos", "translation", "point", "pose", "location", "p", "t", "odom")
+# A vector that is named only after the robot, or after what located it, is a position too.
+_LOCATED = frozenset(
+    {"robot", "base", "field", "state", "map", "world", "global", "local", "current", "actual"}
+    | {"est", "estimate", "estimated", "measured", "filtered", "ground", "truth", "true", "gt"}
+    | {"amcl", "ekf", "slam", "mocap", "vicon"}
+)
 _VELOCITIES = ("velocity", "vel", "v")
 # EuRoC's name for the sensor's place, or its rate, in the reference frame.
 _EUROC = ("rs", "r")
@@ -23,8 +29,8 @@ _EUROC = ("rs", "r")
 _ECHO_WIDTHS = {1: (6, 10, 11, 46), 2: (11, 19, 89)}
 _WHOLE = re.compile(r"[0-9]+([.,]0+)?")
 _ECHO_TWIST = {19: 12, 89: 47}
-# TUM's and EuRoC's widths. Both have a time, a position and a unit quaternion first.
-_POSE_WIDTHS = (8, 17)
+# The widths of TUM, VINS and EuRoC. Each has a time, a position and a unit quaternion first.
+_POSE_WIDTHS = (8, 11, 17)
 # KITTI's row is a pose as a matrix, whose rotation has rows of unit length.
 _KITTI_WIDTH = 12
 _UNIT_ROUND_OFF = 0.01
@@ -70,7 +76,8 @@ def named_layout(header: Row, units: Row | None, system: LinearSystem, topic: st
     words: Words = ()
     for name in system.state_names if topic is None else ():
         if len(twins := _named(columns, name, system)) > 1:
-            raise header.error(f"more than one column is named {name}; head the columns {wanted}")
+            problem = f"more than one column is named {name}"
+            raise header.error(f"{problem}; head the columns {wanted}, {_USE_COLUMNS}")
         states |= {name: twins[0]} if twins else {}
     if all(name in states for name in axes):
         position = [states[name] for name in axes]
@@ -81,12 +88,7 @@ def named_layout(header: Row, units: Row | None, system: LinearSystem, topic: st
         raise header.error(
             f"no column is named {missing}; head the columns {wanted}, {_USE_COLUMNS}"
         )
-    if is_px4(header):
-        swapped = [position[1].name, position[0].name, *(f"-{z.name}" for z in position[2:])]
-        warn(
-            f"{header.source}: PX4's axes point north, east and down, and are read as they stand; "
-            f"for east, north and up, give --columns timestamp,{','.join(swapped)}"
-        )
+    _doubt_axes(header, position, words, found)
     if not (clocks := clocks_of(header, columns, system, words)):
         raise header.error(
             f"no column is the time of {position[0].name}; choose one with --columns"
@@ -98,6 +100,25 @@ def named_layout(header: Row, units: Row | None, system: LinearSystem, topic: st
         if column.is_field(ending, words)
     ]
     return Layout(clocks, position, states, *_velocity(found, words), frames)
+
+
+def _doubt_axes(
+    header: Row, position: list[Column], place: Words, found: dict[Words, list[Column]]
+) -> None:
+    """Warn where the headings show that the position may not be in the scenario's frame."""
+    if is_px4(header) and position[1:]:
+        swapped = [position[1].name, position[0].name, *(f"-{z.name}" for z in position[2:])]
+        warn(
+            f"{header.source}: PX4's axes point north, east and down, and are read as they stand; "
+            f"for east, north and up, give --columns timestamp,{','.join(swapped)}"
+        )
+    if "odom" in place and any(
+        w[:1] == ("tf",) and w[-2:] == ("odom", "translation") for w in found
+    ):
+        warn(
+            f"{header.source}: the position is in the odometry's frame, and a table's tf is not "
+            "applied; check the bag itself"
+        )
 
 
 def chosen_layout(
@@ -220,7 +241,8 @@ def _named(columns: list[Column], state: str, system: LinearSystem) -> list[Colu
     exact = sum(name.casefold() == state.casefold() for name in system.state_names) > 1
     fold = str if exact else str.casefold
     plain = [column for column in columns if fold(column.name) == fold(state)]
-    return plain or [c for c in columns if fold(c.name) == fold(f"{state}_{c.unit}")]
+    united = [c for c in columns if c.unit and c.words == words_of(state)]
+    return plain or [c for c in united if fold(c.name).startswith(fold(state))]
 
 
 def _places(
@@ -228,7 +250,7 @@ def _places(
 ) -> tuple[Words, list[Column]] | None:
     """The vector that is the robot's position. Where several could be, the user must say."""
     whole = {words: columns[:axes] for words, columns in found.items() if len(columns) >= axes}
-    places = [w for w in whole if w and (w[-1] in _POSITIONS or w == ("p", *_EUROC))]
+    places = [w for w in whole if w and _is_place(w)]
     names = ", ".join(whole[words][0].name for words in places[:6]) or "no other position"
     if topic is None:
         places = [w for w in places if w[0] != "tf" and not NOT_THE_ROBOT.intersection(w)]
@@ -246,14 +268,20 @@ def _places(
     return (places[0], whole[places[0]]) if places else None
 
 
+def _is_place(words: Words) -> bool:
+    return words[-1] in _POSITIONS or words == ("p", *_EUROC) or _LOCATED.issuperset(words)
+
+
 def _velocity(found: dict[Words, list[Column]], place: Words) -> tuple[list[Column], list[Column]]:
     """The velocity that goes with a position, and the orientation if it is in the robot's frame."""
     if place == ("p", *_EUROC):
         return found.get(("v", *_EUROC), []), []
     topic = place[:-1]
-    for word in _VELOCITIES:
-        if (*topic, word) in found:
-            return found[(*topic, word)][:3], []
+    # As `robot_vx` goes with `robot_x`, `odom/velocity/x` goes with `odom/position/x`.
+    stems = [place] if place and _LOCATED.issuperset(place) else [place, topic]
+    for words in ((*stem, word) for stem in stems for word in _VELOCITIES):
+        if words in found:
+            return found[words][:3], []
     orientation = found.get((*topic, "orientation"), [])
     twist = (*("twist" if word == "pose" else word for word in topic), "linear")
     return (found[twist], orientation) if twist in found and len(orientation) == 4 else ([], [])

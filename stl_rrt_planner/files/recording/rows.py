@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime, timezone
 from itertools import chain
@@ -30,6 +30,8 @@ _DATE = re.compile(
     r"(?a)(\d{4})[-/](\d\d)[-/](\d\d)[T /](\d\d):(\d\d):(\d\d(?:[.,]\d{1,9})?)"
     r"(?:Z| ?([-+])(\d\d):?(\d\d))?"
 )
+# A time of day, or a duration as pandas writes it.
+_CLOCK = re.compile(r"(?a)(?:(\d{1,4}) days?,? )?(\d\d?):([0-5]\d):([0-5]\d(?:[.,]\d{1,9})?)")
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?])")
 _ABSENT = frozenset(("", "nan", "-nan", "na", "n/a", "null", "none"))
 # What `ros2 topic echo` prints between its rows.
@@ -134,18 +136,26 @@ def _closed(line: str, numbered: Iterator[tuple[int, str]], place: Row) -> str:
 
 
 class Numbers:
-    """Reads cells, and sees that they agree on their decimal mark."""
+    """Reads cells, and sees that they agree on their decimal mark. `times` may hold dates."""
 
-    def __init__(self, delimiter: str) -> None:
+    def __init__(self, delimiter: str, times: Collection[int]) -> None:
+        self._times = times
         self._marks: dict[str, tuple[Row, str]] = {}
         self._comma_is_decimal = delimiter == ";"
         self.has_dates = False
 
     def read(self, row: Row, at: int, name: str) -> float:
-        """A cell's number, or NaN if it is empty. A date is the seconds since 1970."""
+        """A cell's number, or NaN if it is empty. A date or a time of day is in seconds."""
         cell = row.cell(at)
         if not _NUMBER.fullmatch(cell):
-            return nan if cell.lower() in _ABSENT else self._date(row, cell, name)
+            if cell.lower() in _ABSENT:
+                return nan
+            if at not in self._times or (seconds := _seconds(cell)) is None:
+                raise row.error(
+                    f"expected a plain number for {name}, such as 1234.5, but found {shown(cell)}"
+                )
+            self.has_dates = True
+            return seconds
         if "." in cell and "." not in self._marks:
             self._note(".", row, cell)
         if "," in cell:
@@ -168,14 +178,16 @@ class Numbers:
                 "keep to one decimal mark, with no thousands separator"
             )
 
-    def _date(self, row: Row, cell: str, name: str) -> float:
-        if found := _DATE.fullmatch(cell):
-            year, month, day, hour, minute = map(int, found.groups()[:5])
-            ahead = int(found[7] + "60") * (60 * int(found[8]) + int(found[9])) if found[7] else 0
-            with suppress(ValueError):
-                start = datetime(year, month, day, hour, minute, tzinfo=timezone.utc).timestamp()
-                self.has_dates = True
-                return start - ahead + float(found[6].replace(",", "."))
-        raise row.error(
-            f"expected a plain number for {name}, such as 1234.5, but found {shown(cell)}"
-        )
+
+def _seconds(cell: str) -> float | None:
+    """The seconds since 1970 of a date, or since midnight of a time of day."""
+    if found := _CLOCK.fullmatch(cell):
+        days, hours, minutes = (int(part or 0) for part in found.groups()[:3])
+        return 60 * (60 * (24 * days + hours) + minutes) + float(found[4].replace(",", "."))
+    if found := _DATE.fullmatch(cell):
+        year, month, day, hour, minute = map(int, found.groups()[:5])
+        ahead = int(found[7] + "60") * (60 * int(found[8]) + int(found[9])) if found[7] else 0
+        with suppress(ValueError):
+            start = datetime(year, month, day, hour, minute, tzinfo=timezone.utc).timestamp()
+            return start - ahead + float(found[6].replace(",", "."))
+    return None

@@ -105,7 +105,7 @@ def open_bag(path: Path) -> Iterator[Bag]:
 
 def _store(path: Path) -> Path:
     """What to open. A recorder that was killed leaves a folder without its `metadata.yaml`."""
-    if path.name == "metadata.yaml":
+    if path.name == "metadata.yaml" or path.suffix == ".zstd":
         return path.parent
     if not path.is_dir() or (path / "metadata.yaml").exists():
         return path

@@ -55,9 +55,19 @@ def read_table(file: OpenFile, scenario: Scenario, options: Options) -> Recordin
     table.fill(
         row
         for row in chain(head[first:], rows)
-        if not row.is_comment and not (is_named and row.cells == header.cells)
+        if not row.is_comment
+        and not (row.cells == header.cells if is_named else _is_cut_off(row, header, layout))
     )
     return _recording(table, scenario, options)
+
+
+def _is_cut_off(row: Row, first: Row, layout: Layout) -> bool:
+    """Whether a tool was stopped as it wrote the position, whose last number may lack digits."""
+    last = layout.position[-1].at
+    is_cut = layout.position[0].at < len(row.cells) <= last + 1 < len(first.cells)
+    if is_cut := is_cut and not layout.is_guess:
+        warn(f"{row.source}:{row.line}: this row is cut off, and is left out")
+    return is_cut
 
 
 def _survey(
@@ -73,7 +83,9 @@ def _survey(
         below = enumerate(head[top + 1 :], top + 1)
         data = (at for at, row in below if not row.is_comment and not is_units(row))
     if (first := next(data, None)) is None:
-        raise InvalidInputError(f"{source}: found no rows of numbers, such as 0.5,1.2,3.4")
+        is_echo = any(row.cells == ["---"] for row in head)
+        hint = "; give `ros2 topic echo` --csv, or `rostopic echo` -p" * is_echo
+        raise InvalidInputError(f"{source}: found no rows of numbers, such as 0.5,1.2,3.4{hint}")
     if top is None and chosen is not None:
         # Numbered columns still take their units from a header.
         wide = (at for at in range(first) if len(head[at].cells) == len(head[first].cells))
@@ -119,12 +131,12 @@ class _Table:
 
     def __init__(self, header: Row, layout: Layout, delimiter: str) -> None:
         self.header, self.layout, self._delimiter = header, layout, delimiter
-        self.numbers = Numbers(delimiter)
         self.frames: list[str] = []
         self._keys = {
             c.at: c for c in (*layout.position, *layout.states.values(), *layout.velocity)
         }
-        times = (column for clock in layout.clocks for column in clock.columns)
+        times = [column for clock in layout.clocks for column in clock.columns]
+        self.numbers = Numbers(delimiter, {column.at for column in times})
         self._columns = self._keys | {c.at: c for c in (*layout.orientation, *times)}
         self._values, self._lines = np.empty((0, len(self._columns))), np.empty(0, int)
 
@@ -205,6 +217,8 @@ def _recording(table: _Table, scenario: Scenario, options: Options) -> Recording
     readings = Readings(clock.name, ticks, positions, speeds)
     unit, evidence = find_unit(scenario, source, readings, stated or clock.stated, clock.usual)
     _warn(table, scenario, ticks)
+    for column in (*layout.position, *(() if stated else clock.columns)):
+        column.doubt_unit(table.header, column in clock.columns)
     used = [*layout.position, *layout.states.values(), *(layout.velocity if derived else ())]
     origin = f"time from {clock.name}, in {unit_name(unit)}{f' ({evidence})' * bool(evidence)}\n"
     origin += "states from " if names else "position from "
@@ -258,7 +272,10 @@ def _filled(table: _Table, ticks: Array, columns: list[Column]) -> Array:
 
 def _warn(table: _Table, scenario: Scenario, ticks: Array) -> None:
     source, (low, high) = table.header.source, scenario.workspace.bounds
-    if table.layout.is_guess and low.min() <= ticks[0] and ticks[-1] <= high.max():
+    # A robot may have left its workspace, but hardly by more than the whole of it.
+    could_be_a_place = low.min() - scenario.diameter <= ticks[0]
+    could_be_a_place &= ticks[-1] <= high.max() + scenario.diameter
+    if table.layout.is_guess and could_be_a_place:
         warn(
             f"{source}: there is no header, and the first column, read as the time, could be a "
             "coordinate; if it is the time, say so with a header or --columns"

@@ -12,7 +12,7 @@ from .rows import Row
 # The likeliest first.
 _TIME_NAMES = (
     *("time", "t", "times", "stamp", "timestamp", "seconds", "timeboot", "simtime", "rostime"),
-    *("elapsed", "elapsedtime", "datetime", "sec", "secs", "millis", "micros"),
+    *("elapsed", "elapsedtime", "datetime", "sec", "secs", "millis", "micros", "ts"),
 )
 _SECONDS, _NANOSECONDS = ("sec", "secs"), ("nanosec", "nanosecs", "nsec", "nsecs")
 # Headings that only PX4's logs have.
@@ -61,6 +61,10 @@ def clocks_of(
     ]
     times = [column for column in free if "".join(column.words) in _TIME_NAMES]
     times.sort(key=lambda column: _TIME_NAMES.index("".join(column.words)))
+    # Any other heading that speaks of time will do, if it is the only one.
+    others = [c for c in free if c.unit in UNIT_WORDS or {"time", "timestamp"} & set(c.words)]
+    if not times and not stamps and len(others) == 1:
+        times = others
     if place is not None and times[1:] and times[0].name.lower() == times[1].name.lower():
         raise header.error(f"more than one column is named {times[0].name}; choose with --columns")
     return tuple(

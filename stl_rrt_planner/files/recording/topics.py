@@ -14,7 +14,7 @@ from .storage import ODOMETRY, POSE_TYPES, TF_TYPES, Bag
 from .track import NOT_THE_ROBOT, Options
 from .transforms import ancestry, path_between
 
-_BASES = ("base_link", "base_footprint")
+BASES = ("base_link", "base_footprint")
 _MOST_LISTED = 12
 # No robot has more frames; it bounds the memory and the time for a damaged tf.
 _MOST_FRAMES = 10_000
@@ -107,7 +107,7 @@ class _Trees:
             frame = frame_name(message.header.frame_id) if hasattr(message, "header") else ""
             if frame in ("", self._target):
                 return Source(topic, frame, bag.types[topic] == ODOMETRY, (), {}, [])
-        starts = [frame] if frame else list(_BASES)
+        starts = [frame] if frame else list(BASES)
         if self._robot and bag.types[topic] in TF_TYPES:
             # In a tf that the fleet shares, only the frame's name says whose it is.
             is_own = topic.lstrip("/").startswith(f"{self._robot}/")
