@@ -63,6 +63,7 @@ class Call(NamedTuple):
     """The next stop of a round whose order is given: begin the leaf `part` at `node`, by `end`.
 
     The calls that come after it are in `then`, and take at least `onward` metres from `node`.
+    If it is a patrol's visit, `ends_patrol` says whether it is the last.
     """
 
     part: Part
@@ -71,6 +72,7 @@ class Call(NamedTuple):
     node: int
     onward: float
     then: Call | None
+    ends_patrol: bool = False
 
 
 Item = Hold | Choice | Patrol | Visit | Call
@@ -242,36 +244,41 @@ class PartialSchedule:
         twin.pending.append(call)
         return twin
 
-    def called(self, call: Call) -> tuple[PartialSchedule, Hold]:
-        """With a pending hold in the place of a call."""
+    def called(self, call: Call) -> tuple[PartialSchedule, Hold] | None:
+        """With a pending hold in the place of a call, if there is still time for that."""
         rest = self.fork()
         rest.pending.remove(call)
         item = next(each for each in rest.reserved if call.part in each.part.leaves)
         rest.reserved = tuple(each for each in rest.reserved if each is not item)
-        twin, hold = next(way for way in rest.unfolded(item) if way[1].part is call.part)
+        if isinstance(item, Patrol):
+            if (twin := rest.visit(item, True, call.ends_patrol)) is None:
+                return None
+            hold = twin.pending.pop()
+        else:
+            twin, hold = next(way for way in rest.unfolded(item) if way[1].part is call.part)
         assert isinstance(hold, Hold)
         twin._reserve()
         twin.pending.append(hold)
-        return twin, hold
+        return (twin, hold) if twin.order(hold.start, call.end) else None
 
-    def visits(self, patrol: Patrol, lingers: bool) -> Iterator[PartialSchedule]:
-        """The next visit of a patrol that has been taken off: as its last, and as one of more."""
-        for is_last in True, False:
-            twin = self.fork()
-            arrival = departure = twin._clock(ZERO, inf)
-            if lingers:
-                departure = twin._clock(arrival, inf)
-            links = [(arrival, patrol.start), (departure, patrol.end)]
-            if is_last:
-                links[1:] = (patrol.end, departure), (departure, patrol.end.plus(patrol.gap))
-            if not patrol.is_repeat:  # A stay that ends before the first window opens is no use.
-                links.append((patrol.start.plus(-patrol.gap), departure))
-            if all(twin.order(*link, for_task=True) for link in links):
-                twin.require(patrol.part, arrival, departure)
-                if not is_last:
-                    again = patrol._replace(start=departure.plus(patrol.gap), is_repeat=True)
-                    twin.pending.insert(0, again)
-                yield twin
+    def visit(self, patrol: Patrol, lingers: bool, is_last: bool) -> PartialSchedule | None:
+        """With the next visit of a patrol that has been taken off, if there is time for one."""
+        twin = self.fork()
+        arrival = departure = twin._clock(ZERO, inf)
+        if lingers:
+            departure = twin._clock(arrival, inf)
+        links = [(arrival, patrol.start), (departure, patrol.end)]
+        if is_last:
+            links[1:] = (patrol.end, departure), (departure, patrol.end.plus(patrol.gap))
+        if not patrol.is_repeat:  # A stay that ends before the first window opens is no use.
+            links.append((patrol.start.plus(-patrol.gap), departure))
+        if not all(twin.order(*link, for_task=True) for link in links):
+            return None
+        twin.require(patrol.part, arrival, departure)
+        if not is_last:
+            again = patrol._replace(start=departure.plus(patrol.gap), is_repeat=True)
+            twin.pending.insert(0, again)
+        return twin
 
     def travel(self, node: int, leg: Leg, seconds: float) -> bool:
         """Stop next at `node`."""

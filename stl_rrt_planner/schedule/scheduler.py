@@ -20,6 +20,7 @@ from .parts import task_parts
 from .rounds.layout import Layout
 from .rounds.proposer import RoundProposer
 from .rounds.stops import rounds_in
+from .slack import SAME_LENGTH
 
 _STEADY = Pace(speed=1.0, inertia=1.0)
 _DARING = Pace(speed=1.12, inertia=0.3)
@@ -43,7 +44,8 @@ class Scheduler:
         self._task, self._rng = task_parts(problem), np.random.default_rng(seed)
         self._root = PartialSchedule(self._task, horizon(problem.scenario.formula))
         self._maps: dict[int, tuple[Roadmap, Heuristic]] = {}
-        self._rounds, self._proposers = rounds_in(self._root), dict[int, list[RoundProposer]]()
+        self._rounds = rounds_in(problem, self._root)
+        self._proposers: dict[int, list[RoundProposer]] = {}
         self._searches: dict[tuple[int, Pace], BestFirstSearch] = {}
         self._proposed: set[tuple[object, ...]] = set()
         self._ruled_out: set[tuple[object, ...]] = set()
@@ -91,8 +93,8 @@ class Scheduler:
         for pace in dict.fromkeys([self._pace, _DARING if has_inertia else _STEADY]):
             for proposer in proposers:
                 for partial in proposer.improvements(pace):
-                    if self._cost(partial) < own:
-                        own, outline = self._cost(partial), _outline(partial)
+                    if self._cost(partial) < own * (1 + SAME_LENGTH):
+                        own, outline = min(own, self._cost(partial)), _outline(partial)
                         yield partial
         if proposers and all(each.is_faithful for each in proposers):
             return

@@ -16,6 +16,13 @@ from .timetable import Schedule
 
 # The step in which a condition comes to hold, or ceases to, is searched at these shares of it.
 _SHARES = np.linspace(0.0, 1.0, 33)[:, None]
+# A plan may be this share longer for a slack as long as the horizon.
+SAME_LENGTH = 0.01
+
+
+def discount(slacks: Array | float, horizon: float) -> Array:
+    """The factor on a length that ranks plans with these slacks. The first seconds count most."""
+    return 1 - SAME_LENGTH * np.sqrt(np.minimum(np.maximum(slacks / (horizon or 1.0), 0.0), 1.0))
 
 
 def slack(problem: TightenedProblem, schedule: Schedule, motion: Trajectory) -> float | None:

@@ -60,7 +60,8 @@ class Moves:
         if isinstance(item, Visit):
             visits = iter([rest.opened(item)])
         else:
-            visits = rest.visits(item, allows_rest(self._problem, item.part.requirements()))
+            lingers = allows_rest(self._problem, item.part.requirements())
+            visits = filter(None, (rest.visit(item, lingers, last) for last in (True, False)))
         for visit in visits:
             fresh = [each for each in visit.pending if id(each) not in known]
             fresh = [each for each in fresh if not _continues(each, item)]
@@ -112,9 +113,9 @@ class Moves:
 
     def _calls(self, partial: PartialSchedule, call: Call) -> Iterator[PartialSchedule]:
         """Make a round's next stop, and stay on the spot for as long as it lasts."""
-        ready, hold = partial.called(call)
-        if not ready.order(hold.start, call.end):
+        if (called := partial.called(call)) is None:
             return
+        ready, hold = called
         spot = self._roadmap.place(np.arange(len(self._roadmap.points)) == call.node, True)
         for there in self._approaches(ready, hold, spot):
             if call.then is not None:

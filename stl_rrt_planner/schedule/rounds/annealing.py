@@ -49,6 +49,8 @@ class Annealing:
         if start is None:
             middles = model.spots[1:-1, 0]
             widths = (model.closes - model.opens)[middles]
+            if model.returns is not None:  # The trips have to exist before they can be filled.
+                widths[model.returns.mask[middles]] = -1.0
             stops = 1 + np.lexsort([-model.lengths[0, middles], widths])
             start = self._completed(np.array([[0, len(model.stops) - 1]]), stops)
         costs, late = model.judge(start[None])
@@ -91,9 +93,10 @@ class Annealing:
         """The tour, and changes to it, each with its cost and its lateness."""
         model, rng = self.model, self._rng
         moved, changes = exchanged(model, tour, self._near, _EXCHANGES, _BATCH // 2, rng)
-        moved = np.vstack([tour, moved])
+        # A round from a depot and back is as long the other way round, but may have more slack.
+        moved = np.vstack([tour, moved, np.concatenate([tour[:1], tour[-3:0:-1], tour[-2:]])])
         costs, late = model.judge(moved)
-        usable = np.flatnonzero(late[1:] <= late[0])
+        usable = np.flatnonzero(late[1:-1] <= late[0])
         tours, centres = np.tile(tour, (_BATCH, 1)), rng.integers(1, len(tour) - 1, size=_BATCH)
         tours[: len(usable)], centres[: len(usable)] = moved[1 + usable], changes[usable]
         count = int(rng.integers(min(_MOST_REMOVED, model.size))) + 1

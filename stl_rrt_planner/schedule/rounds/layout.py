@@ -13,6 +13,7 @@ from ..best_first.moves import Pace
 from ..partial import Call, Hold, PartialSchedule
 from .model import RoutingModel
 from .stops import Option, Round, RoundStop
+from .trips import Returns
 
 # The round's places share this many spots, since the ways between all pairs are measured.
 _MOST_SPOTS = 200
@@ -25,7 +26,8 @@ class Layout:
 
     The model knows the rules that stand for at least half of the horizon, and the doors: the rules
     that a stop ends, as a key does in `!door U key`. Its ways lead through doors as if all were
-    open, and it puts a key before each stop that its door cuts off. It leaves out all other terms.
+    open, and it puts a key before each stop that its door cuts off. It knows the round's patrol,
+    and leaves out all other terms.
     """
 
     def __init__(self, round_: Round, roadmap: Roadmap, minimises_time: bool) -> None:
@@ -37,11 +39,12 @@ class Layout:
         self._ground = roadmap.ground(rule.requirement for rule in self._standing)
         self._pairs: list[tuple[RoundStop, RoundStop]] = []
         self._spots: list[tuple[int, Option, int, float]] = []
+        self._stops = (*round_.stops, *round_.returns)
         self._choose_spots()
-        self._numbers = {stop: number for number, stop in enumerate(round_.stops, 1)}
+        self._numbers = {stop: number for number, stop in enumerate(self._stops, 1)}
         self._nodes = np.array([0, *(node for _, _, node, _ in self._spots)])
         self._dwells = np.array([0.0, *(option.dwell for _, option, _, _ in self._spots), 0.0])
-        self.is_possible = len({number for number, *_ in self._spots}) == len(round_.stops)
+        self.is_possible = len({number for number, *_ in self._spots}) == len(self._stops)
         self._lengths = np.pad(self._ways(), (0, 1)) if self.is_possible else np.empty((0, 0))
 
     def model(self, pace: Pace) -> RoutingModel:
@@ -56,6 +59,12 @@ class Layout:
                 lags.append(stop.most)
                 direct = np.ix_(stops == pairs[-1][0], stops == number)
                 seconds[direct] = np.maximum(seconds[direct], stop.least)
+        returns = None
+        if (patrol := self._round.patrol) is not None:
+            mask, nodes = stops > len(self._round.stops), np.append(self._nodes, -1)
+            mask[-1] = False
+            seconds[mask & mask[:, None] & (nodes == nodes[:, None])] = 0.0
+            returns = Returns(mask, patrol.start.offset - patrol.gap, patrol.end.offset, patrol.gap)
         return RoutingModel(
             stops,
             self._lengths,
@@ -66,26 +75,38 @@ class Layout:
             np.array(lags),
             self._problem.mobility.top_speed * pace.speed,
             self._minimises_time,
+            returns,
         )
 
     def length(self, tour: Indices) -> float:
         return float(self._lengths[tour[:-1], tour[1:]].sum())
 
-    def itinerary(self, tour: Indices, pace: Pace) -> PartialSchedule:
+    def itinerary(self, model: RoutingModel, tour: Indices) -> PartialSchedule:
         """The task, bound to a tour. Each call is due when the rest could only just be made."""
-        speed = self._problem.mobility.top_speed * pace.speed
-        call, latest, onward = None, np.inf, 0.0
+        tour = self._without_spare_returns(model, tour)
+        call, latest, onward, patrol_is_over = None, np.inf, 0.0, True
         for spot, following in zip(tour[-2:0:-1].tolist(), tour[:1:-1].tolist(), strict=True):
             _, option, node, opens = self._spots[spot - 1]
             way = self._lengths.item(spot, following)
-            latest, onward = min(latest - way / speed - option.dwell, option.closes), onward + way
-            call = Call(option.hold.part, Time(0, opens), Time(0, latest), node, onward, call)
+            latest = min(latest - way / model.speed - option.dwell, option.closes)
+            window, onward = (Time(0, opens), Time(0, latest)), onward + way
+            call = Call(option.hold.part, *window, node, onward, call, patrol_is_over)
+            patrol_is_over &= model.returns is None or not model.returns.mask[spot]
         assert call is not None
-        leaves = (option.hold.part for stop in self._round.stops for option in stop.options)
+        leaves = (option.hold.part for stop in self._stops for option in stop.options)
         return self._round.root.following(call, frozenset(leaves))
 
+    def _without_spare_returns(self, model: RoutingModel, tour: Indices) -> Indices:
+        if model.returns is None:
+            return tour
+        is_return, stays = model.returns.mask[tour], model.seconds[tour[:-1], tour[1:]] == 0
+        tour = tour[~np.append(False, is_return[1:] & is_return[:-1] & stays)]
+        is_kept = ~model.returns.mask[tour]
+        is_kept[model.returns.needed(tour, *(row for (row,) in model.times(tour[None])))] = True
+        return tour[is_kept]
+
     def _choose_spots(self) -> None:
-        roadmap, stops = self._roadmap, self._round.stops
+        roadmap, stops = self._roadmap, self._stops
         reachable = np.isfinite(roadmap.open_ground.distances_from(0))
         allowed = np.isfinite(self._ground.distances_from(0))
         lifted = min((rule.end.offset for rule in self._standing), default=0.0)
@@ -140,7 +161,6 @@ class Layout:
 
     def _ways(self) -> Array:
         """A spot that the standing rules cut off is reached when they have ended."""
-
         lengths = self._ground.distances_between(self._nodes)
         if np.isinf(lengths).any():
             direct = self._roadmap.open_ground.distances_between(self._nodes)

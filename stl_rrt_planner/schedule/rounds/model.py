@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, Indices, Mask
+from ..slack import discount
+from .trips import Returns
 
 # Length settles the ties between schedules that finish at the same time.
 TIE_BREAK = 0.01
@@ -34,11 +36,16 @@ class RoutingModel:
     lags: Array
     speed: float
     minimises_time: bool = False
+    returns: Returns | None = None
 
     @property
     def size(self) -> int:
         """The number of stops, without the two ends."""
         return int(self.stops[-1]) - 1
+
+    @cached_property
+    def horizon(self) -> float:
+        return float(self.closes[:-1].max())
 
     @cached_property
     def spots(self) -> Indices:
@@ -91,28 +98,36 @@ class RoutingModel:
         """Each leg of each tour, as an index into a flattened matrix."""
         return tours[:, :-1] * len(self.stops) + tours[:, 1:]
 
-    def times(self, tours: Indices) -> tuple[Array, Array]:
-        """When each stay can begin at the earliest, and must at the latest for the rest to."""
+    def times(self, tours: Indices) -> tuple[Array, Array, Array]:
+        """When each stay can begin, when it must for the rest to, and when it would with no wait."""
         spent = np.zeros(tours.shape)
         self.seconds.take(self.edges(tours)).cumsum(axis=1, out=spent[:, 1:])
         waited = np.maximum.accumulate(self.opens.take(tours) - spent, axis=1)
         spare = np.minimum.accumulate((self.closes.take(tours) - spent)[:, ::-1], axis=1)
-        return spent + waited, spent + spare[:, ::-1]
+        return spent + waited, spent + spare[:, ::-1], spent
 
     def judge(self, tours: Indices) -> tuple[Array, Array]:
         """The cost of whole tours in metres, and their seconds of lateness over all stops.
 
-        A tour that takes a pair out of order is infinitely late.
+        A tour that takes a pair out of order is infinitely late. Slack earns a small discount.
         """
-        earliest = self.times(tours)[0]
-        costs = self.lengths.take(self.edges(tours)).sum(axis=1)
-        late = np.maximum(earliest - self.closes.take(tours), 0.0).sum(axis=1)
+        edges, (earliest, latest, spent) = self.edges(tours), self.times(tours)
+        costs, seconds = self.lengths.take(edges).sum(axis=1), self.seconds.take(edges)
+        overruns, is_muddled = [earliest[:, :-1] + seconds - self.closes.take(tours[:, 1:])], False
         if len(self.pairs):
             rows, places = np.arange(len(tours))[:, None], self.places(tours)
-            firsts, seconds = places[:, self.pairs[:, 0]], places[:, self.pairs[:, 1]]
-            over = earliest[rows, seconds] - earliest[rows, firsts] - self.lags
-            late += np.maximum(over, 0.0).sum(axis=1)
-            late[(firsts > seconds).any(axis=1)] = np.inf
+            firsts, lasts = places[:, self.pairs[:, 0]], places[:, self.pairs[:, 1]]
+            overruns.append(earliest[rows, lasts] - earliest[rows, firsts] - self.lags)
+            is_muddled = (firsts > lasts).any(axis=1)
+        if self.returns is not None:
+            leaves, returns, before, after = self.returns.trips(tours, earliest, latest, spent)
+            over = self.returns.overrun(leaves, returns, before + seconds + after)
+            # Each trip counts once, at its first leg. The last, with no return, has no slack.
+            counts = self.returns.mask.take(tours[:, :-1]) & ((returns < np.inf) | (over > 0))
+            counts[:, 0] = True
+            overruns.append(np.where(counts, over, -np.inf))
+        over = np.hstack(overruns)
+        late = np.where(is_muddled, np.inf, np.maximum(over, 0.0).sum(axis=1))
         if self.minimises_time:
-            costs = self.speed * earliest[:, -1] + TIE_BREAK * costs
-        return costs, late
+            return self.speed * earliest[:, -1] + TIE_BREAK * costs, late
+        return costs * discount(-over.max(axis=1), self.horizon), late

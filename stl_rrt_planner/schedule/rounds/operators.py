@@ -24,9 +24,11 @@ def inserted(model: RoutingModel, tours: Indices, stops: Indices, price: float) 
     count, legs = len(tours), tours.shape[1] - 1
     spots, size = model.spots[stops][:, :, None], len(model.stops)
     to, onward = (tours[:, None, :-1] * size) + spots, spots * size + tours[:, None, 1:]
-    earliest, latest = model.times(tours)
+    earliest, latest, spent = model.times(tours)
     begins = np.maximum(earliest[:, None, :-1] + model.seconds.take(to), model.opens[spots])
     late = np.maximum(begins - model.closes[spots], 0.0)
+    if model.returns is not None:
+        late += _added_overrun(model, tours, spots, begins, (earliest, latest, spent))
     if len(model.rides[0]):
         soonest, due, room = _ride_limits(model, tours, stops, earliest)
         late += np.maximum(np.maximum(soonest - begins, begins - due), 0.0)
@@ -47,6 +49,29 @@ def inserted(model: RoutingModel, tours: Indices, stops: Indices, price: float) 
     longer = np.empty(is_new.shape, tours.dtype)
     longer[is_new], longer[~is_new] = spots[rows, which, 0], tours.ravel()
     return longer
+
+
+def _added_overrun(
+    model: RoutingModel, tours: Indices, spots: Indices, begins: Array, times: tuple[Array, ...]
+) -> Array:
+    """What each spot on each leg adds to its trip's overrun. A return cuts the trip in two."""
+    assert model.returns is not None
+    leaves, returns, before, after = (each[:, None] for each in model.returns.trips(tours, *times))
+    to, onward = model.seconds[tours[:, None, :-1], spots], model.seconds[spots, tours[:, None, 1:]]
+    due = np.maximum(np.minimum(model.closes[spots], times[1][:, None, 1:] - onward), begins)
+    out, home = before + to, onward + after
+    left, back = np.minimum(leaves, due - out), np.maximum(returns, begins + home)
+    whole = before + model.seconds.take(model.edges(tours))[:, None] + after
+    old, longer, first, second = (
+        np.maximum(model.returns.overrun(*trip), 0.0)
+        for trip in [
+            (leaves, returns, whole),
+            (left, back, out + home),
+            (left, begins, out),
+            (due, back, home),
+        ]
+    )
+    return np.where(model.returns.mask[spots], first + second, longer) - old
 
 
 def _ride_limits(

@@ -72,7 +72,7 @@ class RoundProposer:
     def _timed(self, annealing: Annealing, pace: Pace) -> PartialSchedule | None:
         if annealing.best.late == np.inf:  # Some stop would have to come before itself.
             return None
-        search = self._search_from(self._layout.itinerary(annealing.best.spots, pace), pace)
+        search = self._search_from(self._layout.itinerary(annealing.model, annealing.best.spots), pace)
         found = next(search.search(_MOVES_PER_STOP * annealing.model.size), None)
         self.blocker = search.blocker
         if found is not None:

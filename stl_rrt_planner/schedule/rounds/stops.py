@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
-from math import inf
+from math import ceil, inf
 
+from ...constraints.tightened import TightenedProblem
 from ...solvers.dbm import ROUND_OFF, ZERO
-from ..partial import Choice, Hold, Item, PartialSchedule
+from ..partial import Choice, Hold, Item, PartialSchedule, Patrol
+from ..parts import allows_rest
 
 # With fewer stops the best-first search tries about every order that is worth trying.
 FEWEST_STOPS = 7
@@ -40,19 +42,43 @@ class RoundStop:
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """The stops among the items of `root`, and the other holds, which may bar the way to them."""
+    """The stops among the items of `root`, and the other holds, which may bar the way to them.
+
+    With a `patrol`, the `returns` are more stops, at its place, than any tour should need.
+    """
 
     root: PartialSchedule
     stops: tuple[RoundStop, ...]
     rules: tuple[Hold, ...]
+    patrol: Patrol | None = None
+    returns: tuple[RoundStop, ...] = ()
 
 
-def rounds_in(root: PartialSchedule) -> list[Round]:
+def rounds_in(problem: TightenedProblem, root: PartialSchedule) -> list[Round]:
     """The long round of a task, or one for each branch if the task is a choice among rounds."""
     if sum(item.part.most_places for item in root.pending) < FEWEST_STOPS:
         return []
     rounds = islice(_branches(root), _MOST_BRANCHES)
-    return [each for each in rounds if len(each.stops) >= FEWEST_STOPS]
+    return [_patrolled(problem, each) for each in rounds if len(each.stops) >= FEWEST_STOPS]
+
+
+def _patrolled(problem: TightenedProblem, round_: Round) -> Round:
+    """With its patrol, if it has just one, and that is of a place at which the robot may stay."""
+    root = round_.root
+    patrols = [item for item in root.pending if isinstance(item, Patrol)]
+    if len(patrols) != 1 or (patrol := patrols[0]).start.clock or patrol.end.clock:
+        return round_
+    visited = root.visit(patrol, True, True)
+    hold, *others = visited.pending[len(root.pending) :] if visited else [None]
+    if others or not isinstance(hold, Hold) or hold.start.offset:
+        return round_
+    if not (hold.requirement.is_target and allows_rest(problem, [hold.requirement])):
+        return round_
+    # Of two trips in a row that take no more than the gap between them, one will do.
+    most = 2 * ceil((patrol.end.offset - patrol.start.offset) / patrol.gap) + 3
+    options = (Option(hold, 0.0, root.horizon),)
+    returns = tuple(RoundStop(options) for _ in range(min(most, len(round_.stops) + 1)))
+    return replace(round_, patrol=patrol, returns=returns)
 
 
 def _branches(root: PartialSchedule) -> Iterator[Round]:
