@@ -43,7 +43,7 @@ class Drive:
         self.stuck, self.blind, self.pause, self.error = False, False, None, np.zeros(2)
         self.requests, self.rows, self.log = [], [], []
         self._due = self._scan = None
-        self.planner_is_gone = False
+        self.planner_is_gone, self.nearest = False, np.inf
         base, self._policy = base or Base(), Policy(**policy)
         self.robot = SimulatedBase(base, scenario.start[:2], yaw, noise, seed)
         self.floor = Floor(scenario.grid, scenario.robot_radius, seed)
@@ -112,6 +112,8 @@ class Drive:
         robot.command(Command() if self.stuck else self.command)
         robot.advance(STEP, self.floor.gap)
         self.floor.advance(STEP, robot.truth.position)
+        if self.floor.people:
+            self.nearest = min(self.nearest, self.floor.gap(robot.truth.position))
         if mission.request and mission.request not in self.requests:
             self.requests.append(mission.request)
             self._due = now + ANSWER_TIME

@@ -26,8 +26,8 @@ from .trouble import Kind
 _KEPT_ROOM = 0.9
 # Seconds allowed for a request and its answer to travel.
 _ROUND_TRIP = 0.25
-# Seconds between rounds of attempts: the first pause, which doubles up to the second.
-_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 4.0
+# Seconds between attempts once each has failed: the first pause, which doubles up to the second.
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 4.0
 # Metres by which a start may be moved to have all its padding, and to be out of collision.
 _TO_PADDING, _TO_ROOM = 0.3, 0.5
 # Metres. A robot this near to a plan's start leaves the rest to its feedback.
@@ -83,7 +83,7 @@ class Replan:
 
 
 class Replanner:
-    """Makes one attempt after another, each less demanding, and then pauses and begins again."""
+    """Makes one attempt after another, each less demanding, and then repeats them with pauses."""
 
     def __init__(self, first: Route, base: Base, tolerance: float, time_limit: float) -> None:
         self._first, self._tolerance, self._time_limit = first, tolerance, time_limit
@@ -115,10 +115,9 @@ class Replanner:
 
     def failed(self, now: float) -> None:
         self.attempts += 1
-        rounds, within = divmod(self.attempts, len(_ATTEMPTS))
-        if rounds:
-            pause = min(_FIRST_PAUSE * 2.0 ** min(rounds - 1, 8), _LONGEST_PAUSE)
-            self.not_before = now + (pause if not within else pause / len(_ATTEMPTS))
+        if self.exhausted:
+            doublings = min(self.attempts - len(_ATTEMPTS), 8)
+            self.not_before = now + min(_FIRST_PAUSE * 2.0**doublings, _LONGEST_PAUSE)
 
     def request(
         self,
@@ -132,6 +131,9 @@ class Replanner:
         """The next attempt for a kind of trouble, or None if the lead will decide the task."""
         attempt, handover = self._attempt, lead.positions[-1]
         obstacles = around.layer.shapes(handover, everything=kind is Kind.BOXED_IN)
+        if attempt.hurried and not kind.needs_detour:
+            # What seems to bar every way may have gone by the time the robot gets there.
+            obstacles = ()
         padding = max(self._first.padding, self._tolerance)
         # From inside the padding, the planner would give up padding along the whole way.
         starts = (
