@@ -13,7 +13,7 @@ from .shapes import Box, Polytope
 # Metres of overlap that are round-off. Doubles resolve a nanometre at UTM coordinates.
 TOUCH = 1e-8
 # Comparing this many pairs of boxes directly is quicker than dividing them further.
-_DIRECT_PAIRS = 100_000
+_DIRECT_PAIRS = 150_000
 # This many pairs of a segment and a polytope fit in the processor's cache.
 _PAIRS_AT_ONCE = 1000
 
@@ -31,15 +31,14 @@ class Blockers:
     """Polytopes to stay out of. `boxes` are their bounds, with shape (polytopes, 2, dimension)."""
 
     def __init__(self, polytopes: Sequence[Polytope], boxes: Array) -> None:
-        most = max((len(polytope.offsets) for polytope in polytopes), default=1)
+        counts = np.array([len(polytope.offsets) for polytope in polytopes], np.intp)
+        normals = np.concatenate([boxes[:0, 0], *(polytope.normals for polytope in polytopes)])
+        offsets = np.concatenate([[], *(polytope.offsets for polytope in polytopes)])
+        # One with few faces repeats them. The polytope is the last axis, so that a reduction over
+        # faces runs along long rows.
+        faces = np.arange(counts.max(initial=1))[:, None] % counts + (counts.cumsum() - counts)
+        self._normals, self._offsets = normals.T.take(faces, axis=1), offsets[faces]
         self._boxes = boxes
-        # The polytope is the last axis, so that a reduction over faces runs along long rows.
-        self._normals = np.empty((boxes.shape[2], most, len(polytopes)))
-        self._offsets = np.empty((most, len(polytopes)))
-        for index, polytope in enumerate(polytopes):
-            faces = np.arange(most) % len(polytope.offsets)
-            self._normals[..., index] = polytope.normals[faces].T
-            self._offsets[:, index] = polytope.offsets[faces]
 
     @staticmethod
     def of(polytope: Polytope) -> Blockers:
@@ -51,6 +50,8 @@ class Blockers:
     def hit(self, starts: Array, ends: Array) -> Mask:
         """Whether each segment enters any of the polytopes."""
         hits = np.zeros(len(starts), bool)
+        if not len(self._boxes):
+            return hits
         segments, which = self._near(starts, ends, 0.0)
         for first in range(0, len(segments), _PAIRS_AT_ONCE):
             part, polytopes = segments[first:][:_PAIRS_AT_ONCE], which[first:][:_PAIRS_AT_ONCE]
@@ -100,19 +101,34 @@ def overlapping(
     low: Array, high: Array, other_low: Array, other_high: Array
 ) -> tuple[Indices, Indices]:
     """The pairs of boxes, one from each set, that overlap. Near-linear in the number of boxes."""
-    if len(low) * len(other_low) <= _DIRECT_PAIRS or len(low) < 16:
-        meet = np.ones((len(low), len(other_low)), bool)
-        for axis in range(low.shape[1]):
-            meet &= low[:, axis, None] <= other_high[:, axis]
-            meet &= high[:, axis, None] >= other_low[:, axis]
-        rows, columns = np.nonzero(meet)
+    return _at_most(_stacked(low, high), _stacked(other_high, other_low))
+
+
+def _stacked(kept: Array, negated: Array) -> Array:
+    """A column for each box, so that comparisons run along long rows."""
+    rows = np.empty((2, *kept.shape[::-1]))
+    rows[0], rows[1] = kept.T, -negated.T
+    return rows.reshape(2 * kept.shape[1], len(kept))
+
+
+def _at_most(own: Array, others: Array) -> tuple[Indices, Indices]:
+    """The pairs of columns in which `own` is nowhere above `others`."""
+    (sides, count), other_count = own.shape, others.shape[1]
+    if count * other_count <= _DIRECT_PAIRS or count < 16:
+        if count > other_count:
+            meet = np.logical_and.reduce(own[:, None] <= others[..., None])
+            columns, rows = np.divmod(np.flatnonzero(meet), count)
+        else:
+            meet = np.logical_and.reduce(own[..., None] <= others[:, None])
+            rows, columns = np.divmod(np.flatnonzero(meet), max(other_count, 1))
         return rows, columns
-    middles = low + high
+    middles = own[: sides // 2] - own[sides // 2 :]
+    order = np.argpartition(middles[np.ptp(middles, axis=1).argmax()], count // 2)
     firsts, seconds = [], []
-    for half in np.array_split(np.argsort(middles[:, np.ptp(middles, axis=0).argmax()]), 2):
-        within = (other_high >= low[half].min(axis=0)) & (other_low <= high[half].max(axis=0))
-        kept = np.flatnonzero(within.all(axis=1))
-        rows, columns = overlapping(low[half], high[half], other_low[kept], other_high[kept])
+    for half in order[: count // 2], order[count // 2 :]:
+        part = own.take(half, axis=1)
+        kept = np.flatnonzero(np.logical_and.reduce(part.min(axis=1)[:, None] <= others))
+        rows, columns = _at_most(part, others.take(kept, axis=1))
         firsts.append(half[rows])
         seconds.append(kept[columns])
     return np.concatenate(firsts), np.concatenate(seconds)
