@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from ..constraints.requirement import Rows
 from ..dynamics.motion import Trajectory
 from ..geometry.shapes import Ball, Shape
@@ -17,6 +17,10 @@ from .traffic import keep_clear_of_traffic
 _PENALTY = 300.0
 # Seconds. No step is retimed to less.
 _SHORTEST_STEP = 1e-4
+# A state is near a bound within this share of its range.
+_NEAR_BOUND = 0.25
+# An input's bound is out of reach if it would move a state by this many times its range in a step.
+_FAR_BOUND = 10.0
 
 
 class LocalProgram:
@@ -113,21 +117,42 @@ class LocalProgram:
                 [shape.normals, -shape.offsets[:, None] * self.duration_weights]
             )
             room = shape.offsets - inputs @ shape.normals.T
-            program.at_most(columns, weights / durations[:, None], room)
+            step, face = np.nonzero(self._is_within_reach(shape.normals, room))
+            program.at_most(columns[step, 0], weights[face] / durations[step], room[step, face])
         for limit in problem.limits[not isinstance(problem.limits[0].shape, Ball) :]:
             part = list(limit.indices)
             self._keep_in(
                 limit.shape, self.states[1:, part], np.eye(len(part)), self.motion.states[1:, part]
             )
             if problem.system.bends(part):
-                for point in range(1, self.corridor.time_grid.degree):
-                    weights = self.weights[:, point, part]
-                    self._keep_in(limit.shape, self.columns, weights, self.points[:, point, part])
+                self._keep_inner_points(limit.shape, part)
         if trust_radius < problem.diameter:
             axes = np.eye(len(problem.position))
             weights = np.column_stack([np.vstack([axes, -axes]), -np.ones(2 * len(axes))])
             columns = np.column_stack([self.states[1:, problem.position], self.slacks])[:, None]
             program.at_most(columns, weights, trust_radius / np.sqrt(len(axes)))
+
+    def _is_within_reach(self, normals: Array, room: Array) -> Mask:
+        """For each step and face of the input: whether the state's ranges let the input get there.
+
+        A strong thruster held for minutes does not. Its rows would only slow the solver down.
+        """
+        problem, time_grid = self.corridor.problem, self.corridor.time_grid
+        by_input = time_grid.maps[:, -1, :, problem.system.state_size : -1]
+        ranges_per_unit = np.abs(by_input @ normals.T / problem.ranges[:, None]).max(axis=1)
+        return (ranges_per_unit * room < _FAR_BOUND) | bool(self.trust_share)
+
+    def _keep_inner_points(self, shape: Shape, part: list[int]) -> None:
+        """The knots hold these nearly in place, so a face gets a row only if it is near."""
+        weights, values = self.weights[:, 1:-1, part], self.points[:, 1:-1, part]
+        if isinstance(shape, Ball):
+            for point in range(values.shape[1]):
+                self._keep_in(shape, self.columns, weights[:, point], values[:, point])
+            return
+        room = shape.offsets - values @ shape.normals.T
+        widths = np.abs(shape.normals) @ np.subtract(*shape.bounds[::-1])
+        near = np.nonzero(room < _NEAR_BOUND * widths)
+        self.program.at_most(self.columns[near[0]], (shape.normals @ weights)[near], room[near])
 
     def _keep_in(self, shape: Shape, columns: Indices, weights: Array, values: Array) -> None:
         if isinstance(shape, Ball):

@@ -101,9 +101,8 @@ def _add_energy(local: LocalProgram) -> None:
     mean = np.linalg.norm(sides, axis=2).sum() / time_grid.times[-1]
     speed = max(mean, 0.05 * local.corridor.problem.mobility.usual_speed)
     scales = np.sqrt(time_grid.degree / (2 * speed * time_grid.durations))[:, None, None]
-    local.program.squared_cost(
-        local.columns[:, None, None], scales[..., None] * weights, scales * sides
-    )
+    values = (scales[..., None] * weights).reshape(time_grid.steps, -1, weights.shape[-1])
+    local.program.squared_norm_cost(local.columns, values, (scales * sides).reshape(len(sides), -1))
 
 
 def _sides(local: LocalProgram) -> tuple[Array, Array]:

@@ -92,11 +92,11 @@ class RrtStar:
     def segments(self) -> Array:
         """The tree as straight segments between positions, for display."""
         position, degree = self.corridor.problem.position, self.corridor.time_grid.degree
-        found = [np.empty((0, 2, len(position)))]
-        for layer in self.tree.layers[1 : self.tree.depth + 1]:
-            knots = np.vstack([edge.points for edge in layer.edges])[:, ::degree][..., position]
-            found.append(np.stack([knots[:, :-1], knots[:, 1:]], 2).reshape(-1, 2, len(position)))
-        return np.vstack(found)
+        edges = [edge.points[0, ::degree] for layer in self.tree.layers for edge in layer.edges]
+        none = np.empty((0, self.corridor.problem.system.state_size))
+        starts = np.concatenate([none, *(knots[:-1] for knots in edges)])
+        ends = np.concatenate([none, *(knots[1:] for knots in edges)])
+        return np.stack([starts, ends], axis=1)[..., position]
 
     def _best_parent(self, depth: int, nearest: int, edge: Edges) -> tuple[int, Edges, float]:
         steering, past, state = (

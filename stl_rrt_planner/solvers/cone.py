@@ -102,9 +102,15 @@ class ConeProgram:
         """Add the square of each `sum + constant` to the cost."""
         columns, weights = _together(columns, values)
         self.cost(columns, 2 * weights * np.asarray(constants)[..., None])
-        rows, products = _together(
-            columns[..., None], 2 * weights[..., None] * weights[..., None, :]
-        )
+        self._add_products(columns, 2 * weights[..., None] * weights[..., None, :])
+
+    def squared_norm_cost(self, columns: Indices, values: Array, constants: Array) -> None:
+        """The same for vectors of sums over the same columns, which is far quicker to state."""
+        self.cost(columns, 2 * (constants[..., None, :] @ values)[..., 0, :])
+        self._add_products(columns, 2 * values.swapaxes(-1, -2) @ values)
+
+    def _add_products(self, columns: Indices, values: Array) -> None:
+        rows, products = _together(columns[..., None], values)
         others = rows.swapaxes(-1, -2)
         upper = (rows <= others) & (products != 0)
         self._hessian.append((rows[upper], others[upper], products[upper]))
