@@ -11,7 +11,8 @@ from ..constraints.tightened import TightenedProblem
 from ..encoding.knots import on_knots
 from ..encoding.reachable import encode_reachable
 from ..errors import InvalidInputError
-from ..geometry.traffic import Traffic
+from ..geometry.moving import MovingObstacle
+from ..geometry.traffic import FOREVER, Traffic
 from ..planning.compilation import compile_schedule
 from ..planning.incumbent import Incumbent
 from ..planning.outcome import checked, outcome
@@ -21,7 +22,8 @@ from ..refinement.scp import Fit, refinements
 from ..result import Plan, Status
 from ..rrt.corridor import Corridor
 from ..scenario.problem import Scenario
-from ..schedule.space_time import Detours
+from ..schedule.space_time import Detours, pulled_tight
+from ..schedule.timetable import Schedule
 from ..stl.formula import (
     Always,
     And,
@@ -45,11 +47,13 @@ _HURRIED_LEVELS = (0, 2)
 class Member:
     """The robot `name` with its own task and the `shared` terms, until the time `end`.
 
-    `solo` is its course as if it were alone, once `plan_alone` has found one. Until then,
-    `failure` says why there is none.
+    `solo` is its course as if it were alone, once `plan_alone` has found one, and `problem` and
+    `schedule` are that course's. Until then, `failure` says why there is none.
     """
 
     solo: Course
+    problem: TightenedProblem
+    schedule: Schedule
 
     def __init__(
         self,
@@ -84,23 +88,40 @@ class Member:
         course = self._searched(self.scenario, seconds, first)
         if course is not None:
             self.solo = course
-            self._detours = Detours(self._among([], course), course.fit.corridor.schedule)
+            self.problem, self.schedule = (
+                copy(course.fit.corridor.problem),
+                course.fit.corridor.schedule,
+            )
+            self.problem.budget = self._budget
+            self._detours = Detours(self.problem, self.schedule)
             self._known.clear()
         return course is not None
 
     def detour(
-        self, others: Sequence[Course], level: int, delay: float | None = None
+        self,
+        others: Sequence[Course],
+        level: int,
+        delay: float | None = None,
+        until: float = FOREVER,
     ) -> Course | None:
-        """The solo schedule taken round the others, by one level of the search."""
-        key = level, delay, *sorted(each.number for each in others)
+        """The solo schedule taken round the others `until` that time, by one level of the search."""
+        key = level, delay, until, *sorted(each.number for each in others)
         if key not in self._known:
-            self._known[key] = self._detour(others, level, delay)
+            self._known[key] = self._detour(others, level, delay, until)
         return self._known[key]
 
     def hurried(self, others: Sequence[Course], delay: float) -> Course | None:
         """A course that spends this share of its spare time at the start, and then wastes none."""
         found = (self.detour(others, level, delay) for level in _HURRIED_LEVELS)
         return next(filter(None, found), None)
+
+    def following(
+        self, route: Schedule, others: Sequence[Course], routes: Sequence[MovingObstacle]
+    ) -> Course | None:
+        """A course along the route that misses the others' courses, and the rest's `routes`."""
+        problem = self._among([*(each.obstacle for each in others), *routes], self.solo)
+        assert problem.traffic is not None
+        return self._fitted(problem, pulled_tight(problem, problem.traffic, route), others)
 
     def plan_among(self, others: Sequence[Course], seconds: float) -> Course | None:
         """By the whole pipeline, which may take another order of visits, and has the tree."""
@@ -110,7 +131,9 @@ class Member:
 
     def refined(self, course: Course, others: Sequence[Course]) -> Course:
         """The cheapest course near this one that stays clear of the others."""
-        corridor = Corridor(self._among(others, course), course.fit.corridor.schedule)
+        corridor = Corridor(
+            self._among([each.obstacle for each in others], course), course.fit.corridor.schedule
+        )
         fits = refinements(
             Fit(corridor, course.fit.motion, True, 0.0), self.scenario.settings.objective
         )
@@ -122,14 +145,23 @@ class Member:
         schedule = tuple(each for each in course.plan.schedule if each.term != str(self._padding))
         return replace(course.plan, task=self._task, schedule=schedule, timing={}, tree=None)
 
-    def _detour(self, others: Sequence[Course], level: int, delay: float | None) -> Course | None:
-        problem = self._among(others, self.solo)
+    def _detour(
+        self, others: Sequence[Course], level: int, delay: float | None, until: float
+    ) -> Course | None:
+        problem = self._among([each.obstacle for each in others], self.solo, until)
         assert problem.traffic is not None
         for schedule in self._detours.around(problem.traffic, range(level, level + 1), delay):
-            for detail in range(_DETAILS):
-                seed = compile_schedule(problem, on_knots(problem, schedule, detail), True).seed
-                if seed.is_valid and (course := self._certified([seed], others)):
-                    return course
+            if course := self._fitted(problem, schedule, others if until == FOREVER else ()):
+                return course
+        return None
+
+    def _fitted(
+        self, problem: TightenedProblem, route: Schedule, others: Sequence[Course]
+    ) -> Course | None:
+        for detail in range(_DETAILS):
+            seed = compile_schedule(problem, on_knots(problem, route, detail), True).seed
+            if seed.is_valid and (course := self._certified([seed], others)):
+                return course
         return None
 
     def _searched(self, scenario: Scenario, seconds: float, first: bool) -> Course | None:
@@ -151,14 +183,13 @@ class Member:
             return None
         return Course(result, search.incumbent.fit, search.incumbent.merit)
 
-    def _among(self, others: Sequence[Course], course: Course) -> TightenedProblem:
+    def _among(
+        self, others: Sequence[MovingObstacle], course: Course, until: float = FOREVER
+    ) -> TightenedProblem:
         """The course's problem, on the fleet's clock and with the others as moving obstacles."""
         problem = copy(course.fit.corridor.problem)
-        moving = [*self.scenario.moving_obstacles, *(each.obstacle for each in others)]
-        problem.budget, problem.traffic = (
-            self._budget,
-            Traffic(moving, problem.free.radius, problem.start),
-        )
+        problem.budget, moving = self._budget, self.scenario.moving_obstacles
+        problem.traffic = Traffic(moving, problem.free.radius, problem.start, others, until)
         return problem
 
     def _certified(self, fits: Iterable[Fit], others: Sequence[Course]) -> Course | None:

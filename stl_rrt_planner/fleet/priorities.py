@@ -20,6 +20,7 @@ from ..errors import PlannerError
 from ..schedule.space_time import LEVELS
 from .course import Course
 from .member import Member
+from .team import plan_team
 
 # Levels of the search in space and time: for going round everyone, and for a pair's first meeting.
 _QUICK_LEVELS, _FIRST_LEVELS = 3, 4
@@ -50,6 +51,8 @@ class Priorities:
         self.courses = {name: member.solo for name, member in members.items()}
         self.contacts: dict[_Pair, float] = {}
         self._above: dict[str, set[str]] = {name: set() for name in members}
+        self._placed: set[str] = set()
+        self._teams = {name: frozenset([name]) for name in members}
         self._dead_ends: Counter[_Pair | str] = Counter()
         for pair in budget.watched(combinations(sorted(members), 2)):
             self._compare(*pair)
@@ -69,6 +72,7 @@ class Priorities:
             changes = next(self._remedies(pair), None) or self._promoted(pair)
             for name, course in changes.items():
                 self.courses[name] = course
+                self._placed.add(name)
                 for other in self.courses.keys() - {name}:
                     self._compare(min(name, other), max(name, other))
         return self.courses
@@ -91,7 +95,14 @@ class Priorities:
                 others = [course for name, course in self.courses.items() if name != low]
                 if course := self._members[low].detour(others, level):
                     yield {low: course}
-        levels = range(min(_FIRST_LEVELS + 2 * tries, LEVELS))
+        for level in range(_FIRST_LEVELS * (not tries)):
+            for low in (name for name in pair if name not in self._placed):
+                others = self._courses_of({*self._placed, *pair} - {low})
+                if course := self._members[low].detour(others, level):
+                    yield {low: course}
+        if tries and (changes := self._together(pair, tries - 1)):
+            yield changes
+        levels = range(min(_FIRST_LEVELS + 2 * max(tries - 1, 0), LEVELS))
         delays: list[float | None] = [None, *(_DELAYS if tries else ())]
         if tries > 1:
             delays = [*self._rng.permutation(np.array([*delays, *self._rng.random(2)], object))]
@@ -101,7 +112,7 @@ class Priorities:
                     if changes := self._given_way(low, high, level, delay):
                         yield changes
         for low, high in orders if tries else ():
-            others = self._courses_of({high} | self._higher(high) | self._higher(low))
+            others = self._courses_of(({high} | self._higher(high) | self._higher(low)) - {low})
             if course := self._members[low].plan_among(others, _PIPELINE_SECONDS * tries):
                 self._above[low].add(high)
                 yield {low: course}
@@ -116,12 +127,22 @@ class Priorities:
             if hurried is None:
                 return None
             leader = hurried
-        others = self._courses_of((self._higher(high) | self._higher(low)) - {high})
+        others = self._courses_of((self._higher(high) | self._higher(low)) - {high, low})
         course = self._members[low].detour([leader, *others], level)
         if course is None:
             return None
         self._above[low].add(high)
         return {high: leader, low: course}
+
+    def _together(self, pair: _Pair, attempt: int) -> dict[str, Course] | None:
+        """Join the pair's teams, and route that team as one. All others make way for it."""
+        team = self._teams[pair[0]] | self._teams[pair[1]]
+        self._teams.update(dict.fromkeys(team, team))
+        members = [member for name, member in self._members.items() if name in team]
+        courses = plan_team(members, attempt, self._rng)
+        for name in courses or ():
+            self._above[name] = set(team - {name})
+        return courses
 
     def _promoted(self, pair: _Pair) -> dict[str, Course]:
         self._dead_ends.update([pair, *pair])
@@ -136,7 +157,7 @@ class Priorities:
         found, fresh = set(), {name}
         while fresh := set().union(*(self._above[each] for each in fresh)) - found:
             found |= fresh
-        return found
+        return found - {name}
 
     def _courses_of(self, names: set[str]) -> list[Course]:
         return [course for name, course in self.courses.items() if name in names]

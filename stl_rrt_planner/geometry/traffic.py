@@ -44,18 +44,28 @@ class Traffic:
 
     An arc is a start time, an end time, and control points of shape (degree + 1, dimension).
     `start` stays free at time zero even if it lies in what the rounding adds. `half_width` is
-    that of the thinnest obstacle, grown by the radius.
+    that of the thinnest obstacle, grown by the radius. The `passing` obstacles count only `until`
+    that time.
     """
 
-    def __init__(self, obstacles: Sequence[MovingObstacle], radius: float, start: Array) -> None:
+    def __init__(
+        self,
+        obstacles: Sequence[MovingObstacle],
+        radius: float,
+        start: Array,
+        passing: Sequence[MovingObstacle] = (),
+        until: float = FOREVER,
+    ) -> None:
         self.radius, self.start, size = radius, start, len(start)
-        parts = [(shape, _rows(each)) for each in obstacles for shape in convex_pieces(each.shape)]
+        paths = [(each.shape, _rows(each, FOREVER)) for each in obstacles]
+        paths += [(each.shape, _rows(each, until)) for each in passing]
+        parts = [(piece, rows) for shape, rows in paths for piece in convex_pieces(shape)]
         steps = [np.hstack([rows[:-1], rows[1:]]) for _, rows in parts]
         first, last = np.hsplit(np.vstack([np.empty((0, 2 * size + 2)), *steps]), 2)
         self._owners = np.arange(len(parts)).repeat(np.array([*map(len, steps)], np.intp))
         self._begins, self._ends, self._offsets = first[:, 0], last[:, 0], first[:, 1:]
         self.velocities = (last - first)[:, 1:] / (last - first)[:, :1]
-        widths = [np.subtract(*each.shape.bounds[::-1]).min() for each in obstacles]
+        widths = [np.subtract(*shape.bounds[::-1]).min() for shape, _ in paths]
         self.half_width = float(min(widths, default=np.inf)) / 2 + radius
 
         self._centres, self._radii = np.zeros((len(parts), size)), np.zeros(len(parts))
@@ -175,10 +185,10 @@ class Traffic:
         return Encounters(arcs, pieces, shares, weights, relative)
 
 
-def _rows(obstacle: MovingObstacle) -> Array:
-    """The path from time zero for ever: rows of a time and an offset."""
-    times = obstacle.times[(obstacle.times > 0) & (obstacle.times < FOREVER)]
-    times = np.concatenate([[0.0], times, [FOREVER]])
+def _rows(obstacle: MovingObstacle, end: float) -> Array:
+    """The path from time zero to the end: rows of a time and an offset."""
+    times = obstacle.times[(obstacle.times > 0) & (obstacle.times < end)]
+    times = np.concatenate([[0.0], times, [end]])
     return np.column_stack([times, obstacle.offsets_at(times)])
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import inf
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from ...constraints.tightened import TightenedProblem
 from ...geometry.traffic import Traffic
 from ..timetable import Schedule
 from .events import Events
-from .lattice import Lattice, along
+from .lattice import Lattice, along, lattice_near
 from .sipp import Manner, SafeIntervalSearch
 from .stays import with_breaks
 
@@ -45,7 +45,7 @@ _LEVELS = (
 )
 LEVELS = len(_LEVELS)
 _FEWEST_LEVELS, _PATIENCE_PER_LEVEL = 3, 15
-# A search gets this many expansions, and with each level so many more for each node and obligation.
+# A search gets this many expansions, and with each level so many more for each node and phase.
 _FEWEST_EXPANSIONS, _EXPANSIONS_PER_LEVEL = 2_000, 0.3
 # Three points lie on a line if going by the middle one is longer by less than this share.
 _STRAIGHT = 1e-12
@@ -75,6 +75,7 @@ class Detours:
         self._problem, self._schedule = problem, schedule
         self._loose = with_breaks(schedule)
         self._lattices: dict[tuple[float, float], Lattice] = {}
+        self._too_slow: set[tuple[Lattice, float]] = set()
 
     def around(
         self, traffic: Traffic, levels: range, delay: float | None = None
@@ -119,29 +120,40 @@ class Detours:
         scale = float(f"{min(traffic.half_width, diameter / 10):.1e}")
         key = level.spacing * scale, min(level.width * scale, diameter)
         if key not in self._lattices:
-            self._lattices[key] = Lattice(self._problem, self._loose, *key, level.nodes)
+            self._lattices[key] = lattice_near(self._problem, self._loose, *key, level.nodes)
         return self._lattices[key]
 
     def _searched(
         self, lattice: Lattice, traffic: Traffic, manner: Manner, level: int
     ) -> Schedule | None:
+        if (lattice, manner.speed) in self._too_slow:
+            return None
         problem = self._problem
         events = Events(self._loose, manner.speed * problem.mobility.top_speed)
-        states = len(lattice.points) * (1 + len(self._loose.obligations))
-        most = _FEWEST_EXPANSIONS + int(_EXPANSIONS_PER_LEVEL * (level + 1) * states)
-        route = SafeIntervalSearch(lattice, events, traffic, manner, problem.budget).route(most)
+        search = SafeIntervalSearch(lattice, events, traffic, manner, problem.budget)
+        if search.spare < 0:
+            self._too_slow.add((lattice, manner.speed))
+            return None
+        per_phase = int(_EXPANSIONS_PER_LEVEL * (level + 1) * len(lattice.points))
+        route = search.route(
+            _FEWEST_EXPANSIONS + per_phase, _FEWEST_EXPANSIONS + per_phase * len(events)
+        )
         if route is None:
             return None
         schedule = replace(events.fixed(route.events), times=route.times, points=route.points)
         kept = [route.departure] if manner.delay else []
-        return _pulled_tight(problem, traffic, schedule, manner.room, kept)
+        return pulled_tight(problem, traffic, schedule, manner.room, kept)
 
 
-def _pulled_tight(
-    problem: TightenedProblem, traffic: Traffic, schedule: Schedule, room: float, kept: list[float]
+def pulled_tight(
+    problem: TightenedProblem,
+    traffic: Traffic,
+    schedule: Schedule,
+    room: float = 0.0,
+    kept: Sequence[float] = (),
 ) -> Schedule:
     """Drop each knot that a steady drive can skip, but not the obligations' or the `kept`."""
-    ends = kept + [time for each in schedule.obligations for time in (each.start, each.end)]
+    ends = [*kept, *(time for each in schedule.obligations for time in (each.start, each.end))]
     times = np.union1d(schedule.times, ends)
     points, idle, turn = along(schedule, times), 0, 0
     while idle < 2:

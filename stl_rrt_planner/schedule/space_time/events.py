@@ -53,6 +53,11 @@ class Events:
         """The latest time of each event, whenever the others are."""
         return self.planned + self._leads[0, 1:]
 
+    def worth_beginning(self, event: int) -> float:
+        """The time before which taking this beginning does not bring its end forward."""
+        end = self.order.index((self.order[event][0], True)) + 1
+        return float(self.planned[event] - self._leads[end, 0] + self._leads[end, event + 1])
+
     def window(self, past: tuple[float, ...]) -> tuple[float, float]:
         """When the next event may be, after events at these times."""
         event = len(past)

@@ -9,7 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
-from ...arrays import Array, Mask
+from ...arrays import Array, Indices, Mask
 from ...constraints.tightened import TightenedProblem
 from ..timetable import Schedule
 
@@ -20,32 +20,26 @@ _COARSER = 1.25
 
 
 class Lattice:
-    """The schedule's route, and the points of a lattice within `width` of it, at most `most`.
+    """The `points`, of which the `pairs` are joined, as one schedule may use them.
 
     Edges run both ways, sorted by `tails`; those of node n begin at `firsts[n]`. No edge is longer
-    than `2 * spread`. The route is part of the graph, and meets the obligations, as a given.
+    than `2 * spread`. The schedule's route passes the nodes `route` at `times`, and meets the
+    obligations as a given. Its steps are edges too.
     """
 
     def __init__(
-        self, problem: TightenedProblem, schedule: Schedule, spacing: float, width: float, most: int
+        self,
+        problem: TightenedProblem,
+        schedule: Schedule,
+        points: Array,
+        pairs: Indices,
+        route: Indices,
+        times: Array,
     ) -> None:
-        self._problem, self._schedule = problem, schedule
-        driven = np.linalg.norm(np.diff(schedule.points, axis=0), axis=1).sum()
-        spacing = max(spacing, float(driven) / most)
-        self._times, samples = _samples(schedule, spacing)
-        route, self._route = np.unique(samples, axis=0, return_inverse=True)
-        self._route = self._route.ravel()
-        self.start = int(self._route[0])
-        pairs = np.column_stack([self._route[:-1], self._route[1:]])
-        self._moves = np.flatnonzero(pairs[:, 0] != pairs[:, 1])
-        self.points, pairs = route, pairs[self._moves]
-        if width:
-            around, spacing = _around(problem, route, spacing, width, most)
-            self.points = np.vstack([route, around])
-            near = cKDTree(self.points).query_pairs(_LONGEST_EDGE * spacing, output_type="ndarray")
-            near = near[near[:, 1] >= len(route)]
-            problem.budget.check()
-            pairs = np.vstack([pairs, near[problem.free.clears(*self.points[near.T])]])
+        self._problem, self._schedule, self._route, self._times = problem, schedule, route, times
+        self.points, self.start = points, int(route[0])
+        self._moves = np.flatnonzero(route[:-1] != route[1:])
+        pairs = np.vstack([np.column_stack([route[:-1], route[1:]])[self._moves], pairs])
         self._pairs = pairs
         tails, heads = np.vstack([pairs, pairs[:, ::-1]]).T
         self._order = np.argsort(tails, kind="stable")
@@ -101,7 +95,31 @@ class Lattice:
         return dijkstra(csr_matrix(rows, (count + 1, count + 1)), indices=count)[:-1] + least
 
 
-def _samples(schedule: Schedule, spacing: float) -> tuple[Array, Array]:
+def lattice_near(
+    problem: TightenedProblem, schedule: Schedule, spacing: float, width: float, most: int
+) -> Lattice:
+    """The schedule's route, and the points of a lattice within `width` of it, at most `most`."""
+    driven = np.linalg.norm(np.diff(schedule.points, axis=0), axis=1).sum()
+    spacing = max(spacing, float(driven) / most)
+    times, passed = samples(schedule, spacing)
+    points, route = np.unique(passed, axis=0, return_inverse=True)
+    pairs = np.empty((0, 2), np.intp)
+    if width:
+        near, spacing = free_points(problem, points, spacing, width, most)
+        points, count = np.vstack([points, near]), len(points)
+        pairs = joined(problem, points, spacing, count)
+    return Lattice(problem, schedule, points, pairs, route.ravel(), times)
+
+
+def joined(problem: TightenedProblem, points: Array, spacing: float, first: int = 0) -> Indices:
+    """The pairs of neighbours with a free way between them, but none within `points[:first]`."""
+    pairs = cKDTree(points).query_pairs(_LONGEST_EDGE * spacing, output_type="ndarray")
+    pairs = pairs[pairs[:, 1] >= first]
+    problem.budget.check()
+    return pairs[problem.free.clears(*points[pairs.T])]
+
+
+def samples(schedule: Schedule, spacing: float) -> tuple[Array, Array]:
     """Times and points on the route, at most `spacing` apart, with those of every event."""
     events = [time for each in schedule.obligations for time in (each.start, each.end)]
     times = np.union1d(schedule.times, events)
@@ -116,7 +134,7 @@ def along(schedule: Schedule, times: Array) -> Array:
     return np.column_stack([np.interp(times, schedule.times, axis) for axis in schedule.points.T])
 
 
-def _around(
+def free_points(
     problem: TightenedProblem, route: Array, spacing: float, width: float, most: int
 ) -> tuple[Array, float]:
     """The free points of a lattice near the route, and the spacing that keeps them few enough.

@@ -5,6 +5,10 @@ The robot may wait within an interval, drive an edge while both its ends are saf
 event if that is due. The search is weighted A* on length. A state is opened again if it is reached
 earlier, so a short way that is too slow does not hide a longer one that is in time.
 
+With many phases, that can take long: time that was wasted in an early phase is missed in a late one.
+A search that does not end soon therefore starts again *in haste*. It then ranks states by their
+phase, and within a phase by time, so that hardly any state is opened twice.
+
 An event is taken as early as it can be, unless it starts a countdown, as leaving a patrol's place
 does. Then several times are tried, and states with different deadlines are kept apart.
 """
@@ -17,6 +21,7 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +35,8 @@ from .phases import phases
 
 # The weight of the distance to go. The refinement wins back the length that this loses.
 _GREED = 1.4
+# In haste, the weight of the distance to go, and of the way driven, against the time.
+_GREED_IN_HASTE, _LENGTH_IN_HASTE = 1.15, 0.05
 # Waiting costs this share of the way that could be driven meanwhile, and at most one edge's length,
 # so that no time is thrown away for a few centimetres.
 _WAITING = 1 / 8
@@ -119,23 +126,35 @@ class SafeIntervalSearch:
         self._traffic, self._phases = traffic, phases(lattice, events, manner.speed, budget)
         self._speed = float(lattice.lengths.sum()) / (sum(self._phases[-1].seconds) or inf) or inf
         self._edge_time = 2 * lattice.spread / self._speed
-        self._seen: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
-        self._heap: list[Any] = []
         self._ties = count()
 
-    def route(self, most: int) -> TimedRoute | None:
+    @property
+    def spare(self) -> float:
+        """The seconds that could be lost at the start, if nothing moved."""
+        at_once = int(np.searchsorted(self._events.deadlines, ROUND_OFF))
+        return self._phases[at_once].latest[self._lattice.start] + ROUND_OFF
+
+    def route(self, at_leisure: int, in_haste: int) -> TimedRoute | None:
         """A short route that takes every event in time and is safe up to the horizon.
 
-        None if there is none, or if it takes more than `most` expansions to find.
+        None if there is none, or if these numbers of expansions do not find it.
         """
-        lattice, events, manner, heap = self._lattice, self._events, self._manner, self._heap
-        at_once = int(np.searchsorted(events.deadlines, ROUND_OFF))
-        spare = self._phases[at_once].latest[lattice.start]
-        if spare < -ROUND_OFF:
-            return None
-        self._safe = SafeIntervals(lattice, self._traffic, manner)
+        lattice = self._lattice
+        self._safe = SafeIntervals(lattice, self._traffic, self._manner)
         self._edges = lattice.firsts.tolist(), lattice.heads.tolist(), lattice.lengths.tolist()
-        leaves = manner.lag + manner.delay * max(spare - manner.lag, 0.0)
+        # A state's rank is the sum of these weights times its cost, time, distance to go and phase.
+        found = self._searched(at_leisure, (1.0, 0.0, _GREED, 0.0))
+        if found is not None or not self._heap:
+            return found
+        ahead = -2 * _GREED_IN_HASTE * self._speed * self._events.horizon
+        return self._searched(in_haste, (_LENGTH_IN_HASTE, self._speed, _GREED_IN_HASTE, ahead))
+
+    def _searched(self, most: int, weights: tuple[float, ...]) -> TimedRoute | None:
+        lattice, events, manner = self._lattice, self._events, self._manner
+        self._seen: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
+        self._heap: list[Any] = []
+        heap, self._weights = self._heap, weights
+        leaves = manner.lag + manner.delay * max(self.spare - manner.lag, 0.0)
         since, until, number = self._safe[lattice.start][0]
         if since == 0:
             heap.append((0.0, 0.0, 0, 0.0, lattice.start, until, number, self._history(()), None))
@@ -173,7 +192,8 @@ class SafeIntervalSearch:
             later = self._history((*history.past, when))
             if when < later.seen.get(number, inf):
                 total = cost + choice * self._lattice.spread / 4
-                rank = total + _GREED * after.to_go[node]
+                parts = total, first, after.to_go[node], len(later.past)
+                rank = sum(map(mul, self._weights, parts))
                 entry = rank, when, next(self._ties), total, node, until, number, later, trail
                 heappush(self._heap, entry)
 
@@ -195,6 +215,8 @@ class SafeIntervalSearch:
         share, most = (
             (1.0, inf) if self._manner.minimises_time else (_WAITING, 2 * self._lattice.spread)
         )
+        by_cost, by_time, by_distance, by_phase = self._weights
+        base = by_phase * len(history.past)
         for edge in range(firsts[node], firsts[node + 1]):
             head, seconds = heads[edge], phase.seconds[edge]
             deadline = min(until, phase.latest[head], closes - phase.to_exit[head] + ROUND_OFF)
@@ -210,7 +232,9 @@ class SafeIntervalSearch:
                     if departure > time:
                         total += min(share * speed * (departure - ready), most)
                         way = trail, departure, node
-                    rank = total + _GREED * phase.to_go[head]
+                    rank = (
+                        base + by_cost * total + by_time * arrival + by_distance * phase.to_go[head]
+                    )
                     entry = rank, arrival, next(self._ties), total, head, ends, number, history, way
                     heappush(self._heap, entry)
 
