@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import chain, repeat
 
 import numpy as np
@@ -15,6 +15,8 @@ from .shapes import Ball, Box, Hull, Polytope, Shape
 
 # A free corridor round a segment seldom needs more sides than this.
 _MOST_GRID_PLANES = 10
+# Normals whose product is this near to 1 cut off the same, to a millionth of the radius.
+_SAME_FACE = 1e-6
 
 
 class FreeSpace:
@@ -34,20 +36,33 @@ class FreeSpace:
         pocket_radius: float = 0.0,
     ) -> None:
         self.grid, self.radius = grid, radius
-        bodies, boxes = [], []
+        self._solids: list[tuple[Shape, float]] = []
+        self._bodies, boxes = [], []
         for shape, reach in chain(
             zip(obstacles, repeat(radius)), zip(pockets, repeat(pocket_radius))
         ):
-            body = inflate(shape, reach, 2)
-            boxes.append(_bounds(shape, body, reach))
-            bodies.append(
-                body.intersection(_face_through(start, shape)) if body.depth(start) > 0 else body
-            )
-        self.blockers = Blockers(bodies, np.array(boxes).reshape(-1, 2, len(start)))
+            self._solids.append((shape, reach))
+            self._bodies.append(inflate(shape, reach, 2))
+            boxes.append(_bounds(shape, self._bodies[-1], reach))
+        self._boxes = np.array(boxes).reshape(-1, 2, len(start))
+        is_near = (self._boxes[:, 0] < start) & (start < self._boxes[:, 1])
+        for index in np.flatnonzero(is_near.all(axis=1)).tolist():
+            if (body := self._bodies[index]).depth(start) > 0:
+                self._bodies[index] = body.intersection(
+                    _face_through(start, self._solids[index][0])
+                )
+        self.blockers = Blockers(self._bodies, self._boxes)
         self.grid_radius = radius
         if grid is not None:
             gap = grid.segment_distance(start[None], start[None], 2 * radius + TOUCH).item()
             self.grid_radius = min(radius, gap - TOUCH)
+
+    def bevel(self, normals: Mapping[int, Array]) -> None:
+        """Round off some obstacles more finely, by these normals. What was free stays free."""
+        for index, more in normals.items():
+            shape, reach = self._solids[index]
+            self._bodies[index] = bevelled(self._bodies[index], shape, reach, more)
+        self.blockers = Blockers(self._bodies, self._boxes)
 
     def clears(self, starts: Array, ends: Array) -> Mask:
         """Whether each segment is free."""
@@ -71,22 +86,30 @@ def inflate(shape: Shape, radius: float, detail: int) -> Polytope:
         normals = directions(shape.dimension, 2 * detail if flat else detail)
     elif isinstance(shape, Box):
         normals = directions(shape.dimension, detail if flat else 1)
-    elif _is_bevelled(shape):
+    elif is_rounded(shape):
         fan = directions(2, detail)
-        normals = np.vstack([shape.normals, fan[(fan @ shape.normals.T).max(axis=1) < 1 - 1e-6]])
+        is_new = (fan @ shape.normals.T).max(axis=1) < 1 - _SAME_FACE
+        normals = np.vstack([shape.normals, fan[is_new]])
     else:
         # Half-spaces that cut nothing off are moved in until they touch.
         normals = shape.normals
     return Polytope(normals, shape.support(normals) + radius)
 
 
-def _is_bevelled(shape: Shape) -> bool:
+def bevelled(body: Polytope, shape: Shape, radius: float, normals: Array) -> Polytope:
+    """A shape's inflated `body` with those of these faces that it lacks."""
+    is_like = np.vstack([body.normals, normals]) @ normals.T > 1 - _SAME_FACE
+    normals = normals[is_like.argmax(axis=0) == len(body.normals) + np.arange(len(normals))]
+    return body.intersection(Polytope(normals, shape.support(normals) + radius))
+
+
+def is_rounded(shape: Shape) -> bool:
     """Other shapes keep sharp corners, so that a check of each face's distance passes too."""
     return isinstance(shape, Ball | Box) or (isinstance(shape, Hull) and shape.dimension == 2)
 
 
 def _bounds(shape: Shape, body: Polytope, radius: float) -> tuple[Array, Array]:
-    if not _is_bevelled(shape):
+    if not is_rounded(shape):
         return body.bounds
     low, high = shape.bounds
     return low - radius, high + radius

@@ -14,6 +14,12 @@ from ..arrays import Array, Indices, Mask
 from .boundary import Boundary
 from .shapes import Box, Polytope
 
+# Shares of a segment at which it is probed for blocked cells, in two rounds. Golden steps do not
+# fall in with a regular floor.
+_PROBES = np.split(np.arange(1, 33) * (np.sqrt(5) - 1) / 2 % 1, [8])
+# Cells of length, over all segments, from which that saves time.
+_WORTH_PROBING = 20_000
+
 
 @dataclass(frozen=True, eq=False)
 class OccupancyGrid:
@@ -75,9 +81,9 @@ class OccupancyGrid:
 
     def covers(self, points: Array) -> Mask:
         """Whether each point lies in a blocked cell."""
-        cells = np.floor(self.to_cells(points))
-        within = ((cells >= 0) & (cells < self.blocked.shape[::-1])).min(axis=1)
-        column, row = np.where(within[:, None], cells, 0).astype(int).T
+        (x, y), (rows, columns) = self.to_cells(points).T, self.blocked.shape
+        within = (x >= 0) & (x < columns) & (y >= 0) & (y < rows)
+        row, column = (np.where(within, each, 0).astype(np.intp) for each in (y, x))
         return within & self.blocked[row, column]
 
     def cells_near(self, points: Array, reach: Array | float) -> tuple[Indices, Array]:
@@ -108,5 +114,13 @@ class OccupancyGrid:
 
     def clears(self, starts: Array, ends: Array, radius: float) -> Mask:
         """Whether each segment stays more than `radius` from the blocked squares. Exact."""
-        radius = max(radius, 0.0)
-        return self.segment_distance(starts, ends, np.nextafter(radius, np.inf)) > radius
+        radius, clear = max(radius, 0.0), np.ones(len(starts), bool)
+        if np.abs(ends - starts).sum() > _WORTH_PROBING * self.resolution:
+            # A long segment through a maze is near very many walls, and a few probes end it.
+            for shares in _PROBES:
+                own = np.flatnonzero(clear)
+                probes = starts[own] + shares[:, None, None] * (ends[own] - starts[own])
+                clear[own] = ~self.covers(probes.reshape(-1, 2)).reshape(len(shares), -1).any(0)
+            starts, ends = starts[clear], ends[clear]
+        clear[clear] = self.segment_distance(starts, ends, np.nextafter(radius, np.inf)) > radius
+        return clear

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Indices, Mask
 from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
 from ..geometry.blockers import overlapping
 from ..geometry.facets import directions, inner_polytope, overshoot
-from ..geometry.free_space import inflate
+from ..geometry.free_space import bevelled, inflate, is_rounded
 from ..geometry.shapes import Ball, Polytope, Shape
+from .rings import convex_sides, door_normals, ring_corners, ring_sides
+from .tiles import grouped
 
 # By level: how far points stand off from boundaries, in tightenings. A wide stand-off lets a curved
 # motion follow the route; a narrow one finds the tight gaps.
@@ -27,56 +30,106 @@ _MOST_OVERLAPS = 60
 class Landmarks:
     """Free points, the start first. `faces` has the two normals at a corner, and else zeros.
 
-    In the plane, the outlines that the points lie on come too, as segments: those of the `places`
-    to be in or to avoid, of the `obstacles`, and of the workspace, the `room`.
+    The points lie on the `polytopes` to be in or to avoid, on the obstacles' `rings` (corners and
+    their owners, in the plane), and within the `workspace`.
     """
 
     points: Array
     faces: Array
-    places: Array
-    obstacles: Array
-    room: Array
+    polytopes: Sequence[Polytope]
+    rings: tuple[Array, Indices]
+    workspace: Polytope
+
+    @cached_property
+    def places(self) -> Array:
+        """In the plane, the sides of the polytopes, as segments."""
+        return convex_sides([each.vertices for each in self.polytopes])
+
+    @cached_property
+    def obstacles(self) -> Array:
+        return ring_sides(*self.rings)
+
+    @cached_property
+    def room(self) -> Array:
+        return convex_sides([self.workspace.vertices])
 
 
 def landmarks(
     problem: TightenedProblem, requirements: Sequence[Requirement], level: int
 ) -> Landmarks:
     scenario, watched, dimension = problem.scenario, problem.budget.watched, len(problem.start)
+    rounds_all, level = level == len(STAND_OFFS), min(level, len(STAND_OFFS) - 1)
     stand_off, spacing = STAND_OFFS[level] * problem.tightening, problem.diameter / (4 * 2**level)
-    is_last = level == len(STAND_OFFS) - 1
-    room = inner_polytope(scenario.hull, 8 if is_last and dimension == 2 else 2)
-    room = room.grown(-stand_off) if len(room.grown(-stand_off).vertices) else room
+    is_exact = level == len(STAND_OFFS) - 1 and dimension == 2
+    room = inner_polytope(scenario.hull, 8 if is_exact else 2)
+    room = shrunk if len((shrunk := room.grown(-stand_off)).vertices) else room
     cells = [cell for each in watched(requirements) for cell in each.cells(room, stand_off)]
     cells = [cell for cell in cells if len(cell.vertices)]
-    fences = _fences(requirements, stand_off, exact=is_last and dimension == 2)
-    loose = [problem.start, *_in_places(problem, cells, spacing, level)]
+    fences = _fences(requirements, stand_off, is_exact)
+    loose = [problem.start[None], *_in_places(problem, cells, spacing, level)]
     loose += [
         each.vertices if len(each.offsets) > 8 else skeleton(each, spacing) for each in fences
     ]
     if level and dimension == 3:
         loose.append(scattered(*scenario.hull.bounds, 60 * level))
 
-    solids = [(shape, scenario.robot_radius) for shape in scenario.convex_obstacles]
-    solids += [(shape, 0.0) for shape in scenario.pockets]
-    rings = [
-        around(shape, radius + stand_off, 2 if level else 1, spacing)
-        for shape, radius in watched(solids)
-    ]
-    points = np.vstack([*loose, *(found for found, _ in rings)])
-    faces = np.zeros((len(points) - sum(len(found) for found, _ in rings), 2, dimension))
-    faces = np.concatenate([faces, *(normals for _, normals in rings)])
+    solids = [(shape, scenario.robot_radius + stand_off) for shape in scenario.convex_obstacles]
+    solids += [(shape, stand_off) for shape in scenario.pockets]
+    detail, owners = 2 if level else 1, np.empty(0, np.intp)
+    if dimension == 2:
+        rings = [inflate(shape, radius, detail) for shape, radius in watched(solids)]
+        if is_exact and scenario.convex_obstacles:
+            doors = _doors(problem, [room, *cells, *fences, *scenario.pockets], rounds_all)
+            problem.free.bevel(doors)
+            for index, normals in watched(doors.items()):
+                rings[index] = bevelled(rings[index], *solids[index], normals)
+        corners, faces, owners = ring_corners(rings)
+    else:
+        found = [around(shape, radius, detail, spacing) for shape, radius in watched(solids)]
+        corners = np.concatenate([loose[0][:0], *(own for own, _ in found)])
+        faces = np.concatenate([np.empty((0, 2, dimension)), *(own for _, own in found)])
+    points = np.concatenate([*loose, corners])
+    faces = np.concatenate([np.zeros((len(points) - len(corners), 2, dimension)), faces])
     kept = _are_free(problem, points)
-    if dimension == 2 and not is_last and not kept.all():
-        # A corner that finds no room at its stand-off may find it close in.
-        moved = np.flatnonzero(~kept & faces.any(axis=(1, 2)))
+    if dimension == 2 and not is_exact:
+        _move_in(problem, points, faces, kept, stand_off)
+    kept[0] = True
+    return Landmarks(points[kept], faces[kept], [*cells, *fences], (corners, owners), room)
+
+
+def _doors(
+    problem: TightenedProblem, borders: Sequence[Polytope], rounds_all: bool
+) -> dict[int, Array]:
+    """By obstacle, the normals of its doors: to other obstacles, to these borders and to a map."""
+    scenario, grid = problem.scenario, problem.scenario.grid
+    others = convex_sides([each.vertices for each in borders])
+    reaches = np.zeros(len(others))
+    if grid is not None:
+        walls = grid.to_world(np.stack([grid.boundary.low, grid.boundary.high], axis=1))
+        others = np.concatenate([others, walls])
+        reaches = np.append(reaches, np.full(len(walls), scenario.robot_radius))
+    shapes, stand_off = scenario.convex_obstacles, STAND_OFFS[-1] * problem.tightening
+    found = door_normals(shapes, scenario.robot_radius, others, reaches, stand_off)
+    owners, normals = map(np.concatenate, zip(*problem.budget.watched(found), strict=True))
+    doors = {}
+    for index, own in enumerate(grouped(owners, np.arange(len(owners)), len(shapes))):
+        if len(own) and is_rounded(shapes[index]):
+            doors[index] = normals[own]
+        elif rounds_all and not is_rounded(shapes[index]):
+            doors[index] = np.concatenate([directions(2, 2), normals[own]])
+    return doors
+
+
+def _move_in(
+    problem: TightenedProblem, points: Array, faces: Array, kept: Mask, stand_off: float
+) -> None:
+    """A corner that finds no room at its stand-off may find it close in."""
+    moved = np.flatnonzero(~kept)
+    if len(moved := moved[faces[moved].any(axis=(1, 2))]):
         first, second = faces[moved, 0], faces[moved, 1]
         mitres = (first + second) / (1 + (first * second).sum(axis=1, keepdims=True))
         points[moved] -= (stand_off - STAND_OFFS[-1] * problem.tightening) * mitres
         kept[moved] = _are_free(problem, points[moved])
-    kept[0] = True
-    outlines = [[each.vertices for each in (*cells, *fences)], [found for found, _ in rings]]
-    sides = (_sides(each if dimension == 2 else []) for each in (*outlines, [room.vertices]))
-    return Landmarks(points[kept], faces[kept], *sides)
 
 
 def _are_free(problem: TightenedProblem, points: Array) -> Mask:
@@ -119,28 +172,14 @@ def _fences(requirements: Sequence[Requirement], stand_off: float, exact: bool) 
     return [fence for fence in fences if len(fence.vertices)]
 
 
-def _sides(polygons: Sequence[Array]) -> Array:
-    """The sides of convex polygons, each given by its corners in any order."""
-    if not polygons:
-        return np.empty((0, 2, 2))
-    counts, corners = np.array([len(each) for each in polygons]), np.vstack(polygons)
-    owners, firsts = np.arange(len(counts)).repeat(counts), counts.cumsum() - counts
-    x, y = (corners - (np.add.reduceat(corners, firsts) / counts[:, None])[owners]).T
-    corners, after = corners[np.lexsort((np.arctan2(y, x), owners))], np.arange(len(corners)) + 1
-    after[firsts + counts - 1] = firsts
-    return np.stack([corners, corners[after]], axis=1)
-
-
 def around(shape: Shape, radius: float, detail: int, spacing: float) -> tuple[Array, Array]:
-    """Points about `radius` from an obstacle: round its corners, and in space along its edges.
+    """Points about `radius` from an obstacle: at its ends on a line, along its edges in space.
 
     With each come the normals of the two faces that meet there, or zeros. A shortest path that
     bends at the point leaves along a direction that climbs one of them and descends the other.
     """
     if shape.dimension == 1:
         return np.array(shape.bounds) + np.array([[-radius], [radius]]), np.zeros((2, 2, 1))
-    if shape.dimension == 2:
-        return _polygon_corners(inflate(shape, radius, detail))
     if isinstance(shape, Ball):
         # Far enough out for the chords between neighbouring points to miss the ball.
         reach = (shape.radius + radius) * overshoot(3, detail) * overshoot(3, 2)
@@ -165,12 +204,12 @@ def skeleton(polytope: Polytope, spacing: float) -> Array:
 def within(polytope: Polytope, spacing: float, most: int) -> Array:
     """The middle of a bounded, non-empty polytope, and points spread over its boundary."""
     corners = polytope.vertices
-    middle = corners.mean(axis=0)
+    middle = corners.sum(axis=0, keepdims=True) / len(corners)
     rim = skeleton(polytope, spacing) if len(corners) <= 4 else farthest_first(corners, most)
     if polytope.dimension == 3:
         axes = np.vstack([np.eye(3), -np.eye(3)])
-        rim = np.vstack([rim, middle + polytope.exit_time(middle, axes)[:, None] * axes])
-    return np.vstack([middle, rim])
+        rim = np.concatenate([rim, middle + polytope.exit_time(middle, axes)[:, None] * axes])
+    return np.concatenate([middle, rim])
 
 
 def farthest_first(points: Array, count: int) -> Array:
@@ -188,12 +227,3 @@ def scattered(low: Array, high: Array, count: int) -> Array:
     """Points that fill a box in space evenly, the same on every call: an additive recurrence."""
     strides = 1.2207440846058 ** -np.arange(1.0, len(low) + 1)  # The root of x^4 = x + 1.
     return low + (0.5 + np.arange(count)[:, None] * strides) % 1 * (high - low)
-
-
-def _polygon_corners(polygon: Polytope) -> tuple[Array, Array]:
-    """The corners of a polygon in which every face touches it, and the two normals at each."""
-    order = np.argsort(np.arctan2(polygon.normals[:, 1], polygon.normals[:, 0]))
-    pairs = np.column_stack([order, np.append(order[1:], order[0])])
-    pairs = pairs[np.linalg.det(polygon.normals[pairs]) > 1e-9]
-    normals = polygon.normals[pairs]
-    return np.linalg.solve(normals, polygon.offsets[pairs][..., None])[..., 0], normals

@@ -24,6 +24,8 @@ _FEW_LANDMARKS = 320
 _MOST_LANDMARKS = 48
 # A point between an obstacle and its ring of corners grazes nothing, so it tries its nearest few.
 _NEAREST = 5
+# Pairs that are checked between two looks at the clock.
+_BATCH = 20_000
 # A side whose slope is under this runs along an axis.
 _LEVEL = 1e-9
 
@@ -54,7 +56,7 @@ def plane_graph(
     grid, free = problem.scenario.grid, problem.free
     if grid is None and len(marks.points) <= _FEW_LANDMARKS and not thorough:
         pairs = candidates(marks.points, marks.faces, len(marks.points), has_start=True)
-        return marks.points, pairs[~_hit(problem, marks.points, pairs)], True
+        return marks.points, pairs[~are_hit(problem, marks.points, pairs)], True
 
     frame, base, inflation = _ground_work(problem, marks, map_radius)
     own = frame.local(marks.points)
@@ -69,7 +71,7 @@ def plane_graph(
     if len(marks.obstacles) or len(_slanted(frame.local(marks.room))):
         usable = (problem.scenario.hull.depth(old) >= 0) & ~free.blockers.hit(old, old)
         known = known[usable[known[:, 0]] & usable[known[:, 1]]]
-        known = (usable.cumsum() - 1)[known[~_hit(problem, old, known)]]
+        known = (usable.cumsum() - 1)[known[~are_hit(problem, old, known)]]
         old, old_faces = old[usable], old_faces[usable]
     points, fresh = np.vstack([marks.points, more, old]), len(own) + len(more)
     faces = np.concatenate([marks.faces @ frame.axes.T, np.zeros((len(more), 2, 2)), old_faces])
@@ -83,7 +85,11 @@ def plane_graph(
     members = np.concatenate([members, junctions + len(own), olds + fresh])
     groups = list(grouped(np.append(owners, by_old), members, len(used)))
     pairs = once(np.vstack(_joined(problem, local, faces, groups, fresh)), len(points))
-    return points, np.vstack([pairs[~_hit(problem, points, pairs)], known + fresh]), len(tiles) == 1
+    return (
+        points,
+        np.vstack([pairs[~are_hit(problem, points, pairs)], known + fresh]),
+        len(tiles) == 1,
+    )
 
 
 def _ground_work(
@@ -163,12 +169,16 @@ def candidates(points: Array, faces: Array, rows: int, has_start: bool) -> Indic
     wanted |= apart <= np.partition(apart, nearest, axis=1)[:, nearest, None]
     wanted[:, :rows] |= wanted[:, :rows].T
     wanted[0] |= has_start
-    return np.argwhere(np.triu(wanted, 1))
+    first, second = np.divmod(np.flatnonzero(wanted), len(points))
+    return np.array([first, second]).T[first < second]
 
 
-def _hit(problem: TightenedProblem, points: Array, pairs: Indices) -> Mask:
-    parts = problem.budget.watched(np.array_split(pairs, len(pairs) // 20_000 + 1))
-    return np.concatenate([problem.free.blockers.hit(*points[part.T]) for part in parts])
+def are_hit(problem: TightenedProblem, points: Array, pairs: Indices) -> Mask:
+    hits = np.zeros(len(pairs), bool)
+    for first in problem.budget.watched(range(0, len(pairs), _BATCH)):
+        part = slice(first, first + _BATCH)
+        hits[part] = problem.free.blockers.hit(*points.take(pairs[part].T, axis=0))
+    return hits
 
 
 def _slanted(segments: Array) -> Array:

@@ -15,7 +15,8 @@ from ..arrays import Array, Indices, Mask
 from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
 from ..geometry.blockers import TOUCH
-from .waypoints import free_graph
+from ..geometry.free_space import is_rounded
+from .waypoints import LEVELS, free_graph
 
 # A route that is longer than the straight line by less than this share is that line.
 _STRAIGHT = 1e-6
@@ -51,7 +52,9 @@ class Leg:
 class Roadmap:
     """A graph of free segments, the `pairs` of `points`, whose node 0 is the start.
 
-    A higher `level` is finer. If it `is_dense`, a pair in sight is joined wherever that may help.
+    A higher `level` is finer. In the plane there is one beyond the `LEVELS`, which also rounds the
+    corners of obstacles given as half-spaces. If the roadmap `is_dense`, a pair in sight is joined
+    wherever that may help.
     """
 
     def __init__(
@@ -64,15 +67,28 @@ class Roadmap:
         squares = sum((axis[first] - axis[second]) ** 2 for axis in self.points.T)
         # A sparse graph reads a length of zero as no edge.
         self._lengths = np.sqrt(squares) + 1e-12 * problem.diameter
-        numbers = np.tile(np.arange(len(first), dtype=np.int32), 2)
-        ends = np.append(first, second), np.append(second, first)
-        # Each entry is the number of its pair. No pair comes twice, so none are summed.
-        self._layout = csr_matrix((numbers, ends), shape=(count, count))
+        # The sparse rows of the graph: each entry's pair and column, and where each row begins.
+        # NumPy sorts numbers of up to 16 bits in linear time.
+        rows = np.concatenate([first, second]).astype(np.min_scalar_type(count))
+        order = np.argsort(rows, kind="stable")
+        self._entries = order % max(len(first), 1)
+        self._columns = np.concatenate([second, first]).astype(np.int32)[order]
+        self._row_starts = np.append(0, np.bincount(rows, minlength=count).cumsum()).astype(
+            np.int32
+        )
+        self._requirements = requirements
         self._places: dict[bytes, Place] = {}
         self._met: dict[Requirement, Place] = {}
         self._closed: dict[Requirement, Indices] = {}
         self._grounds: dict[frozenset[Requirement], Ground] = {}
         self.open_ground = self.ground(())
+
+    @cached_property
+    def cut_off(self) -> int:
+        """How many of the places to be have no way to them from the start."""
+        reached = np.isfinite(self.open_ground.distances_from(0))
+        targets = (self.where(each).nodes for each in self._requirements if each.is_target)
+        return sum(not reached[nodes].any() for nodes in targets)
 
     def place(self, nodes: Mask, is_target: bool) -> Place:
         """Equal sets of nodes share one object, and with it what has been computed."""
@@ -99,10 +115,10 @@ class Roadmap:
 
     def graph(self, requirements: Iterable[Requirement]) -> csr_matrix:
         """The lengths of the pairs, both ways round; infinite where a requirement breaks."""
-        lengths, layout = self._lengths.copy(), self._layout
+        lengths, shape = self._lengths.copy(), (len(self.points),) * 2
         for requirement in requirements:
             lengths[self._pairs_against(requirement)] = np.inf
-        return csr_matrix((lengths[layout.data], layout.indices, layout.indptr), layout.shape)
+        return csr_matrix((lengths[self._entries], self._columns, self._row_starts), shape)
 
     @cached_property
     def _pair_bounds(self) -> tuple[Array, Array]:
@@ -127,6 +143,18 @@ class Roadmap:
             (low, high), (least, most) = self._pair_bounds, keep_out.bounds
             near |= ((low <= most[:, None]) & (high >= least[:, None])).all(axis=0)
         return near
+
+
+def connected_roadmap(
+    problem: TightenedProblem, requirements: Sequence[Requirement], level: int
+) -> Roadmap:
+    """The roadmap of this level, or a finer one that reaches more of the places to be."""
+    best = Roadmap(problem, requirements, level)
+    has_sharp = not all(map(is_rounded, problem.scenario.convex_obstacles))
+    for finer in range(level + 1, LEVELS + (has_sharp and len(problem.start) == 2)):
+        if best.cut_off and (other := Roadmap(problem, requirements, finer)).cut_off < best.cut_off:
+            best = other
+    return best
 
 
 class Ground:

@@ -95,13 +95,13 @@ def tangent(points: Array, faces: Array, rows: int) -> tuple[Mask, Array]:
     zeros where any line will do. Also returns the squared distances.
     """
     offsets = points - points[0]
-    levels = faces @ offsets[:, :, None]
+    lines = np.concatenate([faces, -faces @ offsets[:, :, None]], axis=2).swapaxes(0, 1)
+    lifted = np.concatenate([offsets.T, np.ones((1, len(points)))])
     squares = (offsets**2).sum(axis=1)
     apart = np.abs(squares[:rows, None] + squares - 2 * offsets[:rows] @ offsets.T)
 
     def grazes(own: slice, others: slice) -> Array:
-        heights = faces[own] @ offsets[others].T - levels[own]
-        return heights[:, 0] * heights[:, 1]
+        return (lines[0, own] @ lifted[:, others]) * (lines[1, own] @ lifted[:, others])
 
     there = grazes(slice(rows), slice(None))
     back = there if rows == len(points) else grazes(slice(None), slice(rows))

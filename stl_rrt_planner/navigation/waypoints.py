@@ -11,7 +11,7 @@ from ..arrays import Array, Indices
 from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
 from .landmarks import STAND_OFFS, landmarks
-from .plane import candidates, plane_graph
+from .plane import are_hit, candidates, plane_graph
 
 LEVELS = len(STAND_OFFS)
 # In space, up to this many points, by level, every pair is a candidate. Beyond it, neighbours are.
@@ -42,9 +42,7 @@ def free_graph(
         pairs = np.column_stack([order[:-1], order[1:]])
     else:
         pairs = np.vstack(list(problem.budget.watched(_neighbour_pairs(points))))
-    parts = problem.budget.watched(np.array_split(pairs, len(pairs) // _BATCH + 1))
-    clear = np.concatenate([problem.free.clears(*points[part.T]) for part in parts])
-    return points, pairs[clear], is_dense
+    return points, pairs[~are_hit(problem, points, pairs)], is_dense
 
 
 def _neighbour_pairs(points: Array) -> Iterator[Indices]:
