@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dynamics.system import LinearSystem
 from ..scenario.problem import Scenario
 from ..schedule.obligation import Obligation
-from .invariant_bounds import Bounds, bounds_of
+from .invariant_bounds import bounds_of
 from .invariant_faces import Faces
+from .invariant_screen import highest_gain, may_keep_pace
 from .polytope import Encoding, with_state_bounds
 
 GUARANTEE = (
@@ -20,8 +20,6 @@ GUARANTEE = (
     "that keeps the task's faces, for as long as the state bounds hold. That the law also keeps "
     "the state bounds, or avoids obstacles and keep-outs, is not proved."
 )
-# Gains that are screened without an LP, in units of one over the schedule's length.
-_SCREENED_GAINS = np.geomspace(1e5, 1e-1, 73)
 # The best gain lies within this factor below the highest that passes the screen: faces that
 # share a round input set cost up to sqrt(3), and their slopes up to 2.
 _BRACKET = 4.0
@@ -56,20 +54,23 @@ def encode_invariant(
         polytope = with_state_bounds(nothing, scenario)
         return Encoding("invariant", polytope, margin or 0.0, np.inf, GUARANTEE)
     needed = 2 * _SAME_MARGIN if margin is None else margin - _SAME_MARGIN
-    highest = _highest_gain(system, bounds, faces, needed)
+    highest = highest_gain(system, bounds, faces, needed)
     if highest is None or expired():
+        return None
+
+    start = scenario.start - bounds.center
+    lowest = highest / (_MIXED_BRACKET if np.ptp(faces.degrees) else _BRACKET)
+    if not may_keep_pace(system, start, bounds, faces, (lowest, highest), needed):
         return None
 
     from .invariant_program import InvarianceProgram  # Importing cvxpy takes over a second.
 
-    start = scenario.start - bounds.center
     programs = {}
 
     def margin_at(gain: float) -> float:
         programs[gain] = InvarianceProgram(system, start, bounds, faces, gain)
         return programs[gain].best_margin()
 
-    lowest = highest / (_MIXED_BRACKET if np.ptp(faces.degrees) else _BRACKET)
     ample = _AMPLE * margin if margin else np.inf
     gain, best = _search_gain(margin_at, (lowest, highest), needed, ample, expired)
     if best < needed or expired():
@@ -81,21 +82,6 @@ def encode_invariant(
     funnels = faces.polytope(programs[gain].lifted, margin, slopes, bounds.center)
     polytope = with_state_bounds(funnels, scenario)
     return Encoding("invariant", polytope, margin, max(best, margin), GUARANTEE)
-
-
-def _highest_gain(
-    system: LinearSystem, bounds: Bounds, faces: Faces, margin: float
-) -> float | None:
-    """A gain just above those at which the input can hold each face, alone and standing still."""
-    lasting = faces.ends > 0
-    gains = _SCREENED_GAINS / (faces.ends.max() if lasting.any() else 1.0)
-    for above, gain in zip(np.append(gains[0], gains), gains, strict=False):
-        lifted = faces.lifted(system, gain)
-        normals, offsets = lifted.top
-        worst = (normals @ bounds.vertices.T).max(axis=1) - bounds.inputs.support(-lifted.inputs)
-        if (offsets - worst >= margin)[lasting].all():
-            return float(above)
-    return None
 
 
 def _search_gain(

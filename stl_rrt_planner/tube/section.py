@@ -12,7 +12,8 @@ from ..dynamics.tube import Tube, left_inverse
 from ..scenario.problem import Scenario
 from .gains import Feedback
 
-# The share of its slowest decay that a tube leaves unused, against solvers' error.
+# The share of its slowest decay that a section leaves unused. The LP may spend half of it, so that
+# a wider tube can close down to the section in a finite time. The rest is against solvers' error.
 _DECAY_IN_HAND = 0.01
 # Beside the quickest rate, one this small is round-off, and no decay.
 _NO_DECAY = 1e-9
@@ -72,12 +73,12 @@ def least_section(scenario: Scenario, feedback: Feedback, holds: Array) -> Secti
         return None
     count = len(normals) if own > noise else steered
     in_hand = np.where(np.arange(len(normals)) < steered, decay, own if own > noise else 0.0)
-    growth = growth + _DECAY_IN_HAND * np.diag(in_hand)
+    unused = _DECAY_IN_HAND * np.diag(in_hand)
     widths = np.zeros(len(normals))
-    widths[:count] = _at_rest(growth[:count, :count], pushes[:count], least[:count])
+    widths[:count] = _at_rest((growth + unused)[:count, :count], pushes[:count], least[:count])
     moved = normals[:steered] @ closed @ generators[:, :steered]
     rates = (decay, float(np.abs(np.linalg.eigvals(moved)).max())) if steered else (1.0, 1.0)
-    return Section(feedback.gain, normals, generators, growth, pushes, widths, rates)
+    return Section(feedback.gain, normals, generators, growth + unused / 2, pushes, widths, rates)
 
 
 def _decay(growth: Array) -> float:
