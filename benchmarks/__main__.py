@@ -16,7 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
 
-from .ablations import ENCODINGS, PARTS, variant_table
+from .ablations import ENCODINGS, PARTS, restless_table, variant_table
 from .comparison import compare, comparison_table, speed_up_table
 from .maps import map_tables
 from .measure import CASE_STUDIES, CLUTTER, LITERATURE, Effort, load, timed
@@ -84,6 +84,7 @@ def _core_tables(effort: Effort, picture: Path) -> Iterator[tuple[str, str]]:
     yield "comparison", comparison_table(results)
     yield "speed-up", speed_up_table(results)
     yield "parts", variant_table("Variant", PARTS, (*CASE_STUDIES, CLUTTER), effort)
+    yield "restless", restless_table(effort)
     yield "encodings", variant_table("Encoding", ENCODINGS, CASE_STUDIES, effort)
     yield "scaling", scaling_table(effort)
     yield "memory", memory_table(effort)

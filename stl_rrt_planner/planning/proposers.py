@@ -60,7 +60,7 @@ class Proposers:
             if partial is None:
                 rounds += 1
                 yield None
-        while True:
+        while self._search.request.mixed_integer:
             yield from self._exact_turn()
             yield None
 
@@ -83,9 +83,11 @@ class Proposers:
         return passes > _FEW_PASSES or not mobility.can_cruise
 
     def _exact_turns(self, allowance: int) -> Iterator[Attempt]:
-        while (
-            self._exact.work < allowance and self._exact.next_work <= allowance - self._exact.work
-        ):
+        """Until the mixed-integer proposer's work, all told, would pass the allowance."""
+        exact = self._exact
+        while self._search.request.mixed_integer and exact.work < allowance:
+            if exact.work + exact.next_work > allowance:
+                return
             yield from self._exact_turn()
 
     def _exact_turn(self) -> Iterator[Attempt]:

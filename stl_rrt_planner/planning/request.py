@@ -11,7 +11,7 @@ from ..result import Plan
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `plan`, and three switches with which the benchmark leaves a stage out.
+    """The arguments of `plan`, and four switches with which the benchmark leaves a stage out.
 
     With `first_schedule_only` the search ends if that gives no plan. `feedback` is the gain under
     which the plan will run, if it is not to run in open loop.
@@ -28,5 +28,6 @@ class Request:
     seed_route: bool = True
     grow: bool = True
     refine: bool = True
+    mixed_integer: bool = True
     first_schedule_only: bool = False
     feedback: Array | None = None

@@ -85,14 +85,6 @@ def test_a_bad_scenario_gets_a_status_and_its_cause():
     assert "'kitchen'" in plan(replace(ERRAND, task="F[0,9] kitchen")).message
 
 
-def test_what_is_not_proved_is_no_plan_and_names_its_term():
-    # The door is wide enough by a hair, which is less than the planner's cushion.
-    scenario = room("F[0,9] c & F[0,60] a", obstacles=wall(4, 6, 6.4001), robot_radius=0.2)
-    result = plan(scenario, max_iterations=200)
-    assert result.status == "no_plan"
-    assert "F[0,60] a" in result.message and "F[0,9] c" not in result.message
-
-
 def test_the_invariant_encoding_says_when_it_is_too_slow():
     result = plan(room("F[0,10] a"), encoding="invariant", max_iterations=10)
     assert result.status == "no_plan" and "reachable" in result.message

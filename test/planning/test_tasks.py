@@ -158,3 +158,20 @@ def test_an_unstable_system_is_planned_until_round_off_would_swamp_it():
     planned(room("F[0,20] a & G[30,35] b", pendulum))
     result = plan(room("F[0,200] a", pendulum))
     assert result.status == "unsupported" and "system.A is unstable" in result.message
+
+
+def test_a_position_on_one_axis():
+    rail = LinearSystem(
+        np.eye(2, k=1), np.eye(2, 1, k=-1), np.zeros(2), ("x", "v"), (0,), Box.between([-1], [1])
+    )
+    regions = {"a": Box.between([7], [8])}
+    world = {"workspace": Box.between([0], [10]), "regions": regions}
+    planned(room("F[0,8] (a & v <= -0.5) & G[14,16] (x <= 2)", rail, (1,), **world))
+
+
+def test_stepping_stones_that_leave_no_time_to_stop():
+    centres = [(1, 1), (1.9, 1.2), (3.5, 1.8), (4.8, 3), (5.2, 4.7), (2, 2.6), (3.6, 0.6)]
+    regions = {f"s{index}": square(*centre, 0.6) for index, centre in enumerate(centres)}
+    stones = " | ".join(regions)
+    task = " & ".join(f"G[{time},{time}] ({stones})" for time in range(2, 10, 2))
+    planned(room(f"{task} & F[0,8] s4", CART, regions=regions))

@@ -1,0 +1,122 @@
+"""The proposer that knows the dynamics, by itself."""
+
+from dataclasses import replace
+from itertools import islice, product
+
+import numpy as np
+import pytest
+from small_room import CART, WALKER, room, square, wall
+
+from benchmarks.generator import generate, kind_of
+from benchmarks.recheck import recheck
+from benchmarks.restless import RESTLESS_KINDS
+from stl_rrt_planner import certify
+from stl_rrt_planner.budget import Budget
+from stl_rrt_planner.constraints.tightened import TightenedProblem
+from stl_rrt_planner.geometry.grid import OccupancyGrid
+from stl_rrt_planner.schedule.mixed_integer.circuit import Circuit
+from stl_rrt_planner.schedule.mixed_integer.grids import knots
+from stl_rrt_planner.schedule.mixed_integer.proposer import MixedIntegerProposer
+from stl_rrt_planner.schedule.parts import task_parts
+from stl_rrt_planner.solvers.milp import MixedIntegerProgram
+
+_TURNS = 40
+
+
+def tightened(scenario):
+    return TightenedProblem(scenario, scenario.margin or 0.0, Budget())
+
+
+def proposals(scenario):
+    proposer = MixedIntegerProposer(tightened(scenario), seed=0)
+    return filter(None, (proposer.propose() for _ in range(_TURNS)))
+
+
+def finding(scenario):
+    proposer = MixedIntegerProposer(tightened(scenario), seed=0)
+    return next(
+        proposer.finding for _ in range(_TURNS) if not proposer.propose() and proposer.finding
+    )
+
+
+@pytest.mark.parametrize("system", [WALKER, CART], ids=["walker", "cart"])
+@pytest.mark.parametrize(
+    "task",
+    [
+        "F[0,12] a & G[20.5,23.3] b",
+        "G[0,10] F[12,12] a",
+        "G[0,30] F[0,14] a & G[0,30] F[0,16] disc",
+        "(y <= 3) U[5,20] a & F[0,30] c",
+        "G[0,20] (x <= 2 | F[0,6] (y >= 4)) & F[0,9] disc",
+        "F[0,1] b | F[0,20] G[0,3] (x - y >= 5)",
+    ],
+)
+def test_the_motion_meets_the_task_between_its_knots_and_keeps_its_schedule(task, system):
+    scenario = room(task, system)
+    proposal = next(proposals(scenario))
+    assert recheck(scenario, proposal.motion, scenario.margin) == []
+    assert proposal.schedule.obligations
+    for each in proposal.schedule.obligations:
+        states = proposal.motion.states_at(system, np.linspace(each.start, each.end, 30))
+        assert each.condition.robustness(states).min() >= scenario.margin - 1e-6
+
+
+@pytest.mark.parametrize("task", ["F[0,30] (mid & vx <= -0.7)", "G[0,20] F[0,8] (vy >= 0.3)"])
+def test_a_predicate_may_be_on_any_state(task):
+    scenario = room(task, CART)
+    assert recheck(scenario, next(proposals(scenario)).motion, scenario.margin) == []
+
+
+@pytest.mark.parametrize(
+    "seed", list(islice((seed for seed in range(999) if kind_of(seed) in RESTLESS_KINDS), 9))
+)
+def test_a_system_that_cannot_stop_gets_a_motion_that_meets_its_task(seed):
+    scenario = replace(generate(seed).scenario, obstacles=())
+    assert any(not recheck(scenario, each.motion, 0.0) for each in proposals(scenario))
+
+
+def walled_map():
+    blocked = np.zeros((50, 50), bool)
+    blocked[:30, 20:22] = True
+    return OccupancyGrid(blocked, 0.2)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        room("F[0,30] a", obstacles=wall(4, 6, 7), robot_radius=0.2),
+        room("F[0,30] a", grid=walled_map(), robot_radius=0.2),
+        room("F[0,30] a & G[0,30] !disc", obstacles=(square(5, 0, 3),)),
+    ],
+    ids=["obstacles", "map", "keep-out"],
+)
+def test_what_a_motion_runs_into_is_avoided_by_a_later_one(scenario):
+    faults = (certify(scenario, each.motion, 0.1).faults for each in proposals(scenario))
+    assert next(faults) and not all(faults)
+
+
+def test_a_finding_names_the_term_that_is_out_of_reach():
+    found = finding(room("F[0,20] c & F[0,3] a"))
+    assert found.terms == ("F[0,3] a",) and found.can_stay_in_bounds and not found.has_obstacles
+
+
+def test_a_finding_tells_when_the_robot_is_swept_out_of_the_workspace():
+    swept = replace(WALKER, drift=np.array([2.0, 0.0]))
+    assert not finding(room("F[0,30] a", swept)).can_stay_in_bounds
+
+
+def test_grids_get_finer_and_hold_the_ends_of_the_windows():
+    problem = tightened(room("F[1.3,7.77] a & G[20,33.1] b"))
+    grids = [knots(problem, task_parts(problem), level) for level in range(5)]
+    assert (np.diff([np.diff(times).max() for times in grids]) < 0).all()
+    assert all({0, 1.3, 7.77, 20, 33.1} <= set(times.tolist()) for times in grids)
+
+
+@pytest.mark.parametrize("truths", list(product([0, 1], repeat=3)))
+def test_a_circuit_has_a_solution_just_if_its_formula_is_true(truths):
+    program = MixedIntegerProgram()
+    circuit, (p, q, r) = Circuit(program), (program.indicator(is_binary=True) for _ in truths)
+    circuit.require(circuit.any_of([circuit.all_of([p, q, circuit.true]), r, circuit.false]))
+    for atom, truth in zip((p, q, r), truths, strict=True):
+        program.fix(atom, truth)
+    assert program.solve(Budget()).is_infeasible != bool(all(truths[:2]) or truths[2])
