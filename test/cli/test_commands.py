@@ -198,6 +198,50 @@ def test_a_fleet_is_planned_checked_and_drawn(capsys):
     assert main(["check", "my task.yaml", "plan.json"]) == 2
     assert main(["plan", "fleet.yaml", *QUICK, "--output", "plan.csv"]) == 0
     assert Path("plan.csv").read_text().startswith("time,a/x,a/y,a/input1,a/input2,b/x")
+    assert main(["check", "fleet.yaml", "plan.csv"]) == 0
+    assert main(["check", "fleet.yaml", "plan.csv", *late]) == 1
+
+
+@pytest.mark.parametrize(
+    ("table", "status", "said"),
+    [
+        ("t,a/x,a/y,a_1/x,a_1/y\n0,1,1,1,3\n9,3,1,1,9", 0, "length      8 m"),
+        ("t,Robot,x,y\n0,a,1,1\n0.1,A_1,1,3\n9,a,3,1\n9,a_1,1,9", 0, "length      8 m"),
+        ("t,a/x,a/y,a_1/x,a_1/y\n0,1,1,1,3\n9,1,9,1,1", 1, "under the sum of their radii"),
+        ("t,a/x,a/y,a_1/x,a_1/y\n0,1,1,1,3\n9,3,1,1,5", 1, "No robot meets the shared term"),
+        ("t,robot,x,y\n0,a,1,1\n5,a_1,1,9\n9,a,1,2", 0, "a_1 has positions only from 5 to 5 s"),
+        ("t,robot,x,y\n0,a,1,1\n1,a_1,1,9\n1,c,1,1", 0, ":4: 'c' is not one of the robots"),
+        ("t,x,y\n0,1,1\n9,1,9", 2, "found no positions of a;"),
+    ],
+)
+def test_a_fleets_recording(capsys, table, status, said):
+    robots = "robots: {a: {start: [1, 1]}, a_1: {start: [1, 3]}}"
+    fleet = WORLD.replace("start: [1, 1]", robots) + "robot_radius: 0.2\ntask: F[0,9] y >= 8"
+    Path("fleet.yaml").write_text(fleet, encoding="utf-8")
+    Path("run.csv").write_text(table)
+    assert main(["check", "fleet.yaml", "run.csv"]) == status
+    assert said in "".join(capsys.readouterr())
+
+
+def test_a_disturbed_plan_is_checked_under_its_feedback(capsys):
+    for name, bound in ("breeze.yaml", 0.05), ("gale.yaml", 0.9):
+        Path(name).write_text(f"{WORLD}task: F[0,40] café\ndisturbance: {bound}", encoding="utf-8")
+    plan = planned("breeze.yaml", *QUICK)[1]
+    assert "  tube        the position may be off by" in capsys.readouterr().out
+    assert main(["check", "breeze.yaml", "plan.json", "--plot", "check.svg"]) == 0
+    assert "whatever the disturbance" in capsys.readouterr().out
+    assert "tube: the position" in Path("check.svg").read_text(encoding="utf-8")
+    assert main(["check", "gale.yaml", "plan.json"]) == 1
+    Path("plan.json").write_text(json.dumps(plan | {"feedback": None, "tube": None}))
+    assert main(["check", "breeze.yaml", "plan.json"]) == 1
+
+
+@pytest.mark.parametrize(("arrival", "status"), [(2, 0), (10, 1)])
+def test_a_recording_is_checked_against_where_an_obstacle_is_then(arrival, status):
+    cart = "{center: [2, 9], radius: 0.5, path: [[0, 0, 0], [5, 0, -8]]}"
+    Path("cart.yaml").write_text(WORLD.replace("[{min", f"[{cart}, {{min"), encoding="utf-8")
+    Path("run.csv").write_text(f"t,x,y\n0,1,1\n{arrival},3,1")
+    assert main(["check", "cart.yaml", "run.csv", "--task", "F[0,10] x >= 3"]) == status
 
 
 def test_show_draws_a_map_or_an_unfinished_scenario_but_never_over_the_map(capsys):

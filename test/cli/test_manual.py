@@ -8,6 +8,7 @@ import yaml
 from manual_pages import page, run_commands, write_files
 
 from stl_rrt_planner.cli.main import main
+from stl_rrt_planner.errors import InvalidInputError
 from stl_rrt_planner.files.plan_file import write_plan
 from stl_rrt_planner.files.shapes import read_shape
 from stl_rrt_planner.result import Plan, Status
@@ -28,8 +29,9 @@ def examples(tmp_path, monkeypatch):
     write_files(page("files"))
 
 
-@pytest.mark.parametrize("name", ["language", "cli"])
+@pytest.mark.parametrize("name", ["language", "cli", "recordings"])
 def test_commands_print_what_is_shown(examples, capsys, name):
+    write_files(page(name))
     run_commands(page(name), capsys)
 
 
@@ -44,6 +46,14 @@ def test_the_tables_of_the_language():
         assert {str(parse_task(text)) for text in [plain, *others]} == {plain}
     for [written], [understood] in table("language", "Written"):
         assert str(parse_task(written)) == understood
+    for _, spellings, [meaning] in table("language", "Derived"):
+        assert {str(parse_task(text)) for text in spellings} == {meaning}
+    for _, [pasted], [understood] in table("language", "From"):
+        assert str(parse_task(pasted)) == understood
+    for refused, _ in table("language", "Not supported"):
+        for text in refused:
+            with pytest.raises(InvalidInputError):
+                parse_task(text)
 
 
 def test_the_table_of_shapes():
@@ -57,10 +67,11 @@ def test_every_key_of_the_plan_file_is_listed(tmp_path):
     assert listed == set(json.loads((tmp_path / "plan.json").read_text()))
 
 
-def test_every_option_is_listed(capsys):
+@pytest.mark.parametrize(("command", "heading"), [("plan", "Option"), ("check", "Flag")])
+def test_every_option_is_listed(capsys, command, heading):
     with pytest.raises(SystemExit):
-        main(["plan", "--help"])
-    listed = {option.split()[0] for [option], _, _ in table("cli", "Option")}
+        main([command, "--help"])
+    listed = {option.split()[0] for [option], _, _ in table("cli", heading)}
     assert listed | {"--help"} == set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
 
 

@@ -8,10 +8,10 @@ from mutation import mutated
 from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.errors import InvalidInputError
-from stl_rrt_planner.files.recording import Options, read_table
+from stl_rrt_planner.files.recording import Options, read_fleet, read_table
 from stl_rrt_planner.files.text import open_file
 from stl_rrt_planner.geometry.shapes import Box
-from stl_rrt_planner.scenario.problem import Scenario
+from stl_rrt_planner.scenario.problem import Robot, Scenario
 from stl_rrt_planner.warning import collected_warnings
 
 CLEAN = "time,x,y\n0,1,2\n0.5,1.25,-2\n1,1500,0.0001\n"
@@ -334,6 +334,30 @@ def test_other_states_are_read_where_the_task_needs_them(read):
 def test_nothing_is_guessed_or_skipped(read, content, message):
     with pytest.raises(InvalidInputError, match=rf"run 1\.csv.*{message}"):
         read(content)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fleets_damaged_files_are_refused_by_name_or_read(load):
+    robots = {name: Robot(ROOM.start, "", ROOM.system, 0.1) for name in "ab"}
+    tables = (
+        table("t,a/x,a/y,b/x,b/y", "{t},{x},{y},{y},{x}", DRIVE[:3]),
+        table("t,robot,x,y", "{t},a,{x},{y}\n{t},b,{y},{x}", DRIVE[:3]),
+    )
+    fleet, rng, passed = replace(ROOM, robots=robots), random.Random(0), 0
+    for _ in range(200):
+        content = mutated(rng.choice(tables), rng)
+
+        def read(alone, options, content=content):
+            return load(content, alone.task, alone, **vars(options))
+
+        try:
+            first, second = read_fleet(read, "run 1.csv", fleet, Options()).values()
+        except InvalidInputError as error:
+            assert "run 1.csv" in str(error)
+            continue
+        passed += 1
+        assert first.times[-1] == second.times[-1] and (np.diff(first.times) > 0).all()
+    assert passed > 10
 
 
 def short(text):

@@ -19,6 +19,7 @@ from stl_rrt_planner.geometry.moving import MovingObstacle
 from stl_rrt_planner.geometry.outline import Outline
 from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.planner import plan
+from stl_rrt_planner.plots.line import over_time
 from stl_rrt_planner.plots.motions import drawn_rows
 from stl_rrt_planner.plots.picture import draw_scene, save_plot
 from stl_rrt_planner.plots.scene import Motion, plan_scene
@@ -147,6 +148,31 @@ def test_a_check_shows_where_and_when_each_term_fails():
     assert fails == {" !wet": [(3, 5)], " dock": [(0, 8)], ">= 8)": []}
     marked = [fault.point[0] for fault in scene.faults]
     assert marked == pytest.approx([4, 8, 2, 3], abs=0.15)
+
+
+def test_a_line_is_drawn_over_time(tmp_path):
+    gate = MovingObstacle(Box.between([8], [9]), np.array([0, 2.0]), np.array([[0], [-4.0]]))
+    rail = Scenario(
+        single_integrator(1, 9.0),
+        Box.between([0], [10]),
+        np.ones(1),
+        "F[0,2] x >= 3",
+        moving_obstacles=(gate,),
+    )
+    tube = Tube(-np.eye(1), np.eye(1), np.array([0.0, 2.0]), np.full((2, 1), 0.5))
+    result = through([[1], [2], [3]], tube=tube)
+    scene = over_time(plan_scene(rail, result))
+    wall, floor, blue = (71, 85, 105), (248, 250, 252), (186, 230, 253)
+    assert [colour_at(scene, (1, x)) for x in (6.5, 8.5, 2.3)] == [wall, floor, blue]
+    save_plot(rail, result, tmp_path / "plan.svg")
+    assert "may be off by 0.5 m" in (tmp_path / "plan.svg").read_text(encoding="utf-8")
+
+
+def test_a_fleets_timeline_shows_when_each_robot_is_under_way():
+    robots = {"a": Robot(np.ones(2), "", single_integrator(2, 9.0), 0.1)}
+    own = through([(1, 1), (1, 1), (5, 1), (5, 1)], task="F[0,3] x >= 4")
+    [row] = plan_scene(room("", robots=robots), Plan(Status.SUCCESS, "", robots={"a": own})).rows
+    assert [span[:2] for span in row.under_way] == [pytest.approx((1, 2), abs=0.01)]
 
 
 def test_a_long_recording_is_drawn_with_its_briefest_excursion():

@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InvalidInputError
 from ...scenario.problem import Scenario
 from ...warning import warn
+from ...wording import shown
 from .headings import words_of
 from .rows import HEAD, Row, is_number
 from .track import Options, Recording, whole_states
@@ -36,7 +37,10 @@ def read_fleet(
         # The shared terms may name states that the robot's own task does not.
         alone = fleet.alone(name)
         alone = replace(alone, task=f"({alone.formula}) & ({fleet.formula})")
-        recording = read(alone, replace(options, robot=name, robots=names, progress=progress))
+        try:
+            recording = read(alone, replace(options, robot=name, robots=names, progress=progress))
+        except InvalidInputError as error:
+            raise InvalidInputError(f"{name}: {error}") from None
         own[name] = replace(recording, states=whole_states(alone.system, recording.states))
     if len({each.unit for each in own.values()}) > 1:
         raise InvalidInputError(f"{source}: the unit of the time is not clear; give --time-unit")
@@ -63,21 +67,33 @@ def _held(recording: Recording, began: float, end: float, whose: str) -> Recordi
 def own_rows(rows: Iterator[Row], source: str, robot: str, robots: Sequence[str]) -> Iterator[Row]:
     """One robot's table, out of one with columns such as `north/x` or with a column `robot`."""
     longest_first = "|".join(map(re.escape, sorted(robots, key=len, reverse=True)))
-    prefix = re.compile(rf"[#%/ ]*({longest_first})[/._ :]+")
-    is_wide, owner, kept = False, None, 0
+    prefix = re.compile(rf"(?i)[#%/ ]*({longest_first})[/._ :]+")
+    # Case matters only where it tells two robots apart.
+    spelt = {name.casefold(): name for name in robots} | {name: name for name in robots}
+
+    def whose(name: str) -> str | None:
+        return spelt.get(name) or spelt.get(name.strip("/").casefold())
+
+    is_wide, column, kept, stranger = False, None, 0, None
     for count, row in enumerate(rows, 1):
         if not any(map(is_number, row.cells)):
             named = [prefix.match(cell) for cell in row.cells]
-            names = ["".join(words_of(cell)) for cell in row.cells]
-            if any(found and found[1] == robot for found in named[1:]):
-                is_wide, row = True, row._replace(cells=_own_headings(row, named, robot))
-            elif titles := [title for title in _OWNERS if title in names and names[1:]]:
-                owner = names.index(titles[0])
-        elif not is_wide and owner is not None:
-            if row.cell(owner).strip("/") != robot:
+            titles = ["".join(words_of(cell)) for cell in row.cells]
+            if any(found and whose(found[1]) == robot for found in named[1:]):
+                # The robot's headings lose its name, and the others' mean nothing any more.
+                cells = [
+                    cell[found.end() :] * (whose(found[1]) == robot) or "-" if found else cell
+                    for cell, found in zip(row.cells, named, strict=True)
+                ]
+                is_wide, row = True, row._replace(cells=cells)
+            elif owners := [title for title in _OWNERS if title in titles and titles[1:]]:
+                column = titles.index(owners[0])
+        elif not is_wide and column is not None and not row.is_comment:
+            if (owner := whose(row.cell(column))) != robot:
+                stranger = stranger or (None if owner else (row.line, row.cell(column)))
                 continue
             kept += 1
-        if count >= HEAD and not is_wide and owner is None:
+        if count >= HEAD and not is_wide and column is None:
             break
         yield row
     if not is_wide and not kept:
@@ -85,11 +101,6 @@ def own_rows(rows: Iterator[Row], source: str, robot: str, robots: Sequence[str]
             f"{source}: found no positions of {robot}; head a fleet's columns {robot}/x, "
             f"{robot}/y and so on, or name each row's robot in a column called robot"
         )
-
-
-def _own_headings(header: Row, named: list[re.Match[str] | None], robot: str) -> list[str]:
-    """The robot's headings lose its name, and the other robots' mean nothing any more."""
-    return [
-        cell if not found else cell[found.end() :] if found[1] == robot else "-"
-        for cell, found in zip(header.cells, named, strict=True)
-    ]
+    if stranger:
+        line, name = stranger
+        warn(f"{source}:{line}: {shown(name)} is not one of the robots; such rows are left out")
