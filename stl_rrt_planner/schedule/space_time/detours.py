@@ -45,7 +45,7 @@ _LEVELS = (
 )
 LEVELS = len(_LEVELS)
 _FEWEST_LEVELS, _PATIENCE_PER_LEVEL = 3, 15
-# A search gets this many expansions, and with each level so many more for each node and phase.
+# A phase gets this many expansions, and with each level so many more for each node.
 _FEWEST_EXPANSIONS, _EXPANSIONS_PER_LEVEL = 2_000, 0.3
 # Three points lie on a line if going by the middle one is longer by less than this share.
 _STRAIGHT = 1e-12
@@ -134,10 +134,8 @@ class Detours:
         if search.spare < 0:
             self._too_slow.add((lattice, manner.speed))
             return None
-        per_phase = int(_EXPANSIONS_PER_LEVEL * (level + 1) * len(lattice.points))
-        route = search.route(
-            _FEWEST_EXPANSIONS + per_phase, _FEWEST_EXPANSIONS + per_phase * len(events)
-        )
+        more = int(_EXPANSIONS_PER_LEVEL * (level + 1) * len(lattice.points))
+        route = search.route(_FEWEST_EXPANSIONS + more)
         if route is None:
             return None
         schedule = replace(events.fixed(route.events), times=route.times, points=route.points)

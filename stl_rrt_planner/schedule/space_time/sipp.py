@@ -134,26 +134,26 @@ class SafeIntervalSearch:
         at_once = int(np.searchsorted(self._events.deadlines, ROUND_OFF))
         return self._phases[at_once].latest[self._lattice.start] + ROUND_OFF
 
-    def route(self, at_leisure: int, in_haste: int) -> TimedRoute | None:
+    def route(self, patience: int) -> TimedRoute | None:
         """A short route that takes every event in time and is safe up to the horizon.
 
-        None if there is none, or if these numbers of expansions do not find it.
+        None if there is none, or if `patience` expansions in a row reach no further phase.
         """
         lattice = self._lattice
         self._safe = SafeIntervals(lattice, self._traffic, self._manner)
         self._edges = lattice.firsts.tolist(), lattice.heads.tolist(), lattice.lengths.tolist()
         # A state's rank is the sum of these weights times its cost, time, distance to go and phase.
-        found = self._searched(at_leisure, (1.0, 0.0, _GREED, 0.0))
+        found = self._searched(patience, (1.0, 0.0, _GREED, 0.0))
         if found is not None or not self._heap:
             return found
         ahead = -2 * _GREED_IN_HASTE * self._speed * self._events.horizon
-        return self._searched(in_haste, (_LENGTH_IN_HASTE, self._speed, _GREED_IN_HASTE, ahead))
+        return self._searched(2 * patience, (_LENGTH_IN_HASTE, self._speed, _GREED_IN_HASTE, ahead))
 
-    def _searched(self, most: int, weights: tuple[float, ...]) -> TimedRoute | None:
+    def _searched(self, patience: int, weights: tuple[float, ...]) -> TimedRoute | None:
         lattice, events, manner = self._lattice, self._events, self._manner
         self._seen: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
         self._heap: list[Any] = []
-        heap, self._weights = self._heap, weights
+        heap, self._weights, most, furthest = self._heap, weights, patience, 0
         leaves = manner.lag + manner.delay * max(self.spare - manner.lag, 0.0)
         since, until, number = self._safe[lattice.start][0]
         if since == 0:
@@ -167,6 +167,8 @@ class SafeIntervalSearch:
             if not most % _CHECK_EVERY:
                 self._budget.check()
             trail, phase = (trail, time, node), len(history.past)
+            if phase > furthest:
+                most, furthest = patience, phase
             if phase == len(events):
                 if until >= events.horizon:
                     return _traced((trail, events.horizon, node), lattice, history.past)

@@ -24,11 +24,13 @@ _IN_HAND = 1e-3
 def with_breaks(schedule: Schedule) -> Schedule:
     """The same motion, with each such stay cut into several that are linked like visits.
 
+    An early arrival is no part of an obligation here.
+
     `F[a,b] place` stays true while the robot is away for no more than `b - a` seconds at a time.
     """
     obligations, anchors = [], []
     clocks, links = schedule.clocks.tolist(), list(schedule.links)
-    for each, (start, end) in zip(schedule.obligations, schedule.anchors, strict=True):
+    for each, (start, end) in zip(schedule.without_waits(), schedule.anchors, strict=True):
         first, last = (clocks[at.clock] + at.offset for at in (start, end))
         away = 0.0
         if start.clock != end.clock:
