@@ -18,6 +18,7 @@ from time import perf_counter
 
 from .ablations import ENCODINGS, PARTS, restless_table, variant_table
 from .comparison import compare, comparison_table, speed_up_table
+from .fleets import fleet_tables
 from .maps import map_tables
 from .measure import CASE_STUDIES, CLUTTER, LITERATURE, Effort, load, timed
 from .plot import save_plot
@@ -41,7 +42,7 @@ _PACKAGES = (
 )
 # Each yields its tables, named by their places in the page.
 _Tables = Callable[[Effort], Iterator[tuple[str, str]]]
-_PARTS: dict[str, _Tables] = {"maps": map_tables}
+_PARTS: dict[str, _Tables] = {"maps": map_tables, "fleets": fleet_tables}
 
 
 def main(arguments: Sequence[str]) -> None:

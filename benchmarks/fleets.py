@@ -56,7 +56,9 @@ def among_discs(rng: np.random.Generator, count: int) -> Scenario:
 
     def clear_at(time: float) -> Array:
         centres = np.array([each.offsets_at(np.array(time)) for each in discs])
-        return cells[np.linalg.norm(cells[:, None] - centres, axis=2).min(axis=1) > 2.5 * _DISC_RADIUS]
+        return cells[
+            np.linalg.norm(cells[:, None] - centres, axis=2).min(axis=1) > 2.5 * _DISC_RADIUS
+        ]
 
     fleet = _fleet(rng, count, clear_at(0.0), clear_at(_HALL_SECONDS), _HALL_SECONDS)
     return replace(fleet, workspace=Box.between([0, 0], [_HALL] * 2), moving_obstacles=tuple(discs))
@@ -66,13 +68,15 @@ def warehouse(rng: np.random.Generator, count: int) -> Scenario:
     """A map of 1 m cells. Its aisles are one cell wide, so two robots cannot pass in them."""
     block = np.pad(np.ones((2, _SHELF), bool), ((0, 1), (0, 1)))
     blocked = np.pad(np.tile(block, _SHELVES), ((1, 0), (_APRON, _APRON - 1)))
-    grid = OccupancyGrid(np.pad(blocked, 1, constant_values=True), 1.0, np.zeros(2))
+    grid = OccupancyGrid(np.pad(blocked, 1, constant_values=True), 1.0)
     cells = np.argwhere(~grid.blocked)[:, ::-1] + 0.5
     fleet = _fleet(rng, count, cells, cells, _WAREHOUSE_SECONDS)
     return replace(fleet, workspace=grid.extent, grid=grid)
 
 
-def _fleet(rng: np.random.Generator, count: int, starts: Array, goals: Array, end: float) -> Scenario:
+def _fleet(
+    rng: np.random.Generator, count: int, starts: Array, goals: Array, end: float
+) -> Scenario:
     """The robots and their goals, for a floor that is still to be given."""
     system, robots, regions = single_integrator(2, _SPEED), {}, {}
     pairs = zip(rng.permutation(starts), rng.permutation(goals), strict=False)
@@ -101,9 +105,9 @@ def _size_table(effort: Effort) -> str:
                 run[2] / sum(each[2] for each in solos[:size])
                 for run, solos in zip(runs, alone, strict=True)
             )
-            rows.append(["", size, 1000 * first, first / one, 1000 * total, length, 100 * (detour - 1)])
+            rows.append(["", size, 1000 * first, first / one, 1000 * total, length, 100 * detour])
     header = ["Floor", "Robots", "First plan, ms", "Times one robot's", "Settled, ms"]
-    return markdown_table([*header, "Length, m", "Over each alone, %"], rows)
+    return markdown_table([*header, "Length, m", "% of each alone"], rows)
 
 
 def _planned(scenario: Scenario) -> tuple[float, float, float]:
@@ -128,4 +132,6 @@ def _tree_table(effort: Effort) -> str:
         shares = [100 * own[index].length_at() / cases[index].length for index in common]
         found = f"{sum(run.valid for run in own)}/{len(own)}"
         rows.append([label, found, median(firsts or [nan]), median(shares or [nan])])
-    return markdown_table(["Variant", "Found", "First plan, ms", "Length, % of the witness's"], rows)
+    return markdown_table(
+        ["Variant", "Found", "First plan, ms", "Length, % of the witness's"], rows
+    )
