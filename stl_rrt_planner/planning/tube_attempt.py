@@ -38,6 +38,11 @@ _GUARANTEE = (
 )
 
 
+def is_too_unstable(scenario: Scenario) -> bool:
+    """Whether a plan of the scenario can be rolled out and checked only under a feedback."""
+    return bool(scenario.system.modes.real.max() * horizon(scenario.formula) > _OPEN_LOOP_GROWTH)
+
+
 class TubeAttempt:
     """A section, and the scenario that leaves room for it. Unless it `fits`, neither is of use.
 
@@ -65,12 +70,6 @@ class TubeAttempt:
     def scenario(self) -> Scenario:
         return self._tight.scenario
 
-    @property
-    def gain(self) -> Array | None:
-        """The gain, if the system is too unstable for its plan to be checked without one."""
-        growth = self._original.system.modes.real.max() * horizon(self._original.formula)
-        return self._section.gain if self._section and growth > _OPEN_LOOP_GROWTH else None
-
     def is_like(self, other: TubeAttempt) -> bool:
         if self._section is None or other._section is None or self._margin != other._margin:
             return False
@@ -78,7 +77,8 @@ class TubeAttempt:
 
     def request(self, request: Request, on_plan: Callable[[Plan], None] | None) -> Request:
         """The request with which to plan `scenario`."""
-        return replace(request, encoding="reachable", on_plan=on_plan, feedback=self.gain)
+        gain = self._section.gain if self._section and is_too_unstable(self._original) else None
+        return replace(request, encoding="reachable", on_plan=on_plan, feedback=gain)
 
     def with_least_tube(self, found: Plan) -> Plan | None:
         """A plan of `scenario` as one of the user's, if the certificate passes it."""
@@ -119,7 +119,7 @@ class TubeAttempt:
         if self._tight.is_cramped:
             cramped = "The start is too near an obstacle or a bound to leave room for a tube."
             return f"{cramped} {self._fault}".strip()
-        return self._fault or "No plan was found that leaves enough room and input for a tube."
+        return self._fault or "The task leaves too little room or input for a tube."
 
     def _least(self, found: Plan) -> Tube:
         assert self._section is not None and found.trajectory is not None

@@ -11,21 +11,22 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from importlib import import_module
 
 from ..budget import Budget
 from ..result import Plan, Status
 from ..scenario.problem import Scenario
-from ..tube.design import GENTLE, SAVE_INPUT, SAVE_ROOM, Prices
+from ..tube.design import FIRM, GENTLE, SAVE_INPUT, SAVE_ROOM, Prices
 from ..tube.overwhelmed import cancelling_proof, largest_share, scaled, spelled
 from .request import Request
-from .tube_attempt import TubeAttempt
+from .tube_attempt import TubeAttempt, is_too_unstable
 
-# Each try at a tube: its prices, the share of the time left that it gets for a first plan, and,
-# if no margin was asked for, the share that it keeps of the margin of a plan with no tube.
-_TRIES = ((GENTLE, 0.6, 1 / 2), (SAVE_ROOM, 0.4, 1 / 8), (SAVE_INPUT, 0.5, 0.0))
-# The shares of the time left for the paper's LP, for a proof, and for each smaller disturbance.
-_PAPER_SHARE, _PROOF_SHARE, _PROBE_SHARE = 0.6, 0.3, 0.3
+# If no margin was asked for, the share of a plain plan's margin that each gain leaves to the task.
+_MARGIN_SHARES = {GENTLE: 1 / 2, FIRM: 1 / 4, SAVE_ROOM: 1 / 8, SAVE_INPUT: 0.0}
+# The share of the time left in which a search must find a first plan: one that is likely to, and
+# any other. The latter leaves time to learn how much disturbance could be withstood.
+_LIKELY_SHARE, _UNLIKELY_SHARE = 0.6, 0.3
 _ENDS_THE_REQUEST = (Status.CANCELLED, Status.INTERNAL_ERROR)
 
 _log = logging.getLogger("stl_rrt_planner")
@@ -41,8 +42,9 @@ def needs_tube(scenario: Scenario, request: Request) -> bool:
 
 def plan_with_tube(scenario: Scenario, request: Request, run: Run) -> Plan:
     """`scenario` is valid, and has the request's settings. `run` is the pipeline."""
-    # The clock leaves out imports, and cvxpy's takes over a second.
-    import_module("..tube.program", __package__)
+    if not request.stop_at_first:
+        # The clock leaves out imports, and cvxpy's takes over a second.
+        import_module("..tube.program", __package__)
     search = _TubeSearch(scenario, request, run)
     try:
         result = search.answer()
@@ -62,29 +64,33 @@ class _TubeSearch:
         if scenario.settings.time_limit < budget.seconds:
             budget.improving_seconds = scenario.settings.time_limit
         self.best: Plan | None = None
-        self._plain: Plan | None = None
+        self._plain: dict[bool, Plan] = {}
+        self._tried: dict[bool, list[TubeAttempt]] = {True: [], False: []}
+        self._attempt = cache(partial(self._new_attempt, scenario))
         self._first, self._iterations = 0.0, 0
 
     def answer(self) -> Plan:
-        scenario = self._scenario
-        if scenario.disturbance is None:
+        """Gains are tried from the gentlest, on the first schedule alone before any long search."""
+        if self._scenario.disturbance is None:
             paper = self._by_the_paper()
             if self.best or paper.status in (Status.INFEASIBLE, *_ENDS_THE_REQUEST):
                 return paper
-        tried: list[TubeAttempt] = []
-        proof = None
-        for prices, time_share, margin_share in _TRIES:
-            if tried or scenario.margin is None:
-                if (plain := self._without_tube()).status != Status.SUCCESS:
-                    return plain
-                if len(tried) == 1 and (proof := self._proof()):
-                    break
-            attempt = self._attempt(scenario, prices, margin_share)
-            is_new = attempt.fits and not any(map(attempt.is_like, tried))
-            tried.append(attempt)
-            if is_new and (result := self._planned(attempt, time_share)):
-                return result
-        return self._refusal(tried[-1], proof)
+        if self._scenario.margin is None and (plain := self._plain_plan()).trajectory is None:
+            return plain
+        if found := self._first_of([GENTLE], True, _LIKELY_SHARE):
+            return found
+        if self._without_tube(briefly=True).status == Status.SUCCESS:
+            found = self._first_of([FIRM, SAVE_ROOM, SAVE_INPUT], True, _UNLIKELY_SHARE)
+        else:  # The task is hard by itself, so the gain is not to blame.
+            found = self._first_of([GENTLE], False, _LIKELY_SHARE)
+        if found:
+            return found
+        if (plain := self._plain_plan()).status != Status.SUCCESS:
+            return plain
+        if proof := self._proof():
+            return self._refusal(proof)
+        found = self._first_of([SAVE_ROOM, SAVE_INPUT], False, _UNLIKELY_SHARE)
+        return found or self._refusal(None)
 
     def stamped(self, result: Plan) -> Plan:
         """With the figures of the whole request."""
@@ -105,30 +111,44 @@ class _TubeSearch:
                 self._keep(found)
 
         request = replace(self._request, first_schedule_only=True, on_plan=keep)
-        return self._pipeline(self._scenario, request, _PAPER_SHARE)
+        return self._pipeline(self._scenario, request, _LIKELY_SHARE)
 
-    def _without_tube(self) -> Plan:
+    def _plain_plan(self) -> Plan:
+        brief = self._without_tube(briefly=True)
+        return self._without_tube(briefly=False) if brief.status == Status.NO_PLAN else brief
+
+    def _without_tube(self, briefly: bool) -> Plan:
         """A first plan with nothing in reserve. Only this search may find the task infeasible."""
-        if self._plain is None:
+        if briefly not in self._plain:
             calm = replace(self._scenario, disturbance=None)
-            request = replace(self._request, encoding="reachable", stop_at_first=True, on_plan=None)
-            request = replace(request, feedback=self._attempt(calm, GENTLE, None).gain)
-            self._plain = self._pipeline(calm, request, 1.0)
-        return self._plain
+            request = replace(self._request, stop_at_first=True, first_schedule_only=briefly)
+            request = replace(request, encoding="reachable", on_plan=None)
+            if is_too_unstable(calm):
+                request = TubeAttempt(calm, 0.0, GENTLE).request(request, None)
+            self._plain[briefly] = self._pipeline(calm, request, _LIKELY_SHARE if briefly else 1.0)
+        return self._plain[briefly]
 
-    def _attempt(self, scenario: Scenario, prices: Prices, share: float | None) -> TubeAttempt:
+    def _new_attempt(self, scenario: Scenario, prices: Prices) -> TubeAttempt:
         margin = scenario.margin
         if margin is None:
-            margin = (self._without_tube().margin or 0.0) * share if share else 0.0
+            margin = (self._plain_plan().margin or 0.0) * _MARGIN_SHARES[prices]
         with self._budget.stage("tube"):
             return TubeAttempt(scenario, margin, prices)
 
-    def _planned(self, attempt: TubeAttempt, time_share: float) -> Plan | None:
-        """The attempt's best plan, or why the request is over. None if it finds none."""
-        budget, request = self._budget, self._request
+    def _first_of(self, gains: list[Prices], briefly: bool, time_share: float) -> Plan | None:
+        """The best plan of the first gain that has one, or why the request is over."""
+        for attempt in map(self._attempt, gains):
+            if attempt.fits and not any(map(attempt.is_like, self._tried[briefly])):
+                self._tried[briefly].append(attempt)
+                if found := self._planned(attempt, briefly, time_share):
+                    return found
+        return None
+
+    def _planned(self, attempt: TubeAttempt, briefly: bool, time_share: float) -> Plan | None:
+        budget, request = self._budget, replace(self._request, first_schedule_only=briefly)
 
         def keep(found: Plan) -> None:
-            if request.on_plan or not (self.best or request.stop_at_first):
+            if request.on_plan or not self.best:
                 with budget.stage("certificate"):
                     proved = attempt.with_least_tube(found)
                 if proved:
@@ -137,6 +157,8 @@ class _TubeSearch:
         found = self._pipeline(attempt.scenario, attempt.request(request, keep), time_share)
         if found.status != Status.SUCCESS:
             return found if found.status in _ENDS_THE_REQUEST else None
+        if request.stop_at_first:
+            return self.best
         widest = None if budget.was_cancelled else attempt.with_widest_tube(found, budget)
         if widest is None:
             with budget.stage("certificate"):
@@ -179,18 +201,19 @@ class _TubeSearch:
 
     def _proof(self) -> str | None:
         budget = self._budget
-        until = budget.elapsed + _PROOF_SHARE * budget.remaining
+        until = budget.elapsed + _UNLIKELY_SHARE * budget.remaining
         with budget.stage("refusal"):
             return cancelling_proof(
                 self._scenario, lambda: budget.expired() or budget.elapsed > until
             )
 
-    def _refusal(self, last: TubeAttempt, proof: str | None) -> Plan:
+    def _refusal(self, proof: str | None) -> Plan:
         """The task can be done, but no tube was found for it."""
-        bound = self._scenario.disturbance
+        bound, last = self._scenario.disturbance, self._attempt(SAVE_ROOM)
         if bound is None:
             status = Status.UNSUPPORTED if last.is_flat else Status.NO_PLAN
-            return Plan(status, f"{last.why_no_tube()} The encoding `reachable` plans the task.")
+            advice = "The encoding `reachable` plans the task."
+            return Plan(status, f"No plan with a tube was found. {last.why_no_tube()} {advice}")
         share = largest_share(self._withstands, self._budget.expired)
         if self._budget.was_cancelled:
             return Plan(Status.CANCELLED, "Cancelled before a plan was found.")
@@ -208,9 +231,10 @@ class _TubeSearch:
     def _withstands(self, share: float) -> bool:
         assert self._scenario.disturbance is not None
         weaker = replace(self._scenario, disturbance=scaled(self._scenario.disturbance, share))
-        attempt = self._attempt(weaker, SAVE_ROOM, _TRIES[1][2])
+        is_easy = self._without_tube(briefly=True).status == Status.SUCCESS
+        request = replace(self._request, stop_at_first=True, first_schedule_only=is_easy)
+        attempt = self._new_attempt(weaker, SAVE_ROOM)
         if not attempt.fits:
             return False
-        request = replace(self._request, stop_at_first=True, first_schedule_only=True)
-        found = self._pipeline(attempt.scenario, attempt.request(request, None), _PROBE_SHARE)
+        found = self._pipeline(attempt.scenario, attempt.request(request, None), _UNLIKELY_SHARE)
         return found.status == Status.SUCCESS and attempt.with_least_tube(found) is not None

@@ -46,8 +46,9 @@ class Prices:
 
 
 # The first spends a few percent of a path's length on a gain that a real robot can apply. The
-# others are for tasks with no room, and with no input, to spare.
-GENTLE, SAVE_ROOM, SAVE_INPUT = Prices(1, 0.4, 0.06), Prices(1, 1, 0.003), Prices(8, 0.3, 0.003)
+# next two are for tasks with little room and none to spare, the last for those with no input.
+GENTLE, FIRM = Prices(1, 0.4, 0.06), Prices(1, 1, 0.025)
+SAVE_ROOM, SAVE_INPUT = Prices(1, 1, 0.003), Prices(8, 0.3, 0.003)
 
 
 def choose_section(

@@ -43,15 +43,15 @@ def widest_tube(section: Section, room: Constraints, position: Sequence[int]) ->
     caps = np.where(free > 0, room.caps[:, :, None], np.inf).min(axis=1)
     shares = (np.append(steps, 0) + np.append(0, steps)) / (2 * room.times[-1])
 
-    scales = cp.Variable(count * size, bounds=[room.floors.repeat(size), caps.ravel()])
-    half_widths = cp.Variable(count, bounds=[np.zeros(count), caps.max(axis=1)])
-    narrowest = cp.Variable()
+    scales, half_widths, narrowest = cp.Variable(count * size), cp.Variable(count), cp.Variable()
     rate = np.abs(growth).max()
     constraints = [
         (slopes - sparse.kron(end, growth)).tocsr() / rate @ scales >= pushes / rate
         for end in (each_time[:-1], each_time[1:])
     ]
     constraints += [
+        scales >= room.floors.repeat(size),
+        scales <= caps.ravel(),
         sparse.kron(each_time, across[:, None], "csr") @ half_widths <= scales,
         narrowest <= half_widths,
         *([faces @ scales <= 1] if len(room.knots) else []),
@@ -63,8 +63,8 @@ def widest_tube(section: Section, room: Constraints, position: Sequence[int]) ->
         with warnings.catch_warnings():
             # cvxpy warns of an inexact status, which the caller hears of as a failure.
             warnings.simplefilter("ignore", UserWarning)
-            problem.solve(solver=cp.HIGHS)
-    except (cp.SolverError, ValueError):  # The second is for a status that cvxpy does not know.
+            problem.solve(solver=cp.SCIPY, scipy_options={"method": "highs"})
+    except cp.SolverError:
         return None
     if problem.status != cp.OPTIMAL:
         return None
