@@ -24,6 +24,8 @@ _FIRST_NODES = 200
 _MOST_DETAIL = 4
 # A coarser grid's having no solution says too little about the task to be passed on as advice.
 _TELLING_LEVEL = 2
+# No more programs than this are kept unfinished, which bounds the memory of a long search.
+_MOST_OPEN = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +138,8 @@ class MixedIntegerProposer:
 
     def propose(self) -> Proposal | None:
         """Solve the program that has had least work, or one on a finer grid."""
-        if not self._open or self._opening_work() < min(each.work for each in self._open):
+        least = min((each.work for each in self._open), default=np.inf)
+        if len(self._open) < _MOST_OPEN and self._opening_work() < least:
             self._open.append(GridProgram(self.problem, self._task, self._collisions, self._levels))
             self._levels += 1
         program = min(self._open, key=lambda each: each.work)
