@@ -54,6 +54,7 @@ class TubeAttempt:
         is_promised = scenario.settings.encoding == "invariant"
         self._promised = _LEAST_HALF_WIDTH * margin * is_promised
         gaps = start_gaps(scenario)
+        self._gap, self._least_gap = min(gaps), 2 * max(self._promised, scenario.tolerance)
         # Where it was not promised, that width is still the aim, unless room is short.
         wished = min(_LEAST_HALF_WIDTH * margin, min(gaps) / 2) if prices == GENTLE else 0.0
         half_width = max(self._promised, wished, scenario.tolerance)
@@ -69,6 +70,11 @@ class TubeAttempt:
     @property
     def scenario(self) -> Scenario:
         return self._tight.scenario
+
+    @property
+    def fails_at_once(self) -> bool:
+        """Whether it has failed for a start with no room for any tube, whatever the gain."""
+        return bool(self._fault) and self._gap < self._least_gap
 
     def is_like(self, other: TubeAttempt) -> bool:
         if self._section is None or other._section is None or self._margin != other._margin:
@@ -115,6 +121,11 @@ class TubeAttempt:
             return (
                 "The position depends on a mode that no input reaches and that does not decay, so "
                 "no tube round a plan has any width."
+            )
+        if self.fails_at_once:
+            return (
+                "The start is at an obstacle or the workspace's edge, which leaves no room to be "
+                f"off the plan. Move it more than {self._least_gap:.2g} m away."
             )
         if self._tight.is_cramped:
             cramped = "The start is too near an obstacle or a bound to leave room for a tube."

@@ -77,7 +77,7 @@ class _TubeSearch:
                 return paper
         if self._scenario.margin is None and (plain := self._plain_plan()).trajectory is None:
             return plain
-        if found := self._first_of([GENTLE], True, _LIKELY_SHARE):
+        if found := self._first_of([GENTLE], True, 1.0):
             return found
         if self._without_tube(briefly=True).status == Status.SUCCESS:
             found = self._first_of([FIRM, SAVE_ROOM, SAVE_INPUT], True, _UNLIKELY_SHARE)
@@ -87,6 +87,8 @@ class _TubeSearch:
             return found
         if (plain := self._plain_plan()).status != Status.SUCCESS:
             return plain
+        if cornered := next((each for each in self._tried[True] if each.fails_at_once), None):
+            return Plan(Status.NO_PLAN, f"No plan with a tube was found. {cornered.why_no_tube()}")
         if proof := self._proof():
             return self._refusal(proof)
         found = self._first_of([SAVE_ROOM, SAVE_INPUT], False, _UNLIKELY_SHARE)

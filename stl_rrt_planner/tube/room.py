@@ -23,6 +23,8 @@ from .section import Section
 
 # Long steps are cut, so that the path is in about this many pieces more than it has steps.
 _PIECES = 24
+# The LP's time grows faster than its size, so of more knots than this it gets only some.
+_MOST_KNOTS = 120
 # A time within this share of the horizon of a knot is that knot.
 _SAME_TIME = 1e-9
 # No tube reaches further from its plan than this share of the workspace's diameter.
@@ -69,7 +71,7 @@ def room_round(
         room.keep_condition(normal_form(condition), start, end, margin)
     room.keep_clear()
     room.times[-1] = motion.times[-1]  # The same, but for round-off.
-    return room.constraints(least.widths_at(room.times).max(axis=1) / section.widths.max())
+    return room.constraints(least)
 
 
 def _pieces(scenario: Scenario, motion: Trajectory, duties: list[Duty], kept: Array) -> Arcs:
@@ -99,7 +101,7 @@ class _Room:
         self._axes = np.eye(scenario.system.state_size)
         self._radius = section.radius(self._axes[list(scenario.system.position)]) or np.inf
         self._caps = np.full(len(self.times), _WIDEST * scenario.diameter / self._radius)
-        self._rows = [(np.empty(0, np.intp), np.empty((0, len(section.widths))), np.empty(0))]
+        self._faces: list[tuple[int, Array, Array]] = []
 
     def keep_inputs(self, motion: Trajectory) -> None:
         shape, gain = self._scenario.system.input_bounds, self._section.gain
@@ -108,7 +110,7 @@ class _Room:
             self._cap_pieces(0, shape.depth(inputs), self._section.radius(gain))
         else:
             rooms = shape.offsets - inputs @ shape.normals.T
-            self._add_rows(0, shape.normals @ gain, _at_knots(rooms))
+            self._faces.append((0, shape.normals @ gain, _at_knots(rooms)))
 
     def keep_within(self, shape: Shape, indices: list[int]) -> None:
         axes = self._axes[indices]
@@ -153,19 +155,35 @@ class _Room:
                 arcs = arcs[unsure].split()
             self._cap_pieces(0, gaps, self._radius)
 
-    def constraints(self, floors: Array) -> Constraints:
+    def constraints(self, least: Tube) -> Constraints:
         """Rows on one width become caps, and rows that the caps imply are dropped."""
-        knots, rows, rooms = (np.concatenate(part) for part in zip(*self._rows, strict=True))
+        count = len(self.times)
+        kept = np.arange(0, count, -(-count // _MOST_KNOTS))
+        kept = np.union1d(kept, _nearest(self.times, least.times))
+        floors = least.widths_at(self.times[kept]).max(axis=1) / self._section.widths.max()
+        knots, rows, rooms = self._rows_at(kept)
         rooms, involved = (1 - _IN_HAND) * rooms, rows > _NO_EFFECT * rows.max(axis=1)[:, None]
         # Where these estimates leave no room, the certificate has still passed the least tube.
         is_spent = rooms <= rows.sum(axis=1) * floors[knots]
         alone = np.where(is_spent, 0.0, rooms)[:, None] / np.where(involved, rows, 1.0)
-        caps = np.tile((1 - _IN_HAND) * self._caps[:, None], rows.shape[1])
+        caps = np.tile((1 - _IN_HAND) * _thinned(kept, 0, self._caps[:, None]), rows.shape[1])
         np.minimum.at(caps, knots, np.where(involved, alone, np.inf))
         caps = np.maximum(caps, floors[:, None])
         binds = ~is_spent & (involved.sum(axis=1) > 1) & ((rows * caps[knots]).sum(axis=1) > rooms)
         rows = np.where(involved, rows, 0.0)[binds] / rooms[binds, None]
-        return Constraints(self.times, floors, caps, knots[binds], rows)
+        return Constraints(self.times[kept], floors, caps, knots[binds], rows)
+
+    def _rows_at(self, kept: Indices) -> tuple[Indices, Array, Array]:
+        """For each face at each kept knot: the knot, what each width takes, and the room."""
+        section = self._section
+        parts = [(np.empty(0, np.intp), np.empty((0, len(section.widths))), np.empty(0))]
+        for first, normals, rooms in self._faces:
+            thinned = _thinned(kept, first, rooms)
+            knots, faces = np.nonzero(thinned < np.inf)
+            rows = np.abs(normals @ section.generators) * section.widths
+            parts.append((knots, rows[faces], thinned[knots, faces]))
+        knots, rows, rooms = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return knots, rows, rooms
 
     def _keep_faces(self, normals: Array, offsets: Array, first: int, last: int) -> None:
         """From knot to knot. Where a piece bows towards a face, its control point counts too."""
@@ -173,12 +191,7 @@ class _Room:
         bulge, blur = self._pieces.table[3:, first:last]
         bows = 2 * (bulge @ normals.T + blur @ np.abs(normals).T)
         controls = np.where(bows > 0, (rooms[:-1] + rooms[1:]) / 2 - bows, np.inf)
-        self._add_rows(first, normals, np.minimum(rooms, _at_knots(controls)))
-
-    def _add_rows(self, first: int, normals: Array, rooms: Array) -> None:
-        rows = np.abs(normals @ self._section.generators) * self._section.widths
-        knots = first + np.arange(len(rooms)).repeat(len(rows))
-        self._rows.append((knots, np.tile(rows, (len(rooms), 1)), rooms.ravel()))
+        self._faces.append((first, normals, np.minimum(rooms, _at_knots(controls))))
 
     def _cap_pieces(self, first: int, rooms: Array, taken: float) -> None:
         """`taken` is what the section itself takes of each piece's room."""
@@ -204,6 +217,14 @@ class _Room:
         reach += (np.abs(bulge) + blur) @ np.abs(normals).T + scenario.tolerance * norms(normals)
         scales = (offsets - margin - reach) / np.maximum(self._section.support(normals), 1e-100)
         return scales.min(axis=1) if every else scales.max(axis=1)
+
+
+def _thinned(kept: Indices, first: int, rooms: Array) -> Array:
+    """`rooms` are for the knots from `first` on. One that is not kept binds both its neighbours."""
+    knots, least = first + np.arange(len(rooms)), np.full((len(kept), rooms.shape[1]), np.inf)
+    for neighbours in np.searchsorted(kept, knots), np.searchsorted(kept, knots, "right") - 1:
+        np.minimum.at(least, neighbours, rooms)
+    return least
 
 
 def _at_knots(values: Array) -> Array:
