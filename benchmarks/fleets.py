@@ -119,7 +119,7 @@ def _planned(scenario: Scenario) -> tuple[float, float, float]:
 
 
 def _tree_table(effort: Effort) -> str:
-    """Two generated tasks of each kind. Times and lengths are for those that every variant plans."""
+    """Two generated tasks of each kind. The medians are over those that all variants plan."""
     cases = [generate_moving(seed) for seed in range(2 * len(KINDS) if effort.scale >= 1 else 1)]
     runs = {
         label: [timed(case.scenario, time_limit=effort.seconds, **PARTS[label]) for case in cases]

@@ -104,7 +104,7 @@ class Member:
         delay: float | None = None,
         until: float = FOREVER,
     ) -> Course | None:
-        """The solo schedule taken round the others `until` that time, by one level of the search."""
+        """The solo schedule taken round the others `until` then, by one level of the search."""
         key = level, delay, until, *sorted(each.number for each in others)
         if key not in self._known:
             self._known[key] = self._detour(others, level, delay, until)
@@ -116,12 +116,20 @@ class Member:
         return next(filter(None, found), None)
 
     def following(
-        self, route: Schedule, others: Sequence[Course], routes: Sequence[MovingObstacle]
+        self,
+        route: Schedule,
+        others: Sequence[Course],
+        routes: Sequence[MovingObstacle],
+        room: float,
     ) -> Course | None:
-        """A course along the route that misses the others' courses, and the rest's `routes`."""
+        """A course along the route that misses the others' courses, and the rest's `routes`.
+
+        It cuts the route's corners only where that leaves `room` metres to spare.
+        """
         problem = self._among([*(each.obstacle for each in others), *routes], self.solo)
         assert problem.traffic is not None
-        return self._fitted(problem, pulled_tight(problem, problem.traffic, route), others)
+        straight = pulled_tight(problem, problem.traffic, route, room)
+        return self._fitted(problem, straight, others) or self._fitted(problem, route, others)
 
     def plan_among(self, others: Sequence[Course], seconds: float) -> Course | None:
         """By the whole pipeline, which may take another order of visits, and has the tree."""

@@ -57,6 +57,7 @@ class Priorities:
         self.contacts: dict[_Pair, float] = {}
         self._above: dict[str, set[str]] = {name: set() for name in members}
         self._rerouted: set[str] = set()
+        self._take_turns: set[str] = set()
         self._teams = {name: frozenset([name]) for name in members}
         self._dead_ends: Counter[_Pair | str] = Counter()
         self._team_failures: Counter[frozenset[str]] = Counter()
@@ -91,6 +92,8 @@ class Priorities:
     def _remedies(self, pair: _Pair) -> Iterator[_Changes]:
         """New courses that part the pair, the least disturbing first."""
         tries = self._dead_ends[pair]
+        if self._take_turns.intersection(pair):
+            yield from self._taking_turns(pair)
         yield from self._going_round(pair, self.courses, _QUICK_LEVELS)
         fresh = [name for name in pair if name not in self._rerouted]
         yield from self._going_round(fresh, {*self._rerouted, *pair}, _FIRST_LEVELS)
@@ -146,6 +149,7 @@ class Priorities:
                 self.contacts[pair] + share * horizon,
             )
             if course := self._members[name].detour(others, _QUICK_LEVELS - 1, until=until):
+                self._take_turns.update(pair)
                 yield {name: course}
 
     def _rescheduled(self, pair: _Pair, seconds: float) -> Iterator[_Changes]:
@@ -160,6 +164,7 @@ class Priorities:
         self._dead_ends.update([pair, *pair])
         if self._dead_ends[pair] > _MOST_DEAD_ENDS:
             raise DeadlockError(pair)
+        self._take_turns.difference_update(pair)
         for name in pair:
             self._above[name].clear()
         return {name: self._members[name].solo for name in pair}
@@ -173,7 +178,7 @@ class Priorities:
         )
 
     def _higher(self, name: str) -> set[str]:
-        """The robots that rank above this one, directly or not. Team mates rank above each other."""
+        """The robots that rank above this one, directly or not. Team mates do so both ways."""
         found, fresh = {name}, {name}
         while fresh := set().union(*(self._above[each] for each in fresh)) - found:
             found |= fresh

@@ -30,9 +30,11 @@ def plan_team(
         MovingObstacle(Ball(centre, member.scenario.robot_radius), route.times, route.points)
         for member, route in zip(members, routes, strict=True)
     ]
+    # To round off a sudden stop from speed v, a robot strays by about v^2 / 8a.
+    room = max(each.mobility.usual_speed * each.mobility.ramp_time / 8 for each in problems)
     courses: dict[str, Course] = {}
     for index, (member, route) in enumerate(zip(members, routes, strict=True)):
-        course = member.following(route, list(courses.values()), bodies[index + 1 :])
+        course = member.following(route, list(courses.values()), bodies[index + 1 :], room)
         if course is None:
             return None
         courses[member.name] = course

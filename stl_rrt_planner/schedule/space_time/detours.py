@@ -36,7 +36,7 @@ _LEVELS = (
     _Level(0.7, 0.0, 2_000, 0.6, 1.0),
     _Level(0.7, 3.0, 6_000, 0.6, 1.0),
     _Level(0.7, 3.0, 6_000, 0.96, 0.7),
-    _Level(0.7, 14.0, 15_000, 0.8, 0.5),
+    _Level(0.7, 14.0, 15_000, 0.96, 0.5),
     _Level(0.35, 5.0, 15_000, 0.99, 0.3),
     _Level(0.5, inf, 40_000, 0.99, 0.3),
     _Level(0.18, 6.0, 40_000, 0.7, 0.15),
@@ -44,7 +44,7 @@ _LEVELS = (
     _Level(0.1, 10.0, 80_000, 0.99, 0.0),
 )
 LEVELS = len(_LEVELS)
-_FEWEST_LEVELS, _PATIENCE_PER_LEVEL = 3, 15
+_FEWEST_LEVELS, _PATIENCE_PER_LEVEL = 3, 25
 # A phase gets this many expansions, and with each level so many more for each node.
 _FEWEST_EXPANSIONS, _EXPANSIONS_PER_LEVEL = 2_000, 0.3
 # Three points lie on a line if going by the middle one is longer by less than this share.

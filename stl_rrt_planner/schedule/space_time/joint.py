@@ -115,6 +115,7 @@ class _JointSearch:
         """The node, and those that follow it until the robots are stuck or too late."""
         order = self._rng.sample(range(len(self._walkers)), len(self._walkers))
         seen, walked, others_rest = set(), set(), self._rng.random() < 1 / 2
+        is_queue = self._rng.random() < 1 / 3
         while wandering or id(node) not in seen:
             yield node
             if wandering:
@@ -124,15 +125,21 @@ class _JointSearch:
                     self._rng.shuffle(order)
             else:
                 seen.add(id(node))
-                goes = self._stepped(node, order)
+                goes = self._stepped(node, order, is_queue)
             following = self._after(node, goes)
             if following is None and not walked:
                 return
             node, walked = following or node, walked if wandering else set()
 
-    def _stepped(self, node: _Node, order: list[int]) -> tuple[int, ...]:
-        """Each heads for its goal. One that is there drops to the end of the `order`."""
-        order.sort(key=lambda robot: self._wishes(node, robot, None)[0] == node.here[robot])
+    def _stepped(self, node: _Node, order: list[int], is_queue: bool) -> tuple[int, ...]:
+        """Each heads for its goal. One that is there drops to the end of the `order`.
+
+        In a queue, the order is instead that in which they are due.
+        """
+        if is_queue:
+            order.sort(key=lambda robot: self._walkers[robot].due(node.pasts[robot]))
+        else:
+            order.sort(key=lambda robot: self._wishes(node, robot, None)[0] == node.here[robot])
         return self._pushing.step(node.here, order, lambda *who: self._wishes(node, *who))
 
     def _wandered(

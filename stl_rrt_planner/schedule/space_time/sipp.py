@@ -5,7 +5,7 @@ The robot may wait within an interval, drive an edge while both its ends are saf
 event if that is due. The search is weighted A* on length. A state is opened again if it is reached
 earlier, so a short way that is too slow does not hide a longer one that is in time.
 
-With many phases, that can take long: time that was wasted in an early phase is missed in a late one.
+With many phases that can take long: time wasted in an early phase is missed in a late one.
 A search that does not end soon therefore starts again *in haste*. It then ranks states by their
 phase, and within a phase by time, so that hardly any state is opened twice.
 

@@ -1,11 +1,12 @@
 """A sparse graph for several robots. Its nodes, the *stations*, each have room for one of them.
 
 Few stations make few arrangements of the robots, which keeps a joint search short. They are picked
-from a fine lattice, the most open points first, so they fall on junctions and on corridors' middles.
+from a fine lattice, the most open points first, so they fall on junctions and along corridors.
 """
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -20,6 +21,8 @@ from .lattice import free_points, joined, samples
 
 # The fine lattice has this many points from one station to the next, and at most so many in all.
 _FINENESS, _MOST_POINTS = 4, 30_000
+# Points that lie just the spacing apart are far enough, whatever the round-off.
+_NEARLY = 0.99
 # Stations are added at bends this many times over.
 _MOST_BENDS = 4
 
@@ -42,12 +45,8 @@ def stations(
     openness = cKDTree(lattice).query_ball_point(lattice, apart, return_length=True)
     ranked = np.append(np.argsort(-openness, kind="stable"), len(lattice) + np.arange(len(routes)))
 
-    chosen = list(range(len(problems)))
-    for inside in _places(problems, schedules, points):
-        if len(inside) and not np.isin(inside, chosen).any():
-            gaps = np.linalg.norm(points[inside] - points[inside].mean(axis=0), axis=1)
-            chosen.append(int(inside[gaps.argmin()]))
-    chosen = _spread(points, chosen, (ranked + len(problems)).tolist(), apart)
+    chosen, packed = _in_places(list(_places(problems, schedules, points)), points, len(problems))
+    chosen = _spread(points, chosen, packed + (ranked + len(problems)).tolist(), _NEARLY * apart)
     fine = joined(smallest, points, spacing)
     for _ in range(_MOST_BENDS):
         pairs, bends = _neighbours(smallest, points, fine, np.array(chosen))
@@ -68,6 +67,22 @@ def _places(
                 problem.requirement(formula).holds(states, states, by_position=True)
             )
             yield inside[problem.free.clears(points[inside], points[inside])]
+
+
+def _in_places(places: list[Indices], points: Array, robots: int) -> tuple[list[int], list[int]]:
+    """The starts, with a point in each place; and the points of the places that robots share.
+
+    One robot's place gets its middle. A shared one is filled from a corner, so that more fit in.
+    """
+    chosen, packed = list(range(robots)), []
+    users = Counter(inside.tobytes() for inside in places)
+    for inside in (each for each in places if 0 < len(each) < len(points) / 2):
+        first = np.linalg.norm(points[inside] - points[inside].mean(axis=0), axis=1).argmin()
+        if users[inside.tobytes()] > 1:
+            first, packed = 0, packed + inside.tolist()
+        if not np.isin(inside, chosen).any():
+            chosen.append(int(inside[first]))
+    return chosen, packed
 
 
 def _spread(points: Array, chosen: list[int], others: Iterable[int], apart: float) -> list[int]:

@@ -17,6 +17,9 @@ from .phases import phases
 from .sipp import Manner, SafeIntervals
 from .stays import with_breaks
 
+# A beginning that is put off keeps this many steps in hand.
+_IN_HAND = 2
+
 # The times of the events that a robot has taken.
 Past = tuple[float, ...]
 
@@ -44,7 +47,7 @@ class Walker:
         self.longest = max(self.phases[-1].seconds, default=0.0) + manner.lag
         self._firsts, self._heads = lattice.firsts.tolist(), lattice.heads.tolist()
         self._safe = SafeIntervals(lattice, problem.traffic, manner) if problem.traffic else None
-        self._window, self._worth = cache(events.window), cache(events.worth_beginning)
+        self._window, self.due = cache(events.window), cache(self._due)
 
     def steps(self, node: int, past: Past) -> dict[int, float]:
         """The stations that it may drive to next, and the seconds that each takes."""
@@ -57,19 +60,35 @@ class Walker:
         until = min(until, self.events.horizon)
         return self._safe is None or any(a <= since and until <= b for a, b, _ in self._safe[node])
 
+    def _due(self, past: Past) -> float:
+        """When it should take its next event. It puts off beginnings, to stay free to make way."""
+        events, event = self.events, len(past)
+        if event == len(events):
+            return inf
+        (opens, closes), last = self._window(past), event
+        if events.order[event][1]:
+            return opens
+        while self._ends_break(event) and self._ends_break(last + 2):
+            last += 2
+        return max(opens, min(events.worth_beginning(last), closes - _IN_HAND * self.longest))
+
+    def _ends_break(self, event: int) -> bool:
+        """Whether the event begins again what the one before it has ended."""
+        order, obligations = self.events.order, self.events.schedule.obligations
+        if not 0 < event < len(order) or order[event][1] or not order[event - 1][1]:
+            return False
+        before, after = (obligations[index] for index, _ in order[event - 1 : event + 1])
+        return before.condition is after.condition
+
     def ready(self, node: int, past: Past, tick: float) -> float:
         """When it takes its next event if it stays here; infinite if that is elsewhere.
 
-        It puts off beginning an obligation, so as to stay free to make way. It begins one `tick`
-        ahead, since the others' step may take that long.
+        It begins an obligation one `tick` ahead, since the others' step may take that long.
         """
         event = len(past)
         if event == len(self.events) or not self.phases[event].exits[node]:
             return inf
-        opens, closes = self._window(past)
-        if self.events.order[event][1]:
-            return opens
-        return max(opens, min(self._worth(event), closes)) - tick
+        return self.due(past) - tick * (not self.events.order[event][1])
 
     def advanced(self, node: int, past: Past, time: float, tick: float) -> Past | None:
         """Its past, with the events that are due on being here. None if it is too late."""
