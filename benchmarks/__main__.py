@@ -23,6 +23,7 @@ from .maps import map_tables
 from .measure import CASE_STUDIES, CLUTTER, LITERATURE, Effort, load, timed
 from .plot import save_plot
 from .report import fill_in
+from .rounds import round_tables
 from .scaling import memory_table, overrun_table, scaling_table
 
 _ROOT = Path(__file__).resolve().parents[1]
@@ -39,10 +40,11 @@ _PACKAGES = (
     "highspy",
     "shapely",
     "pyastar2d",
+    "pyvrp",
 )
 # Each yields its tables, named by their places in the page.
 _Tables = Callable[[Effort], Iterator[tuple[str, str]]]
-_PARTS: dict[str, _Tables] = {"maps": map_tables, "fleets": fleet_tables}
+_PARTS: dict[str, _Tables] = {"maps": map_tables, "rounds": round_tables, "fleets": fleet_tables}
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -108,10 +108,6 @@ class PartialSchedule:
         self.reserved: tuple[Item, ...] = ()
         self._round: frozenset[Part] = frozenset()
         self.dbm, self.clocks, self.horizon = DifferenceBoundMatrix(), 1, horizon
-        # Responses given from the outset, although the robot might never set them off.
-        self.eager_responses = 0
-        # The options that it has taken, of the choices whose time is fixed.
-        self.branch: tuple[tuple[int, int], ...] = ()
         # Options could take turns for ever, so between further turns the robot has to move.
         self._has_switched = False
         self._trail: tuple[Any, ...] = ()
@@ -176,9 +172,7 @@ class PartialSchedule:
             part = choice.part.parts[0] if choice.start == choice.end else choice.part
             twin.pending.append(Hold(part, choice.start, choice.end, plain))
             yield twin
-        for twin in self.detours(*choice):
-            twin.eager_responses += plain is not None and choice.start != choice.end
-            yield twin
+        yield from self.detours(*choice)
 
     def detours(
         self, either: Part, start: Time, end: Time, spent: Part | None = None

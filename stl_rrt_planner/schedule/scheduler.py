@@ -93,8 +93,9 @@ class Scheduler:
         for pace in dict.fromkeys([self._pace, _DARING if has_inertia else _STEADY]):
             for proposer in proposers:
                 for partial in proposer.improvements(pace):
-                    if self._cost(partial) < own * (1 + SAME_LENGTH):
-                        own, outline = min(own, self._cost(partial)), _outline(partial)
+                    cost = self._cost(partial)
+                    if cost < own * (1 + SAME_LENGTH * (_outline(partial) != outline)):
+                        own, outline = min(own, cost), _outline(partial)
                         yield partial
         if proposers and all(each.is_faithful for each in proposers):
             return

@@ -17,9 +17,9 @@ from .heuristic import Heuristic
 
 # A stop is placed with an eye to this many of the places that may follow it.
 _PLACES_AHEAD = 2
-# Weights on the way to a stop against the way on from it. Under one, a release is put as late
-# on the route as it can be; over one, a hold is taken up as early.
-_LATE, _EARLY = 0.9, 1.02
+# The weight on the way to a release against the way on from it. It is under one, so that a hold
+# is released as far along the route as it can be.
+_LATE = 0.9
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,7 @@ class Moves:
         rest = partial.fork()
         rest.pending.remove(item)
         if isinstance(item, Choice):
-            for number, option in enumerate(rest.choices(item)):
-                if item.start.clock == 0:
-                    option.branch += ((item.part.index, number),)
-                if self.settle(option):
-                    yield option
+            yield from filter(self.settle, rest.choices(item))
             return
         known = set(map(id, rest.pending))
         if isinstance(item, Visit):
@@ -236,7 +232,7 @@ class Moves:
         onward = self._roadmap.open_ground
         if not place.is_target and hold.start != hold.end:
             onward = self._ground([hold])
-        scores = [_EARLY * costs + onward.distances_to(each) for each in targets[:_PLACES_AHEAD]]
+        scores = [costs + onward.distances_to(each) for each in targets[:_PLACES_AHEAD]]
         scores.append(costs)
         for options in hold.requirement.choices[:1] if place.is_target else ():
             scores += [np.where(self._roadmap.where(one).nodes, costs, np.inf) for one in options]

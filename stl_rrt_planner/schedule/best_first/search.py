@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from heapq import heappop, heappush, heappushpop, nsmallest
+from heapq import heappop, heappush, nsmallest
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -14,21 +13,13 @@ from ...arrays import Array
 from ...navigation.roadmap import Place, Roadmap
 from ...scenario.limits import MAX_VISITS
 from ...solvers.dbm import ROUND_OFF, ZERO, Time
-from ..partial import Call, Choice, Hold, Item, PartialSchedule, Patrol, Visit
+from ..partial import Call, Choice, Item, PartialSchedule, Patrol
 from ..rounds.model import TIE_BREAK
 from .heuristic import Heuristic
 from .moves import Moves, Pace
 
 # The cost of an item, in diameters. It breaks ties in favour of the schedule with fewer visits.
 _ITEM_COST = 1e-4
-# In ranking moves, a wait for a window to open counts as this share of the way it could have gone.
-_IDLE_COST = 0.3
-# In ranking moves, a response that nothing has set off counts as this many diameters. One that is
-# needed after all is still found, by breaking off the hold that avoids it.
-_EAGER_COST = 0.25
-# Each dead end adds this many diameters to the rank of its branch's moves. Otherwise a cheap branch
-# that cannot work, but has a patrol's endless variations, would keep the others from their turn.
-_DEAD_END_COST = 0.01
 # A dive tries this many moves at one depth before it goes on to the next.
 _TRIES_PER_DEPTH = 6
 # A partial schedule is compared with this many of the latest like it. A long patrol has thousands.
@@ -48,10 +39,7 @@ def cost_of(partial: PartialSchedule, diameter: float, speed: float | None) -> f
 
 
 class _Move(NamedTuple):
-    """An item to attend to, and the untried ways to do so. `bound` is on the cost.
-
-    `rank` counts `dead_ends` of the partial schedule's `branch`, which may since have met more.
-    """
+    """An item to attend to, and the untried ways to do so. `bound` is on the cost."""
 
     rank: float
     tie: int
@@ -59,8 +47,6 @@ class _Move(NamedTuple):
     depth: int
     item: Item
     ways: Iterator[PartialSchedule]
-    branch: tuple[object, ...]
-    dead_ends: int = 0
 
 
 class BestFirstSearch:
@@ -83,7 +69,6 @@ class BestFirstSearch:
         self._diameter = problem.diameter
         self._queues: list[list[_Move]] = []
         self._seen: dict[tuple[Any, ...], list[tuple[float, Array]]] = {}
-        self._dead_ends: Counter[tuple[object, ...]] = Counter()
         self._ties, self._depth, self._deepest, self._stored = count(), 0, -1, 0
         self.ceiling, self.blocker = np.inf, ""
         self._complete: list[PartialSchedule] = []
@@ -111,20 +96,12 @@ class BestFirstSearch:
             queue, tries = self._queues[self._depth], 0
             self._depth += 1
             while queue and tries < _TRIES_PER_DEPTH:
-                move = self._pop(queue)
+                move = heappop(queue)
                 if move.bound < self.ceiling:
                     moves, tries = moves - 1, tries + 1
                     if self._advance(move):
                         heappush(queue, move._replace(rank=move.rank + _ITEM_COST * self._diameter))
                         break
-
-    def _pop(self, queue: list[_Move]) -> _Move:
-        """The best move, once each rank is up to date with its branch's dead ends."""
-        move = heappop(queue)
-        while more := self._dead_ends[move.branch] - move.dead_ends:
-            rank = move.rank + more * _DEAD_END_COST * self._diameter
-            move = heappushpop(queue, move._replace(rank=rank, dead_ends=move.dead_ends + more))
-        return move
 
     def _advance(self, move: _Move) -> bool:
         """Admit the next way to make a move. Options of a choice come together, to be compared."""
@@ -134,8 +111,6 @@ class BestFirstSearch:
             admitted |= self._admit(child)
             if admitted and not isinstance(move.item, Choice):
                 break
-        if not admitted and move.branch and self.ceiling == np.inf:
-            self._dead_ends[move.branch] += 1
         if not admitted and move.depth > self._deepest:
             self._deepest, self.blocker = move.depth, move.item.part.term
         return admitted
@@ -174,12 +149,8 @@ class BestFirstSearch:
         for item in self._moves.available(partial, partial.pending):
             place, due = self._heuristic.due(item)
             rank = bound = cost + (distances[place] + tours[place] if place in tours else least)
-            if isinstance(item, Hold | Visit | Call):
-                idle = (partial.dbm.earliest(item.start) - now) * self._speed - distances[place]
-                rank += _IDLE_COST * max(idle, 0.0) * place.is_target
-            elif isinstance(item, Patrol) and item.is_repeat:
+            if isinstance(item, Patrol) and item.is_repeat:
                 rank += self._diameter * (partial.dbm.lead(due, ZERO) > urgent + ROUND_OFF)
-            rank += _EAGER_COST * self._diameter * partial.eager_responses
             ranked.append((rank, next(self._ties), bound, item))
         self._enqueue(partial, ranked)
         return True
@@ -191,7 +162,7 @@ class BestFirstSearch:
             self._queues.append([])
         for rank, tie, bound, item in nsmallest(_MOST_MOVES, ranked):
             ways = self._moves.attend(partial, item)
-            move = _Move(rank, tie, bound, partial.depth, item, ways, partial.branch)
+            move = _Move(rank, tie, bound, partial.depth, item, ways)
             heappush(self._queues[partial.depth], move)
         self._stored += partial.dbm.bounds.nbytes + 1000 * (5 + min(len(ranked), _MOST_MOVES))
         if self._stored > _MOST_BYTES:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import cycle
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +18,16 @@ from .operators import exchanged, inserted, neighbours, ruined
 _BATCH, _EXCHANGES = 24, 300
 _MOST_REMOVED = 12
 # The temperature at the start of a run, in mean legs. It falls evenly to zero.
-_HEAT = 0.5
+_HEAT = 0.8
 # Runs start from the best tour with these shares of its stops put in anew, in turn.
 _SHAKES = (0.0, 0.5, 1.0)
+# The search ends when it has gone through them in vain, once for every so many stops.
+_STOPS_PER_LAP = 20
 # The price of lateness, in metres for each that the time could have covered, moves between these
 # bounds. It rises while the tour is late and falls while it is not, to keep the search at the edge.
 _CHEAPEST, _DEAREST, _PRICE_STEP = 0.05, 1000.0, 1.15
 # A run that gains less than this share has gained nothing.
-_NO_GAIN = 1e-4
+NO_GAIN = 1e-4
 
 
 class Tour(NamedTuple):
@@ -38,14 +41,14 @@ class Tour(NamedTuple):
 class Annealing:
     """`best` is at first the tour given, or one built by cheapest insertion, narrow windows first.
 
-    It `is_settled` when a run from each kind of start has gained nothing.
+    It `is_settled` when enough runs in a row, its `idle_runs`, have gained nothing.
     """
 
     def __init__(
         self, model: RoutingModel, rng: np.random.Generator, budget: Budget, start: Indices | None
     ) -> None:
         self.model, self._rng, self._budget = model, rng, budget
-        self._near, self._shakes, self._idle_runs = neighbours(model), cycle(_SHAKES), 0
+        self._near, self._shakes, self.idle_runs = neighbours(model), cycle(_SHAKES), 0
         if start is None:
             middles = model.spots[1:-1, 0]
             widths = (model.closes - model.opens)[middles]
@@ -58,7 +61,7 @@ class Annealing:
 
     @property
     def is_settled(self) -> bool:
-        return self._idle_runs >= len(_SHAKES)
+        return self.idle_runs >= len(_SHAKES) * ceil(self.model.size / _STOPS_PER_LAP)
 
     def descend(self) -> None:
         """A few steps with no heat, which take out the worst of a first tour's detours."""
@@ -70,8 +73,8 @@ class Annealing:
         heat = _HEAT * model.lengths.take(model.edges(tour[None])).mean()
         self._anneal(tour, 20 + model.size // 2, heat, until_punctual)
         measure = 0 if before.late else 1
-        has_gained = self.best[measure] < before[measure] * (1 - _NO_GAIN)
-        self._idle_runs = 0 if has_gained else self._idle_runs + 1
+        has_gained = self.best[measure] < before[measure] * (1 - NO_GAIN)
+        self.idle_runs = 0 if has_gained else self.idle_runs + 1
 
     def _anneal(self, tour: Indices, steps: int, heat: float, until_punctual: bool) -> None:
         model, price = self.model, 1.0

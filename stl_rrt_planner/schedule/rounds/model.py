@@ -99,7 +99,7 @@ class RoutingModel:
         return tours[:, :-1] * len(self.stops) + tours[:, 1:]
 
     def times(self, tours: Indices) -> tuple[Array, Array, Array]:
-        """When each stay can begin, when it must for the rest to, and when it would with no wait."""
+        """When each stay can begin, must for the rest to, and would if the robot never waited."""
         spent = np.zeros(tours.shape)
         self.seconds.take(self.edges(tours)).cumsum(axis=1, out=spent[:, 1:])
         waited = np.maximum.accumulate(self.opens.take(tours) - spent, axis=1)

@@ -9,11 +9,13 @@ import numpy as np
 from ..best_first.moves import Pace
 from ..best_first.search import BestFirstSearch
 from ..partial import PartialSchedule
-from .annealing import Annealing
+from .annealing import NO_GAIN, Annealing
 from .layout import Layout
 
 # The search that is bound to an order gets this many moves for each stop.
 _MOVES_PER_STOP = 4
+# A round of more stops than this gets up to so many runs at once, to find a punctual tour.
+_SHORT_ROUND, _FIRST_RUNS = 12, 8
 # Planning an order takes about as long as a run, so one has to gain this share to interrupt them.
 _WORTH_PLANNING = 0.005
 # The model is faithful if the terms that it leaves out add no more than this to a tour's length.
@@ -45,10 +47,12 @@ class RoundProposer:
         annealing = self._annealing(pace)
         if is_new:
             annealing.descend()
-        if annealing.best.late or not is_new:
+        else:
             annealing.run(until_punctual=bool(annealing.best.late))
-        while is_first and annealing.best.late and not annealing.is_settled:
-            annealing.run(until_punctual=True)
+        # The best-first search has the next turn. On a long round that is slow, and rarely helps.
+        for _ in range(_FIRST_RUNS * is_first * (annealing.model.size > _SHORT_ROUND)):
+            if annealing.best.late and annealing.idle_runs < _FIRST_RUNS // 2:
+                annealing.run(until_punctual=True)
         return self._timed(annealing, pace)
 
     def improvements(self, pace: Pace) -> Iterator[PartialSchedule]:
@@ -57,7 +61,7 @@ class RoundProposer:
         while not annealing.is_settled:
             annealing.run()
             best, planned = annealing.best, self._planned
-            enough = 1e-4 if annealing.is_settled else _WORTH_PLANNING
+            enough = NO_GAIN if annealing.idle_runs else _WORTH_PLANNING
             is_better = planned is None or best.cost < planned * (1 - enough)
             if is_better and (partial := self._timed(annealing, pace)):
                 yield partial
@@ -72,7 +76,9 @@ class RoundProposer:
     def _timed(self, annealing: Annealing, pace: Pace) -> PartialSchedule | None:
         if annealing.best.late == np.inf:  # Some stop would have to come before itself.
             return None
-        search = self._search_from(self._layout.itinerary(annealing.model, annealing.best.spots), pace)
+        search = self._search_from(
+            self._layout.itinerary(annealing.model, annealing.best.spots), pace
+        )
         found = next(search.search(_MOVES_PER_STOP * annealing.model.size), None)
         self.blocker = search.blocker
         if found is not None:

@@ -9,7 +9,7 @@ from math import ceil, inf
 
 from ...constraints.tightened import TightenedProblem
 from ...solvers.dbm import ROUND_OFF, ZERO
-from ..partial import Choice, Hold, Item, PartialSchedule, Patrol
+from ..partial import Choice, Hold, Item, PartialSchedule, Patrol, Visit
 from ..parts import allows_rest
 
 # With fewer stops the best-first search tries about every order that is worth trying.
@@ -82,22 +82,53 @@ def _patrolled(problem: TightenedProblem, round_: Round) -> Round:
 
 
 def _branches(root: PartialSchedule) -> Iterator[Round]:
-    bare = root.fork()
-    bare.pending = []
-    stops, rules = [], []
+    """A choice that is no stop may still hide one, as a weak until does. It is tried both ways."""
+    root = _unwrapped(root)
+    bare = _without(root, *root.pending)
+    stops, rules, resolved = [], [], root
     for item in root.pending:
-        found = _stops(bare, item)
-        stops += found
+        stops += (found := _stops(bare, item))
         if not found and isinstance(item, Hold):
             rules.append(item)
-        is_fork = not found and isinstance(item, Choice) and item.start == item.end
-        if is_fork and isinstance(item, Choice) and item.part.most_places >= FEWEST_STOPS:
-            rest = root.fork()
-            rest.pending.remove(item)
-            for option in rest.choices(item):
-                yield from _branches(option)
-            return
+        if not found and isinstance(item, Choice) and item.start == item.end:
+            if item.part.most_places >= FEWEST_STOPS:
+                for option in _without(root, item).choices(item):
+                    yield from _branches(option)
+                return
+            resolved = _with_a_stop(resolved, item)
+    if resolved is not root:
+        yield from _branches(resolved)
     yield Round(root, tuple(stops), tuple(rules))
+
+
+def _unwrapped(root: PartialSchedule) -> PartialSchedule:
+    """With the visits inside an outer `F`, and one visit for each patrol that needs no more."""
+    for item in root.pending:
+        is_outer = item.part.most_places >= FEWEST_STOPS and not item.part.binds_at_once
+        if isinstance(item, Visit) and is_outer:
+            return _unwrapped(_without(root, item).opened(item))
+    twin = root.fork()
+    for number, item in enumerate(twin.pending):
+        is_short = item.end.clock == item.start.clock and item.end.offset <= item.start.offset
+        if isinstance(item, Patrol) and is_short:
+            twin.pending[number] = Visit(item.part, item.end, item.start)
+    return twin
+
+
+def _with_a_stop(root: PartialSchedule, choice: Choice) -> PartialSchedule:
+    """With the first option of a choice that makes a stop, or unchanged if none does."""
+    rest = _without(root, choice)
+    for twin in rest.choices(choice):
+        bare = _without(twin, *twin.pending)
+        if any(_stops(bare, item) for item in twin.pending[len(rest.pending) :]):
+            return twin
+    return root
+
+
+def _without(root: PartialSchedule, *items: Item) -> PartialSchedule:
+    twin, gone = root.fork(), set(map(id, items))
+    twin.pending = [item for item in twin.pending if id(item) not in gone]
+    return twin
 
 
 def _stops(bare: PartialSchedule, item: Item, after: RoundStop | None = None) -> list[RoundStop]:
@@ -117,8 +148,7 @@ def _stops(bare: PartialSchedule, item: Item, after: RoundStop | None = None) ->
     if min(leasts) < -ROUND_OFF:
         return []
     stops = [stop := RoundStop(tuple(options), after, min(leasts), max(mosts))]
-    twin = ways[0][0].fork()
-    later, twin.pending = twin.pending, []
+    later = ways[0][0].pending
     for each in later:
-        stops += _stops(twin, each, stop)
+        stops += _stops(_without(ways[0][0], *later), each, stop)
     return stops
