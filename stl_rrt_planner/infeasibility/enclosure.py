@@ -8,14 +8,12 @@ door joins faces, and so can never make a proof wrong.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import shapely
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, Indices, Mask
@@ -23,40 +21,43 @@ from ..geometry.facets import directions, outer_polytope
 from ..geometry.grid import OccupancyGrid
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball
+from .faces import cut_faces, door_links, narrowest_doors
 from .places import Piece, Place, Places
 
-# A disc gets 128 sides, which costs 0.03% of its radius.
+# A round place gets 128 sides, and a grown solid 64, which costs 0.1% of a radius.
 _ROUND_DETAIL = 16
-# A place with more solids than this near it is taken to have room for the robot.
-_MOST_SOLIDS_AT_A_PLACE = 400
-# The faces must cover their frame to within this share of its area, or one has been lost.
-_LOST_AREA = 1e-9
+# Solids that are taken out of a place between two looks at the clock.
+_SOLIDS_AT_ONCE = 200
+# A way that fits less than this share of the robot's radius is no way, and a radius that the room
+# in a place sets is found to this share.
+_LEAST_SHARE, _PRECISION = 0.01, 1e-3
 
 
 @dataclass(frozen=True)
-class Door:
-    """The widest robot that passes has this `radius`."""
+class Way:
+    """No robot wider than `radius` gets there. `door` is what stops it, unless the place does."""
 
-    middle: Array
     radius: float
+    door: Array | None = None
 
 
 class Enclosure:
     """The faces of a scenario. Of a map, only the `part` that is joined to the start counts.
 
     Coordinates here are a map's cells, in which its walls meet exactly, or else metres from the
-    start.
+    start. A solid is a core and a radius round it, which only a disc has. If the time has `expired`
+    before the faces are known, every place counts as reached.
     """
 
-    def __init__(self, places: Places, part: Mask | None) -> None:
-        self._places, scenario = places, places.scenario
+    def __init__(self, places: Places, part: Mask | None, expired: Callable[[], bool]) -> None:
+        self._places, self._expired, scenario = places, expired, places.scenario
         self._grid = grid = scenario.grid
         self._unit = grid.resolution if grid else 1.0
         self._slack, self._radius = places.slack / self._unit, scenario.robot_radius / self._unit
-        self._start = shapely.Point(self._local(places.origin))
         room = polygon_round(scenario.workspace).buffer(places.slack, join_style="mitre")
         ring = self._local(shapely.get_coordinates(room.exterior))
-        shapes = np.array([shapely.MultiPoint(each).convex_hull for each in self._shapes()], object)
+        edges = shapely.linestrings(np.stack([ring[:-1], ring[1:]], axis=1))
+        cores, radii, outlines = self._shapes()
         walls, posts = np.empty((0, 2, 2)), np.empty((0, 2, 2))
         # A robot with no radius may slip between two cells that share a corner.
         if grid is not None and self._radius > self._slack:
@@ -64,105 +65,137 @@ class Enclosure:
             own = grid if part is None else replace(grid, blocked=~part)
             walls = np.stack([own.boundary.low, own.boundary.high], axis=1)
             posts = _map_doors(own, self._radius)
-        self._solids = np.append(shapes, shapely.linestrings(walls))
-        self._tree = shapely.STRtree(self._solids)
+        self._cores = np.append(cores, shapely.linestrings(walls))
+        self._radii, self._tree = np.pad(radii, (0, len(walls))), shapely.STRtree(self._cores)
 
-        edges = shapely.linestrings(np.stack([ring[:-1], ring[1:]], axis=1))
-        between, to_edge = self._doors_from(shapes, 2), self._doors_from(edges, 1)
-        self._doors = np.concatenate([posts, between, to_edge])
-        steps = self._doors[:, 1] - self._doors[:, 0]
-        widths = np.linalg.norm(steps, axis=1)
-        self._fits = widths / np.repeat([2, 1], [len(posts) + len(between), len(to_edge)])
-        # A door that ends on a slanted side runs on a little, lest round-off leave it short.
-        more = steps * (self._slack / 4 / widths * (np.arange(len(steps)) >= len(posts)))[:, None]
-        doors = shapely.linestrings(self._doors + np.stack([-more, more], axis=1))
-        outlines = np.concatenate([shapely.boundary(shapes), self._solids[len(shapes) :], edges])
-        self._faces = _faces(np.append(outlines, doors))
+        between, to_edge = self._doors_between(len(cores)), self._doors_to(edges)
+        widths = np.linalg.norm(posts[:, 1] - posts[:, 0], axis=1)
+        self._fits = np.concatenate([widths / 2, between[1], to_edge[1]])
+        self._middles = np.concatenate([posts.mean(axis=1), between[2], to_edge[2]])
+        doors = shapely.linestrings(np.concatenate([posts, between[0], to_edge[0]]))
+        lines = np.concatenate([outlines, self._cores[len(cores) :], edges, doors])
+        self._faces = cut_faces(lines, expired)
         self._face_tree = shapely.STRtree(self._faces)
-        self._links, self._link_doors = _links(self._faces, doors, self._slack / 8)
+        start = shapely.Point(self._local(places.origin)).buffer(self._slack / 8)
+        self._seeds = self._face_tree.query(start, "intersects")
+        if len(self._seeds):
+            links, crossed = door_links(self._faces, doors, self._slack / 8)
+            self._narrowest = narrowest_doors(
+                len(self._faces), self._seeds, links, crossed, self._fits
+            )
+            self._widths = np.append(self._fits, [-np.inf, np.inf])[self._narrowest]
 
-    def reaches(self, place: Place, radius: float) -> bool:
-        """Whether a robot of this radius, which is no more than the scenario's, may get there."""
-        radius = radius / self._unit - self._slack
-        reached = self._reached(radius)
-        return not reached.any() or any(
-            self._enters(each, reached, radius) for each in place.pieces
+    def reaches(self, place: Place) -> bool:
+        """Whether the robot may get there."""
+        radius = self._radius - self._slack
+        return not len(self._seeds) or any(
+            self._has_room(part, radius) for _, part in self._parts(place, radius)
         )
 
-    def door(self, place: Place, closed: float, opened: float) -> Door | None:
-        """A door on the way to a place that fits the radius `opened`, but not `closed`."""
-        radii = closed / self._unit - self._slack, opened / self._unit - self._slack
-        labels, goals = self._labels(radii[0]), self._reached(radii[1]) & ~self._reached(radii[0])
-        goals[np.setdiff1d(np.arange(len(goals)), self._under(place))] = False
-        if not goals.any():
-            return None
-        # It leads into the part that the place is in.
-        is_into = np.isin(labels[self._links], labels[goals]).sum(axis=1) == 1
-        doors = self._link_doors[is_into & (self._fits[self._link_doors] >= radii[1])]
-        if not len(doors):
-            return None
-        best = doors[self._fits[doors].argmax()]
-        middle = self._doors[best].mean(axis=0)
-        middle = self._grid.to_world(middle) if self._grid else middle + self._places.origin
-        return Door(middle, float(self._fits[best] * self._unit))
+    def widest_way(self, place: Place) -> Way | None:
+        """The way to a place that is not reached. None if no robot has one, or time runs out."""
+        best, least = None, _LEAST_SHARE * self._radius
+        for face, part in self._parts(place, least):
+            width = min(self._widths[face], self._radius)
+            if self._expired():
+                return None
+            if width <= least or not self._has_room(part, least):
+                continue
+            if self._has_room(part, width - self._slack):
+                middle = self._middles[self._narrowest[face]] if width < self._radius else None
+                return Way(width * self._unit, None if middle is None else self._world(middle))
+            while width - least > _PRECISION * width:
+                tried = (least + width) / 2
+                least, width = (tried, width) if self._has_room(part, tried) else (least, tried)
+            best, least = Way(width * self._unit), width
+        return best
 
-    def _labels(self, radius: float) -> Indices:
-        first, second = self._links[self._fits[self._link_doors] >= radius].T
-        graph = csr_matrix((np.ones(len(first)), (first, second)), (len(self._faces),) * 2)
-        labels: Indices = connected_components(graph, directed=False)[1]
-        return labels
+    def _parts(self, place: Place, radius: float) -> Iterator[tuple[int, Any]]:
+        """The faces that this radius reaches, each with the place's part in it, widest first."""
+        areas = np.array([self._area(piece) for piece in place.pieces], object)
+        pieces, faces = self._face_tree.query(areas, "intersects")
+        for at in np.argsort(-self._widths[faces]):
+            if self._widths[faces[at]] >= radius:
+                yield faces[at], self._faces[faces[at]].intersection(areas[pieces[at]])
 
-    def _reached(self, radius: float) -> Mask:
-        if not len(self._faces):
-            return np.zeros(0, bool)
-        labels = self._labels(radius)
-        seeds = self._face_tree.query(self._start.buffer(self._slack / 8), "intersects")
-        return np.isin(labels, labels[seeds])
-
-    def _under(self, place: Place) -> Indices:
-        return self._face_tree.query([self._area(each) for each in place.pieces], "intersects")[1]
-
-    def _enters(self, piece: Piece, reached: Mask, radius: float) -> bool:
-        """Whether the piece has a point in a reached face that is `radius` from every solid."""
-        area = self._area(piece)
-        under = self._face_tree.query(area, "intersects")
-        for face in self._faces[under[reached[under]]]:
-            part = face.intersection(area)
-            near = self._tree.query(part, "dwithin", distance=max(radius, 0.0))
-            if radius <= 0 or len(near) > _MOST_SOLIDS_AT_A_PLACE:
-                return True
-            covered = shapely.buffer(self._solids[near], radius, quad_segs=_ROUND_DETAIL)
-            if not part.difference(shapely.union_all(covered)).is_empty:
-                return True
-        return False
+    def _has_room(self, part: Any, radius: float) -> bool:
+        """Whether a point of the part may be `radius` from every solid."""
+        if radius <= 0 or self._expired():
+            return True
+        near = self._tree.query(part, "dwithin", distance=radius + self._radii.max(initial=0.0))
+        near = near[shapely.dwithin(part, self._cores[near], radius + self._radii[near])]
+        for first in range(0, len(near), _SOLIDS_AT_ONCE):
+            own = near[first : first + _SOLIDS_AT_ONCE]
+            grown = shapely.buffer(
+                self._cores[own], radius + self._radii[own], quad_segs=_ROUND_DETAIL
+            )
+            part = part.difference(shapely.union_all(grown))
+            if part.is_empty or self._expired():
+                break
+        return not part.is_empty
 
     def _area(self, piece: Piece) -> Any:
         origin = self._places.origin
         outers = piece.polytope, *(outer_polytope(ball, _ROUND_DETAIL) for ball in piece.balls)
-        hulls = [shapely.MultiPoint(self._local(each.vertices + origin)) for each in outers]
-        grown = shapely.buffer(shapely.convex_hull(hulls), self._slack, quad_segs=1)
-        return shapely.intersection_all(grown)
+        hulls = [self._hull(each.vertices + origin) for each in outers]
+        return shapely.intersection_all(shapely.buffer(hulls, self._slack, quad_segs=1))
+
+    def _hull(self, points: Array) -> Any:
+        return shapely.multipoints(self._local(points)).convex_hull
 
     def _local(self, points: Array) -> Array:
         return self._grid.to_cells(points) if self._grid else points - self._places.origin
 
-    def _shapes(self) -> Iterator[Array]:
-        """The corners of a convex polygon in each obstacle. A mere point may touch one."""
-        inset = self._places.slack * (self._radius <= self._slack)
-        for shape in self._places.scenario.convex_obstacles:
-            if isinstance(shape, Ball):
-                corners = shape.center + (shape.radius - inset) * directions(2, _ROUND_DETAIL)
-            else:
-                corners = (shape.grown(-inset) if inset else shape).vertices
-            if len(corners) > 2:
-                yield self._local(corners)
+    def _world(self, points: Array) -> Array:
+        return self._grid.to_world(points) if self._grid else points + self._places.origin
 
-    def _doors_from(self, posts: Any, radii: int) -> Array:
-        """The shortest lines from these to the solids that are less than so many radii away."""
-        own, other = self._tree.query(posts, "dwithin", distance=radii * self._radius)
-        is_new = (own < other) | (radii == 1)
-        lines = shapely.shortest_line(posts[own[is_new]], self._solids[other[is_new]])
-        return shapely.get_coordinates(lines[shapely.length(lines) > 0]).reshape(-1, 2, 2)
+    def _shapes(self) -> tuple[Any, Array, Any]:
+        """The obstacles' cores, their radii, and a ring in each that its doors end on or cross.
+
+        A mere point may touch an obstacle, so for such a robot they are a little smaller.
+        """
+        inset = self._places.slack * (self._radius <= self._slack)
+        cores, radii, rings = [], [], []
+        for shape in self._places.scenario.convex_obstacles:
+            solid = shape.grown(-inset) if inset else shape
+            if isinstance(solid, Ball):
+                rings.append(self._hull(solid.center + solid.radius * directions(2, 1)))
+                cores.append(shapely.points(self._local(solid.center)))
+                radii.append(solid.radius / self._unit)
+            elif len(solid.vertices) > 2:
+                rings.append(self._hull(solid.vertices))
+                cores.append(rings[-1])
+                radii.append(0.0)
+        return np.array(cores, object), np.array(radii), shapely.boundary(np.array(rings, object))
+
+    def _doors_between(self, shapes: int) -> tuple[Array, Array, Array]:
+        """The doors from each of the first solids to the others, each found by its rounder end."""
+        reaches = 2 * (self._radius + self._radii[:shapes])
+        own, other = self._tree.query(self._cores[:shapes], "dwithin", distance=reaches)
+        spare = self._radii[own] - self._radii[other]
+        own, other = np.array([own, other])[:, (spare > 0) | ((spare == 0) & (own < other))]
+        return self._measured(self._cores[own], self._radii[own], other, 2)
+
+    def _doors_to(self, edges: Any) -> tuple[Array, Array, Array]:
+        """The doors from the workspace's edge, which the robot's centre may touch."""
+        reach = self._radius + self._radii.max(initial=0.0)
+        own, other = self._tree.query(edges, "dwithin", distance=reach)
+        return self._measured(edges[own], np.zeros(len(own)), other, 1)
+
+    def _measured(
+        self, posts: Any, radii: Array, solids: Indices, sides: int
+    ) -> tuple[Array, Array, Array]:
+        """Of the shortest lines that are too narrow: the ends, the radius that fits, the middle."""
+        lines = shapely.shortest_line(posts, self._cores[solids])
+        ends = shapely.get_coordinates(lines).reshape(-1, 2, 2)
+        lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+        gaps = lengths - radii - self._radii[solids]
+        kept = (lengths > 0) & (gaps < sides * self._radius)
+        ends, gaps = ends[kept], gaps[kept]
+        headings = (ends[:, 1] - ends[:, 0]) / lengths[kept, None]
+        middles = ends[:, 0] + (radii[kept] + gaps / 2)[:, None] * headings
+        # A door runs on a little, lest round-off leave it short of a slanted side.
+        return ends + self._slack / 4 * np.stack([-headings, headings], 1), gaps / sides, middles
 
 
 def polygon_round(area: Area) -> Any:
@@ -193,29 +226,3 @@ def _map_doors(grid: OccupancyGrid, radius: float) -> Array:
     # With a third corner nearer to its middle, a door is shut by two narrower ones.
     halves = np.linalg.norm(found[:, 1] - found[:, 0], axis=1) / 2
     return found[tree.query(found.mean(axis=1))[0] >= halves * (1 - 1e-9)]
-
-
-def _faces(lines: Any) -> Any:
-    """The faces into which lines cut a frame round them; none if Shapely cannot tell."""
-    frame = shapely.box(*(shapely.total_bounds(lines) + np.array([-1, -1, 1, 1])))
-    try:
-        noded = shapely.union_all(shapely.multilinestrings(np.append(lines, frame.exterior)))
-    except shapely.errors.GEOSException:
-        return lines[:0]
-    faces = shapely.get_parts(shapely.polygonize([noded]))
-    is_whole = abs(shapely.area(faces).sum() - frame.area) <= _LOST_AREA * frame.area
-    return faces if is_whole else faces[:0]
-
-
-def _links(faces: Any, doors: Any, within: float) -> tuple[Indices, Indices]:
-    """The pairs of faces that share a stretch of a door, and that door."""
-    rings, owners = shapely.get_rings(faces, return_index=True)
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    is_side = ring[1:] == ring[:-1]
-    middles, owners = ((points[1:] + points[:-1]) / 2)[is_side], owners[ring[1:][is_side]]
-    order = np.lexsort(middles.T)
-    middles, owners = middles[order], owners[order]
-    shared = np.flatnonzero((middles[1:] == middles[:-1]).all(axis=1))
-    spots = shapely.points(middles[shared])
-    found, door = shapely.STRtree(doors).query(spots, "dwithin", distance=within)
-    return np.column_stack([owners[shared[found]], owners[shared[found] + 1]]), door

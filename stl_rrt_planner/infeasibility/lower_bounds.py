@@ -26,9 +26,9 @@ class LowerBounds:
         self._legs: dict[tuple[Place, Place], float] = {}
 
     @staticmethod
-    def sharpest(places: Places, expired: Callable[[], bool]) -> LowerBounds:
+    def sharpest(places: Places, expired: Callable[[], bool], exact: bool = False) -> LowerBounds:
         travel = Travel(places, inertia=True)
-        walls = Walls(travel, expired)
+        walls = Walls(travel, expired, exact)
         # The cells say nothing about a start that lies in a seam between obstacles.
         return LowerBounds(travel, None if walls.buries(places.start) else walls)
 

@@ -167,15 +167,16 @@ class Raster:
         """How many of a map's marked cells lie in each cell."""
         pool = round(self.size / grid.resolution)
         columns, rows = np.array(grid.blocked.T.shape) // pool
-        blocks = marked[: rows * pool, : columns * pool].reshape(rows, pool, columns, pool)
-        counts = np.zeros(self.shape, int)
+        counts = np.zeros(self.shape, np.int32)
         first, last = (
             np.maximum(before, 0),
             np.minimum(before + np.array([columns, rows]), self.shape),
         )
         if (first < last).all():
-            inside = tuple(map(slice, first - before, last - before))
-            counts[tuple(map(slice, first, last))] = blocks.sum(axis=1).sum(axis=2).T[inside]
+            (left, bottom), (right, top) = (first - before) * pool, (last - before) * pool
+            blocks = marked[bottom:top, left:right].reshape(-1, pool, right - left)
+            sums = blocks.sum(axis=1, dtype=np.int32).T.reshape(-1, pool, len(blocks)).sum(axis=1)
+            counts[tuple(map(slice, first, last))] = sums
         return counts
 
     def _map_cells(self, grid: OccupancyGrid, before: Array) -> Mask:
@@ -205,7 +206,11 @@ def start_part(places: Places, grid: OccupancyGrid) -> Mask | None:
         .astype(int)
     )
     seeds[first[1] : last[1] + 1, first[0] : last[0] + 1] = True
-    part = flood(passable, seeds)
+    # A map may be mostly unknown border, which need not be labelled.
+    ends = (np.flatnonzero(passable.any(axis=axis)) for axis in (1, 0))
+    used = tuple(slice(each.min(initial=passable.size), each.max(initial=0) + 1) for each in ends)
+    part = np.zeros_like(passable)
+    part[used] = flood(passable[used], seeds[used])
     return None if part[0, 0] or not part.any() else part[1:-1, 1:-1]
 
 

@@ -32,8 +32,6 @@ _MANY_NODES = 30
 _MOST_HALVINGS = 20
 # A margin or radius below this share of the one asked for is no remedy worth naming.
 _LEAST_SHARE = 0.1
-# A door is found exactly, so one is named that fits only this share of the radius.
-_LEAST_DOOR = 0.01
 _MOST_HOLDS_MOVED = 4
 _MOST_SEAMS_SHOWN = 3
 # A margin of this many slacks is as good as none, but still cuts apart regions that only touch.
@@ -86,27 +84,15 @@ class Remedies:
 
     def _narrowest_door(self, walls: Walls, lost: Sequence[Place]) -> Iterator[str]:
         """The radius at which a lost place comes within reach, and the door that sets it."""
-        enclosure, own = walls.enclosure, self.lower_bounds.places.scenario.robot_radius
+        enclosure = walls.enclosure
         assert enclosure is not None
-        if not (lost := [place for place in lost if not enclosure.reaches(place, own)]):
-            return
-
-        def cut_off(radius: float) -> bool:
-            return not any(enclosure.reaches(place, radius) for place in lost)
-
-        opened, closed = _LEAST_DOOR * own, own
-        if not own or cut_off(opened):
-            return
-        while closed - opened > _FINE * closed / 2 and not self.expired():
-            middle = (opened + closed) / 2
-            opened, closed = (opened, middle) if cut_off(middle) else (middle, closed)
-        doors = (enclosure.door(place, closed, opened) for place in lost)
-        if door := next(filter(None, doors), None):
-            x, y = door.middle.round(2) + 0.0
-            yield f"robot_radius would have to be under {door.radius:.3g}."
-            yield f"The narrowest point of the widest way is at ({x:.12g}, {y:.12g})."
-        else:
-            yield f"robot_radius would have to be under {closed:.3g}."
+        ways = [enclosure.widest_way(place) for place in lost if not enclosure.reaches(place)]
+        way = max(filter(None, ways), key=lambda each: each.radius, default=None)
+        if way is not None and not self.expired():
+            yield f"robot_radius would have to be under {way.radius:.3g}."
+            if way.door is not None:
+                x, y = way.door.round(2) + 0.0
+                yield f"The narrowest point of the widest way is at ({x:.12g}, {y:.12g})."
 
     def _smaller_radius(self, lost: Sequence[Formula], margin: float) -> Iterator[str]:
         scenario = self.lower_bounds.places.scenario

@@ -25,17 +25,24 @@ _LONGEST_TERM = 200
 
 
 def prove_infeasible(
-    scenario: Scenario, margin: float, *, thorough: bool, expired: Callable[[], bool]
+    scenario: Scenario,
+    margin: float,
+    *,
+    thorough: bool,
+    expired: Callable[[], bool],
+    doors: bool = True,
 ) -> str | None:
     """Why no trajectory meets the task with this margin, or None if that is not proved.
 
     The quick proof uses top speeds and straight lines. The `thorough` one adds inertia, walls and
     a longer search. Both give up, or cut the message short, once `expired` returns True.
+    Measuring the `doors` exactly takes a second on a large map, so a caller that has no sign of a
+    closed one can go without.
     """
     places, task = Places(Motion(scenario, expired), margin), terms(scenario.formula)
     # Whatever its terms, a plan lasts to the horizon within the state's bounds.
     given = [Always(Window(0.0, horizon(scenario.formula)), Constant(True))] if thorough else []
-    for parts, lower_bounds, effort in _attempts(task, places, thorough, expired):
+    for parts, lower_bounds, effort in _attempts(task, places, thorough, doors, expired):
         if proof := refute([*parts, *given], lower_bounds, effort, expired):
             break
     else:
@@ -50,7 +57,11 @@ def prove_infeasible(
 
 
 def _attempts(
-    task: Sequence[Formula], places: Places, thorough: bool, expired: Callable[[], bool]
+    task: Sequence[Formula],
+    places: Places,
+    thorough: bool,
+    doors: bool,
+    expired: Callable[[], bool],
 ) -> Iterator[tuple[Sequence[Formula], LowerBounds, Effort]]:
     """What to try to refute, and how, the cheapest first."""
     yield task, LowerBounds(Travel(places, inertia=False)), _QUICK
@@ -62,7 +73,7 @@ def _attempts(
     subsets = [task, *([term] for term in task if len(task) > 1), *(runs if len(runs) > 1 else ())]
     for build in (
         lambda: LowerBounds(Travel(places, True)),
-        lambda: LowerBounds.sharpest(places, expired),
+        lambda: LowerBounds.sharpest(places, expired, doors),
     ):
         if expired():
             return

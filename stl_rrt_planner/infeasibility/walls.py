@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Mask
-from ..budget import Budget, BudgetSpentError
-from ..constraints.tightened import TightenedProblem
 from ..geometry.shapes import Polytope
-from ..navigation.roadmap import Roadmap
 from .places import Place
 from .raster import Raster, Routes, flood, with_neighbours
 from .travel import Travel
@@ -27,11 +24,14 @@ Held = tuple[Place, ...]
 
 
 class Walls:
-    """Times are infinite where there is no way. `held` are places that the robot stays in."""
+    """Times are infinite where there is no way. `held` are places that the robot stays in.
 
-    def __init__(self, travel: Travel, expired: Callable[[], bool]) -> None:
+    What the cells leave open is put to the enclosure only if it `is_exact`, since that is slow.
+    """
+
+    def __init__(self, travel: Travel, expired: Callable[[], bool], is_exact: bool = False) -> None:
         self._travel, self._expired, self._searches = travel, expired, 0
-        self._budget = Budget(cancelled=expired)
+        self._is_exact = is_exact
         self._even = self._snug = Raster(travel.places, expired)
         if any(map(len, self._even.extra_cuts())):
             self._snug = Raster(travel.places, expired, snug=True)
@@ -51,7 +51,7 @@ class Walls:
             return None
         from .enclosure import Enclosure
 
-        return Enclosure(places, self._even.part)
+        return Enclosure(places, self._even.part, self._expired)
 
     def buries(self, place: Place) -> bool:
         return not self._cells(self._snug, place).any() and self._snug.can_tell(place)
@@ -77,24 +77,7 @@ class Walls:
             return bool(met.any())
         if held:
             return self.reaches(goal)
-        radius = self._travel.places.scenario.robot_radius
-        return self._has_way(goal) or not self.enclosure or self.enclosure.reaches(goal, radius)
-
-    def _has_way(self, goal: Place) -> bool:
-        """Whether a map's roadmap gets there. That is far quicker to ask than the enclosure."""
-        places = self._travel.places
-        if places.scenario.grid is None:
-            return False
-        try:
-            problem = TightenedProblem(places.scenario, max(places.margin, 0.0), self._budget)
-            requirement = problem.requirement(goal.condition)
-            roadmap = Roadmap(problem, [requirement], 0)
-        except BudgetSpentError:
-            return True
-        return bool(
-            roadmap.open_ground.distances_from(0)[roadmap.where(requirement).nodes].min(initial=inf)
-            < inf
-        )
+        return not (self._is_exact and self.enclosure) or self.enclosure.reaches(goal)
 
     def _flood(self, raster: Raster, held: Held) -> Mask:
         passable = np.all(
@@ -110,7 +93,7 @@ class Walls:
 
     def _search(self, origin: Place, held: Held) -> Callable[[Mask], float] | None:
         self._searches += 1
-        if len(self._even.shape) > 2 or self._searches > _MOST_ROUTE_SEARCHES or self._expired():
+        if len(self._even.shape) != 2 or self._searches > _MOST_ROUTE_SEARCHES or self._expired():
             return None
         sources, routes = self._cells(self._even, origin), self._routes(held)
         return routes.seconds_from(sources) if sources.any() and not self._expired() else None

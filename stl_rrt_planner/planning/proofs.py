@@ -20,7 +20,7 @@ class Proofs:
 
     def __init__(self, scenario: Scenario, budget: Budget) -> None:
         self._scenario, self._budget = scenario, budget
-        self._tried: set[bool] = set()
+        self._tried: set[tuple[bool, bool]] = set()
 
     def set_alarms(self, thorough: bool = True) -> None:
         """Have the budget run each proof when its time comes, if there is no plan by then."""
@@ -30,18 +30,19 @@ class Proofs:
             (_THOROUGH_PROOF_AFTER * seconds, lambda: self.run(thorough=True)),
         ][: 1 + thorough]
 
-    def run(self, thorough: bool) -> None:
+    def run(self, thorough: bool, doors: bool = False) -> None:
         """Raise if the task is proved impossible. A proof gets only a part of the time left."""
         budget = self._budget
-        if thorough in self._tried or budget.expired():
+        if {(thorough, doors), (thorough, True)} & self._tried or budget.expired():
             return
-        self._tried.add(thorough)
+        self._tried.add((thorough, doors))
         until = budget.elapsed + (0.6 if thorough else 0.3) * budget.remaining
         with budget.stage("refusal"):
             proof = prove_infeasible(
                 self._scenario,
                 self._scenario.margin or 0.0,
                 thorough=thorough,
+                doors=doors,
                 expired=lambda: budget.expired() or budget.elapsed > until,
             )
         if proof:

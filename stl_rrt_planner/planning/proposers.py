@@ -53,6 +53,8 @@ class Proposers:
                 yield (attempt := Attempt(self._search, self._problem, partial, _PATIENCE * rounds))
                 if attempt.was_hopeless:
                     self._quick.rule_out(partial)
+            elif self._quick.is_cut_off:
+                self._search.proofs.run(thorough=True, doors=True)
             allowance += _WORK_IF_MISLED if self._is_misled else _WORK_PER_TURN
             # Where travel times can be trusted, all of the first round's estimates go first.
             if partial is None or rounds > 1 or self._is_misled:

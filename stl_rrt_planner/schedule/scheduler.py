@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from ..constraints.tightened import TightenedProblem
-from ..navigation.roadmap import Roadmap
+from ..navigation.roadmap import Roadmap, connected_roadmap
 from ..navigation.waypoints import LEVELS
 from ..stl.formula import horizon
 from .best_first.heuristic import Heuristic
@@ -57,6 +57,11 @@ class Scheduler:
         if steady := self._searches.get((0, _STEADY)):
             return steady.blocker or self._task.term
         return next((each.blocker for each in self._proposers.get(0, ())), "")
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether even the finest roadmap has no way to one of the task's places."""
+        return any(roadmap.cut_off for roadmap, _ in self._maps.values())
 
     def proposals(self) -> Iterator[PartialSchedule | None]:
         """Schedules to try until one works, from ever finer roadmaps and bolder estimates.
@@ -131,7 +136,7 @@ class Scheduler:
     def _map(self) -> tuple[Roadmap, Heuristic]:
         if self._level not in self._maps:
             requirements = list(dict.fromkeys(self._task.requirements()))
-            roadmap = Roadmap(self.problem, requirements, self._level)
+            roadmap = connected_roadmap(self.problem, requirements, self._level)
             self._maps[self._level] = roadmap, Heuristic(roadmap)
         return self._maps[self._level]
 
