@@ -46,7 +46,9 @@ class Proposers:
     def attempts(self) -> Iterator[Attempt | None]:
         """An attempt for each proposal, without end. A None marks the end of a round."""
         rounds, allowance = 1, _WORK_IF_MISLED * self._is_misled
-        yield from self._exact_turns(allowance)
+        if allowance:
+            yield from self._exact_turns(allowance)
+            yield None
         for partial in self._budget.timed("schedule", self._quick.proposals()):
             if partial is not None:
                 self._latest = partial

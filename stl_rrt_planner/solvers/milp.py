@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from math import prod
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_matrix
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from ..budget import Budget
 
 # Any solution will do, and on programs this small plain branching finds one soonest. A release of
 # HiGHS ignores an option that it does not know.
 _OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
     "mip_pscost_minreliable": 0,
     "mip_pool_soft_limit": 50,
     "mip_allow_restart": False,
@@ -34,6 +33,23 @@ _OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
 }
 _POLL_SECONDS = 0.005
+# For an LP that is solved again and again. Devex pricing is the quickest to set up.
+_LP_OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+# HiGHS keeps a row to 1e-7 after scaling it, so a violation of less than this is none.
+_ROUND_OFF = 1e-6
+# An entry of a dual ray that is smaller than the largest by this factor is round-off.
+_NO_WEIGHT = 1e-7
+
+
+class Arrays(NamedTuple):
+    """`low <= x <= high` and `row_low <= matrix @ x <= row_high`."""
+
+    matrix: csr_matrix
+    is_binary: Mask
+    low: Array
+    high: Array
+    row_low: Array
+    row_high: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,54 +114,93 @@ class MixedIntegerProgram:
         self._row_low.append(-np.inf)
         self._row_high.append(0.0)
 
-    def solve(
-        self,
-        budget: Budget,
-        *,
-        nodes: int = 1,
-        costs: tuple[Indices, ArrayLike] | None = None,
-        ones: Collection[int] = (),
-        zero_the_rest: bool = False,
-        seed: int = 0,
-    ) -> Answer:
-        """Branch and bound, for at most `nodes` nodes, with the variables `ones` held at 1.
-
-        With no `costs` the first solution ends it. `zero_the_rest` holds every other binary at 0,
-        which leaves an LP. Raises if the budget runs out or is cancelled.
-        """
-        import highspy  # An ordinary plan does not need it.
-
-        low, high = np.array(self._low), np.array(self._high)
-        is_binary, linear = np.array(self._is_binary), np.zeros(len(low))
-        if zero_the_rest:
-            high[is_binary], is_binary = low[is_binary], np.zeros_like(is_binary)
-        low[list(ones)] = high[list(ones)] = 1.0
-        if costs is not None:
-            linear[costs[0]] = costs[1]
-        solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        own = {
-            "mip_max_nodes": nodes,
-            "random_seed": seed,
-            "time_limit": max(budget.remaining, 0.0),
-        }
-        for name, value in {**_OPTIONS, **own}.items():
-            solver.setOptionValue(name, value)
-        solver.passModel(
-            *(len(low), self.rows, len(self._columns)),
-            *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
-            *(linear, low, high, np.array(self._row_low), np.array(self._row_high)),
-            np.cumsum([0, *self._counts[:-1]], dtype=np.int32),
-            *(np.array(self._columns, np.int32), np.array(self._weights)),
-            is_binary.astype(np.int32),
-        )
+    def solve(self, budget: Budget, *, nodes: int = 1, seed: int = 0) -> Answer:
+        """Any solution, by branch and bound. Raises if the budget runs out or is cancelled."""
+        own = {"mip_max_nodes": nodes, "random_seed": seed}
+        solver = _loaded(self.arrays(), np.zeros(len(self._low)), {**_OPTIONS, **own})
         _run(solver, budget)
-        info = solver.getInfo()
-        is_solved = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
+        info, status = solver.getInfo(), solver.getModelStatus().name
         return Answer(
-            np.array(solver.getSolution().col_value) if is_solved else None,
-            solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible,
+            np.array(solver.getSolution().col_value) if status == "kOptimal" else None,
+            status == "kInfeasible",
             max(info.simplex_iteration_count, 0),
         )
+
+    def arrays(self) -> Arrays:
+        starts = np.cumsum([0, *self._counts], dtype=np.int32)
+        entries = np.array(self._weights), np.array(self._columns, np.int32), starts
+        bounds = map(np.array, (self._low, self._high, self._row_low, self._row_high))
+        matrix = csr_matrix(entries, (self.rows, len(self._low)))
+        return Arrays(matrix, np.array(self._is_binary), *bounds)
+
+
+class Relaxation:
+    """A program's LP relaxation with some variables held at 1. Each solve starts from the last.
+
+    `iterations` are those of the latest solve.
+    """
+
+    def __init__(self, program: MixedIntegerProgram, costs: tuple[Indices, ArrayLike]) -> None:
+        self._arrays = arrays = program.arrays()
+        linear = np.zeros(len(arrays.low))
+        linear[costs[0]] = costs[1]
+        relaxed = arrays._replace(is_binary=np.zeros_like(arrays.is_binary))
+        self._solver = _loaded(relaxed, linear, _LP_OPTIONS)
+        entries = arrays.matrix.tocoo()
+        tightens = arrays.is_binary[entries.col] & (entries.data > 0)
+        self._switches = entries.row[tightens], entries.col[tightens], entries.data[tightens]
+        self._ones: set[int] = set()
+        self.iterations = 0
+
+    def solve(self, budget: Budget, ones: set[int]) -> Array | None:
+        """The minimiser, or None. Raises if the budget runs out or is cancelled."""
+        solver, arrays = self._solver, self._arrays
+        for column in sorted(ones ^ self._ones):
+            low = 1.0 if column in ones else arrays.low[column]
+            solver.changeColBounds(column, low, arrays.high[column])
+        self._ones = ones
+        _run(solver, budget)
+        self.iterations = max(solver.getInfo().simplex_iteration_count, 0)
+        is_solved = solver.getModelStatus().name == "kOptimal"
+        return np.array(solver.getSolution().col_value) if is_solved else None
+
+    def culprits(self) -> set[int]:
+        """After a solve with no solution: the held variables that its proof rests on."""
+        if self._solver.getModelStatus().name != "kInfeasible":
+            return self._ones
+        _, has_ray, ray = self._solver.getDualRay()
+        if not has_ray:
+            return self._ones
+        weights, least = np.abs(ray @ self._arrays.matrix), _NO_WEIGHT * np.abs(ray).max()
+        return {column for column in self._ones if weights[column] > least}
+
+    def violations(self, values: Array) -> Array:
+        """For each binary: how far a row's top would be passed if it alone were 1."""
+        arrays, (rows, columns, weights) = self._arrays, self._switches
+        excess = arrays.matrix @ (values * ~arrays.is_binary) - arrays.row_high
+        worst = np.zeros(len(values))
+        np.maximum.at(worst, columns, excess[rows] + weights)
+        return np.where(worst > _ROUND_OFF, worst, 0.0)
+
+    def with_binaries(self, values: Array, are_on: Mask) -> Array:
+        return np.where(self._arrays.is_binary, are_on, values)
+
+
+def _loaded(arrays: Arrays, costs: Array, options: Mapping[str, object]) -> Any:
+    """A new instance of HiGHS that holds the program."""
+    import highspy  # An ordinary plan does not need it.
+
+    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        solver.setOptionValue(name, value)
+    matrix = arrays.matrix
+    solver.passModel(
+        *(*matrix.shape[::-1], matrix.nnz),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
+        *(costs, arrays.low, arrays.high, arrays.row_low, arrays.row_high),
+        *(matrix.indptr[:-1], matrix.indices, matrix.data, arrays.is_binary.astype(np.int32)),
+    )
+    return solver
 
 
 def _run(solver: Any, budget: Budget) -> None:
@@ -159,8 +214,11 @@ def _run(solver: Any, budget: Budget) -> None:
         if is_abandoned.is_set():
             event.interrupt()
 
-    solver.cbMipInterrupt.subscribe(poll)
-    solver.cbSimplexInterrupt.subscribe(poll)
+    budget.check()
+    solver.setOptionValue("time_limit", solver.getRunTime() + max(budget.remaining, 0.0))
+    for callback in solver.cbMipInterrupt, solver.cbSimplexInterrupt:
+        callback.clear()
+        callback.subscribe(poll)
     pool = ThreadPoolExecutor(1, "highs")
     try:
         solving = pool.submit(solver.run)

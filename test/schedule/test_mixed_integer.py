@@ -15,7 +15,10 @@ from stl_rrt_planner.budget import Budget
 from stl_rrt_planner.constraints.tightened import TightenedProblem
 from stl_rrt_planner.geometry.grid import OccupancyGrid
 from stl_rrt_planner.schedule.mixed_integer.circuit import Circuit
+from stl_rrt_planner.schedule.mixed_integer.dive import dive
 from stl_rrt_planner.schedule.mixed_integer.grids import knots
+from stl_rrt_planner.schedule.mixed_integer.logic import TaskCircuit
+from stl_rrt_planner.schedule.mixed_integer.motion import MotionModel
 from stl_rrt_planner.schedule.mixed_integer.proposer import MixedIntegerProposer
 from stl_rrt_planner.schedule.parts import task_parts
 from stl_rrt_planner.solvers.milp import MixedIntegerProgram
@@ -93,6 +96,19 @@ def walled_map():
 def test_what_a_motion_runs_into_is_avoided_by_a_later_one(scenario):
     faults = (certify(scenario, each.motion, 0.1).faults for each in proposals(scenario))
     assert next(faults) and not all(faults)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_dive_agrees_with_branch_and_bound(seed):
+    rng = np.random.default_rng(seed)
+    places = (rng.choice(["a", "b", "c", "mid"], 2, replace=False) for _ in range(2))
+    task = " & ".join(f"F[0,{rng.integers(5, 12)}] (G[0,1] {p} | {q} & x >= 5)" for p, q in places)
+    problem = tightened(room(f"{task} & F[0,12] c"))
+    model = MotionModel(problem, np.arange(13.0), 1)
+    TaskCircuit(model, task_parts(problem))
+    dived, branched = dive(model, (), 10**6), model.program.solve(Budget(), nodes=10**6)
+    assert dived.is_infeasible == branched.is_infeasible
+    assert dived.is_infeasible or model.circuit.support(dived.values)
 
 
 def test_a_finding_names_the_term_that_is_out_of_reach():

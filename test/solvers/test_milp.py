@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stl_rrt_planner.budget import Budget, BudgetSpentError
-from stl_rrt_planner.solvers.milp import MixedIntegerProgram
+from stl_rrt_planner.solvers.milp import MixedIntegerProgram, Relaxation
 
 
 def binaries(program, number):
@@ -23,26 +23,28 @@ def market_split():
 @pytest.mark.parametrize("seed", range(20))
 def test_a_small_program_agrees_with_enumeration(seed):
     rng, program = np.random.default_rng(seed), MixedIntegerProgram()
-    weights, costs = rng.integers(-3, 4, (4, 6)).astype(float), rng.normal(size=6)
-    low, columns = rng.integers(-3, 2, 4), binaries(program, 6)
-    program.between(columns, weights, low, low + 2)
+    weights, low = rng.integers(-3, 4, (4, 6)).astype(float), rng.integers(-3, 2, 4)
+    program.between(binaries(program, 6), weights, low, low + 2)
     points = np.array(list(product([0, 1], repeat=6)))
     points = points[(np.abs(points @ weights.T - low - 1) <= 1).all(axis=1)]
-    answer = program.solve(Budget(), nodes=1000, costs=(columns, costs))
+    answer = program.solve(Budget(), nodes=1000)
     assert answer.is_infeasible == (answer.values is None) == (not len(points))
     if len(points):
-        assert answer.values @ costs == pytest.approx((points @ costs).min(), abs=1e-3)
+        assert answer.values.round().tolist() in points.tolist()
 
 
-def test_holding_binaries_lasts_for_one_solve_and_rows_may_follow():
+def test_a_relaxation_tells_what_a_binary_would_break_and_which_ones_conflict():
     program = MixedIntegerProgram()
-    first, second = choices = binaries(program, 2)
-    most = choices, -1.0
-    held = program.solve(Budget(), costs=most, ones=[second], zero_the_rest=True)
-    assert held.values == pytest.approx([0, 1])
-    assert program.solve(Budget(), costs=most).values == pytest.approx([1, 1])
-    program.at_most_sum(second, [first])
-    assert program.solve(Budget(), ones=[second], zero_the_rest=True).is_infeasible
+    x = program.variables(np.zeros(1), np.full(1, 10.0))[0]
+    under_2, over_5, over_1 = binaries(program, 3).tolist()
+    columns = np.array([[x, under_2], [x, over_5], [x, over_1]])
+    program.between(columns, np.array([[1.0, 8], [-1, 5], [-1, 1]]), -np.inf, [10, 0, 0])
+    relaxation = Relaxation(program, (np.array([x]), 1.0))
+    assert relaxation.solve(Budget(), {under_2, over_5, over_1}) is None
+    assert relaxation.culprits() == {under_2, over_5}
+    values = relaxation.solve(Budget(), {over_1})
+    assert values[x] == pytest.approx(1)
+    assert relaxation.violations(values) == pytest.approx([0, 0, 4, 0])
 
 
 def test_running_out_of_nodes_is_not_infeasibility():
@@ -60,7 +62,7 @@ def test_a_solve_that_would_take_days_is_stopped(how):
     budget = {
         "time limit": Budget(0.05),
         "cancel": Budget(cancelled=lambda: next(polls) > 5),
-        "ctrl-c": Budget(cancelled=interrupt),
+        "ctrl-c": Budget(cancelled=lambda: next(polls) > 5 and interrupt()),
     }[how]
     with pytest.raises(KeyboardInterrupt if how == "ctrl-c" else BudgetSpentError):
         market_split().solve(budget, nodes=10**9)

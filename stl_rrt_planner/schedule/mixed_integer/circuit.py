@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from math import inf
 
 from ...arrays import Array
 from ...solvers.milp import MixedIntegerProgram
@@ -86,6 +87,38 @@ class Circuit:
                 if options:
                     stack.append(max(options, key=lambda part: (part in needed, values[part])))
         return needed
+
+    def options(self, disjunction: int) -> list[int]:
+        return [each for each in self._disjunctions[disjunction] if each != self.false]
+
+    def violations(self, of_atoms: Array) -> list[float]:
+        """How far each literal is from holding: a conjunction's worst, and a disjunction's best."""
+        violations: list[float] = of_atoms.tolist()
+        violations[self.false] = inf
+        of = violations.__getitem__
+        for gate in self._gates:
+            if gate in self._conjunctions:
+                violations[gate] = max(map(of, self._conjunctions[gate]))
+            else:
+                violations[gate] = min(map(of, self._disjunctions[gate]))
+        return violations
+
+    def violated(
+        self, violations: list[float], chosen: Mapping[int, int]
+    ) -> dict[int, tuple[int, ...]]:
+        """Each violated disjunction that is needed and not `chosen`: the choices that need it."""
+        found: dict[int, tuple[int, ...]] = {}
+        stack, seen = [(literal, tuple[int, ...]()) for literal in self._required], set()
+        while stack:
+            literal, above = stack.pop()
+            if violations[literal] and literal not in seen:
+                seen.add(literal)
+                if literal in chosen:
+                    stack.append((chosen[literal], (*above, literal)))
+                elif literal in self._disjunctions:
+                    found[literal] = above
+                stack += [(part, above) for part in self._conjunctions.get(literal, [])]
+        return found
 
     @staticmethod
     def _operands(literals: Iterable[int], neutral: int, deciding: int) -> list[int]:

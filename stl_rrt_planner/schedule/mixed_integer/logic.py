@@ -40,11 +40,6 @@ class TaskCircuit:
             self._literals[key] = self._encoded(part, first, last)
         return self._literals[key]
 
-    def choices(self, needed: set[int]) -> set[int]:
-        """Those of the literals that say which requirement is met when."""
-        pairs = self._literals.items()
-        return needed & {literal for key, literal in pairs if isinstance(key[0], Requirement)}
-
     def truths(self, needed: set[int]) -> dict[Requirement, Intervals]:
         """When each requirement holds, going by the literals that a solution needs."""
         spans, holding = defaultdict(list), needed | {self._circuit.true}

@@ -9,16 +9,20 @@ import numpy as np
 
 from ...constraints.tightened import TightenedProblem
 from ...dynamics.motion import Trajectory
+from ...solvers.milp import Answer, Relaxation
 from ...stl.formula import And
 from ..parts import Part, task_parts
 from ..timetable import Schedule
 from .avoidance import Avoidance, Collisions
+from .dive import dive
 from .grids import knots, lifetimes
 from .logic import TaskCircuit
 from .motion import MotionModel
 from .witness import schedule_of
 
-# The nodes of a grid's first branch and bound. Each time that they run out, they are doubled.
+# The simplex iterations of a dive, besides one for each row.
+_DIVE_WORK = 2_500
+# The nodes of HiGHS's first branch and bound. Each time that they run out, they are doubled.
 _FIRST_NODES = 200
 # Round shapes get more faces with each level, up to this detail.
 _MOST_DETAIL = 4
@@ -55,8 +59,8 @@ class GridProgram:
 
     Variables: the state at each knot, the held inputs, a binary for each convex set of states at
     a knot or over a step, and a number from 0 to 1 for each gate of the task's circuit.
-    Minimise: nothing, as any solution will do. With its binaries fixed, an LP then minimises the
-    1-norm of the path.
+    Minimise: the 1-norm of the path, but only among motions that make the same choices. The first
+    choices that work will do.
     Subject to: the start, the exact discrete dynamics, the bounds on inputs and on control points,
     each binary's half-spaces by big M, the circuit, and the obstacles that have been met so far.
     """
@@ -74,7 +78,7 @@ class GridProgram:
         )
         self._logic = TaskCircuit(self._model, task)
         self._avoidance = Avoidance(self._model, self._logic, collisions, detail)
-        self._nodes, self._solves = _FIRST_NODES, 0
+        self._favourites, self._failures = set[int](), 0
         self._last: tuple[Trajectory, set[int]] | None = None
         self.work, self.is_spent, self.is_infeasible = 0, False, False
 
@@ -90,33 +94,38 @@ class GridProgram:
         )
 
     def solve(self, seed: int) -> Proposal | None:
-        """One branch and bound. After a proposal, it first rules out that one's collisions."""
-        model, budget = self._model, self._problem.budget
-        last, self._last = self._last, None
-        if last and not self._avoidance.add_violated(*last):
-            self.is_spent = True
-            return None
-        self._solves += 1
-        # The last way of meeting the task may only need a detour, which is far quicker to find.
-        for ones in [self._logic.choices(last[1]), set()] if last else [set()]:
-            answer = model.program.solve(
-                budget, nodes=self._nodes, ones=ones, seed=seed + self._solves
-            )
-            self.work += answer.iterations + model.program.rows
-            if answer.values is not None:
-                break
+        """One search. After a proposal, it first rules out that one's collisions."""
+        model, last, self._last = self._model, self._last, None
+        if last is not None:
+            self._favourites, self._failures = last[1], 0
+            if not self._avoidance.add_violated(*last):
+                self.is_spent = True
+                return None
+        answer = self._searched(seed)
+        self.work += answer.iterations + model.program.rows // 4
         self.is_spent = self.is_infeasible = answer.is_infeasible
         needed = None if answer.values is None else model.circuit.support(answer.values)
         if answer.values is None or needed is None:
-            self._nodes *= 2
+            self._failures += 1
             return None
-        short = model.program.solve(
-            budget, costs=(model.length, 1.0), ones=needed, zero_the_rest=True
-        )
-        motion = model.trajectory(answer.values if short.values is None else short.values)
+        motion = model.trajectory(answer.values)
         self._last = motion, needed
         truths = self._logic.truths(needed)
         return Proposal(schedule_of(self._problem, self._task, truths, motion), motion)
+
+    def _searched(self, seed: int) -> Answer:
+        """A dive is quickest by far where it works. HiGHS learns from its dead ends."""
+        model, budget = self._model, self._problem.budget
+        if not self._failures:
+            return dive(model, self._favourites, _DIVE_WORK + model.program.rows)
+        nodes = _FIRST_NODES << min(self._failures - 1, 20)
+        answer = model.program.solve(budget, nodes=nodes, seed=seed + self._failures)
+        values, work = answer.values, answer.iterations + model.program.rows
+        if values is not None and (needed := model.circuit.support(values)) is not None:
+            relaxation = Relaxation(model.program, (model.length, 1.0))
+            if (short := relaxation.solve(budget, needed)) is not None:
+                values = relaxation.with_binaries(short, values > 0.5)
+        return Answer(values, answer.is_infeasible, work)
 
 
 class MixedIntegerProposer:
