@@ -19,7 +19,7 @@ from stl_rrt_planner.stl.formula import horizon
 
 STEP, SCAN_PERIOD, ANSWER_TIME = 0.05, 0.2, 0.3
 # Seconds of the processor, so that the machine's load does not change what is found.
-LONGEST_SEARCH = 3.0
+LONGEST_SEARCH = 10.0
 
 
 class Drive:

@@ -31,6 +31,12 @@ class Drive:
         """About how many seconds of driving are left, without waits and turns."""
         return (float(self.tracker.course.distances[-1]) - self.tracker.progress) / self._speed
 
+    def done_at(self, pose: Pose) -> float:
+        """When the robot will have arrived, and have made its last visit."""
+        ahead = self.tracker.forecast(pose)
+        arrival = ahead.times[ahead.mileage == ahead.mileage[-1]].min()
+        return float(max([arrival, *(hold.start for hold in self.tracker.course.holds)]))
+
     def look(self, around: Surroundings) -> None:
         since = max(self.tracker.progress, self._lead_in)
         self.blockage = around.blockage(self.tracker.course, since, self.route.padding)

@@ -2,7 +2,8 @@
 
 A particle filter sometimes leaps a hand's breadth, and needs a metre of driving to come back. Taken
 at its word, it would steer the robot towards a wall, or count a visit that was never made. Between
-jumps the localiser is always believed.
+jumps the localiser is always believed. Where too little is in sight to tell, the robot takes the
+middle between the two places, which is never wrong by more than half the jump.
 """
 
 from __future__ import annotations
@@ -38,6 +39,7 @@ class JumpFilter:
     def __init__(self) -> None:
         self._last: Pose | None = None
         self._shift: Array = np.zeros(2)
+        self._jump: Array = np.zeros(2)
         # The largest shift in question, and the metres for which it still is.
         self._reach = self._unsettled = 0.0
         self._can_check = False
@@ -54,8 +56,13 @@ class JumpFilter:
             if size > _LARGEST_JUMP or self._unsettled < 0:
                 self._shift, self._reach, self._unsettled = np.zeros(2), 0.0, 0.0
             if self._can_check and elapsed < _LONGEST_GAP and _LEAST_JUMP < size <= _LARGEST_JUMP:
-                self._shift = self._shift - jump
+                self._shift, self._jump = self._shift - jump, self._open_jump + jump
                 self._reach, self._unsettled = max(self._reach, size + _LEAST_JUMP), _SETTLING
+
+    @property
+    def _open_jump(self) -> Array:
+        """What is left of the jumps in question. They fade as the localiser takes in more scans."""
+        return self._jump * max(self._unsettled, 0.0) / _SETTLING
 
     def corrected(self, pose: Pose) -> Pose:
         return replace(pose, position=pose.position + self._shift)
@@ -65,10 +72,11 @@ class JumpFilter:
         self._shift = np.zeros(2)
         self._can_check = scan is not None and grid is not None
         if scan is not None and grid is not None and self._reach:
-            self._shift = best_shift(scan, pose, grid, self._reach)
+            matched = best_shift(scan, pose, grid, self._reach)
+            self._shift = -self._open_jump / 2 if matched is None else matched
 
 
-def best_shift(scan: Scan, pose: Pose, grid: OccupancyGrid, reach: float) -> Array:
+def best_shift(scan: Scan, pose: Pose, grid: OccupancyGrid, reach: float) -> Array | None:
     """The least shift within `reach` that fits the scan to the map, by correlative matching."""
     hits = scan.hits[np.hypot(*scan.hits.T) < _RANGE]
     hits = hits[np.unique(np.floor(hits / _SPACING) @ [1, 1j], return_index=True)[1]]
@@ -90,7 +98,7 @@ def best_shift(scan: Scan, pose: Pose, grid: OccupancyGrid, reach: float) -> Arr
     coarse = lattice(2 * _STEP, reach)
     counts = fitting(coarse)
     if counts.max() < max(_LEAST_HITS, _LEAST_SHARE * len(hits)):
-        return np.zeros(2)
+        return None
     shifts = _least(coarse, counts) + lattice(_STEP, 2 * _STEP)
     return _least(shifts, fitting(shifts))
 

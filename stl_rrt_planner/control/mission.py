@@ -108,10 +108,10 @@ class Mission:
         """Hand over the plan that answers `request`."""
         self._answer = self.request, route
 
-    def refuse(self, why: str) -> None:
-        """Note that `request` got no plan."""
+    def refuse(self, why: str, is_proved: bool = False) -> None:
+        """Note that `request` got no plan, and whether it is proved that none exists."""
         if self._navigator is not None:
-            self._navigator.refuse(self._now, why)
+            self._navigator.refuse(self._now, why, is_proved)
 
     def end(self, state: State, why: str) -> None:
         if not self.over:

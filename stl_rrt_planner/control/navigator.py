@@ -8,6 +8,7 @@ from ..arrays import Array
 from .base import Base, Pose
 from .course import TimedPath
 from .drive import Drive
+from .errand import can_wait, leaves_time
 from .replanning import Replan, Replanner, joined
 from .route import Route
 from .surroundings import Surroundings, nearest_room
@@ -25,7 +26,10 @@ _OVERRUN = 0.03
 
 
 class Navigator:
-    """`drive` is the present plan. `refusal` is why its `trouble` first got no new one."""
+    """`drive` is the present plan. `refusal` is why its `trouble` got no new one.
+
+    That is the first reason given, until one comes with a proof.
+    """
 
     def __init__(
         self,
@@ -47,7 +51,7 @@ class Navigator:
         self.drive, self.lookout = drive, Lookout(drive, self._tolerance)
         self.trouble: Trouble | None = None
         self.request: Replan | None = None
-        self.refusal = ""
+        self.refusal, self._is_proved = "", False
         # The planner gives up padding, for the whole plan, if the start has no room for it.
         start = drive.route.path.positions[0]
         self._cramped = drive.route.padding < self._tolerance / 2 and not self._has_room(start, 0.0)
@@ -90,6 +94,8 @@ class Navigator:
         now, tracker = pose.time, self.drive.tracker
         if self._cramped and not tracker.arrived and self._has_room(pose.position, self._tolerance):
             self._cramped, self.lookout.outdated = False, "there is room for the padding again"
+        if tracker.arrived and self._task.put_off:
+            self._task.put_off, self.lookout.outdated = frozenset(), "a term was put off"
         found = self.lookout.trouble(pose, held, slack)
         if found is None or self.trouble is None or self.trouble.kind is not found.kind:
             self._change(found, now)
@@ -117,14 +123,19 @@ class Navigator:
             lead = tracker.forecast(pose, stop_at=self.drive.stop_at).until(start)
         self._handover = tracker.progress + float(lead.mileage[-1]) + _OVERRUN * lead.mileage.any()
         is_short = self._replanner.is_short(slack, self.drive.time_left)
+        task = self._task
+        if kind.needs_detour and self.is_stuck and self._replanner.attempts % 2 == 0:
+            task = task.without(can_wait(self.drive, task, pose, slack))
         self.request = self._replanner.request(
-            pose, lead, self._task, self._around, kind, hurried=is_short and kind is not Kind.TIGHT
+            pose, lead, task, self._around, kind, hurried=is_short and kind is not Kind.TIGHT
         )
         if self.request is None:
             self.refuse(pose.time, "the task will be decided before one could begin")
 
-    def refuse(self, now: float, why: str) -> None:
-        self.request, self.refusal = None, self.refusal or why
+    def refuse(self, now: float, why: str, is_proved: bool = False) -> None:
+        self.request = None
+        if not self.refusal or is_proved > self._is_proved:
+            self.refusal, self._is_proved = why, is_proved
         self._replanner.failed(now)
         if self.trouble is not None and self.trouble.kind is Kind.TIGHT:
             self.lookout.seeks_slack = False
@@ -138,16 +149,22 @@ class Navigator:
             return
         route, lead_in = joined(self.request, answer, pose)
         new, kind = Drive(route, self._base, pose, lead_in), self.trouble.kind
+        task = self._task.without(self.request.put_off)
+        is_errand = task.put_off != self._task.put_off
         new.look(self._around)
-        new.foresee(self._task, pose)
-        new_slack = new.slack(self._task, pose)
+        new.foresee(task, pose)
+        new_slack = new.slack(task, pose)
+        may_wait = kind.needs_detour and not is_errand
         if objection := self.lookout.objection(new, self.trouble, slack, new_slack):
             self.refuse(pose.time, objection)
-        elif kind.needs_detour and (wait := self.lookout.worth_waiting(new, new_slack, pose.time)):
+        elif is_errand and not leaves_time(new, self.drive, self._task, task.put_off, pose):
+            self.refuse(pose.time, "there is no time to do the rest of the task first")
+        elif may_wait and (wait := self.lookout.worth_waiting(new, new_slack, pose.time)):
             self.request, self.refusal = None, ""
             self._replanner.restart(pose.time)
             self._replanner.not_before = pose.time + min(wait, _RECONSIDER)
         else:
             self.replans, self.last_cause = self.replans + 1, self.trouble.cause
+            self._task.put_off = task.put_off
             self._take_up(new)
             self.lookout.seeks_slack &= kind not in (Kind.TIGHT, Kind.LATE)

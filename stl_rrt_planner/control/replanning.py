@@ -65,7 +65,7 @@ class Replan:
 
     `obstacles` are those that the map does not show. The task's windows have been stretched by
     `haste`, and the answer will be driven that many times as fast. If `urgent`, the plan should
-    minimise time.
+    minimise time. `task` leaves out the terms that are `put_off`.
     """
 
     task: Formula
@@ -75,6 +75,7 @@ class Replan:
     obstacles: tuple[Polytope, ...]
     haste: float
     urgent: bool
+    put_off: frozenset[Formula]
     lead: TimedPath
 
     @property
@@ -158,6 +159,7 @@ class Replanner:
             obstacles=obstacles,
             haste=haste,
             urgent=kind is Kind.TIGHT or (kind is Kind.LATE and not attempt.robust),
+            put_off=task.put_off,
             lead=lead,
         )
 

@@ -6,6 +6,7 @@ from collections import deque
 
 import numpy as np
 
+from ..arrays import Array
 from .base import Pose, wrapped
 
 # Seconds over which the motion is compared with the commands.
@@ -20,8 +21,9 @@ _FREED = 0.07
 
 class StallDetector:
     def __init__(self) -> None:
-        self._history: deque[tuple[Pose, Pose]] = deque()
-        self._stalled_at: Pose | None = None
+        # Times, each with the measured and the commanded place. See `_place`.
+        self._history: deque[tuple[float, Array, Array]] = deque()
+        self._stalled_at: Array | None = None
 
     @property
     def stalled(self) -> bool:
@@ -29,21 +31,28 @@ class StallDetector:
 
     def note(self, measured: Pose, commanded: Pose) -> None:
         """`commanded` is where the commands so far would have taken the robot, in any frame."""
-        self._history.append((measured, commanded))
-        if commanded.time - self._history[0][1].time < _WINDOW:
+        history, now = self._history, commanded.time
+        _, *last = history[-1] if history else (now, np.zeros(3), np.zeros(3))
+        here, told = map(_place, (measured, commanded), last)
+        history.append((now, here, told))
+        if now - history[0][0] < _WINDOW:
             return
-        while commanded.time - self._history[1][1].time >= _WINDOW:
-            self._history.popleft()
-        measured_before, commanded_before = self._history[0]
-        asked = _motion(commanded_before, commanded)
+        while now - history[1][0] >= _WINDOW:
+            history.popleft()
+        _, here_before, told_before = history[0]
+        asked = _motion(told - told_before)
         if self._stalled_at is None:
-            if asked > _LEAST_ASKED and _motion(measured_before, measured) < _SHARE * asked:
-                self._stalled_at = measured
-        elif _motion(self._stalled_at, measured) > _FREED or not asked:
+            if asked > _LEAST_ASKED and _motion(here - here_before) < _SHARE * asked:
+                self._stalled_at = here
+        elif _motion(here - self._stalled_at) > _FREED or not asked:
             self._stalled_at = None
-            self._history.clear()
+            history.clear()
 
 
-def _motion(before: Pose, after: Pose) -> float:
-    turn = abs(float(wrapped(after.yaw - before.yaw)))
-    return float(np.linalg.norm(after.position - before.position)) + _LEVER * turn
+def _place(pose: Pose, last: Array) -> Array:
+    """The position and the heading, which is counted on from the last: a whole turn is motion."""
+    return np.append(pose.position, last[2] + wrapped(pose.yaw - last[2]))
+
+
+def _motion(change: Array) -> float:
+    return float(np.hypot(*change[:2]) + _LEVER * abs(change[2]))

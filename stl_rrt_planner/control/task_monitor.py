@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import replace
 from enum import IntEnum
 from math import inf
@@ -36,12 +37,13 @@ class Prospect(IntEnum):
 class TaskMonitor:
     """`verdicts` has the state of each of `terms`, as of the last `judge`.
 
-    A violated term is left out of all that concerns the future.
+    Terms that are violated or `put_off` are left out of all that concerns the future.
     """
 
     def __init__(self, route: Route, tolerance: float, max_speed: float) -> None:
         self.terms = terms(route.task)
         self.verdicts = (Verdict.PENDING,) * len(self.terms)
+        self.put_off: frozenset[Formula] = frozenset()
         self._route, self._tolerance, self._max_speed = route, tolerance, max_speed
         self._doubt = min(_DOUBT_OF_TOLERANCE * tolerance, _DOUBT_OF_MARGIN * route.margin)
         self._unjudged: list[Array] = []
@@ -115,7 +117,24 @@ class TaskMonitor:
         self._left = self._open(self._progress).remainder()
 
     def _open(self, progress: Progress) -> Progress:
-        return replace(progress, terms=tuple(self._with(self.verdicts, Verdict.PENDING)))
+        pending = self._with(self.verdicts, Verdict.PENDING)
+        return replace(progress, terms=tuple(term for term in pending if term not in self.put_off))
+
+    def without(self, put_off: Iterable[Formula]) -> TaskMonitor:
+        """A copy, for looking ahead, in which more terms are put off."""
+        other = copy(self)
+        other.put_off = self.put_off.union(put_off)
+        other._left = other._open(self._progress).remainder()
+        return other
+
+    def met_by(self, pose: Pose, ahead: TimedPath) -> set[Formula]:
+        """The open terms that a motion would meet."""
+        future = self._route.outlook(pose, ahead, self._progress.time)
+        return {
+            term
+            for term in self._open(self._progress).terms
+            if Monitor(replace(self._progress, terms=(term,)).remainder(), future).holds(0.0)
+        }
 
     def _after(self, progress: Progress, motion: TimedPath) -> Progress:
         """The progress that a motion would bring."""

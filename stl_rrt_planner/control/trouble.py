@@ -87,7 +87,7 @@ class Lookout:
         if boxed_in or blockage.by_staying < np.inf:
             return Trouble(Kind.BOXED_IN if boxed_in else Kind.BLOCKED, self.obstruction())
         if drive.prospect is Prospect.FAILS:
-            return Trouble(Kind.LATE, "the robot cannot keep the plan's timing")
+            return Trouble(Kind.LATE, self.outdated or "the robot cannot keep the plan's timing")
         if drive.prospect is Prospect.GRAZES:
             return Trouble(Kind.LATE, "the plan would only just meet the task")
         if self.outdated:

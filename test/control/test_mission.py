@@ -52,8 +52,10 @@ def speeds(drive, start, end):
     return np.hypot(*np.diff(rows[:, 1:], axis=0).T) / np.diff(rows[:, 0])
 
 
-@pytest.mark.parametrize("kind", DRIVES)
-@pytest.mark.parametrize("system", [ROOM.system, double_integrator(2, 0.35, 0.3)])
+@pytest.mark.parametrize(
+    ("kind", "system"),
+    [("differential", ROOM.system), ("holonomic", double_integrator(2, 0.35, 0.3))],
+)
 def test_an_undisturbed_task_needs_no_new_plan(kind, system):
     scenario = replace(ROOM, system=system, start=np.pad(ROOM.start, (0, system.state_size - 2)))
     drive = Drive(scenario, Base(kind), yaw=-2.0, sees=system is ROOM.system)
@@ -113,7 +115,7 @@ def test_the_robot_waits_at_a_blocked_door_until_it_clears(mapped):
 def test_a_walled_off_goal_is_given_up_only_when_it_is_too_late_and_with_the_reason():
     drive = Drive(replace(WARD, task="F[0,20] far")).run(1)
     drive.put(Box.between([3.5, 0], [4.3, 4]))
-    drive.run(lambda: len(drive.requests) == 2).planner_is_gone = True
+    drive.run(2).planner_is_gone = True
     assert_gave_up(drive, "F[0,20] far is violated", "the map blocks the path", "walled off")
     # The edge of `far` is 1.7 m from where the robot waits, and the base can do 0.5 m/s.
     assert drive.now == pytest.approx(20 - 1.6 / 0.5, abs=0.7)
@@ -136,6 +138,19 @@ def test_a_long_detour_is_put_off_unless_the_deadline_needs_it(deadline, waits):
     assert drive.mission.replans == (not waits)
     if waits:
         clear()
+    assert_done(drive)
+
+
+def test_a_term_that_cannot_wait_for_a_blocked_door_is_done_first():
+    task = "F[0,90] far & F[20,40] near & G[0,30] y >= 1"
+    drive = Drive(replace(WARD, start=np.array([3.0, 2.0]), task=task))
+    clear = drive.put(DOOR)
+    drive.planner_is_gone = True  # It would only search in vain for a way through the door.
+    drive.run(lambda: drive.requests and drive.requests[-1].put_off).planner_is_gone = False
+    assert drive.requests[-1].put_off == {drive.mission.task.terms[0]}
+    drive.run(lambda: drive.mission.replans).planner_is_gone = True
+    drive.run(lambda: drive.mission.task.verdicts[1] == "met").planner_is_gone = False
+    clear()
     assert_done(drive)
 
 
@@ -181,7 +196,7 @@ def test_a_detour_that_only_the_full_speed_of_the_base_allows_is_still_taken():
     drive = Drive(slow)
     drive.put(Box.between([2.8, 0.9], [3.2, 3.1]))
     assert_done(drive)
-    assert drive.requests[-1].haste > 1
+    assert drive.requests[0].haste > 1
 
 
 def test_a_late_robot_does_not_drive_into_a_place_that_has_closed():

@@ -11,18 +11,25 @@ from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
+from action_msgs.msg import GoalStatus
 from ament_index_python import get_package_prefix
 from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
+from rclpy.action import ActionClient
 from ros_harness import is_running
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
+from std_msgs.msg import Header
 from std_srvs.srv import Trigger
+from stl_rrt_planner.action import ExecuteTask
 from stl_rrt_planner.msg import FollowerStatus, Shape, TimedPlan
 from stl_rrt_planner.srv import PlanSTL
 
 from stl_rrt_planner.files.shipped import find_scenario
 from stl_rrt_planner.ros.conversions import seconds, stamp_after
+from stl_rrt_planner.ros.follower.diagnostics import stall_cause
 
 STEP = 0.1
 TASK = "F[0,22] G[0,2] pharmacy & F[25,62] ward & G[0,45] !wet_floor"
@@ -50,6 +57,7 @@ class Rig:
         self.truth = graph.listen(Odometry, "simulator/ground_truth", 100)
         self._clock = graph.node.create_publisher(Clock, "/clock", 10)
         self._obstacles = graph.node.create_publisher(Shape, "simulator/add_obstacle", 1)
+        self._unmapped = graph.node.create_publisher(Shape, "simulator/add_unmapped", 1)
         graph.until(lambda: self._clock.get_subscription_count() >= 3, "the nodes")
         graph.until(lambda: self.statuses and self.maps, "the first status and map")
 
@@ -94,23 +102,29 @@ class Rig:
             self.tick()
         raise AssertionError(f"the follower is still at {self.status}")
 
-    def execute(self, task=TASK):
+    def plan(self, task, execute=False):
         def answer():
             self.tick()
-            request = {"task": task, "execute": True, "time_limit": 30.0, "stop_at_first": True}
+            request = {"task": task, "execute": execute, "time_limit": 30.0, "stop_at_first": True}
             response = self.graph.call(PlanSTL, "plan_stl", **request)
             return response.status != response.UNAVAILABLE and response
 
         response = self.graph.until(answer, "a planner with a map, a pose and a follower")
         assert response.status == response.SUCCESS, response.message
+
+    def execute(self, task=TASK):
+        self.plan(task, execute=True)
         self.graph.until(lambda: self.status.state == FollowerStatus.FOLLOWING, "the handover")
-        return response.plan
 
     def add_obstacle(self, **shape):
         count = len(self.maps)
         self.graph.until(self._obstacles.get_subscription_count, "the simulator")
         self._obstacles.publish(Shape(**shape))
         self.graph.until(lambda: len(self.maps) > count, "the new map")
+
+    def add_unmapped(self, **shape):
+        self.graph.until(self._unmapped.get_subscription_count, "the simulator")
+        self._unmapped.publish(Shape(**shape))
 
     def finish(self):
         self.run(lambda: self.status.state not in ACTIVE)
@@ -123,10 +137,29 @@ class Rig:
         return np.array([(t, p.x, p.y) for t, p in zip(times, places, strict=True) if t > -1e-6])
 
 
-def check(folder, recording, obstacles="[]"):
+class Goal:
+    """An accepted goal of `execute_task`."""
+
+    def __init__(self, graph, **fields):
+        self._graph, self.feedback = graph, []
+        client = ActionClient(graph.node, ExecuteTask, "execute_task")
+        graph.until(client.server_is_ready, "execute_task")
+        self.handle = graph.result(
+            client.send_goal_async(
+                ExecuteTask.Goal(**fields), lambda heard: self.feedback.append(heard.feedback)
+            )
+        )
+        self.result = self.handle.get_result_async()
+
+    def outcome(self):
+        ended = self._graph.result(self.result)
+        return ended.status, ended.result
+
+
+def check(folder, recording, task=TASK, obstacles="[]"):
     """Run `stl-rrt check` for the original task."""
     text = CLINIC.read_text().replace("maps/", f"{CLINIC.parent}/maps/").partition("task:")[0]
-    (folder / "task.yaml").write_text(f"{text}task: '{TASK}'\nobstacles: {obstacles}\n")
+    (folder / "task.yaml").write_text(f"{text}task: '{task}'\nobstacles: {obstacles}\n")
     if not isinstance(recording, Path):
         np.savetxt(folder / "truth.csv", recording, delimiter=",", header="time,x,y")
         recording = folder / "truth.csv"
@@ -154,43 +187,57 @@ def test_a_noisy_robot_does_a_timed_task_and_all_exit_cleanly(graph, tmp_path):
     graph.until(lambda: not any(map(is_running, children)), "the worker's end")
 
 
-def test_an_obstacle_on_the_path_is_driven_round_in_time(graph, tmp_path):
-    rig = Rig(graph, replan_time=1.0)
-    plan = rig.execute()
-    rig.run(lambda: rig.status.verdicts[0] == "met")
-    path = np.reshape(plan.reference_positions, (-1, 2))
-    crossing = np.flatnonzero(path[:, 0] > 5.8)[0]
-    centre = [5.8, float(np.interp(5.8, *path[crossing - 1 : crossing + 1].T))]
-    rig.add_obstacle(center=centre, radius=0.3)
-    status = rig.finish()
-    assert status.state == status.SUCCEEDED, status.message
-    assert status.replans
-    assert status.start_time == plan.header.stamp
-    result = check(tmp_path, rig.driven(), f"[{{center: {centre}, radius: 0.3}}]")
-    assert result.returncode == 0, result.stdout + result.stderr
+def test_a_goal_spans_the_drive_through_a_pause_and_round_what_only_the_scan_shows(graph, tmp_path):
+    rig, task = Rig(graph, replan_time=1.0), "F[0,60] pharmacy"
+    health = graph.listen(DiagnosticArray, "/diagnostics", 10)
+    plans = graph.listen(TimedPlan, "stl_planner/plan")
+    rig.plan(task)
+    goal = Goal(graph, task=task, time_limit=5.0)
+    graph.until(lambda: rig.status.state in ACTIVE, "the handover")
+    rig.tick()
+    graph.until(lambda: plans and goal.feedback and goal.feedback[-1].next_stop == "pharmacy")
+    assert goal.feedback[-1].verdicts == ["pending"]
+
+    assert graph.call(Trigger, "follower/pause").success
+    rig.run(lambda: rig.status.reason == "requested")
+    graph.until(lambda: goal.feedback[-1].state == "paused", "the pause in the feedback")
+    assert 30 < goal.feedback[-1].slack < 60
+    graph.until(lambda: health and "pause" in health[-1].status[0].message, "diagnostics")
+    assert rig.commands[-1].twist == Twist()
+
+    path = np.reshape(plans[-1].reference_positions, (-1, 2))
+    centre = [float(np.interp(2.3, path[:, 1], path[:, 0])), 2.3]
+    rig.add_unmapped(center=centre, radius=0.2)
+    assert graph.call(Trigger, "follower/resume").message == "resumed"
+    assert not goal.result.done()
+    rig.finish()
+    ended, result = goal.outcome()
+    assert (ended, result.status) == (GoalStatus.STATUS_SUCCEEDED, result.SUCCEEDED), result.message
+    assert result.replans and result.verdicts == ["met"]
+    assert any("something in the scan" in status.message for status in rig.statuses)
+    checked = check(tmp_path, rig.driven(), task, f"[{{center: {centre}, radius: 0.2}}]")
+    assert checked.returncode == 0, checked.stdout + checked.stderr
 
 
-def test_without_a_way_on_the_robot_stops_and_says_why(graph):
-    rig = Rig(graph)
-    rig.execute()
-    rig.run(lambda: rig.commands and rig.commands[-1].twist.linear.x > 0.1)
-    rig.add_obstacle(min=[7.5, 4.4], max=[7.8, 5.9])
-    status = rig.finish()
-    assert status.state == status.FAILED
-    assert all(words in status.message for words in ("map blocks", "no new plan", "ward"))
-    graph.until(lambda: rig.commands[-1].twist == Twist(), "zero")
-
+def test_without_a_way_on_the_robot_waits_and_then_says_why(graph):
+    rig = Rig(graph, use_scan="never")
     rig.execute("F[0,60] pharmacy")
     rig.tick()
     rig.turn_clock_back()
-    assert (rig.status.state, rig.status.message) == (status.FAILED, "the clock has jumped back")
+    assert (rig.status.state, rig.status.message) == (
+        rig.status.FAILED,
+        "the clock has jumped back",
+    )
 
-    rig.execute("F[0,60] pharmacy")
+    rig.execute("F[0,20] pharmacy")
     rig.planner.stop()
-    rig.add_obstacle(min=[0.0, 4.0], max=[10.0, 4.2])
+    graph.until(lambda: not graph.node.count_publishers("execute_plan"), "the planner's end")
+    rig.add_obstacle(min=[0.0, 2.4], max=[10.0, 2.6])
     status = rig.finish()
+    assert "blocked" in [seen.reason for seen in rig.statuses]
     assert status.state == status.FAILED
-    assert "planner" in status.message
+    assert all(words in status.message for words in ("is violated", "map blocks", "planner"))
+    graph.until(lambda: rig.commands[-1].twist == Twist(), "zero")
 
 
 class Bench:
@@ -270,3 +317,37 @@ def test_the_robot_moves_only_when_asked_and_every_stop_commands_zero(graph):
     bench.set_off()
     assert bench.follower.stop() == 0
     bench.expect_zero(FollowerStatus.STOPPED, "shutting down")
+
+
+def test_the_causes_of_a_standstill_are_named_and_a_goal_ends_as_its_drive_does(graph):
+    bench = Bench(graph)
+    ended, result = Goal(graph, task="F[0,1] ward").outcome()
+    assert (ended, result.status) == (GoalStatus.STATUS_ABORTED, result.NOT_PLANNED)
+    assert "ward" in result.message
+
+    goal = Goal(graph, task="F[0,600] pharmacy", time_limit=5.0)
+    graph.until(lambda: bench.statuses[-1].reason == "stalled", "the stall")
+    assert "check its motors" in bench.statuses[-1].message
+    scans = graph.node.create_publisher(LaserScan, "scan", 1)
+
+    def scan():
+        header = Header(stamp=graph.node.get_clock().now().to_msg(), frame_id="base_link")
+        scans.publish(
+            LaserScan(header=header, range_max=4.0, ranges=[0.21] * 12, angle_increment=0.52)
+        )
+        return bench.statuses[-1].reason == "blocked"
+
+    graph.until(scan, "the stop for a scan")
+    bench.expect_zero(FollowerStatus.PAUSED, "scan_timeout")
+    goal.handle.cancel_goal_async()
+    ended, result = goal.outcome()
+    assert (ended, result.status) == (GoalStatus.STATUS_CANCELED, result.STOPPED)
+    bench.expect_zero(FollowerStatus.STOPPED, "cancelled")
+    assert bench.follower.output.count("scan_timeout") == 1
+
+
+def test_a_base_that_listens_for_another_type_or_not_at_all_is_named(graph):
+    topic = f"{graph.namespace}/cmd_vel"
+    assert "nobody listens for Twist" in stall_cause(graph.node, topic, "Twist")
+    graph.listen(TwistStamped, "cmd_vel", 1)
+    graph.until(lambda: "stamped: true" in stall_cause(graph.node, topic, "Twist"), "the advice")

@@ -43,7 +43,7 @@ class PlannerLink:
         if not answer.done():
             return
         if response.status != response.SUCCESS:
-            mission.refuse(response.message)
+            mission.refuse(response.message, is_proved=response.status == response.INFEASIBLE)
             return
         try:
             mission.offer(route_from_message(response.plan, first.header.stamp))
