@@ -39,6 +39,10 @@ class Patience:
     wait_limit: float = 15.0
     lookahead: float = 1.0
 
+    def limit(self, slack: float) -> float:
+        """The seconds to wait, for a task that allows a hold-up of `slack`."""
+        return min(self.wait_limit, max(slack / 2, self.lost_after))
+
 
 class Supervisor:
     """Call `step` at a steady rate, send each robot its permit, and `hear` what it answers.
@@ -201,8 +205,8 @@ class Supervisor:
         trying, which it may when the others are done, or after twice the `wait_limit`.
         """
         patience, tracks = self._patience, self._order.tracks
-        slacks = (tracks[name].slack / 2 for name, ahead in self._ahead.items() if ahead)
-        limit = min(patience.wait_limit, max(min(slacks, default=np.inf), patience.lost_after))
+        slacks = (tracks[name].slack for name, ahead in self._ahead.items() if ahead)
+        limit = patience.limit(min(slacks, default=np.inf))
         for name, member in self.members.items():
             if member.held_up_for(now) > limit and name in self._ahead.values():
                 back_at = -np.inf if member.is_detained else now + 2 * patience.wait_limit
@@ -220,6 +224,10 @@ class Supervisor:
             return f"{name} is not where it should be"
         if member.track is None:
             return "" if absence else f"{name} can take part again"
+        if absence == "lost" and name not in self._ahead.values():
+            # While it is in nobody's way, a gap in its messages need not halt the others.
+            is_overdue = member.silence > self._patience.limit(member.track.slack)
+            absence = absence if is_overdue else ""
         if absence:
             return "" if self._is(name, State.SUCCEEDED) else f"{name} is {absence}"
         assert member.sighting is not None

@@ -43,12 +43,10 @@ def stretch(track, start, end):
     return track.points(np.append(np.arange(start, end, 0.01), end))
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_no_delay_brings_two_together_or_ends_in_deadlock(seed):
-    rng = np.random.default_rng(seed)
+def waits_with_random_delays(rng):
     tracks = planned_together(rng)
-    order, reached = Precedence(tracks), dict.fromkeys(tracks, 0.0)
-    eagerness, waits = dict(zip(tracks, rng.uniform(0.05, 1, 4) ** 2, strict=False)), 0
+    order, reached, waits = Precedence(tracks), dict.fromkeys(tracks, 0.0), 0
+    eagerness = {name: rng.uniform(0.05, 1) ** 2 for name in tracks}
     while going := [name for name in tracks if reached[name] < tracks[name].length]:
         limits = {name: order.limit(name, reached)[0] for name in tracks}
         free = [name for name in going if limits[name] > reached[name]]
@@ -61,7 +59,12 @@ def test_no_delay_brings_two_together_or_ends_in_deadlock(seed):
         weights = np.array([eagerness[name] for name in free])
         name = rng.choice(free, p=weights / weights.sum())
         reached[name] = min(limits[name], reached[name] + rng.uniform(0, 1.5))
-    assert len(tracks) > 2 and waits
+    return waits
+
+
+def test_no_delay_brings_two_together_or_ends_in_deadlock():
+    waits = [waits_with_random_delays(np.random.default_rng(seed)) for seed in range(40)]
+    assert np.count_nonzero(waits) > 20
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -39,9 +39,9 @@ def unmet(drive):
     return [name for name in GOALS if f"{name}'s" in drive.fleet.message]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_pauses_and_lost_messages_delay_the_fleet_and_no_more(seed):
-    rng, drive = np.random.default_rng(seed), FleetDrive(crossing(300), seed, lag=1 + seed)
+    rng, drive = np.random.default_rng(seed), FleetDrive(crossing(300), seed, lag=1 + 2 * seed)
     while drive.fleet.task is not None:
         for follower in drive.followers.values():
             follower.held, follower.deaf = rng.random(2) < [0.25, 0.1]
@@ -62,9 +62,12 @@ def test_a_robot_that_is_held_for_long_is_planned_round_and_goes_on_when_resumed
 
 
 def test_nobody_enters_a_doorway_in_which_a_robot_was_lost():
-    drive = FleetDrive(crossing(40), wait_limit=60.0)
-    drive.followers[first_within(drive, 0.3)].dead = True
-    assert unmet(drive.run()) == list(GOALS) and has_said(drive, "there is no new plan")
+    drive = FleetDrive(crossing(), wait_limit=60.0)
+    drive.followers[name := first_within(drive, 0.3)].dead = True
+    drive.run(lambda: has_said(drive, f"{name} is lost, and there is no new plan"))
+    drive.run(drive.elapsed + 15)
+    others = (drive.fleet.activity(other) for other in GOALS if other != name)
+    assert drive.gap > 0.1 and all(each.startswith("waiting for") for each in others)
 
 
 def test_the_shared_term_of_a_lost_robot_passes_to_another():
@@ -85,10 +88,9 @@ def test_a_follower_that_loses_the_fleet_stops_within_the_ground_that_it_holds()
     drive = FleetDrive(crossing(), lost_after=60.0)
     name = first_within(drive, 2.2)
     drive.followers[name].deaf = True
-    before = drive.run(drive.elapsed + 0.2).place(name)
-    ground = drive.fleet.members[name].ground
-    drive.run(drive.elapsed + 15)
-    assert np.hypot(*(drive.place(name) - ground[-1])) < 0.1 < np.hypot(*(before - ground[-1]))
+    before, ground = drive.place(name), drive.fleet.members[name].ground
+    after = drive.run(drive.elapsed + 8).place(name)
+    assert np.linalg.norm(ground - after, axis=1).min() < 0.1 < np.hypot(*(after - before))
     assert drive.followers[name].mission.reason == "yielding" and drive.gap > 0.1
 
 

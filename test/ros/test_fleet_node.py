@@ -137,7 +137,7 @@ def test_a_plan_is_certified_and_shown_and_moves_nobody(floor):
         ({"robots": [Robot(name="bo")] * 2}, "twice"),
         ({"robots": [Robot(name="bo", start=[1.0])]}, "robots.bo.start"),
         ({"robots": [Robot(name="bo", start=[1.0, 1.0])], "execute": True}, "the follower"),
-        ({"robots": [Robot(name="bo", task="F[0,9] esat")], "execute": True}, "east"),
+        ({"robots": [Robot(name="bo", task="F[0,9] eest")], "execute": True}, "robots.bo"),
         ({"task": "F[0,9"}, "^"),
         ({"time_limit": -1.0}, "time_limit"),
     ],
