@@ -174,13 +174,15 @@ class Supervisor:
         seen = self.members[name].sighting
         return seen is not None and seen.plan == self.plan and seen.state in states
 
+    def _rests(self, name: str) -> bool:
+        """Whether a robot has finished with the present plan, or has no part in it."""
+        return self.members[name].track is None or self._is(name, State.SUCCEEDED, State.FAILED)
+
     def _review(self, task: FleetTask, now: float) -> None:
-        is_settled = now > self._handed + self._patience.lost_after
-        at_work = (name for name in self.members if not self.absence(name))
-        is_idle = is_settled and not any(self._is(name, *DRIVING) for name in at_work)
+        is_idle = all(self._rests(name) for name in self.members if not self.absence(name))
         self._bench(now, is_idle)
         present = [name for name in self.members if not self.absence(name)]
-        causes = [cause for name in self.members if (cause := self._cause(name, is_settled))]
+        causes = [cause for name in self.members if (cause := self._cause(name))]
         if is_idle:
             may_return = now < self.zero + task.horizon
             away = [name for name in self.members if self.absence(name) in ("lost", "held up")]
@@ -217,7 +219,7 @@ class Supervisor:
             if self.members[name].is_detained or (now < back_at and not is_idle)
         }
 
-    def _cause(self, name: str, is_settled: bool) -> str:
+    def _cause(self, name: str) -> str:
         """What a robot gives as a reason for a new plan, if anything."""
         member, absence = self.members[name], self.absence(name)
         if member.is_astray and absence != "lost":
@@ -231,10 +233,11 @@ class Supervisor:
         if absence:
             return "" if self._is(name, State.SUCCEEDED) else f"{name} is {absence}"
         assert member.sighting is not None
-        if self._is(name, State.REPLANNING, State.FAILED) or (
-            is_settled and not self._is(name, *State)
-        ):
+        if self._is(name, State.REPLANNING, State.FAILED):
             return f"{name} cannot go on: {member.sighting.message}"
+        has_had_time = member.sighting.heard > self._handed + self._patience.lost_after
+        if has_had_time and not self._is(name, *State):
+            return f"{name} has not taken up its plan: it says '{member.sighting.message}'"
         return ""
 
     def _count_strikes(self) -> None:

@@ -6,23 +6,28 @@ Each drive goes on from where the one before has left the robots.
 import re
 import signal
 import time
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pytest
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import TwistStamped
 from marker_rules import check_markers, layer
 from nav_msgs.msg import Odometry
 from planner_client import FIRST, trajectory_of
 from rcl_interfaces.srv import ListParameters
 from ros_harness import PATIENCE, Graph
+from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
-from stl_rrt_planner.msg import FleetStatus, FollowerStatus, Robot
+from stl_rrt_planner.msg import FleetStatus, FollowerStatus, Permit, Robot
 from stl_rrt_planner.srv import PlanFleet
 from visualization_msgs.msg import MarkerArray
 
 from stl_rrt_planner import load_scenario
 from stl_rrt_planner.certificate.fleet import certify_fleet
+from stl_rrt_planner.ros.conversions import seconds, stamp_after
 
 Response = PlanFleet.Response
 MANUAL = (Path(__file__).parents[2] / "docs" / "ros_fleet.md").read_text("utf-8")
@@ -48,7 +53,38 @@ robots:
   cy: {start: [1.9, 0], task: "F[0,600] west"}
 """
 NAMES = ("ada", "bo", "cy")
-HOLD = 10.0
+BASE = {"max_speed": 0.8, "max_accel": 2, "max_turn_rate": 3, "max_turn_accel": 8, "stamped": True}
+# The clock's ticks in a simulated second, and the real seconds for which one waits for a node.
+TICKS, LONGEST_TICK = 10, 1.0
+
+
+class SteppedClock:
+    """Simulated time that waits for the nodes, so that a slow machine only makes the test longer.
+
+    A topic that has fallen silent is not waited for until it speaks again.
+    """
+
+    def __init__(self, node):
+        self._node, self._clock = node, node.create_publisher(Clock, "/clock", 1)
+        self._ticks, self._due, self._since = 1000 * TICKS, {}, 0.0
+        node.create_timer(0.01, self._advance)
+
+    @property
+    def now(self):
+        return self._ticks / TICKS
+
+    def wait_for(self, kind, topic, callback=lambda _: None):
+        def hear(message):
+            self._due[topic] = round(seconds(message.header.stamp) * TICKS) + 1
+            callback(message)
+
+        self._node.create_subscription(kind, topic, hear, 1)
+
+    def _advance(self):
+        awaited = self._ticks in self._due.values()
+        if not awaited or time.monotonic() > self._since + LONGEST_TICK:
+            self._ticks, self._since = self._ticks + 1, time.monotonic()
+            self._clock.publish(Clock(clock=stamp_after(Time(), self.now)))
 
 
 class Floor:
@@ -56,16 +92,21 @@ class Floor:
 
     def __init__(self, graph, file):
         self.graph, self.scenario = graph, load_scenario(file)
+        self.followers, self.places, self.gap = {}, {}, np.inf
+        start = partial(graph.start, use_sim_time=True)
         patient = {"input_wait": PATIENCE, "worker_grace": PATIENCE, "wait_limit": 600}
-        self.node = graph.start("fleet_node", scenario=file, lookahead=0.6, **patient)
-        base = {"max_speed": 0.8, "max_accel": 2.0, "max_turn_rate": 3.0, "max_turn_accel": 8.0}
-        self.followers = {name: graph.start("follower_node", name, **base) for name in NAMES}
-        self.places, self.gap = {}, np.inf
+        self.node = start("fleet_node", scenario=file, lookahead=0.6, **patient)
         for name in NAMES:
-            graph.start("simulator_node", name, scenario=file, robot=name, scan_rate=0, **base)
-            topic = f"{name}/simulator/ground_truth"
-            graph.node.create_subscription(Odometry, topic, lambda x, n=name: self._see(n, x), 1)
+            self.followers[name] = start("follower_node", name, rate=TICKS, **BASE)
+            start("simulator_node", name, scenario=file, robot=name, scan_rate=0, **BASE)
         self._statuses = graph.listen(FleetStatus, "fleet/status")
+        self.until(lambda: "ready to plan" in self.node.output)
+        self.clock = SteppedClock(graph.node)
+        self.clock.wait_for(Permit, "ada/fleet/permit")
+        for name in NAMES:
+            truth = f"{name}/simulator/ground_truth"
+            self.clock.wait_for(Odometry, truth, partial(self._see, name))
+            self.clock.wait_for(TwistStamped, f"{name}/cmd_vel")
         self.until(lambda: self._statuses and set(self.activities.values()) == {"standing"})
         self.until(lambda: len(self.places) == len(NAMES))
 
@@ -157,14 +198,14 @@ def test_the_manual_names_every_field_and_parameter(floor):
 
 def test_all_cross_the_doorway_though_the_first_is_held_for_ten_seconds(floor):
     goals = {"ada": "south_east", "bo": "north_east", "cy": "west"}
+    sides = {name: np.sign(place[0]) for name, place in floor.places.items()}
     first, *others = order_at_the_doorway(floor.send(**goals))
-    sides = {name: np.sign(floor.places[name][0]) for name in others}
+    floor.until(lambda: abs(floor.places[first][0]) < 1.1)
     floor.graph.call(Trigger, f"{first}/follower/pause")
-    is_before = floor.places[first][0] * floor.scenario.robots[first].start[0] > 0
-    resume_at = time.monotonic() + HOLD
-    floor.until(lambda: time.monotonic() > resume_at)
-    if is_before:
-        assert all(np.sign(floor.places[name][0]) == sides[name] for name in others)
+    resume_at = floor.clock.now + 10
+    floor.until(lambda: floor.clock.now > resume_at)
+    assert all(np.sign(floor.places[name][0]) == sides[name] for name in others)
+    assert f"waiting for {first}" in floor.activities.values()
     floor.graph.call(Trigger, f"{first}/follower/resume")
     floor.until(lambda: floor.status.state == FleetStatus.SUCCEEDED)
     assert floor.gap > 0 and all(floor.is_at(*goal) for goal in goals.items())
