@@ -27,6 +27,7 @@ _ARGUMENTS = {
     "namespace": ("", "The namespace of the nodes and of all their names"),
     "use_sim_time": ("", "Whether all nodes take the time from /clock; overrides params_file's"),
     "rviz": ("false", "Start RViz with the planner's displays"),
+    "people": ("2", "How many simulated people stroll about"),
     "map_topic": ("map", "The map, or a costmap such as global_costmap/costmap"),
     "odom_topic": ("odom", "The odometry"),
     "pose_topic": ("pose", "A localiser's pose, such as amcl_pose"),

@@ -49,3 +49,8 @@ def test_the_demo_prints_a_plan_and_draws_it(tmp_path):
     assert "stamped poses" in run(tmp_path, DEMO, "room_service", "F[0,60] room3")
     with Image.open(tmp_path / "out" / "demo.png") as picture:
         assert min(picture.size) > 500
+
+
+def test_the_other_demo_drives_among_people_and_draws_that(tmp_path):
+    said = run(tmp_path, DEMO.with_name("drive_demo.py"), "F[0,250] (x >= 1.3)")
+    assert "every term is met" in said and (tmp_path / "out" / "drive.png").is_file()
