@@ -36,7 +36,7 @@ _LEVELS = (
     _Level(0.7, 0.0, 2_000, 0.6, 1.0),
     _Level(0.7, 3.0, 6_000, 0.6, 1.0),
     _Level(0.7, 3.0, 6_000, 0.96, 0.7),
-    _Level(0.7, 14.0, 15_000, 0.96, 0.5),
+    _Level(0.7, 14.0, 15_000, 0.99, 0.5),
     _Level(0.35, 5.0, 15_000, 0.99, 0.3),
     _Level(0.5, inf, 40_000, 0.99, 0.3),
     _Level(0.18, 6.0, 40_000, 0.7, 0.15),
@@ -45,8 +45,8 @@ _LEVELS = (
 )
 LEVELS = len(_LEVELS)
 _FEWEST_LEVELS, _PATIENCE_PER_LEVEL = 3, 25
-# A phase gets this many expansions, and with each level so many more for each node.
-_FEWEST_EXPANSIONS, _EXPANSIONS_PER_LEVEL = 2_000, 0.3
+# A phase gets this many expansions, and so many more for each node and each level past the fewest.
+_FEWEST_EXPANSIONS, _EXPANSIONS_PER_NODE = 1_500, 0.3
 # Three points lie on a line if going by the middle one is longer by less than this share.
 _STRAIGHT = 1e-12
 
@@ -92,12 +92,12 @@ class Detours:
         ):
             yield schedule
         hurries = delay is not None or problem.scenario.settings.objective == "time"
-        for number in levels:
-            level = _LEVELS[number]
+        effort = max(levels.stop - _FEWEST_LEVELS, 1)
+        for level in _LEVELS[levels.start : levels.stop]:
             manner = self._manner(level._replace(speed=max(level.speed, 0.96 * hurries)), traffic)
             manner = replace(manner, delay=delay or 0.0)
             with problem.budget.stage("schedule"):
-                found = self._searched(self._lattice(level, traffic), traffic, manner, number)
+                found = self._searched(self._lattice(level, traffic), traffic, manner, effort)
             if found is not None:
                 yield found
 
@@ -124,7 +124,7 @@ class Detours:
         return self._lattices[key]
 
     def _searched(
-        self, lattice: Lattice, traffic: Traffic, manner: Manner, level: int
+        self, lattice: Lattice, traffic: Traffic, manner: Manner, effort: int
     ) -> Schedule | None:
         if (lattice, manner.speed) in self._too_slow:
             return None
@@ -134,7 +134,7 @@ class Detours:
         if search.spare < 0:
             self._too_slow.add((lattice, manner.speed))
             return None
-        more = int(_EXPANSIONS_PER_LEVEL * (level + 1) * len(lattice.points))
+        more = int(_EXPANSIONS_PER_NODE * effort * len(lattice.points))
         route = search.route(_FEWEST_EXPANSIONS + more)
         if route is None:
             return None
