@@ -85,15 +85,14 @@ class Mobility:
         self, positions: Array, headings: Array, caps: Sequence[Polytope] = (), capped: bool = True
     ) -> Array:
         """The top cruising speed along unit headings. `caps` are further bounds on the state."""
-        states, inputs = self.cruise(positions, np.zeros_like(positions))
-        rates = headings @ self._by_velocity.T
-        size = self.system.state_size
+        rest, size = positions @ self._by_position.T + self._constant, self.system.state_size
+        states, inputs, rates = rest[..., :size], rest[..., size:], headings @ self._by_velocity.T
         speeds = self._exit(states, inputs, rates[..., :size], rates[..., size:])
         for cap in caps:
             speeds = np.minimum(speeds, cap.exit_time(states, rates[..., :size]))
-        if not capped or np.isinf(self.top_speed):
+        if not capped or self.top_speed == np.inf:
             return np.maximum(speeds, 0.0)
-        return np.clip(speeds, _CREEP * self.top_speed, self.top_speed)
+        return np.minimum(np.maximum(speeds, _CREEP * self.top_speed), self.top_speed)
 
     def travel_times(self, points: Array, caps: Sequence[Polytope] = ()) -> Array:
         """The seconds for each segment of a polyline, at the top cruising speed."""

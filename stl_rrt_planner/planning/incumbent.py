@@ -15,14 +15,11 @@ from ..refinement.scp import Fit
 from ..result import Plan, ScheduleEntry, Status
 from ..rrt.rrt_star import RrtStar
 from ..scenario.problem import Scenario
-from ..schedule.slack import slack
+from ..schedule.slack import discount, slack
 from .request import Request
 
 # A plan that is cheaper by less than this share is the same plan.
 _NO_GAIN = 1e-5
-# A plan may be this share longer for a slack as long as the horizon. The first seconds of slack are
-# worth most, so less slack counts by its square root.
-_SAME_LENGTH = 0.01
 
 
 class Incumbent:
@@ -46,8 +43,7 @@ class Incumbent:
         value = merit(objective, corridor, motion)
         in_hand = slack(corridor.problem, corridor.schedule, motion)
         if objective == "length":
-            share = 1.0 if in_hand is None else min(in_hand / motion.times[-1], 1.0)
-            value *= 1 - _SAME_LENGTH * share**0.5
+            value *= float(discount(np.inf if in_hand is None else in_hand, motion.times[-1]))
         if value >= self.merit * (1 - _NO_GAIN):
             return True
         with self._budget.stage("certificate"):

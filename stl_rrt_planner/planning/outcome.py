@@ -100,5 +100,5 @@ def _check_growth(scenario: Scenario) -> None:
         raise UnsupportedError(
             f"system.A is unstable: an error grows e-fold every {1 / rate:.3g} s, so no held "
             f"inputs can be certified for more than {_MOST_GROWTH / rate:.3g} s. Shorten the "
-            "task, or put the robot's stabilising feedback into A."
+            "task, or state a `disturbance`, however small, to get a plan with a feedback law."
         )
