@@ -8,8 +8,9 @@ door joins faces, and so can never make a proof wrong.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,67 +69,66 @@ class Enclosure:
         self._cores = np.append(cores, shapely.linestrings(walls))
         self._radii, self._tree = np.pad(radii, (0, len(walls))), shapely.STRtree(self._cores)
 
-        between, to_edge = self._doors_between(len(cores)), self._doors_to(edges)
         widths = np.linalg.norm(posts[:, 1] - posts[:, 0], axis=1)
-        self._fits = np.concatenate([widths / 2, between[1], to_edge[1]])
-        self._middles = np.concatenate([posts.mean(axis=1), between[2], to_edge[2]])
-        doors = shapely.linestrings(np.concatenate([posts, between[0], to_edge[0]]))
-        lines = np.concatenate([outlines, self._cores[len(cores) :], edges, doors])
-        self._faces = cut_faces(lines, expired)
+        on_map = posts, widths / 2, posts.mean(axis=1)
+        found = zip(on_map, self._doors_between(len(cores)), self._doors_to(edges), strict=True)
+        doors, fits, middles = map(np.concatenate, found)
+        is_shut = fits < self._radius - self._slack
+        sides = np.concatenate([outlines, self._cores[len(cores) :], edges])
+        # The lines are the doors, and then the sides, which nothing fits through.
+        self._lines = np.append(shapely.linestrings(doors[is_shut]), sides)
+        self._fits = np.append(fits[is_shut], np.full(len(sides), -np.inf))
+        self._middles, self._faces = middles[is_shut], cut_faces(self._lines, expired)
         self._face_tree = shapely.STRtree(self._faces)
-        start = shapely.Point(self._local(places.origin)).buffer(self._slack / 8)
-        self._seeds = self._face_tree.query(start, "intersects")
-        if len(self._seeds):
-            links, crossed = door_links(self._faces, doors, self._slack / 8)
-            self._narrowest = narrowest_doors(
-                len(self._faces), self._seeds, links, crossed, self._fits
-            )
-            self._widths = np.append(self._fits, [-np.inf, np.inf])[self._narrowest]
+        self._start = shapely.Point(self._local(places.origin))
+        self._seeds = self._face_tree.query(self._start, "dwithin", distance=self._slack / 8)
 
     def reaches(self, place: Place) -> bool:
         """Whether the robot may get there."""
-        radius = self._radius - self._slack
-        return not len(self._seeds) or any(
-            self._has_room(part, radius) for _, part in self._parts(place, radius)
-        )
+        areas = [self._area(piece) for piece in place.pieces]
+        if not len(self._seeds) or shapely.intersects(areas, self._start).any():
+            return True
+        parts = (face.intersection(area) for face in self._faces[self._seeds] for area in areas)
+        return any(self._has_room(part, self._radius - self._slack) for part in parts)
 
     def widest_way(self, place: Place) -> Way | None:
         """The way to a place that is not reached. None if no robot has one, or time runs out."""
-        best, least = None, _LEAST_SHARE * self._radius
-        for face, part in self._parts(place, least):
-            width = min(self._widths[face], self._radius)
-            if self._expired():
-                return None
-            if width <= least or not self._has_room(part, least):
-                continue
-            if self._has_room(part, width - self._slack):
-                middle = self._middles[self._narrowest[face]] if width < self._radius else None
-                return Way(width * self._unit, None if middle is None else self._world(middle))
-            while width - least > _PRECISION * width:
-                tried = (least + width) / 2
-                least, width = (tried, width) if self._has_room(part, tried) else (least, tried)
-            best, least = Way(width * self._unit), width
-        return best
-
-    def _parts(self, place: Place, radius: float) -> Iterator[tuple[int, Any]]:
-        """The faces that this radius reaches, each with the place's part in it, widest first."""
         areas = np.array([self._area(piece) for piece in place.pieces], object)
         pieces, faces = self._face_tree.query(areas, "intersects")
-        for at in np.argsort(-self._widths[faces]):
-            if self._widths[faces[at]] >= radius:
-                yield faces[at], self._faces[faces[at]].intersection(areas[pieces[at]])
+        widths = np.append(self._fits, [-np.inf, self._radius])[self._narrowest[faces]]
+        best, least = None, _LEAST_SHARE * self._radius
+        for at in np.argsort(-widths):
+            width, door = widths[at], self._narrowest[faces[at]]
+            if width <= least or self._expired():
+                break
+            part = self._faces[faces[at]].intersection(areas[pieces[at]])
+            if self._has_room(part, width - self._slack):
+                middle = self._world(self._middles[door]) if door >= 0 else None
+                return Way(width * self._unit, middle)
+            if self._has_room(part, least):
+                while width - least > _PRECISION * width:
+                    mean = (least + width) / 2
+                    least, width = (mean, width) if self._has_room(part, mean) else (least, mean)
+                best, least = Way(width * self._unit), width
+        return None if self._expired() else best
+
+    @cached_property
+    def _narrowest(self) -> Indices:
+        links, crossed = door_links(self._faces, self._lines, self._fits, self._slack / 8)
+        return narrowest_doors(len(self._faces), self._seeds, links, crossed, self._fits)
 
     def _has_room(self, part: Any, radius: float) -> bool:
         """Whether a point of the part may be `radius` from every solid."""
-        if radius <= 0 or self._expired():
+        if part.is_empty or radius <= 0 or self._expired():
+            return not part.is_empty
+        reaches = radius + self._radii
+        near = self._tree.query(part, "dwithin", distance=reaches.max(initial=radius))
+        near = near[shapely.dwithin(part, self._cores[near], reaches[near])]
+        if not shapely.dwithin(part.point_on_surface(), self._cores[near], reaches[near]).any():
             return True
-        near = self._tree.query(part, "dwithin", distance=radius + self._radii.max(initial=0.0))
-        near = near[shapely.dwithin(part, self._cores[near], radius + self._radii[near])]
         for first in range(0, len(near), _SOLIDS_AT_ONCE):
             own = near[first : first + _SOLIDS_AT_ONCE]
-            grown = shapely.buffer(
-                self._cores[own], radius + self._radii[own], quad_segs=_ROUND_DETAIL
-            )
+            grown = shapely.buffer(self._cores[own], reaches[own], quad_segs=_ROUND_DETAIL)
             part = part.difference(shapely.union_all(grown))
             if part.is_empty or self._expired():
                 break
@@ -185,12 +185,12 @@ class Enclosure:
     def _measured(
         self, posts: Any, radii: Array, solids: Indices, sides: int
     ) -> tuple[Array, Array, Array]:
-        """Of the shortest lines that are too narrow: the ends, the radius that fits, the middle."""
+        """The shortest lines to some solids: their ends, the radii that fit, and their middles."""
         lines = shapely.shortest_line(posts, self._cores[solids])
         ends = shapely.get_coordinates(lines).reshape(-1, 2, 2)
         lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
         gaps = lengths - radii - self._radii[solids]
-        kept = (lengths > 0) & (gaps < sides * self._radius)
+        kept = lengths > 0
         ends, gaps = ends[kept], gaps[kept]
         headings = (ends[:, 1] - ends[:, 0]) / lengths[kept, None]
         middles = ends[:, 0] + (radii[kept] + gaps / 2)[:, None] * headings

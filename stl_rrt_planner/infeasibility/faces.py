@@ -30,8 +30,11 @@ def cut_faces(lines: Any, expired: Callable[[], bool]) -> Any:
     return faces if is_whole else faces[:0]
 
 
-def door_links(faces: Any, doors: Any, within: float) -> tuple[Indices, Indices]:
-    """The pairs of faces that share a stretch of a door, and that door."""
+def door_links(faces: Any, lines: Any, fits: Array, within: float) -> tuple[Indices, Indices]:
+    """The pairs of faces that share a stretch of a door, and that door.
+
+    Where lines run along each other, the one that the least radius `fits` through counts.
+    """
     rings, owners = shapely.get_rings(faces, return_index=True)
     points, ring = shapely.get_coordinates(rings, return_index=True)
     is_side = ring[1:] == ring[:-1]
@@ -40,8 +43,12 @@ def door_links(faces: Any, doors: Any, within: float) -> tuple[Indices, Indices]
     middles, owners = middles[order], owners[order]
     shared = np.flatnonzero((middles[1:] == middles[:-1]).all(axis=1))
     spots = shapely.points(middles[shared])
-    found, door = shapely.STRtree(doors).query(spots, "dwithin", distance=within)
-    return np.column_stack([owners[shared[found]], owners[shared[found] + 1]]), door
+    found, doors = shapely.STRtree(lines).query(spots, "dwithin", distance=within)
+    order = np.argsort(fits[doors], kind="stable")
+    found, firsts = np.unique(found[order], return_index=True)
+    doors, shared = doors[order[firsts]], shared[found]
+    is_door = fits[doors] > 0
+    return np.column_stack([owners[shared], owners[shared + 1]])[is_door], doors[is_door]
 
 
 def narrowest_doors(

@@ -88,7 +88,7 @@ class Remedies:
         assert enclosure is not None
         ways = [enclosure.widest_way(place) for place in lost if not enclosure.reaches(place)]
         way = max(filter(None, ways), key=lambda each: each.radius, default=None)
-        if way is not None and not self.expired():
+        if way is not None and (len(ways) == 1 or not self.expired()):
             yield f"robot_radius would have to be under {way.radius:.3g}."
             if way.door is not None:
                 x, y = way.door.round(2) + 0.0

@@ -15,7 +15,9 @@ from .tiles import PORTAL_SPACING, SAME, bounds
 
 # A corner is rounded with this many bends, and with more where a door leaves no room for so few.
 _BLUNT, _FINE = 2, 8
-# In radii: how far the bends of a blunt corner lie from it, and so how far a polygon reaches.
+# A robot narrower than a cell fits every gap even if corners are left square, with one bend.
+_SQUARE = 1
+# In radii: how far the two bends of a blunt corner lie from it.
 BULGE = float(1 / np.cos(np.pi / 4 / _BLUNT))
 # One normal for each pair of opposite faces that a polygon can have.
 _NORMALS = directions(2, _FINE // 2)[: 2 * _FINE]
@@ -27,18 +29,21 @@ _TABLE = 30_000
 
 def _fan(bends: int) -> tuple[Array, Array]:
     """The bends round a corner that juts up and to the right, and the two normals at each."""
-    normals = directions(2, bends // 2)[: bends + 1]
+    normals = directions(2, bends)[: 2 * bends + 1 : 2]
     faces = np.stack([normals[:-1], normals[1:]], axis=1)
     return faces.sum(axis=1) / (1 + normals[1, 0]), faces
 
 
-_FANS = {bends: _fan(bends) for bends in (_BLUNT, _FINE)}
-_QUARTER = np.vstack([[0.0, 0.0], np.eye(2), _FANS[_BLUNT][0]])
+_FANS = {bends: _fan(bends) for bends in (_SQUARE, _BLUNT, _FINE)}
+
+
+def _blunt_fan(radius: float) -> tuple[Array, Array]:
+    return _FANS[_SQUARE if 2 * radius < 1 else _BLUNT]
 
 
 @dataclass(frozen=True, eq=False)
 class Inflation:
-    """Each wall grown by a 32-gon round a disc, and a quarter of an octagon at each blunt corner.
+    """Each wall grown by a 32-gon round a disc, and by a coarser fan at each blunt corner.
 
     `blunt` holds those corners and their outward signs: shape (corners, 2, 2).
     """
@@ -61,7 +66,8 @@ class Inflation:
         owners = np.append(by_wall, by_corner)
         anchors = np.vstack([(self.low[walls] + self.high[walls]) / 2, corners[near]])
         halves = np.abs(_NORMALS) @ (self.high[walls] - self.low[walls]).T / 2 + self.radius
-        quarters = self.radius * _NORMALS @ (_QUARTER[:, :, None] * signs[near].T)
+        quarter = np.vstack([[0.0, 0.0], np.eye(2), _blunt_fan(self.radius)[0]])
+        quarters = self.radius * _NORMALS @ (quarter[:, :, None] * signs[near].T)
         least, most = np.hstack([-halves, quarters.min(0)]), np.hstack([halves, quarters.max(0)])
         heights = _NORMALS @ (segments[owners, 0] - anchors).T
         rates = _NORMALS @ (segments[owners, 1] - segments[owners, 0]).T
@@ -97,7 +103,7 @@ def inflated(boundary: Boundary, radius: float) -> tuple[Inflation, Array, Array
     is_fine = _is_door_post(boundary, tree, radius)
     bends, normals = [], []
     for own, (offsets, faces) in (
-        (corners[~is_fine], _FANS[_BLUNT]),
+        (corners[~is_fine], _blunt_fan(radius)),
         (corners[is_fine], _FANS[_FINE]),
     ):
         bends.append((own[:, :1] + own[:, 1:] * offsets * radius).reshape(-1, 2))
