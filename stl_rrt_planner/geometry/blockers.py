@@ -16,6 +16,7 @@ TOUCH = 1e-8
 _DIRECT_PAIRS = 150_000
 # This many pairs of a segment and a polytope fit in the processor's cache.
 _PAIRS_AT_ONCE = 1000
+_FEW_POLYTOPES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +42,14 @@ class Blockers:
         self._boxes = boxes
 
     @staticmethod
-    def of(polytope: Polytope) -> Blockers:
-        if isinstance(polytope, Box):
-            return Blockers([polytope], np.array([polytope.bounds]))
-        everywhere = np.full(polytope.dimension, np.inf)
-        return Blockers([polytope], np.array([[-everywhere, everywhere]]))
+    def of(*polytopes: Polytope) -> Blockers:
+        """Of one or more polytopes. Finding the bounds pays only among many."""
+        everywhere = np.outer([-1, 1], np.full(polytopes[0].dimension, np.inf))
+        are_many = len(polytopes) > _FEW_POLYTOPES
+        boxes = [
+            each.bounds if are_many or isinstance(each, Box) else everywhere for each in polytopes
+        ]
+        return Blockers(polytopes, np.array(boxes))
 
     def hit(self, starts: Array, ends: Array) -> Mask:
         """Whether each segment enters any of the polytopes."""

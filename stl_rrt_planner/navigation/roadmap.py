@@ -138,11 +138,14 @@ class Roadmap:
 
     def _may_break(self, requirement: Requirement) -> Mask:
         """The pairs that may break a requirement although both their ends meet it."""
-        near = np.full(len(self.pairs), self.is_dense or bool(requirement.choices))
-        for keep_out in () if near.all() else requirement.keep_outs:
-            (low, high), (least, most) = self._pair_bounds, keep_out.bounds
-            near |= ((low <= most[:, None]) & (high >= least[:, None])).all(axis=0)
-        return near
+        if self.is_dense or requirement.choices:
+            return np.ones(len(self.pairs), bool)
+        (low, high), boxes = (
+            self._pair_bounds,
+            np.array([each.bounds for each in requirement.keep_outs]),
+        )
+        least, most = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
+        return np.logical_and.reduce((low <= most[:, None]) & (high >= least[:, None]))
 
 
 def connected_roadmap(
