@@ -124,7 +124,7 @@ class Remedies:
             return self._refuted(self.conflict, straight) or self._refuted(self.task, straight)
 
         least = _LEAST_SHARE * margin
-        if empty and not too_wide(0.0) and not self.expired():
+        if empty and not too_wide(_HAIR * self.lower_bounds.places.slack) and not self.expired():
             largest = self._edge(too_wide, margin, 0.0)
             yield f"The largest margin that fits is {largest:.3g}, and {margin:g} is asked for."
         elif margin and too_deep(margin) and not too_deep(least) and not self.expired():
