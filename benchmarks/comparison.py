@@ -54,9 +54,11 @@ def _best_set(scenario: Scenario) -> TimeVaryingPolytope:
         plan(replace(scenario, task=str(branch)), encoding="invariant", time_limit=60)
         for branch in (formula.operands if isinstance(formula, Or) else [formula])
     ]
-    best = min(plans, key=lambda found: found.length or inf)
-    if best.polytope is None:
-        raise RuntimeError(f"`{formula}` has no invariant set: {best.message}")
+    # A plan with a tube has no set in which a tree could search.
+    sets = [each for each in plans if each.encoding == "invariant"]
+    best = min(sets, key=lambda found: found.length or inf, default=None)
+    if best is None or best.polytope is None:
+        raise RuntimeError(f"`{formula}` has no invariant set: {plans[0].message}")
     return best.polytope
 
 
