@@ -24,6 +24,8 @@ from .slack import SAME_LENGTH
 
 _STEADY = Pace(speed=1.0, inertia=1.0)
 _DARING = Pace(speed=1.12, inertia=0.3)
+# Among moving obstacles this goes first: it leaves time to wait for them and to go round.
+_UNHURRIED = Pace(speed=0.85, inertia=1.2)
 _CAREFUL = Pace(speed=0.7, inertia=1.6)
 # Effort is counted in moves and never in seconds, so that a result repeats.
 _MOVES_PER_TURN = 150
@@ -115,6 +117,8 @@ class Scheduler:
 
     def _paces(self, turn: int) -> Iterator[Pace]:
         """A bolder pace is for when no schedule is found, a more careful one for when one fails."""
+        if self.problem.traffic is not None:
+            yield _UNHURRIED
         yield _STEADY
         if turn or not self._proposed:
             yield _DARING
@@ -143,7 +147,9 @@ class Scheduler:
     def _round_proposers(self) -> list[RoundProposer]:
         if self._level not in self._proposers:
             roadmap, heuristic = self._map()
-            layouts = (Layout(each, roadmap, self._minimises_time) for each in self._rounds)
+            layouts = (
+                Layout(each, roadmap, self._minimises_time, self._level) for each in self._rounds
+            )
             search = bound(BestFirstSearch, roadmap, heuristic, minimises_time=self._minimises_time)
             self._proposers[self._level] = [
                 RoundProposer(layout, search, self._rng) for layout in layouts if layout.is_possible

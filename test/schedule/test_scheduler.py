@@ -2,8 +2,11 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from small_room import CART, planned, room, scheduled, square
+from small_room import CART, WALKER, planned, room, scheduled, square
 
+from benchmarks.recheck import recheck
+from stl_rrt_planner import plan
+from stl_rrt_planner.geometry.shapes import Box
 from stl_rrt_planner.schedule.best_first.heuristic import _tour_table
 from stl_rrt_planner.solvers.dbm import ZERO, DifferenceBoundMatrix, Time
 
@@ -13,7 +16,7 @@ def stops(points, size=0.4):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_a_zone_is_the_closure_of_its_constraints(seed):
+def test_a_matrix_is_the_closure_of_its_constraints(seed):
     rng, dbm, count = np.random.default_rng(seed), DifferenceBoundMatrix(), 7
     bounds = np.where(np.eye(count), 0.0, np.inf)
     for clock in range(1, count):
@@ -39,6 +42,36 @@ def test_the_tour_table_agrees_with_trying_every_order():
     for first, found in enumerate(_tour_table(gaps)[-1]):
         orders = (order for order in permutations(range(6)) if order[0] == first)
         assert found == pytest.approx(min(gaps[order[:-1], order[1:]].sum() for order in orders))
+
+
+@pytest.mark.parametrize("system", [WALKER, CART], ids=["walker", "cart"])
+@pytest.mark.parametrize(
+    "task",
+    [
+        "hall U[0,40] lab",
+        "hall U[0,40] (lab & F[0,20] goal)",
+        "(hall | lab) U[0,40] store",
+        "hall U[0,30] (lab U[0,30] store)",
+        "hall U[0,40] G[0,3] lab",
+    ],
+)
+def test_an_until_hands_over_between_regions_that_only_touch(task, system):
+    regions = {
+        "hall": Box.between([0, 0], [6, 2]),
+        "lab": Box.between([6, 0], [10, 4]),
+        "store": Box.between([8, 4], [10, 9]),
+        "goal": square(9, 7),
+    }
+    scenario = room(task, system, regions=regions, margin=0.0)
+    result = plan(scenario, time_limit=120, stop_at_first=True)
+    assert result.status == "success", result.message
+    assert recheck(scenario, result.trajectory, 0.0) == []
+
+
+def test_a_cheap_branch_that_cannot_work_does_not_keep_a_dear_one_from_its_turn():
+    patrols = "G[0,300] F[0,40] a & G[0,300] F[0,40] mid"
+    task = f"({patrols} & G[250,295] c) | (G[0,300] F[0,22] b & G[0,300] F[0,22] home)"
+    assert {entry.condition for entry in planned(room(task)).schedule} == {"b", "home"}
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -33,6 +33,11 @@ def test_the_robot_goes_early_and_keeps_the_rest_in_hand(task, system, drive, st
     assert 90 - drive <= result.slack <= 90 - TO_A + 0.1
 
 
+@pytest.mark.parametrize("place", ["(a & vx <= 0.2 & vx >= -0.2)", "(a & !b)", "(a | b)"])
+def test_the_wait_survives_refinement_whatever_else_the_place_asks(place):
+    assert planned(room(f"G[90,95] {place}", CART), stop_at_first=False).slack >= 90 - 13
+
+
 def test_the_schedule_shows_the_tasks_times_and_not_the_wait():
     (entry,) = planned(room("G[90,95] a")).schedule
     assert (entry.start, entry.end) == (90, 95)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...navigation.roadmap import Ground, Place, Roadmap
+from ...navigation.roadmap import Ground, Leg, Place, Roadmap
 from ...solvers.dbm import ROUND_OFF, ZERO
 from ...stl.formula import Or
 from ..partial import Call, Choice, Hold, Item, PartialSchedule, Patrol, Visit
@@ -31,6 +31,11 @@ class Pace:
 
     speed: float
     inertia: float
+
+    def seconds(self, leg: Leg) -> float:
+        return (
+            leg.seconds if self.speed > 1 else leg.capped
+        ) / self.speed + self.inertia * leg.lost
 
 
 class Moves:
@@ -240,10 +245,8 @@ class Moves:
         return list(dict.fromkeys(spots))
 
     def _travel(self, partial: PartialSchedule, ground: Ground, node: int) -> bool:
-        leg, pace = ground.leg(partial.node, node), self._pace
-        seconds = (leg.seconds if pace.speed > 1 else leg.capped) / pace.speed
-        seconds += pace.inertia * leg.lost
-        return partial.travel(node, leg, seconds)
+        leg = ground.leg(partial.node, node)
+        return partial.travel(node, leg, self._pace.seconds(leg))
 
     def _ground(self, holds: Sequence[Hold]) -> Ground:
         return self._roadmap.ground(hold.requirement for hold in holds)

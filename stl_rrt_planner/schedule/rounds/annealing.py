@@ -56,8 +56,12 @@ class Annealing:
                 widths[model.returns.mask[middles]] = -1.0
             stops = 1 + np.lexsort([-model.lengths[0, middles], widths])
             start = self._completed(np.array([[0, len(model.stops) - 1]]), stops)
+        self.restart(model, start)
+
+    def restart(self, model: RoutingModel, start: Indices) -> None:
+        """Go on from this tour, in a model with the same spots."""
         costs, late = model.judge(start[None])
-        self.best = Tour(late.item(), costs.item(), start)
+        self.model, self.best = model, Tour(late.item(), costs.item(), start)
 
     @property
     def is_settled(self) -> bool:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ...arrays import Array, Indices, Mask
 from ...navigation.roadmap import Roadmap
@@ -19,6 +22,11 @@ from .trips import Returns
 _MOST_SPOTS = 200
 # A place gets only its middle unless there are enough spots to surround that as well.
 _FEWEST_PER_PLACE, _MOST_PER_PLACE = 5, 9
+# On a roadmap of more points than this, each spot's ways are dear. A place then gets only its
+# middle at first, if it is smaller than this share of the usual way to the next.
+_MANY_POINTS, _SMALL = 1000, 0.2
+# The share that is added to travel times for the sake of what the model leaves out.
+_SPARE = 0.03
 
 
 class Layout:
@@ -30,7 +38,7 @@ class Layout:
     and leaves out all other terms.
     """
 
-    def __init__(self, round_: Round, roadmap: Roadmap, minimises_time: bool) -> None:
+    def __init__(self, round_: Round, roadmap: Roadmap, minimises_time: bool, level: int) -> None:
         self.budget, self._minimises_time = roadmap.problem.budget, minimises_time
         self._round, self._roadmap, self._problem = round_, roadmap, roadmap.problem
         fixed = [rule for rule in round_.rules if not (rule.start.clock or rule.end.clock)]
@@ -40,7 +48,7 @@ class Layout:
         self._pairs: list[tuple[RoundStop, RoundStop]] = []
         self._spots: list[tuple[int, Option, int, float]] = []
         self._stops = (*round_.stops, *round_.returns)
-        self._choose_spots()
+        self._choose_spots(level)
         self._numbers = {stop: number for number, stop in enumerate(self._stops, 1)}
         self._nodes = np.array([0, *(node for _, _, node, _ in self._spots)])
         self._dwells = np.array([0.0, *(option.dwell for _, option, _, _ in self._spots), 0.0])
@@ -78,6 +86,23 @@ class Layout:
             returns,
         )
 
+    def corrected(self, model: RoutingModel, tour: Indices, pace: Pace) -> RoutingModel:
+        """A model that has learnt from a tour which it called punctual, but which was not.
+
+        All legs get some time to spare. The tour's own get their exact times instead, if that is
+        enough to make it late.
+        """
+        exact, reached = model.seconds.copy(), self._ground.distances_from(0)
+        for spot, following in self.budget.watched(pairwise(tour[:-1].tolist())):
+            ends = self._nodes[[spot, following]]
+            if exact[spot, following] and np.isfinite(reached[ends]).all():
+                needed = self._dwells[spot] + pace.seconds(self._ground.leg(*ends.tolist()))
+                exact[spot, following] = max(exact[spot, following], needed)
+        seconds = exact + _SPARE * np.maximum(exact - self._dwells[:, None], 0.0)
+        if replace(model, seconds=exact).judge(tour[None])[1].item():
+            seconds.put(model.edges(tour[None]), exact.take(model.edges(tour[None])))
+        return replace(model, seconds=seconds)
+
     def length(self, tour: Indices) -> float:
         return float(self._lengths[tour[:-1], tour[1:]].sum())
 
@@ -105,7 +130,7 @@ class Layout:
         is_kept[model.returns.needed(tour, *(row for (row,) in model.times(tour[None])))] = True
         return tour[is_kept]
 
-    def _choose_spots(self) -> None:
+    def _choose_spots(self, level: int) -> None:
         roadmap, stops = self._roadmap, self._stops
         reachable = np.isfinite(roadmap.open_ground.distances_from(0))
         allowed = np.isfinite(self._ground.distances_from(0))
@@ -114,6 +139,8 @@ class Layout:
         places = [list(self._places(stop)) for stop in self.budget.watched(stops)]
         count = min(_MOST_SPOTS // sum(map(len, places)), _MOST_PER_PLACE)
         count = count if count >= _FEWEST_PER_PLACE else 1
+        is_dear = not level and len(roadmap.points) > _MANY_POINTS and count > 1
+        small = _SMALL * _spacing(roadmap.points, places) if is_dear else 0.0
         for number, (stop, own) in enumerate(zip(stops, places, strict=True), 1):
             nodes = np.flatnonzero(np.any([place for _, place in own], axis=0) & reachable)
             must_wait = not allowed[nodes].any()
@@ -126,7 +153,7 @@ class Layout:
             for option, place in own:
                 inside = nodes[place[nodes]]
                 opens = max(option.opens, lifted * must_wait)
-                for node in inside[_spread(roadmap.points[inside], count)].tolist():
+                for node in inside[_spread(roadmap.points[inside], count, small)].tolist():
                     self._spots.append((number, option, node, opens))
 
     def _places(self, stop: RoundStop) -> Iterator[tuple[Option, Mask]]:
@@ -179,8 +206,17 @@ class Layout:
         return seconds / pace.speed + pace.inertia * lost
 
 
-def _spread(points: Array, count: int) -> list[int]:
+def _spacing(points: Array, places: Sequence[Sequence[tuple[Option, Mask]]]) -> float:
+    """The median straight way from a place to the nearest other."""
+    firsts = np.unique([place.argmax() for own in places for _, place in own])
+    apart = cdist(points[firsts], points[firsts])
+    return float(np.median(np.sort(apart, axis=1)[:, :2].max(axis=1)))
+
+
+def _spread(points: Array, count: int, small: float) -> list[int]:
     """The point nearest the middle, then each time the one farthest from those taken."""
+    if len(points) and np.ptp(points, axis=0).max() < small:
+        count = 1
     if len(points) <= count:
         return list(range(len(points)))
     taken = [int(((points - points.mean(axis=0)) ** 2).sum(axis=1).argmin())]

@@ -51,8 +51,11 @@ class RoundProposer:
             annealing.run(until_punctual=bool(annealing.best.late))
         # The best-first search has the next turn. On a long round that is slow, and rarely helps.
         for _ in range(_FIRST_RUNS * is_first * (annealing.model.size > _SHORT_ROUND)):
-            if annealing.best.late and annealing.idle_runs < _FIRST_RUNS // 2:
-                annealing.run(until_punctual=True)
+            if annealing.best.late:
+                if annealing.idle_runs < _FIRST_RUNS // 2:
+                    annealing.run(until_punctual=True)
+            elif (partial := self._timed(annealing, pace)) or not annealing.best.late:
+                return partial
         return self._timed(annealing, pace)
 
     def improvements(self, pace: Pace) -> Iterator[PartialSchedule]:
@@ -74,14 +77,15 @@ class RoundProposer:
         return self._annealings[pace]
 
     def _timed(self, annealing: Annealing, pace: Pace) -> PartialSchedule | None:
-        if annealing.best.late == np.inf:  # Some stop would have to come before itself.
+        """The best tour's schedule. A late one gets its chance too, as the model may be wrong."""
+        layout, model, (late, cost, tour) = self._layout, annealing.model, annealing.best
+        if late == np.inf:  # Some stop would have to come before itself.
             return None
-        search = self._search_from(
-            self._layout.itinerary(annealing.model, annealing.best.spots), pace
-        )
-        found = next(search.search(_MOVES_PER_STOP * annealing.model.size), None)
+        search = self._search_from(layout.itinerary(model, tour), pace)
+        found = next(search.search(_MOVES_PER_STOP * model.size), None)
         self.blocker = search.blocker
         if found is not None:
-            self._planned = annealing.best.cost
-            self.is_faithful = found.length <= self._layout.length(annealing.best.spots) * _FAITHFUL
+            self._planned, self.is_faithful = cost, found.length <= layout.length(tour) * _FAITHFUL
+        elif not late:
+            annealing.restart(layout.corrected(model, tour, pace), tour)
         return found
