@@ -25,6 +25,7 @@ from .plot import save_plot
 from .report import fill_in
 from .rounds import round_tables
 from .scaling import memory_table, overrun_table, scaling_table
+from .tubes import tube_tables
 
 _ROOT = Path(__file__).resolve().parents[1]
 _PAGE = _ROOT / "docs" / "benchmarks.md"
@@ -44,7 +45,7 @@ _PACKAGES = (
 )
 # Each yields its tables, named by their places in the page.
 _Tables = Callable[[Effort], Iterator[tuple[str, str]]]
-_PARTS: dict[str, _Tables] = {"maps": map_tables, "rounds": round_tables, "fleets": fleet_tables}
+_PARTS: dict[str, _Tables] = {"maps": map_tables, "rounds": round_tables, "tubes": tube_tables, "fleets": fleet_tables}
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from invariant_cases import CASES, compiled
+from tube_cases import usual
 
+from stl_rrt_planner import certify_recording
 from stl_rrt_planner.control.barrier import BarrierLaw
 from stl_rrt_planner.errors import InvalidInputError
 from stl_rrt_planner.scenario.problem import Settings
@@ -88,3 +90,41 @@ def test_a_polytope_without_gains_is_refused():
     scenario, encoding, _ = compiled("first order")
     with pytest.raises(InvalidInputError, match="invariant"):
         BarrierLaw(scenario, replace(encoding.polytope, gains=0 * encoding.polytope.gains))
+
+
+@pytest.mark.parametrize("name", ["walker", "cart", "square"])
+def test_the_filter_keeps_a_tube_against_a_hostile_input_and_the_worst_disturbance(name):
+    (scenario, result), rng = usual(name), np.random.default_rng(5)
+    system, tube, motion = scenario.system, result.tube, result.trajectory
+    law, effects = BarrierLaw(scenario, result.polytope), tube.normals @ system.input_matrix
+    for time in rng.uniform(0, motion.times[-1], 150):
+        # A corner of the tube is on a face of every pair.
+        sides = rng.choice([-1.0, 1.0], len(tube.normals))
+        error = np.linalg.solve(tube.normals, sides * tube.widths_at(time))
+        planned = motion.states_at(system, np.array([time, time + 1e-7]))
+        control = law.input(planned[0] + error, time, nominal=3 * rng.normal(size=2))
+        assert system.input_bounds.depth(control) >= -1e-9
+        drift = system.derivative(planned[0] + error, control) - np.diff(planned, axis=0)[0] / 1e-7
+        outwards = sides * (tube.normals @ drift) + scenario.disturbance.support(effects)
+        opening = np.diff(tube.widths_at([time, time + 1e-7]), axis=0)[0] / 1e-7
+        assert (outwards <= opening + 1e-5).all()
+
+
+def test_the_law_of_a_tube_alone_meets_the_task():
+    scenario, result = usual("cart")
+    law, system, step = BarrierLaw(scenario, result.polytope), scenario.system, 0.02
+    flow = system.flow(np.array([step]))[0, : system.state_size]
+    times, states = np.arange(0, 40 + step, step), [scenario.start]
+    for time in times[:-1]:
+        control = law.input(states[-1], time) + np.array([0.0, 0.04])
+        states.append(flow @ np.concatenate([states[-1], control, [1.0]]))
+    assert certify_recording(replace(scenario, margin=0.09), times, states).faults == ()
+
+
+def test_a_tube_lets_a_safe_input_pass_and_steers_back_from_outside():
+    scenario, result = usual("walker")
+    law, planned = BarrierLaw(scenario, result.polytope), result.trajectory.inputs[0]
+    assert np.allclose(law.input(scenario.start, 0.0, planned), planned)
+    back = law.input(scenario.start + np.array([0.0, 5.0]), 0.0, np.array([0.0, 1.0]))
+    assert back[1] < -0.9
+    assert scenario.system.input_bounds.depth(back) >= -1e-9
