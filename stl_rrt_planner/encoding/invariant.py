@@ -7,11 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
+from ..dynamics.system import LinearSystem
+from ..errors import UnsupportedError
 from ..scenario.problem import Scenario
 from ..schedule.obligation import Obligation
-from .invariant_bounds import bounds_of
+from .invariant_bounds import Bounds, bounds_of
 from .invariant_faces import Faces
-from .invariant_screen import highest_gain, may_keep_pace
+from .invariant_screen import gain_bracket
 from .polytope import Encoding, with_state_bounds
 
 GUARANTEE = (
@@ -20,11 +23,6 @@ GUARANTEE = (
     "that keeps the task's faces, for as long as the state bounds hold. That the law also keeps "
     "the state bounds, or avoids obstacles and keep-outs, is not proved."
 )
-# The best gain lies within this factor below the highest that passes the screen: faces that
-# share a round input set cost up to sqrt(3), and their slopes up to 2.
-_BRACKET = 4.0
-# Faces on a position and on its rate also pull against each other, which takes a wider one.
-_MIXED_BRACKET = 32.0
 # LPs spent on the gain once one works, and before giving up.
 _USUAL_TRIES, _MOST_TRIES = 5, 9
 # A gain that allows this many times the margin asked for leaves room enough to end the search.
@@ -45,22 +43,14 @@ def encode_invariant(
     Returns None if no gain works or `expired()` turns true; that proves nothing about the task.
     Raises `UnsupportedError` if the state set is unbounded or the LP would be too large.
     """
-    bounds = bounds_of(scenario)
-    system = scenario.system
-    system = replace(system, drift=system.drift + system.state_matrix @ bounds.center)
-    faces = Faces.of(system, obligations, bounds.center)
+    system, start, bounds, faces = _centred(scenario, obligations)
     if not len(faces.offsets):
         nothing = faces.polytope(faces.lifted(system, 1.0), 0.0, faces.offsets, bounds.center)
         polytope = with_state_bounds(nothing, scenario)
         return Encoding("invariant", polytope, margin or 0.0, np.inf, GUARANTEE)
     needed = 2 * _SAME_MARGIN if margin is None else margin - _SAME_MARGIN
-    highest = highest_gain(system, bounds, faces, needed)
-    if highest is None or expired():
-        return None
-
-    start = scenario.start - bounds.center
-    lowest = highest / (_MIXED_BRACKET if np.ptp(faces.degrees) else _BRACKET)
-    if not may_keep_pace(system, start, bounds, faces, (lowest, highest), needed):
+    bracket = gain_bracket(system, start, bounds, faces, needed)
+    if bracket is None or expired():
         return None
 
     from .invariant_program import InvarianceProgram  # Importing cvxpy takes over a second.
@@ -72,7 +62,7 @@ def encode_invariant(
         return programs[gain].best_margin()
 
     ample = _AMPLE * margin if margin else np.inf
-    gain, best = _search_gain(margin_at, (lowest, highest), needed, ample, expired)
+    gain, best = _search_gain(margin_at, bracket, needed, ample, expired)
     if best < needed or expired():
         return None
     margin = best / 2 if margin is None else margin
@@ -82,6 +72,26 @@ def encode_invariant(
     funnels = faces.polytope(programs[gain].lifted, margin, slopes, bounds.center)
     polytope = with_state_bounds(funnels, scenario)
     return Encoding("invariant", polytope, margin, max(best, margin), GUARANTEE)
+
+
+def may_encode(scenario: Scenario, obligations: Sequence[Obligation]) -> bool:
+    """False if `encode_invariant` would give no set with a face. This takes no LP."""
+    try:
+        system, start, bounds, faces = _centred(scenario, obligations)
+    except UnsupportedError:
+        return False
+    needed = (scenario.margin or 0.0) - _SAME_MARGIN
+    return bool(len(faces.offsets) and gain_bracket(system, start, bounds, faces, needed))
+
+
+def _centred(
+    scenario: Scenario, obligations: Sequence[Obligation]
+) -> tuple[LinearSystem, Array, Bounds, Faces]:
+    """The system, the start, the bounds and the faces, with states from the bounds' centre."""
+    bounds, system = bounds_of(scenario), scenario.system
+    system = replace(system, drift=system.drift + system.state_matrix @ bounds.center)
+    faces = Faces.of(system, obligations, bounds.center)
+    return system, scenario.start - bounds.center, bounds, faces
 
 
 def _search_gain(

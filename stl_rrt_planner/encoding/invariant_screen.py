@@ -11,13 +11,30 @@ from .invariant_faces import Faces, Lift
 
 # Gains that are screened, in units of one over the schedule's length.
 _SCREENED_GAINS = np.geomspace(1e5, 1e-1, 73)
+# The best gain lies within this factor below the highest that passes the screen: faces that
+# share a round input set cost up to sqrt(3), and their slopes up to 2.
+_BRACKET = 4.0
+# Faces on a position and on its rate also pull against each other, which takes a wider one.
+_MIXED_BRACKET = 32.0
 # Within a bracket, gains are tried at this ratio. Slopes get it as a bonus, for those in between.
 _STEP = 1.1
 # Unit normals whose product is this near to -1 are opposite.
 _OPPOSITE = 1e-14
 
 
-def highest_gain(system: LinearSystem, bounds: Bounds, faces: Faces, margin: float) -> float | None:
+def gain_bracket(
+    system: LinearSystem, start: Array, bounds: Bounds, faces: Faces, margin: float
+) -> tuple[float, float] | None:
+    """The gains between which the best one lies. None if the LP has no solution at any."""
+    if (highest := _highest_gain(system, bounds, faces, margin)) is None:
+        return None
+    bracket = highest / (_MIXED_BRACKET if np.ptp(faces.degrees) else _BRACKET), highest
+    return bracket if _may_keep_pace(system, start, bounds, faces, bracket, margin) else None
+
+
+def _highest_gain(
+    system: LinearSystem, bounds: Bounds, faces: Faces, margin: float
+) -> float | None:
     """A gain just above those at which the input can hold each face, alone and standing still."""
     lasting = faces.ends > 0
     gains = _SCREENED_GAINS / (faces.ends.max() if lasting.any() else 1.0)
@@ -27,7 +44,7 @@ def highest_gain(system: LinearSystem, bounds: Bounds, faces: Faces, margin: flo
     return None
 
 
-def may_keep_pace(
+def _may_keep_pace(
     system: LinearSystem,
     start: Array,
     bounds: Bounds,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 
 from ..arrays import Array
 from ..result import Plan
@@ -13,7 +14,7 @@ from ..result import Plan
 class Request:
     """The arguments of `plan`, and four switches with which the benchmark leaves a stage out.
 
-    With `first_schedule_only` the search ends if that gives no plan. `feedback` is the gain under
+    The search ends if `most_schedules` have given no plan. `feedback` is the gain under
     which the plan will run, if it is not to run in open loop.
     """
 
@@ -29,5 +30,5 @@ class Request:
     grow: bool = True
     refine: bool = True
     mixed_integer: bool = True
-    first_schedule_only: bool = False
+    most_schedules: float = inf
     feedback: Array | None = None

@@ -48,6 +48,7 @@ class Schedules:
         search.proofs.set_alarms()
         for margin, most_rounds in self._margins():
             rounds, self._proposers = 1, Proposers(search, margin)
+            tries, most = 0, search.request.most_schedules
             for attempt in self._proposers.attempts():
                 if attempt is not None:
                     # A first schedule usually works, so the thorough proof does not hold it up.
@@ -57,7 +58,8 @@ class Schedules:
                         yield from self._proposers.alternatives()
                         return
                     search.proofs.set_alarms()
-                if search.request.first_schedule_only and (attempt or rounds >= _FEW_ROUNDS):
+                tries += attempt is not None
+                if tries >= most or rounds >= most * _FEW_ROUNDS:
                     if margin == (search.scenario.margin or 0.0):
                         return
                     break

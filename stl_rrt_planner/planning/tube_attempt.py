@@ -8,7 +8,6 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array
 from ..budget import Budget
 from ..certificate import certify
 from ..dynamics.tube import Tube

@@ -13,10 +13,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
+from math import inf
+
+import numpy as np
 
 from ..budget import Budget
+from ..constraints.conditions import compile_condition
+from ..encoding.invariant import may_encode
 from ..result import Plan, Status
 from ..scenario.problem import Scenario
+from ..schedule.obligation import Obligation
+from ..stl.formula import normal_form
+from ..stl.parser import parse_task
 from ..tube.design import FIRM, GENTLE, SAVE_INPUT, SAVE_ROOM, Prices
 from ..tube.overwhelmed import cancelling_proof, largest_share, scaled, spelled
 from .request import Request
@@ -27,6 +35,11 @@ _MARGIN_SHARES = {GENTLE: 1 / 2, FIRM: 1 / 4, SAVE_ROOM: 1 / 8, SAVE_INPUT: 0.0}
 # The share of the time left in which a search must find a first plan: one that is likely to, and
 # any other. The latter leaves time to learn how much disturbance could be withstood.
 _LIKELY_SHARE, _UNLIKELY_SHARE = 0.6, 0.3
+# The paper's LP gets this many schedules. The shortest seldom leaves time enough on every leg.
+_PAPER_SCHEDULES = 8
+# It gets none unless it could follow a plain plan that spent the whole horizon driving, and this
+# share of its own times on top.
+_DOUBT = 0.25
 _ENDS_THE_REQUEST = (Status.CANCELLED, Status.INTERNAL_ERROR)
 
 _log = logging.getLogger("stl_rrt_planner")
@@ -35,8 +48,8 @@ Run = Callable[[Scenario, Request], Plan]
 
 
 def needs_tube(scenario: Scenario, request: Request) -> bool:
-    """The paper's LP is tried, from here, by a request for the first schedule only."""
-    is_invariant = scenario.settings.encoding == "invariant" and not request.first_schedule_only
+    """The paper's LP is tried, from here, by a request for a few schedules only."""
+    is_invariant = scenario.settings.encoding == "invariant" and request.most_schedules == inf
     return is_invariant or scenario.disturbance is not None
 
 
@@ -57,6 +70,24 @@ def plan_with_tube(scenario: Scenario, request: Request, run: Run) -> Plan:
     return search.stamped(result)
 
 
+def _schedules(briefly: bool) -> float:
+    return 1 if briefly else inf
+
+
+def _is_slow_enough(scenario: Scenario, plain: Plan) -> bool:
+    """Whether the task leaves so much time that the paper's LP may solve some schedule of it."""
+    assert plain.trajectory is not None
+    times, positions = plain.trajectory.times, scenario.system.positions(plain.trajectory.states)
+    driven = np.append(0, np.linalg.norm(np.diff(positions, axis=0), axis=1).cumsum())
+    slower = _DOUBT * times + times[-1] * driven / (driven[-1] or 1.0)
+    obligations = []
+    for entry in plain.schedule:
+        condition = compile_condition(normal_form(parse_task(entry.condition)), scenario)
+        start, end = np.interp([entry.start, entry.end], times, slower)
+        obligations.append(Obligation(condition, start, end, entry.term))
+    return may_encode(scenario, obligations)
+
+
 class _TubeSearch:
     def __init__(self, scenario: Scenario, request: Request, run: Run) -> None:
         self._scenario, self._request, self._run = scenario, request, run
@@ -71,10 +102,8 @@ class _TubeSearch:
 
     def answer(self) -> Plan:
         """Gains are tried from the gentlest, on the first schedule alone before any long search."""
-        if self._scenario.disturbance is None:
-            paper = self._by_the_paper()
-            if self.best or paper.status in (Status.INFEASIBLE, *_ENDS_THE_REQUEST):
-                return paper
+        if self._scenario.disturbance is None and (found := self._by_the_paper()):
+            return found
         if self._scenario.margin is None and (plain := self._plain_plan()).trajectory is None:
             return plain
         if found := self._first_of([GENTLE], True, 1.0):
@@ -106,14 +135,23 @@ class _TubeSearch:
             timing={**first, "total": self._budget.elapsed, **self._budget.stages},
         )
 
-    def _by_the_paper(self) -> Plan:
+    def _by_the_paper(self) -> Plan | None:
+        """A plan in the paper's set, or why the request is over. None if a tube is needed."""
+
         def keep(found: Plan) -> None:
             # For a task with no convex part, the paper's set is the whole state set.
             if found.polytope is not None and found.polytope.gains.any():
                 self._keep(found)
 
-        request = replace(self._request, first_schedule_only=True, on_plan=keep)
-        return self._pipeline(self._scenario, request, _LIKELY_SHARE)
+        plain = self._without_tube(briefly=True)
+        if plain.status in (Status.INFEASIBLE, *_ENDS_THE_REQUEST):
+            return plain
+        with self._budget.stage("encode"):
+            if plain.status == Status.SUCCESS and not _is_slow_enough(self._scenario, plain):
+                return None
+        request = replace(self._request, most_schedules=_PAPER_SCHEDULES, on_plan=keep)
+        found = self._pipeline(self._scenario, request, _LIKELY_SHARE)
+        return found if self.best or found.status in _ENDS_THE_REQUEST else None
 
     def _plain_plan(self) -> Plan:
         brief = self._without_tube(briefly=True)
@@ -123,7 +161,7 @@ class _TubeSearch:
         """A first plan with nothing in reserve. Only this search may find the task infeasible."""
         if briefly not in self._plain:
             calm = replace(self._scenario, disturbance=None)
-            request = replace(self._request, stop_at_first=True, first_schedule_only=briefly)
+            request = replace(self._request, stop_at_first=True, most_schedules=_schedules(briefly))
             request = replace(request, encoding="reachable", on_plan=None)
             if is_too_unstable(calm):
                 request = TubeAttempt(calm, 0.0, GENTLE).request(request, None)
@@ -147,7 +185,7 @@ class _TubeSearch:
         return None
 
     def _planned(self, attempt: TubeAttempt, briefly: bool, time_share: float) -> Plan | None:
-        budget, request = self._budget, replace(self._request, first_schedule_only=briefly)
+        budget, request = self._budget, replace(self._request, most_schedules=_schedules(briefly))
 
         def keep(found: Plan) -> None:
             if request.on_plan or not self.best:
@@ -234,7 +272,7 @@ class _TubeSearch:
         assert self._scenario.disturbance is not None
         weaker = replace(self._scenario, disturbance=scaled(self._scenario.disturbance, share))
         is_easy = self._without_tube(briefly=True).status == Status.SUCCESS
-        request = replace(self._request, stop_at_first=True, first_schedule_only=is_easy)
+        request = replace(self._request, stop_at_first=True, most_schedules=_schedules(is_easy))
         attempt = self._new_attempt(weaker, SAVE_ROOM)
         if not attempt.fits:
             return False

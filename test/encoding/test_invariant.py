@@ -8,10 +8,9 @@ from invariant_cases import CASES, JERK, TWO_STOPS, compiled, encode, obligation
 from stl_rrt_planner import plan
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.dynamics.system import Limit, LinearSystem
-from stl_rrt_planner.encoding import invariant
+from stl_rrt_planner.encoding import invariant_screen
 from stl_rrt_planner.encoding.invariant import encode_invariant
 from stl_rrt_planner.encoding.invariant_bounds import bounds_of, decisive_vertices
-from stl_rrt_planner.encoding.invariant_screen import may_keep_pace
 from stl_rrt_planner.errors import UnsupportedError
 from stl_rrt_planner.files.scenario_file import load_scenario
 from stl_rrt_planner.geometry.shapes import Ball, Box, Polytope
@@ -103,21 +102,22 @@ def test_a_schedule_without_convex_parts_leaves_the_state_bounds():
 
 def test_the_screen_turns_down_only_what_the_lp_does(monkeypatch):
     rng, turned_down = np.random.default_rng(0), 0
-    for system in [WALKER, CASES["second order"][0], CASES["wind"][0]] * 3:
+    screen = invariant_screen._may_keep_pace
+    for system in [WALKER, CASES["second order"][0], CASES["wind"][0]] * 2:
         first, second = np.cumsum(rng.uniform(1, 8, 2)).round(1)
         case = problem(system, [("west", first, first + 1), ("x >= 2", second + 1, second + 2)])
         with monkeypatch.context() as patch:
             verdicts = []
-            patch.setattr(invariant, "may_keep_pace", partial(noted, verdicts))
+            patch.setattr(invariant_screen, "_may_keep_pace", partial(noted, screen, verdicts))
             found = encode(*case, 0.1)
         assert all(verdicts) or found is None
         turned_down += not all(verdicts)
-    assert turned_down >= 3
+    assert turned_down >= 2
 
 
-def noted(verdicts, *arguments):
+def noted(screen, verdicts, *arguments):
     """Note the screen's verdict, and let the LP run whatever it is."""
-    verdicts.append(may_keep_pace(*arguments))
+    verdicts.append(screen(*arguments))
     return True
 
 

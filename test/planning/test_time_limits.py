@@ -70,7 +70,7 @@ def test_the_default_second_counts_from_the_first_plan(clock, seconds, is_improv
 
 
 def test_a_tight_door_is_blamed_on_the_obstacle_and_not_on_the_windows():
-    result = run(HAIR, Request(time_limit=120, first_schedule_only=True))
+    result = run(HAIR, Request(time_limit=120, most_schedules=1))
     assert result.status == "no_plan" and "F[0,60] a, at an obstacle near (3." in result.message
     assert "robot_radius" in result.message and "window" not in result.message
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from manual_pages import page, run_commands, write_files
 from scipy.linalg import block_diag
 from small_room import CART, WALKER, square, wall
 from tube_cases import TASKS, pushed, random_scenario, usual, with_tube
@@ -179,3 +180,11 @@ def test_a_cancelled_request_keeps_its_certified_tube():
     assert plan(pushed(), cancelled=lambda: True).status == "cancelled"
     result = plan(pushed(), time_limit=120, on_plan=seen.append, cancelled=lambda: bool(seen))
     assert (result.status, result.encoding) == ("success", "tube")
+
+
+def test_the_manuals_examples_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_files(text := page("tube"))
+    run_commands(text, capsys)
+    exec(re.findall(r"(?s)```python\n(.*?)```", text)[0], {})
+    assert re.search(r"\d", capsys.readouterr().out)
