@@ -182,7 +182,7 @@ class Supervisor:
         is_idle = all(self._rests(name) for name in self.members if not self.absence(name))
         self._bench(now, is_idle)
         present = [name for name in self.members if not self.absence(name)]
-        causes = [cause for name in self.members if (cause := self._cause(name))]
+        causes = [cause for name in self.members if (cause := self._cause(name, is_idle))]
         if is_idle:
             may_return = now < self.zero + task.horizon
             away = [name for name in self.members if self.absence(name) in ("lost", "held up")]
@@ -219,14 +219,14 @@ class Supervisor:
             if self.members[name].is_detained or (now < back_at and not is_idle)
         }
 
-    def _cause(self, name: str) -> str:
+    def _cause(self, name: str, is_idle: bool) -> str:
         """What a robot gives as a reason for a new plan, if anything."""
         member, absence = self.members[name], self.absence(name)
         if member.is_astray and absence != "lost":
             return f"{name} is not where it should be"
         if member.track is None:
             return "" if absence else f"{name} can take part again"
-        if absence == "lost" and name not in self._ahead.values():
+        if absence == "lost" and not is_idle and name not in self._ahead.values():
             # While it is in nobody's way, a gap in its messages need not halt the others.
             is_overdue = member.silence > self._patience.limit(member.track.slack)
             absence = absence if is_overdue else ""
