@@ -42,7 +42,8 @@ class NodeProcess:
         program = Path(get_package_prefix("stl_rrt_planner"), "lib", "stl_rrt_planner", executable)
         command = [program, "--ros-args", "-r", f"__ns:={namespace}"]
         for name, value in parameters.items():
-            command += ["-p", f"{name}:={value}"]
+            is_file = name == "params_file"
+            command += ["--params-file", value] if is_file else ["-p", f"{name}:={value}"]
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
         self.process = subprocess.Popen(command, stdout=self._log, stderr=subprocess.STDOUT)
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import inf
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,8 @@ except ImportError:
 
 # Seconds by which a transform may be dated ahead. AMCL dates its own about one second ahead.
 _POSTDATING = 5.0
+# Real seconds for which transforms from before a reset of the clock may still arrive.
+_IN_FLIGHT = 1.0
 
 
 class UnavailableError(PlannerError):
@@ -74,15 +78,21 @@ class Frames:
 
     def __init__(self, node: Node) -> None:
         self._clock = node.get_clock()
-        self._buffer = None
+        self._buffer: Any = None
+        self._reset_at = inf
         if tf2_ros is not None:
-            buffer = self._buffer = tf2_ros.Buffer()
-            self._listener = tf2_ros.TransformListener(buffer, node)
-            # After a simulation is reset, tf2 would refuse new transforms as older than its own.
+            self._buffer = tf2_ros.Buffer()
+            self._listener = tf2_ros.TransformListener(self._buffer, node)
             back = JumpThreshold(min_forward=None, min_backward=Duration(nanoseconds=-1))
-            self._on_jump = self._clock.create_jump_callback(
-                back, post_callback=lambda _: buffer.clear()
-            )
+            self._on_jump = self._clock.create_jump_callback(back, post_callback=self._note_reset)
+
+    def _note_reset(self, _: Any) -> None:
+        """After a simulation is reset, tf2 would refuse new transforms as older than its own.
+
+        The buffer is cleared now, and again when those that were on their way have come.
+        """
+        self._buffer.clear()
+        self._reset_at = monotonic()
 
     def lookup(self, target: str, source: str, what: str, max_age: float = np.inf) -> Rigid:
         """The latest transform from `source` to `target`. `what` names the data, for refusals."""
@@ -100,6 +110,9 @@ class Frames:
         mismatch = f"{what} is in frame '{source}' and cannot be transformed to '{target}'"
         if self._buffer is None:
             raise UnavailableError(f"{mismatch}: tf2_ros is not installed")
+        if monotonic() > self._reset_at + _IN_FLIGHT:
+            self._buffer.clear()
+            self._reset_at = inf
         try:
             found = self._buffer.lookup_transform(target, source, Time())
         except tf2_ros.TransformException as error:

@@ -4,18 +4,17 @@ The test owns /clock, and moves it on only when the nodes have caught up, so the
 machine does not change what the robot does.
 """
 
-import subprocess
-import sys
+import shutil
 import time
 from copy import deepcopy
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 from action_msgs.msg import GoalStatus
-from ament_index_python import get_package_prefix
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
+from manual_pages import page, run_commands, write_files
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.action import ActionClient
 from ros_harness import is_running
@@ -27,28 +26,25 @@ from stl_rrt_planner.action import ExecuteTask
 from stl_rrt_planner.msg import FollowerStatus, Shape, TimedPlan
 from stl_rrt_planner.srv import PlanSTL
 
+from stl_rrt_planner import load_scenario
+from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.files.shipped import find_scenario
+from stl_rrt_planner.geometry.shapes import Ball
 from stl_rrt_planner.ros.conversions import seconds, stamp_after
 from stl_rrt_planner.ros.follower.diagnostics import stall_cause
 
 STEP = 0.1
-TASK = "F[0,22] G[0,2] pharmacy & F[25,62] ward & G[0,45] !wet_floor"
 CLINIC = find_scenario("clinic")
+PARAMETERS = CLINIC.parent / "robot.params.yaml"
 ACTIVE = (FollowerStatus.FOLLOWING, FollowerStatus.PAUSED, FollowerStatus.REPLANNING)
 
 
 class Rig:
-    def __init__(self, graph, **follower):
+    def __init__(self, graph, scenario="clinic", params_file=PARAMETERS, **follower):
         self.graph, self.now = graph, Time(sec=1000)
-        shared = {"use_sim_time": True, "stamped": True}
-        self.planner = graph.start(
-            "planner_node",
-            scenario="clinic",
-            map_source="topic",
-            start_source="odom",
-            padding=0.1,
-            use_sim_time=True,
-        )
+        shared = {"params_file": params_file, "scenario": scenario}
+        shared |= {"use_sim_time": True, "stamped": True}
+        self.planner = graph.start("planner_node", **shared)
         self.follower = graph.start("follower_node", rate=1 / STEP, **shared, **follower)
         self.simulator = graph.start("simulator_node", yaw=-1.0, **shared)
         self.statuses = graph.listen(FollowerStatus, "follower/status")
@@ -112,9 +108,17 @@ class Rig:
         response = self.graph.until(answer, "a planner with a map, a pose and a follower")
         assert response.status == response.SUCCESS, response.message
 
-    def execute(self, task=TASK):
+    def execute(self, task):
         self.plan(task, execute=True)
         self.graph.until(lambda: self.status.state == FollowerStatus.FOLLOWING, "the handover")
+
+    def set_off(self, task):
+        """Have the task driven as a goal, once the planner has all that it needs."""
+        self.plan(task)
+        goal = Goal(self.graph, task=task)
+        self.graph.until(lambda: self.status.state in ACTIVE, "the handover")
+        self.tick()
+        return goal
 
     def add_obstacle(self, **shape):
         count = len(self.maps)
@@ -130,11 +134,12 @@ class Rig:
         self.run(lambda: self.status.state not in ACTIVE)
         return self.status
 
-    def driven(self):
-        """The true positions, from the task's time 0."""
+    def faults(self, scenario):
+        """What is wrong with the true motion since the task's time 0."""
         zero, places = seconds(self.status.start_time), [m.pose.pose.position for m in self.truth]
         times = [seconds(message.header.stamp) - zero for message in self.truth]
-        return np.array([(t, p.x, p.y) for t, p in zip(times, places, strict=True) if t > -1e-6])
+        rows = np.array([(t, p.x, p.y) for t, p in zip(times, places, strict=True) if t > -1e-6])
+        return certify_recording(replace(scenario, margin=0.0), rows[:, 0], rows[:, 1:]).faults
 
 
 class Goal:
@@ -156,29 +161,23 @@ class Goal:
         return ended.status, ended.result
 
 
-def check(folder, recording, task=TASK, obstacles="[]"):
-    """Run `stl-rrt check` for the original task."""
-    text = CLINIC.read_text().replace("maps/", f"{CLINIC.parent}/maps/").partition("task:")[0]
-    (folder / "task.yaml").write_text(f"{text}task: '{task}'\nobstacles: {obstacles}\n")
-    if not isinstance(recording, Path):
-        np.savetxt(folder / "truth.csv", recording, delimiter=",", header="time,x,y")
-        recording = folder / "truth.csv"
-    program = Path(get_package_prefix("stl_rrt_planner"), "bin", "stl-rrt")
-    command = [sys.executable, program, "check", folder / "task.yaml", recording]
-    return subprocess.run(command, capture_output=True, text=True, check=False)
-
-
-def test_a_noisy_robot_does_a_timed_task_and_all_exit_cleanly(graph, tmp_path):
-    rig = Rig(graph, record_file=tmp_path / "odometry.csv")
-    rig.execute()
+def test_the_walk_through_is_driven_and_checked_and_all_exit_cleanly(
+    graph, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    for file in (CLINIC.parent / "maps").glob("clinic.*"):
+        shutil.copy(file, tmp_path)
+    write_files(text := page("walkthrough"))
+    rig = Rig(graph, "errand.yaml", "my_robot.yaml")
+    goal = rig.set_off("")
     status = rig.finish()
     assert (status.state, status.replans) == (status.SUCCEEDED, 0), status.message
-    assert status.terms == TASK.split(" & ")
     assert ["met", "pending", "pending"] in [seen.verdicts for seen in rig.statuses]
-    assert status.verdicts == ["met"] * 3
-    for recording in (rig.driven(), tmp_path / "odometry.csv"):
-        result = check(tmp_path, recording)
-        assert result.returncode == 0, result.stdout + result.stderr
+    ended, result = goal.outcome()
+    assert (ended, result.verdicts) == (GoalStatus.STATUS_SUCCEEDED, ["met"] * 3)
+    assert " & ".join(result.terms) in text
+    run_commands(text.partition("## 5")[2], capsys)
+    assert not rig.faults(load_scenario("errand.yaml"))
 
     nodes = rig.planner, rig.follower, rig.simulator
     children = [child for node in nodes for child in node.children()]
@@ -187,14 +186,11 @@ def test_a_noisy_robot_does_a_timed_task_and_all_exit_cleanly(graph, tmp_path):
     graph.until(lambda: not any(map(is_running, children)), "the worker's end")
 
 
-def test_a_goal_spans_the_drive_through_a_pause_and_round_what_only_the_scan_shows(graph, tmp_path):
+def test_a_goal_spans_the_drive_through_a_pause_and_round_what_only_the_scan_shows(graph):
     rig, task = Rig(graph, replan_time=1.0), "F[0,60] pharmacy"
     health = graph.listen(DiagnosticArray, "/diagnostics", 10)
     plans = graph.listen(TimedPlan, "stl_planner/plan")
-    rig.plan(task)
-    goal = Goal(graph, task=task, time_limit=5.0)
-    graph.until(lambda: rig.status.state in ACTIVE, "the handover")
-    rig.tick()
+    goal = rig.set_off(task)
     graph.until(lambda: plans and goal.feedback and goal.feedback[-1].next_stop == "pharmacy")
     assert goal.feedback[-1].verdicts == ["pending"]
 
@@ -215,8 +211,8 @@ def test_a_goal_spans_the_drive_through_a_pause_and_round_what_only_the_scan_sho
     assert (ended, result.status) == (GoalStatus.STATUS_SUCCEEDED, result.SUCCEEDED), result.message
     assert result.replans and result.verdicts == ["met"]
     assert any("something in the scan" in status.message for status in rig.statuses)
-    checked = check(tmp_path, rig.driven(), task, f"[{{center: {centre}, radius: 0.2}}]")
-    assert checked.returncode == 0, checked.stdout + checked.stderr
+    box = Ball(np.array(centre), 0.2)
+    assert not rig.faults(replace(load_scenario("clinic"), task=task, obstacles=(box,)))
 
 
 def test_without_a_way_on_the_robot_waits_and_then_says_why(graph):
@@ -325,7 +321,7 @@ def test_the_causes_of_a_standstill_are_named_and_a_goal_ends_as_its_drive_does(
     assert (ended, result.status) == (GoalStatus.STATUS_ABORTED, result.NOT_PLANNED)
     assert "ward" in result.message
 
-    goal = Goal(graph, task="F[0,600] pharmacy", time_limit=5.0)
+    goal = Goal(graph, task="F[0,600] pharmacy")
     graph.until(lambda: bench.statuses[-1].reason == "stalled", "the stall")
     assert "check its motors" in bench.statuses[-1].message
     scans = graph.node.create_publisher(LaserScan, "scan", 1)

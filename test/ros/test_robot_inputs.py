@@ -133,8 +133,8 @@ def test_the_pose_from_tf_may_be_dated_ahead_but_not_left_over_from_before_a_res
     robot.set_clock(5.0)
     with pytest.raises(UnavailableError):
         poses.latest("map", MAX_AGE)
-    robot.set_clock(4.0)  # The last transforms may still have been on their way at the first jump.
-    assert pose_at(4.0, 6.0).position[0] == pytest.approx(7.0)
+    tf.sendTransform(transform(100.0, "odom", "base_link", 1.0))  # It was still on its way.
+    assert pose_at(5.0, 6.0).position[0] == pytest.approx(7.0)
 
 
 def test_a_scan_is_read_by_rep_117_and_is_needed_once_it_has_come(graph):
