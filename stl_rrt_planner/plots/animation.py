@@ -19,11 +19,11 @@ from .scene import Motion, Scene
 from .shapes import boundary, wire
 from .style import INK, TUBE_RIM, WALL, literal
 
-_FRAMES, _FRAME_MS, _LAST_FRAME_MS = 100, 80, 1500
+_FRAMES, _FRAME_MS, _LAST_FRAME_MS = 90, 90, 1500
 # While nothing moves, time runs faster: all of it gets this share of the frames, by the clock.
 _CLOCK_SHARE = 0.2
-# More robots than this move without their names.
-_MOST_NAMED = 12
+# More robots than this move without their names, and trail only this share of the time.
+_MOST_NAMED, _SHORT_TRAIL = 12, 0.06
 _EXACT_COLOURS = 96
 # Pillow's own names for these have moved between its releases.
 _NO_DITHER: Any = 0
@@ -50,11 +50,20 @@ def animate(figure: Figure, world: Any, timeline: Axes | None, scene: Scene) -> 
     # With one palette for all, a frame stores only what has changed.
     times = frame_times(scene)
     palette = _palette(frame(times[-1]))
-    first, *rest = (frame(time).quantize(palette=palette, dither=_NO_DITHER) for time in times)
+    first, *rest = (_indexed(frame(time), palette) for time in times)
     durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
     film = io.BytesIO()
     first.save(film, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
     return film.getvalue()
+
+
+def _indexed(picture: Image.Image, palette: Image.Image) -> Image.Image:
+    """In the palette's colours. Pillow matches those coarsely, which would grey the paper."""
+    indexed: Any = picture.quantize(palette=palette, dither=_NO_DITHER)
+    colours, paper = indexed.getpalette(), 3 * indexed.getpixel((0, 0))
+    colours[paper : paper + 3] = 255, 255, 255
+    indexed.putpalette(colours)
+    return indexed
 
 
 def _palette(picture: Image.Image) -> Image.Image:
@@ -82,8 +91,9 @@ def frame_times(scene: Scene) -> Array:
 def _actors(world: Any, scene: Scene) -> Iterator[_Actor]:
     """In the order of drawing: the trails, the obstacles, and then the robots."""
     is_flat = scene.scenario.workspace.dimension == 2
+    seconds = scene.end * (1.0 if len(scene.motions) <= _MOST_NAMED else _SHORT_TRAIL)
     for motion in scene.motions:
-        yield _line(world, _trail(motion), color=motion.colour, linewidth=1.8)
+        yield _line(world, _trail(motion, seconds), color=motion.colour, linewidth=1.8)
     for obstacle in scene.scenario.moving_obstacles:
         corners = (boundary if is_flat else wire)(obstacle.shape)
         yield _body(world, corners, obstacle.offsets_at, WALL)
@@ -117,9 +127,15 @@ def _robot(world: Any, motion: Motion, scene: Scene) -> Iterator[_Actor]:
         yield follow
 
 
-def _trail(motion: Motion) -> Callable[[float], Array]:
-    rows = drawn_rows(motion)
-    return lambda time: np.vstack([motion.points[rows[motion.times[rows] < time]], motion.at(time)])
+def _trail(motion: Motion, seconds: float) -> Callable[[float], Array]:
+    """The path of the last `seconds` before a time."""
+    knots = motion.times[drawn_rows(motion)]
+
+    def before(time: float) -> Array:
+        since = time - seconds
+        return motion.at(np.r_[since, knots[(since < knots) & (knots < time)], time])
+
+    return before
 
 
 def _line(world: Any, points: Callable[[float], Array], **style: Any) -> _Actor:

@@ -29,7 +29,7 @@ from .timeline import LABELLED_ROWS, LONGEST_SIDE_LABEL, ROOMY_ROWS, Row, draw_t
 from .world import draw_world, scene_bounds
 
 _FORMATS = (".png", ".svg", ".pdf", ".gif")
-_STILL_DPI, _MOVING_DPI = 150, 90
+_STILL_DPI, _MOVING_DPI = 150, 80
 # The layout, in inches.
 _EDGE, _MARGIN, _TITLE, _AXIS, _SCALE = 0.3, 0.8, 1.0, 0.6, 0.1
 _ROW, _THIN_ROW, _BARS = 0.42, 0.135, 3.6

@@ -107,6 +107,7 @@ def plan_scene(scenario: Scenario, plan: Plan) -> Scene:
     rows, end = in_order_of_time(rows), motions[0].times[-1] or 1.0
     if plan.robots:
         rows, stops = _with_journeys(rows, motions)
+        colours |= _served_by_one(scenario, rows)
     else:
         rows, stops = _numbered(scenario, rows, motions[0])
         rows += tube_rows(scenario, motions[0])
@@ -188,6 +189,17 @@ def _with_journeys(rows: list[Row], motions: list[Motion]) -> tuple[list[Row], l
         for at in own[-1:]:
             rows[at] = replace(rows[at], under_way=[Span(*ends) for ends in changes.reshape(-1, 2)])
     return rows, stops
+
+
+def _served_by_one(fleet: Scenario, rows: list[Row]) -> dict[str, str]:
+    """For each region at which only one robot stops, that robot's colour."""
+    visitors: dict[str, set[str]] = {}
+    for row in rows:
+        for span in row.stops:
+            visitors.setdefault(span.condition, set()).add(row.robot)
+    colours = robot_colours(fleet)
+    found = ((name, visitors.get(str(Region(name)), set())) for name in fleet.regions)
+    return {name: colours[robots.pop()] for name, robots in found if len(robots) == 1}
 
 
 def _numbered(scenario: Scenario, rows: list[Row], motion: Motion) -> tuple[list[Row], list[Mark]]:

@@ -36,6 +36,8 @@ LABELLED_ROWS = 120
 _LONGEST_LABEL, LONGEST_SIDE_LABEL = 110, 48
 # A visit shorter than this share of the timeline would be a sliver, so it is drawn as a dot.
 _INSTANT = 0.006
+# Seconds. A schedule may begin a visit this late although the robot starts there.
+_AT_THE_START = 5e-3
 
 
 class Span(NamedTuple):
@@ -75,7 +77,8 @@ class Row:
     @property
     def stops(self) -> list[Span]:
         """The spans that the robot has to come to: not those of the start, or of a keep-out."""
-        return [span for span in self.met if span.start > 0 and not span.condition.startswith("!")]
+        later = (span for span in self.met if span.start > _AT_THE_START)
+        return [span for span in later if not span.condition.startswith("!")]
 
 
 def timeline_rows(

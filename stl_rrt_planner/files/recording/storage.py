@@ -131,6 +131,8 @@ def _refusing(path: Path) -> Iterator[None]:
         reason = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         advice = "; if the recorder was killed, try `rosbag reindex`, `ros2 bag reindex` or "
         advice = advice + "`mcap recover`" if path.exists() else ""
+        if path.suffix in (".mcap", ".db3") and path.with_name("metadata.yaml").exists():
+            advice += "; if it is compressed, name its folder"
         raise InvalidInputError(f"{path}: cannot read the bag: {reason}{advice}") from None
 
 
