@@ -57,7 +57,7 @@ _RULES: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
     (r"[;,.]\s*\Z", lambda _: ""),
     (
         r"\A\s*\\?[\w.]+(?:\{\w+\})?\s*(?::=|≜|\\(?:triangleq|coloneqq)\b"
-        r"|=(?=\s*(?:[(\\!~¬◇◊□◻]|not\b|\w+\s*[({[]|\w[^=&|]*[<>≤≥])))",
+        r"|=(?=\s*(?:[\\!~¬◇◊□◻]|not\b|\w+\s*[({[]|[\w(][^=&|]*[<>≤≥]|\(.*(?:[&|[]|and|or))))",
         lambda _: "",
     ),
     (
