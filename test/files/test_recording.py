@@ -143,6 +143,9 @@ TOOLS = WITH_VELOCITY | {
     "units in words": table("Zeit (milliseconds),x (millimeters),y in m", "{ms},{mm},{y}"),
     "units after a slash": table("t/ms,x/mm,y/m", "{ms},{mm},{y}"),
     "rostopic of a point": table("%time,field.x,field.y,field.z", "{unix_ns},{x},{y},0"),
+    "other times and frames": table(
+        "time_ms,header.stamp,frame_id,T,x,y", "3,{x},{ms},{t},{x},{y}"
+    ),
     "dropouts": table("time,x,y", "{t},{x},{y}\n{t},NaN,NaN"),
 }
 

@@ -26,7 +26,7 @@ from .clock import SECONDS, Readings, find_unit, unit_name
 from .fleet import own_rows
 from .headings import Column, is_units
 from .layout import Layout, chosen_layout, is_header, named_layout, unnamed_layout
-from .rows import HEAD, Numbers, Row, split_rows
+from .rows import HEAD, Numbers, Row, is_number, split_rows
 from .time_columns import Clock
 from .track import Options, Recording, assemble, extra_states, velocity_states
 from .transforms import rotate
@@ -182,6 +182,8 @@ class _Table:
 
     def _note_frames(self, row: Row) -> None:
         frames = [row.cell(column.at).lstrip("/") for column in self.layout.frames]
+        if is_number(frames[0]):  # It counts a camera's frames.
+            return
         if self.frames and any(frames) and frames != self.frames:
             raise row.error(
                 f"the frames change from {shown(' to '.join(self.frames))} to "

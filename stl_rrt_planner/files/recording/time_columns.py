@@ -10,8 +10,9 @@ from .headings import Column, Words, words_of
 from .rows import Row
 
 # The likeliest first.
+_PLAIN_NAMES = ("time", "t", "times", "stamp", "timestamp", "seconds")
 _TIME_NAMES = (
-    *("time", "t", "times", "stamp", "timestamp", "seconds", "timeboot", "simtime", "rostime"),
+    *(*_PLAIN_NAMES, "timeboot", "simtime", "rostime"),
     *("elapsed", "elapsedtime", "datetime", "sec", "secs", "millis", "micros", "ts"),
 )
 _SECONDS, _NANOSECONDS = ("sec", "secs"), ("nanosec", "nanosecs", "nsec", "nsecs")
@@ -46,6 +47,9 @@ def clocks_of(
     """The stamp of the message that holds the vector `place` (of any, if None), and the time."""
     states = {name.casefold() for name in system.state_names}
     free = [column for column in columns if column.words and column.name.casefold() not in states]
+    if place == ():
+        # Beside a plain x and y, a plain `time` is meant, whatever else the table holds.
+        free = [column for column in free if column.name.casefold() in _PLAIN_NAMES] or free
     seconds, nanos = (
         {words[:-1]: column for column in free if (words := words_of(column.name))[-1] in endings}
         for endings in (_SECONDS, _NANOSECONDS)
