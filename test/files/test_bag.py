@@ -169,6 +169,19 @@ def test_a_fleet_is_read_by_its_namespaces(tmp_path, kind):
     assert all(is_the_drive(found[name], offset) for name, offset in offsets.items())
 
 
+@pytest.mark.parametrize(
+    ("limit", "said"),
+    [("bag.MAX_TRAJECTORY_ROWS", "more poses than"), ("storage.MAX_BAG_MESSAGES", "split the bag")],
+)
+def test_a_bag_is_refused_just_beyond_a_limit(tmp_path, monkeypatch, limit, said):
+    path = Messages().drive("/pose").write(tmp_path)
+    monkeypatch.setattr(f"stl_rrt_planner.files.recording.{limit}", len(TIMES))
+    assert is_the_drive(read(path))
+    monkeypatch.setattr(f"stl_rrt_planner.files.recording.{limit}", len(TIMES) - 1)
+    with pytest.raises(InvalidInputError, match=said):
+        read(path)
+
+
 def test_progress_rises_to_the_end(tmp_path):
     bag, shares = Messages(), []
     for time in range(1000):

@@ -363,6 +363,19 @@ def test_a_fleets_damaged_files_are_refused_by_name_or_read(load):
     assert passed > 10
 
 
+@pytest.mark.parametrize(
+    "limit",
+    [
+        *("table.MAX_TRAJECTORY_ROWS", "table.MAX_RECORDING_BYTES", "table.MAX_LINE_LENGTH"),
+        "rows.MAX_RECORDING_LINES",
+    ],
+)
+def test_a_table_is_refused_beyond_a_limit(read, monkeypatch, limit):
+    monkeypatch.setattr(f"stl_rrt_planner.files.recording.{limit}", 2)
+    with pytest.raises(InvalidInputError, match=r"limit of 2\b"):
+        read(CLEAN)
+
+
 def short(text):
     return "".join(text.splitlines(True)[:5])
 
