@@ -94,10 +94,10 @@ def _routed(made: MadeUpRound, seconds: float) -> Run:
     vehicles = [pyvrp.VehicleType(tw_late=end)]
     data = pyvrp.ProblemData(clients, [pyvrp.Depot(*points[0])], vehicles, [apart], [apart])
 
-    def is_over(cost: float) -> bool:
+    def is_over(best_cost: float) -> bool:
         """PyVRP passes the cost of its best route, or a huge one while that is late."""
-        if cost <= end and cost / _UNITS < (history[-1][1] if history else inf):
-            history.append((perf_counter() - began, cost / _UNITS))
+        if best_cost <= end and best_cost / _UNITS < (history[-1][1] if history else inf):
+            history.append((perf_counter() - began, best_cost / _UNITS))
         return perf_counter() - began > seconds
 
     pyvrp.solve(data, is_over, collect_stats=False)

@@ -113,12 +113,12 @@ class RoutingModel:
         """
         edges, (earliest, latest, spent) = self.edges(tours), self.times(tours)
         costs, seconds = self.lengths.take(edges).sum(axis=1), self.seconds.take(edges)
-        overruns, is_muddled = [earliest[:, :-1] + seconds - self.closes.take(tours[:, 1:])], False
+        overruns = [earliest[:, :-1] + seconds - self.closes.take(tours[:, 1:])]
         if len(self.pairs):
             rows, places = np.arange(len(tours))[:, None], self.places(tours)
             firsts, lasts = places[:, self.pairs[:, 0]], places[:, self.pairs[:, 1]]
-            overruns.append(earliest[rows, lasts] - earliest[rows, firsts] - self.lags)
-            is_muddled = (firsts > lasts).any(axis=1)
+            ridden = earliest[rows, lasts] - earliest[rows, firsts]
+            overruns.append(np.where(firsts > lasts, np.inf, ridden - self.lags))
         if self.returns is not None:
             leaves, returns, before, after = self.returns.trips(tours, earliest, latest, spent)
             over = self.returns.overrun(leaves, returns, before + seconds + after)
@@ -127,7 +127,7 @@ class RoutingModel:
             counts[:, 0] = True
             overruns.append(np.where(counts, over, -np.inf))
         over = np.hstack(overruns)
-        late = np.where(is_muddled, np.inf, np.maximum(over, 0.0).sum(axis=1))
+        late = np.maximum(over, 0.0).sum(axis=1)
         if self.minimises_time:
             return self.speed * earliest[:, -1] + TIE_BREAK * costs, late
         return costs * discount(-over.max(axis=1), self.horizon), late
