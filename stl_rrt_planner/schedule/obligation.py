@@ -11,10 +11,12 @@ from ..constraints.conditions import Condition
 class Obligation:
     """Meet `condition` from `start` to `end`, the paper's alpha and beta, in seconds.
 
-    `term` spells the part of the task that this serves.
+    `term` spells the part of the task that this serves. If that leaves a choice of places, `choice`
+    is the condition as it was before one was picked.
     """
 
     condition: Condition
     start: float
     end: float
     term: str
+    choice: Condition | None = None

@@ -116,11 +116,12 @@ def timetable(
     obligations, begun = [], begun_at(events)
     for hold in holds:
         start, end = read(hold.start), max(read(hold.start), read(hold.end))
-        requirement = _decided(problem, hold.requirement, route, start, end)
+        requirement = decided(problem, hold.requirement, route, start, end)
         is_place = requirement.is_target and allows_rest(problem, [requirement])
         if goes_early and is_place and hold.start in begun:
             start = min(start, float(arrivals[begun[hold.start]]))
-        obligations.append(Obligation(requirement.condition, start, end, hold.part.term))
+        choice = hold.requirement.condition if hold.requirement.choices else None
+        obligations.append(Obligation(requirement.condition, start, end, hold.part.term, choice))
     for_task = tuple(event for event in events if isinstance(event, Link) and event.for_task)
     anchors = tuple((hold.start, hold.end) for hold in holds)
     return Schedule(tuple(obligations), *route, clocks, for_task, anchors)
@@ -156,7 +157,7 @@ def _pulled_tight(problem: TightenedProblem, leg: Leg) -> Array:
     return points[kept]
 
 
-def _decided(
+def decided(
     problem: TightenedProblem,
     requirement: Requirement,
     route: tuple[Array, Array],
