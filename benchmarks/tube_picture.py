@@ -31,7 +31,7 @@ def main() -> None:
     runs = pushed_runs(scenario, result, errors_in_tube(result, _RUNS, rng), rng)
     if faults := faults_of(scenario, result, runs):
         raise RuntimeError(faults)
-    planned = result.trajectory.states_at(scenario.system, runs.times)
+    planned = result.trajectory.states_at(scenario.system, runs.times)[:, :2]
     with matplotlib.style.context(["default", STYLE]):
         figure = Figure((9, 7.6), 110, layout="constrained")
         world, over_time = figure.subplots(2, height_ratios=[5, 2])
@@ -42,7 +42,7 @@ def main() -> None:
             world.fill(*box.vertices[[0, 1, 3, 2]].T, color="#555555")
         sections = result.tube.outlines(runs.times, (0, 1)) + planned[:, None]
         world.add_collection(PolyCollection(sections, color=_TUBE, label="tube"))
-        world.plot(*runs.states.T, color=_RUN, linewidth=0.5)[0].set_label("disturbed runs")
+        world.plot(*runs.states.T[:2], color=_RUN, linewidth=0.5)[0].set_label("disturbed runs")
         world.plot(*planned.T, color=_INK, linewidth=1.2, label="plan")
         xlim, ylim = np.transpose(scenario.workspace.bounds)
         world.set(xlim=xlim, ylim=ylim, aspect="equal", xlabel="x, m", ylabel="y, m")

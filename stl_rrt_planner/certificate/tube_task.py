@@ -41,7 +41,7 @@ def task_misses(
             opens = term.window.start if isinstance(term, Always | Eventually) else 0.0
             stretch = signal.covering(opens, horizon(term))
             monitor = _worst_case(scenario, term, signal[stretch], spread, deciding[:, stretch])
-            thresholds = [least] * (margin < least < inf) + [margin, margin - slack]
+            thresholds = [*([least] if margin < least < inf else []), margin, margin - slack]
             if (met := next(filter(monitor.holds, thresholds), None)) is not None:
                 least = monitor.robustness(scenario.tolerance, at_least=met, at_most=least)
                 continue

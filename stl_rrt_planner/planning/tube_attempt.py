@@ -129,7 +129,7 @@ class TubeAttempt:
         if self._tight.is_cramped:
             cramped = "The start is too near an obstacle or a bound to leave room for a tube."
             return f"{cramped} {self._fault}".strip()
-        return self._fault or "The task leaves too little room or input for a tube."
+        return self._fault or "The task may leave too little room or input for a tube."
 
     def _least(self, found: Plan) -> Tube:
         assert self._section is not None and found.trajectory is not None

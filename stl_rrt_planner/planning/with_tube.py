@@ -98,7 +98,7 @@ class _TubeSearch:
         self._plain: dict[bool, Plan] = {}
         self._tried: dict[bool, list[TubeAttempt]] = {True: [], False: []}
         self._attempt = cache(partial(self._new_attempt, scenario))
-        self._first, self._iterations = 0.0, 0
+        self._first, self._iterations, self._was_cut_short = 0.0, 0, False
 
     def answer(self) -> Plan:
         """Gains are tried from the gentlest, on the first schedule alone before any long search."""
@@ -120,7 +120,8 @@ class _TubeSearch:
             return Plan(Status.NO_PLAN, f"No plan with a tube was found. {cornered.why_no_tube()}")
         if proof := self._proof():
             return self._refusal(proof)
-        found = self._first_of([SAVE_ROOM, SAVE_INPUT], False, _UNLIKELY_SHARE)
+        share = _UNLIKELY_SHARE if self._scenario.disturbance else _LIKELY_SHARE
+        found = self._first_of([SAVE_ROOM, SAVE_INPUT], False, share)
         return found or self._refusal(None)
 
     def stamped(self, result: Plan) -> Plan:
@@ -143,19 +144,18 @@ class _TubeSearch:
             if found.polytope is not None and found.polytope.gains.any():
                 self._keep(found)
 
-        plain = self._without_tube(briefly=True)
-        if plain.status in (Status.INFEASIBLE, *_ENDS_THE_REQUEST):
+        if (plain := self._plain_plan()).status != Status.SUCCESS:
             return plain
         with self._budget.stage("encode"):
-            if plain.status == Status.SUCCESS and not _is_slow_enough(self._scenario, plain):
+            if not _is_slow_enough(self._scenario, plain):
                 return None
         request = replace(self._request, most_schedules=_PAPER_SCHEDULES, on_plan=keep)
         found = self._pipeline(self._scenario, request, _LIKELY_SHARE)
         return found if self.best or found.status in _ENDS_THE_REQUEST else None
 
     def _plain_plan(self) -> Plan:
-        brief = self._without_tube(briefly=True)
-        return self._without_tube(briefly=False) if brief.status == Status.NO_PLAN else brief
+        brief = self._plain.get(True)
+        return brief if brief and brief.status != Status.NO_PLAN else self._without_tube(False)
 
     def _without_tube(self, briefly: bool) -> Plan:
         """A first plan with nothing in reserve. Only this search may find the task infeasible."""
@@ -171,7 +171,7 @@ class _TubeSearch:
     def _new_attempt(self, scenario: Scenario, prices: Prices) -> TubeAttempt:
         margin = scenario.margin
         if margin is None:
-            margin = (self._plain_plan().margin or 0.0) * _MARGIN_SHARES[prices]
+            margin = float(self._plain_plan().margin or 0.0) * _MARGIN_SHARES[prices]
         with self._budget.stage("tube"):
             return TubeAttempt(scenario, margin, prices)
 
@@ -232,6 +232,7 @@ class _TubeSearch:
             if stage not in ("total", "first_solution"):
                 budget.stages[stage] += spent
         if result.status == Status.CANCELLED and was_stopped and not budget.was_cancelled:
+            self._was_cut_short = True
             return Plan(Status.NO_PLAN, "")
         limit = (
             f"the time limit of {seconds or 0:.3g} s",
@@ -250,16 +251,17 @@ class _TubeSearch:
     def _refusal(self, proof: str | None) -> Plan:
         """The task can be done, but no tube was found for it."""
         bound, last = self._scenario.disturbance, self._attempt(SAVE_ROOM)
+        more_time = " The search was not over, so more time may help." * self._was_cut_short
         if bound is None:
             status = Status.UNSUPPORTED if last.is_flat else Status.NO_PLAN
-            advice = "The encoding `reachable` plans the task."
+            advice = "The encoding `reachable` plans the task." + more_time
             return Plan(status, f"No plan with a tube was found. {last.why_no_tube()} {advice}")
         share = largest_share(self._withstands, self._budget.expired)
         if self._budget.was_cancelled:
             return Plan(Status.CANCELLED, "Cancelled before a plan was found.")
         cause = proof or f"No plan was found that withstands the disturbance. {last.why_no_tube()}"
         if share:
-            advice = f"A plan was found for {spelled(bound, share)}."
+            advice = f"A plan was found for {spelled(bound, share)}." + more_time * (not proof)
         elif self._budget.expired():
             advice = (
                 "There is a plan with no disturbance: allow more time to learn how much it takes."

@@ -86,7 +86,7 @@ def tighten(scenario: Scenario, margin: float, section: Section, gap: float) -> 
         obstacles=_grown(scenario, radius, radius - added),
         robot_radius=scenario.robot_radius + added,
         task=task,
-        margin=margin + raised,
+        margin=float(margin + raised),
         disturbance=None,
     )
     return Tightened(tight, cramped or gap < radius, originals)
