@@ -1,6 +1,7 @@
 SHELL := bash
 # What these targets start stays on this machine, and one BLAS thread is quickest for small matrices.
-RUN := source tools/env.sh && ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST OPENBLAS_NUM_THREADS=1
+LOCAL := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST $(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
+RUN := source tools/env.sh && $(LOCAL) OPENBLAS_NUM_THREADS=1
 
 .PHONY: setup demo test lint bench
 
@@ -9,6 +10,7 @@ setup:
 
 demo: setup
 	@$(RUN) python examples/service_demo.py
+	@$(RUN) python examples/drive_demo.py
 
 test: setup
 	@$(RUN) python -m pytest $(ARGS)

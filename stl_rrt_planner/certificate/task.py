@@ -44,7 +44,7 @@ def check_task(
             opens = term.window.start if isinstance(term, Always | Eventually) else 0.0
             stretch = signal.covering(opens, horizon(term))
             safe = Monitor(term, signal[stretch], beyond, now=0.0)
-            thresholds = [least] * (margin < least < inf) + [margin, margin - slack]
+            thresholds = [*([least] if margin < least < inf else []), margin, margin - slack]
             met = next(filter(safe.holds, thresholds), None)
             if met is not None:
                 least = safe.robustness(precision, at_least=met, at_most=least)

@@ -53,7 +53,7 @@ class Requirement:
         self.normals, self.offsets = condition.faces[0], condition.faces[1] - margin
         self._spatial = ~np.delete(self.normals, position, axis=1).any(axis=1)
         self.keep_outs = [outside.polytope.grown(margin) for outside in condition.outsides]
-        self._blockers = [Blockers.of(polytope) for polytope in self.keep_outs]
+        self._blockers = [Blockers.of(*self.keep_outs)] if self.keep_outs else []
         self.choices = [
             [Requirement(option, margin, position) for option in options]
             for options in condition.choices

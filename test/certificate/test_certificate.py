@@ -339,3 +339,9 @@ def test_the_weakest_of_many_terms_gives_the_robustness():
     missed = drive(scenario, np.arange(9), [[1, 0]] * 8, margin=0.6)
     assert fault(missed).startswith("`G[5,5.5] (x <= 7)` fails from 5.4 s")
     assert missed.robustness == pytest.approx(0.5)
+
+
+def test_a_margin_may_be_a_numpy_number():
+    scenario = Scenario(GLIDER, ROOM, np.ones(2), task="F[0,1] x >= 0 & G[0,1] y <= 5")
+    still = Trajectory(np.array([0.0, 1.0]), np.ones((2, 2)), np.zeros((1, 2)))
+    assert certify(scenario, still, np.float64(0.5)).valid
