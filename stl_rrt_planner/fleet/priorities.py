@@ -30,6 +30,8 @@ _QUICK_LEVELS, _FIRST_LEVELS = 3, 4
 _DELAYS = (0.0, 0.5, 0.9)
 # Shares of the horizon for which a robot may have its turn.
 _TURNS = (1 / 5, 1 / 12, 1 / 30)
+# A team takes in the robots that it collides with, up to this size.
+_CROWD = 8
 # A pair is given up after this many dead ends.
 _MOST_DEAD_ENDS = 8
 # For each dead end of a pair, the whole pipeline gets this many seconds for one of them.
@@ -57,6 +59,7 @@ class Priorities:
         self.contacts: dict[_Pair, float] = {}
         self._above: dict[str, set[str]] = {name: set() for name in members}
         self._rerouted: set[str] = set()
+        self._hemmed_in: set[str] = set()
         self._take_turns: set[str] = set()
         self._teams = {name: frozenset([name]) for name in members}
         self._dead_ends: Counter[_Pair | str] = Counter()
@@ -94,8 +97,11 @@ class Priorities:
         tries = self._dead_ends[pair]
         if self._take_turns.intersection(pair):
             yield from self._taking_turns(pair)
-        yield from self._going_round(pair, self.courses, _QUICK_LEVELS)
-        fresh = [name for name in pair if name not in self._rerouted]
+        hopeful = [name for name in pair if name not in self._hemmed_in]
+        yield from self._going_round(hopeful, self.courses, _QUICK_LEVELS)
+        self._hemmed_in.update(pair)
+        # Those that have not been rerouted yet can make way later.
+        fresh = [name for name in pair if name not in self._rerouted] or pair
         yield from self._going_round(fresh, {*self._rerouted, *pair}, _FIRST_LEVELS)
         if not any(len(self._teams[name]) > 1 for name in pair):
             yield from self._ranked(pair, _FIRST_LEVELS, [None])
@@ -131,6 +137,11 @@ class Priorities:
     def _as_team(self, pair: _Pair) -> Iterator[_Changes]:
         """Join the pair's teams, and route that team as one. All others make way for it."""
         team = self._teams[pair[0]] | self._teams[pair[1]]
+        if len(team) > 2:  # It is a crowd, so take in those that would join it one by one.
+            near = sorted((time, each) for each, time in self.contacts.items() if team & {*each})
+            for _, each in near:
+                larger = team.union(*(self._teams[name] for name in each))
+                team = larger if len(larger) <= _CROWD else team
         self._teams.update(dict.fromkeys(team, team))
         members = [member for name, member in self._members.items() if name in team]
         while (attempt := self._team_failures[team]) <= self._dead_ends[pair]:

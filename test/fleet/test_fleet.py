@@ -85,6 +85,12 @@ def test_robots_take_turns_at_the_places_that_they_patrol():
     planned(replace(scenario, regions={"a": square(2, 3, 0.5), "b": square(6, 3, 0.5)}))
 
 
+def test_each_robot_takes_a_dock_that_is_free():
+    scenario = fleet(**{f"r{x}": robot(x, 1, "G[19,20] (d2 | d4 | d6)") for x in range(1, 4)})
+    result = planned(replace(scenario, regions={f"d{x}": square(x, 6, 0.4) for x in (2, 4, 6)}))
+    assert {each.schedule[0].condition for each in result.robots.values()} == {"d2", "d4", "d6"}
+
+
 def test_only_an_idle_robot_in_the_way_moves():
     scenario = fleet(busy=robot(1, 5, "F[0,20] a"), near=robot(5.2, 5), far=robot(1, 9))
     robots = planned(replace(scenario, obstacles=wall(5, 4.5, 5.5)), stop_at_first=False).robots

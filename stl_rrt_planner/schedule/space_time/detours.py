@@ -12,11 +12,11 @@ import numpy as np
 from ...arrays import Array, Mask
 from ...constraints.tightened import TightenedProblem
 from ...geometry.traffic import Traffic
-from ..timetable import Schedule
+from ..timetable import Schedule, decided
 from .events import Events
 from .lattice import Lattice, along, lattice_near
+from .loosening import loosened
 from .sipp import Manner, SafeIntervalSearch
-from .stays import with_breaks
 
 
 class _Level(NamedTuple):
@@ -45,6 +45,8 @@ _LEVELS = (
 )
 LEVELS = len(_LEVELS)
 _FEWEST_LEVELS, _PATIENCE_PER_LEVEL = 3, 25
+# Further levels are searched for as long as those before had so few nodes, times phases.
+_STATES_PER_PATIENCE = 800
 # A phase gets this many expansions, and so many more for each node and each level past the fewest.
 _FEWEST_EXPANSIONS, _EXPANSIONS_PER_NODE = 1_500, 0.3
 # Three points lie on a line if going by the middle one is longer by less than this share.
@@ -61,9 +63,12 @@ def routes_through_traffic(
     """
     route = None
     if problem.traffic is not None:
-        levels = min(_FEWEST_LEVELS + patience // _PATIENCE_PER_LEVEL, LEVELS)
-        for route in Detours(problem, schedule).around(problem.traffic, range(levels)):
-            yield route
+        detours = Detours(problem, schedule)
+        levels = range(min(_FEWEST_LEVELS + patience // _PATIENCE_PER_LEVEL, LEVELS))
+        while levels.stop <= LEVELS and detours.states <= patience * _STATES_PER_PATIENCE:
+            for route in detours.around(problem.traffic, levels):
+                yield route
+            levels = range(levels.stop, levels.stop + 1)
     if route is not schedule and (patience or problem.traffic is None):
         yield schedule
 
@@ -73,9 +78,15 @@ class Detours:
 
     def __init__(self, problem: TightenedProblem, schedule: Schedule) -> None:
         self._problem, self._schedule = problem, schedule
-        self._loose = with_breaks(schedule)
+        self._loose = loosened(schedule)
         self._lattices: dict[tuple[float, float], Lattice] = {}
         self._too_slow: set[tuple[Lattice, float]] = set()
+
+    @property
+    def states(self) -> int:
+        """The nodes of the lattices so far, times the phases: a measure of the work done."""
+        nodes = sum(len(each.points) for each in self._lattices.values())
+        return nodes * (1 + 2 * len(self._loose.obligations))
 
     def around(
         self, traffic: Traffic, levels: range, delay: float | None = None
@@ -150,7 +161,10 @@ def pulled_tight(
     room: float = 0.0,
     kept: Sequence[float] = (),
 ) -> Schedule:
-    """Drop each knot that a steady drive can skip, but not the obligations' or the `kept`."""
+    """Drop each knot that a steady drive can skip, but not the obligations' or the `kept`.
+
+    Each choice of places is then decided by where the route is.
+    """
     ends = [*kept, *(time for each in schedule.obligations for time in (each.start, each.end))]
     times = np.union1d(schedule.times, ends)
     points, idle, turn = along(schedule, times), 0, 0
@@ -167,7 +181,13 @@ def pulled_tight(
             clear[bent] = _may_cut(problem, schedule, times[knots[bent]], points[spans[bent]])
         times, points = np.delete(times, knots[clear]), np.delete(points, knots[clear], axis=0)
         idle, turn = 0 if clear.any() else idle + 1, turn + 1
-    return replace(schedule, times=times, points=points)
+    obligations = list(schedule.obligations)
+    for index, each in enumerate(obligations):
+        if each.choice is not None:
+            asked = problem.requirement(each.choice.formula)
+            picked = decided(problem, asked, (times, points), each.start, each.end)
+            obligations[index] = replace(each, condition=picked.condition)
+    return replace(schedule, obligations=tuple(obligations), times=times, points=points)
 
 
 def _may_cut(problem: TightenedProblem, schedule: Schedule, times: Array, chords: Array) -> Mask:

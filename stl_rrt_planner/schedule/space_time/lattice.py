@@ -139,7 +139,8 @@ def free_points(
 ) -> tuple[Array, float]:
     """The free points of a lattice near the route, and the spacing that keeps them few enough.
 
-    On a map it passes through the middles of cells, since a corridor may be one cell wide.
+    On a map it passes through the middles of cells, since a corridor may be one cell wide. The
+    regions' middles are added, since a region may be smaller than the spacing.
     """
     grid, workspace, size = problem.scenario.grid, problem.limits[0].shape, route.shape[1]
     origin, axes = np.mean(workspace.bounds, axis=0), np.eye(size)
@@ -151,6 +152,8 @@ def free_points(
         np.maximum(low, local.min(axis=0) - width),
         np.minimum(high, local.max(axis=0) + width),
     )
+    bounds = [each.bounds for each in problem.scenario.regions.values()]
+    middles = np.unique(np.reshape(bounds, (-1, 2, size)).mean(axis=1), axis=0)
     while True:
         step = spacing
         if grid is not None and spacing < _COARSER * grid.resolution:
@@ -165,8 +168,10 @@ def free_points(
         if len(corners) * sides.prod() <= 2**size * most:
             cells = (corners[:, None] + np.argwhere(np.ones(sides.astype(int)))).reshape(-1, size)
             points = origin + step * cells[(cells <= last).all(axis=1)] @ axes
+            turned = (middles - origin) @ axes.T / step
+            points = np.vstack([points, middles[~np.isclose(turned, turned.round()).all(axis=1)]])
             points = points[workspace.depth(points) >= 0]
             points = points[tree.query(points, distance_upper_bound=width)[0] <= width]
-            if len(points) <= most:
+            if len(points) <= most + len(middles):
                 return points[problem.free.clears(points, points)], step
         spacing *= _COARSER

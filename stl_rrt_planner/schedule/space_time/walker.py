@@ -13,9 +13,9 @@ from ...constraints.tightened import TightenedProblem
 from ..timetable import Schedule
 from .events import ROUND_OFF, Events
 from .lattice import Lattice
+from .loosening import loosened
 from .phases import phases
 from .sipp import Manner, SafeIntervals
-from .stays import with_breaks
 
 # A beginning that is put off keeps this many steps in hand.
 _IN_HAND = 2
@@ -38,7 +38,7 @@ class Walker:
         start: int,
         manner: Manner,
     ) -> None:
-        (points, pairs), schedule = stations, with_breaks(schedule)
+        (points, pairs), schedule = stations, loosened(schedule)
         pairs = pairs[problem.free.clears(*points[pairs.T])]
         lattice = Lattice(problem, schedule, points, pairs, np.array([start]), np.zeros(1))
         self.events = events = Events(schedule, problem.mobility.top_speed)

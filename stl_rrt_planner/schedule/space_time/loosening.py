@@ -1,4 +1,4 @@
-"""Lets the robot step out of a stay that stands in for a patrol's repeated visits."""
+"""Loosens a schedule to what its task asks, so that a detour has more ways to meet it."""
 
 from __future__ import annotations
 
@@ -21,12 +21,11 @@ _MERE_VISIT = 0.05
 _IN_HAND = 1e-3
 
 
-def with_breaks(schedule: Schedule) -> Schedule:
-    """The same motion, with each such stay cut into several that are linked like visits.
+def loosened(schedule: Schedule) -> Schedule:
+    """The same motion, with no early arrivals, with its choices open, and with breaks in its stays.
 
-    An early arrival is no part of an obligation here.
-
-    `F[a,b] place` stays true while the robot is away for no more than `b - a` seconds at a time.
+    A stay may stand in for a patrol's repeated visits: `F[a,b] place` stays true while the robot is
+    away for no more than `b - a` seconds at a time. It is cut into several, linked like visits.
     """
     obligations, anchors = [], []
     clocks, links = schedule.clocks.tolist(), list(schedule.links)
@@ -35,6 +34,7 @@ def with_breaks(schedule: Schedule) -> Schedule:
         away = 0.0
         if start.clock != end.clock:
             away = _longest_break(normal_form(parse_task(each.term)), each.condition.formula, 0.0)
+        each = replace(each, condition=each.choice or each.condition)
         if 0 < _MERE_VISIT * away < last - first:
             breaks = min(_FEWEST_BREAKS + 2 * ceil((last - first) / away - 1), _MOST_BREAKS)
             for time in np.linspace(first, last, breaks + 2)[1:-1].tolist():
