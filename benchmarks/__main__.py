@@ -45,7 +45,12 @@ _PACKAGES = (
 )
 # Each yields its tables, named by their places in the page.
 _Tables = Callable[[Effort], Iterator[tuple[str, str]]]
-_PARTS: dict[str, _Tables] = {"maps": map_tables, "rounds": round_tables, "tubes": tube_tables, "fleets": fleet_tables}
+_PARTS: dict[str, _Tables] = {
+    "maps": map_tables,
+    "rounds": round_tables,
+    "tubes": tube_tables,
+    "fleets": fleet_tables,
+}
 
 
 def main(arguments: Sequence[str]) -> None:
