@@ -9,12 +9,13 @@ import numpy as np
 from ..arrays import Array
 from .base import Pose, wrapped
 
-# Seconds over which the motion is compared with the commands.
-_WINDOW = 2.5
+# Seconds over which the motion is compared with the commands, and the last of them whose commands
+# may have had no effect yet.
+_WINDOW, _LAG = 3.0, 1.0
 # A radian of turning counts as this many metres of driving.
 _LEVER = 0.2
 # A stall is less than this share of a commanded motion of at least this many metres.
-_SHARE, _LEAST_ASKED = 0.2, 0.12
+_SHARE, _LEAST_ASKED = 0.2, 0.09
 # Metres of motion that end a stall: several times the noise of a pose.
 _FREED = 0.07
 
@@ -40,7 +41,8 @@ class StallDetector:
         while now - history[1][0] >= _WINDOW:
             history.popleft()
         _, here_before, told_before = history[0]
-        asked = _motion(told - told_before)
+        told_since = next(place for time, _, place in reversed(history) if time <= now - _LAG)
+        asked = _motion(told_since - told_before)
         if self._stalled_at is None:
             if asked > _LEAST_ASKED and _motion(here - here_before) < _SHARE * asked:
                 self._stalled_at = here

@@ -123,12 +123,18 @@ def test_a_jump_of_the_localiser_is_checked_against_the_scan(grid, error_before,
 
 
 @pytest.mark.parametrize("obeys", [False, True])
-@pytest.mark.parametrize(
-    "command", [Command(0.1), Command(left=0.3), Command(turn=2 * np.pi / 2.5)]
-)
+@pytest.mark.parametrize("command", [Command(0.1), Command(left=0.3), Command(turn=np.pi)])
 def test_a_stall_is_a_command_that_has_no_effect(command, obeys):
     detector, start = StallDetector(), standing(1.0, 1.0)
-    for time in np.arange(0, 3, STEP):
+    for time in np.arange(0, 3.5, STEP):
         told = start.moved(command, time)
         detector.note(told if obeys else replace(start, time=time), told)
     assert detector.stalled is not obeys
+
+
+def test_a_base_that_sets_off_with_some_lag_has_not_stalled():
+    detector, start, command = StallDetector(), standing(1.0, 1.0), Command(0.5)
+    for time in np.arange(0, 8, STEP):
+        told, measured = (start.moved(command, max(time - since, 0.0)) for since in (4.0, 4.8))
+        detector.note(replace(measured, time=time), replace(told, time=time))
+        assert not detector.stalled
