@@ -91,6 +91,12 @@ def test_a_patrol_cuts_the_round_into_trips(patrol):
     assert RING_LENGTH < length < RING_LENGTH + 2 * 8
 
 
+def test_a_short_patrol_may_take_two_visits_where_one_would_not_fit():
+    task = f"{each('F[0,90] {s}', range(7))} & G[19,27] s1 & G[0,20] F[0,26] depot"
+    scheduler = Scheduler(TightenedProblem(ring(task), 0.1, Budget()), False)
+    assert rounds(ring(task))[0].patrol is not None and next(scheduler.proposals()) is not None
+
+
 def test_two_patrols_are_left_to_the_search():
     scenario = ring(f"{each('F[0,90] {s}')} & G[0,90] F[0,60] depot & G[0,90] F[0,50] mid")
     assert rounds(scenario)[0].patrol is None

@@ -31,7 +31,7 @@ def random_model(rng, size, returns=0):
     opens = np.where(has_window, begins - rng.uniform(0, 25, len(counts)), 0.0).clip(0)
     closes = np.where(has_window, begins + rng.uniform(0.1, 25, len(counts)), HORIZON)
     closes[[0, -1]] = 0.0, np.inf
-    pairs = order[np.sort(rng.permutation(size)[:4].reshape(2, 2))][: 0 if returns else 2]
+    pairs = order[np.sort(rng.permutation(size)[:4].reshape(2, 2))][: 1 if returns else 2]
     lags = np.diff(begins[pairs]).ravel() * rng.uniform(1.01, 3, len(pairs))
     first = rng.uniform(0, 20)
     patrol = Returns(is_return, first, first + rng.uniform(5, 60), rng.uniform(15, 40))
@@ -88,13 +88,13 @@ def test_a_punctual_tour_can_be_timed(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_the_returns_that_a_punctual_tour_needs_keep_its_patrol(seed):
+def test_the_returns_that_a_punctual_tour_needs_keep_its_patrol_and_its_rides(seed):
     rng = np.random.default_rng(seed)
     model = random_model(rng, 4, returns=3)
     tours, patrol = every_tour(model), model.returns
     punctual = tours[model.judge(tours)[1] == 0]
     assert len(punctual)
-    for tour in rng.permutation(punctual)[:15]:
+    for tour in rng.permutation(punctual)[:40]:
         places = patrol.needed(tour, *(row for (row,) in model.times(tour[None])))
         # Each return twice: once for the arrival, and once for the departure.
         tour = np.insert(tour, places, tour[places])

@@ -114,11 +114,6 @@ class RoutingModel:
         edges, (earliest, latest, spent) = self.edges(tours), self.times(tours)
         costs, seconds = self.lengths.take(edges).sum(axis=1), self.seconds.take(edges)
         overruns = [earliest[:, :-1] + seconds - self.closes.take(tours[:, 1:])]
-        if len(self.pairs):
-            rows, places = np.arange(len(tours))[:, None], self.places(tours)
-            firsts, lasts = places[:, self.pairs[:, 0]], places[:, self.pairs[:, 1]]
-            ridden = earliest[rows, lasts] - earliest[rows, firsts]
-            overruns.append(np.where(firsts > lasts, np.inf, ridden - self.lags))
         if self.returns is not None:
             leaves, returns, before, after = self.returns.trips(tours, earliest, latest, spent)
             over = self.returns.overrun(leaves, returns, before + seconds + after)
@@ -126,6 +121,13 @@ class RoutingModel:
             counts = self.returns.mask.take(tours[:, :-1]) & ((returns < np.inf) | (over > 0))
             counts[:, 0] = True
             overruns.append(np.where(counts, over, -np.inf))
+            if len(self.pairs) or self.minimises_time:
+                earliest = self.returns.delayed(tours, earliest, latest, spent)
+        if len(self.pairs):
+            rows, places = np.arange(len(tours))[:, None], self.places(tours)
+            firsts, lasts = places[:, self.pairs[:, 0]], places[:, self.pairs[:, 1]]
+            ridden = earliest[rows, lasts] - earliest[rows, firsts]
+            overruns.append(np.where(firsts > lasts, np.inf, ridden - self.lags))
         over = np.hstack(overruns)
         late = np.maximum(over, 0.0).sum(axis=1)
         if self.minimises_time:

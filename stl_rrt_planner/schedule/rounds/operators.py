@@ -30,8 +30,10 @@ def inserted(model: RoutingModel, tours: Indices, stops: Indices, price: float) 
     if model.returns is not None:
         late += _added_overrun(model, tours, spots, begins, (earliest, latest, spent))
     if len(model.rides[0]):
-        soonest, due, room = _ride_limits(model, tours, stops, earliest)
-        late += np.maximum(np.maximum(soonest - begins, begins - due), 0.0)
+        times = model.returns.delayed(tours, earliest, latest, spent) if model.returns else earliest
+        soonest, due, room = _ride_limits(model, tours, stops, times)
+        begun = begins + (times - earliest)[:, None, :-1]
+        late += np.maximum(np.maximum(soonest - begun, begun - due), 0.0)
         np.minimum(latest[:, 1:], earliest[:, 1:] + room, out=latest[:, 1:])
     begins += model.seconds.take(onward)
     late += np.maximum(begins - np.maximum(latest, earliest)[:, None, 1:], 0.0)

@@ -102,15 +102,15 @@ def _branches(root: PartialSchedule) -> Iterator[Round]:
 
 
 def _unwrapped(root: PartialSchedule) -> PartialSchedule:
-    """With the visits inside an outer `F`, and one visit for each patrol that needs no more."""
+    """With the visits inside an outer `F`. Of several patrols, a short one gets a single visit."""
     for item in root.pending:
         is_outer = item.part.most_places >= FEWEST_STOPS and not item.part.binds_at_once
         if isinstance(item, Visit) and is_outer:
             return _unwrapped(_without(root, item).opened(item))
-    twin = root.fork()
+    twin, patrols = root.fork(), sum(isinstance(item, Patrol) for item in root.pending)
     for number, item in enumerate(twin.pending):
         is_short = item.end.clock == item.start.clock and item.end.offset <= item.start.offset
-        if isinstance(item, Patrol) and is_short:
+        if isinstance(item, Patrol) and is_short and patrols > 1:
             twin.pending[number] = Visit(item.part, item.end, item.start)
     return twin
 

@@ -55,6 +55,15 @@ class Returns:
         away = np.minimum(np.maximum(seconds, returns - leaves), returns - self.first)
         return np.minimum(away - self.gap, self.last - np.maximum(leaves, self.first))
 
+    def delayed(self, tours: Indices, earliest: Array, latest: Array, spent: Array) -> Array:
+        """The earliest times, if the robot stays at each return for as long as the patrol asks."""
+        leaves, returns, before, after = self.trips(tours, earliest, latest, spent)
+        is_too_long = before + np.diff(spent) + after > self.gap
+        ends = np.minimum(returns - self.gap, self.last)
+        ends = np.where(is_too_long & (ends > self.first) & (leaves >= self.last), self.last, ends)
+        waited = np.maximum.accumulate(np.minimum(ends, leaves) + before - spent[:, :-1], axis=1)
+        return np.column_stack([earliest[:, 0], np.maximum(earliest[:, 1:], spent[:, 1:] + waited)])
+
     def needed(self, tour: Indices, earliest: Array, latest: Array, spent: Array) -> Indices:
         """The places of the returns that the patrol needs. It ends with the last of them."""
         places = np.flatnonzero(self.mask[tour])
