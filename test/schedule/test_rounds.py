@@ -97,6 +97,14 @@ def test_a_short_patrol_may_take_two_visits_where_one_would_not_fit():
     assert rounds(ring(task))[0].patrol is not None and next(scheduler.proposals()) is not None
 
 
+@pytest.mark.parametrize("key, chosen", [("s2", "s5"), ("s9", "mid")])
+def test_a_choice_of_place_is_open_once_its_door_is(key, chosen):
+    others = each("F[0,99] {s}", [n for n in range(14) if f"s{n}" not in ("s5", key)])
+    task = f"{others} & F[0,5] s1 & (!s5 U[0,99] {key}) & F[0,16] (s5 | mid)"
+    result = planned(ring(task), stop_at_first=False, max_iterations=0)
+    assert chosen in {entry.condition for entry in result.schedule}
+
+
 def test_two_patrols_are_left_to_the_search():
     scenario = ring(f"{each('F[0,90] {s}')} & G[0,90] F[0,60] depot & G[0,90] F[0,50] mid")
     assert rounds(scenario)[0].patrol is None

@@ -36,8 +36,19 @@ def random_model(rng, size, returns=0):
     first = rng.uniform(0, 20)
     patrol = Returns(is_return, first, first + rng.uniform(5, 60), rng.uniform(15, 40))
     windows = opens[stops], closes[stops]
+    # The second spot of a stop is behind a door, whose key is the first stop of the tour.
+    behind = np.flatnonzero((np.diff(stops, prepend=-1) == 0) & (stops != order[0]))
+    gates = np.column_stack([np.full(len(behind), order[0]), behind])
     return RoutingModel(
-        stops, lengths, seconds, *windows, pairs, lags, 1.0, returns=patrol if returns else None
+        stops,
+        lengths,
+        seconds,
+        *windows,
+        pairs,
+        lags,
+        gates,
+        1.0,
+        returns=patrol if returns else None,
     )
 
 

@@ -46,6 +46,7 @@ class Layout:
         self._standing = [rule for rule in fixed if rule.end.offset - rule.start.offset >= half]
         self._ground = roadmap.ground(rule.requirement for rule in self._standing)
         self._pairs: list[tuple[RoundStop, RoundStop]] = []
+        self._gates: list[tuple[RoundStop, int]] = []
         self._spots: list[tuple[int, Option, int, float]] = []
         self._stops = (*round_.stops, *round_.returns)
         self._choose_spots(level)
@@ -67,7 +68,7 @@ class Layout:
                 lags.append(stop.most)
                 direct = np.ix_(stops == pairs[-1][0], stops == number)
                 seconds[direct] = np.maximum(seconds[direct], stop.least)
-        returns = None
+        gates, returns = [(self._numbers[key], spot) for key, spot in self._gates], None
         if (patrol := self._round.patrol) is not None:
             mask, nodes = stops > len(self._round.stops), np.append(self._nodes, -1)
             mask[-1] = False
@@ -81,6 +82,7 @@ class Layout:
             np.array([0.0, *(option.closes for option in options), np.inf]),
             np.array(pairs, np.intp).reshape(-1, 2),
             np.array(lags),
+            np.array(gates, np.intp).reshape(-1, 2),
             self._problem.mobility.top_speed * pace.speed,
             self._minimises_time,
             returns,
@@ -145,16 +147,22 @@ class Layout:
             nodes = np.flatnonzero(np.any([place for _, place in own], axis=0) & reachable)
             must_wait = not allowed[nodes].any()
             nodes = nodes if must_wait else nodes[allowed[nodes]]
-            for key, before_key in doors:
-                if before_key[nodes].any():
-                    nodes = nodes[before_key[nodes]]
-                elif key is not stop:
-                    self._pairs.append((key, stop))
+            cutting = [door for door in doors if not door[1][nodes].all()]
+            self._pairs += [
+                (key, stop) for key, free in cutting if key is not stop and not free[nodes].any()
+            ]
             for option, place in own:
-                inside = nodes[place[nodes]]
+                inside, keys = nodes[place[nodes]], []
+                for key, free in cutting:
+                    if free[inside].any():
+                        inside = inside[free[inside]]
+                    elif free[nodes].any():  # Another of the stop's places needs no key.
+                        keys.append(key)
                 opens = max(option.opens, lifted * must_wait)
                 for node in inside[_spread(roadmap.points[inside], count, small)].tolist():
-                    self._spots.append((number, option, node, opens))
+                    if stop not in keys:
+                        self._spots.append((number, option, node, opens))
+                        self._gates += [(key, len(self._spots)) for key in keys]
 
     def _places(self, stop: RoundStop) -> Iterator[tuple[Option, Mask]]:
         """The nodes of each place at which the stop can be made."""

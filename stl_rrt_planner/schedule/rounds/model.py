@@ -24,7 +24,8 @@ class RoutingModel:
 
     `seconds[a, b]` counts the stay at a and the way to b. The stay at a spot has to begin between
     its entries in `opens` and `closes`. A row of `pairs` is two stops that come in that order, the
-    second at most its entry in `lags` after the first. `speed` turns seconds into metres.
+    second at most its entry in `lags` after the first. A row of `gates` is a stop, and a spot
+    that is of use only after it. `speed` turns seconds into metres.
     """
 
     stops: Indices
@@ -34,6 +35,7 @@ class RoutingModel:
     closes: Array
     pairs: Indices
     lags: Array
+    gates: Indices
     speed: float
     minimises_time: bool = False
     returns: Returns | None = None
@@ -56,11 +58,13 @@ class RoutingModel:
 
     @cached_property
     def precedes(self) -> Mask:
-        """Whether one stop has to come before another, directly or not."""
+        """Whether a stop has to come before a spot, directly or not."""
         before = np.zeros((self.size + 2,) * 2, bool)
         before[tuple(self.pairs.T)] = True
         for via in np.intersect1d(*self.pairs.T):
             before |= before[:, via, None] & before[via]
+        before = before[:, self.stops]
+        before[tuple(self.gates.T)] = True
         return before
 
     @cached_property
@@ -88,7 +92,7 @@ class RoutingModel:
     def tolled(self) -> Array:
         """The lengths, with a prohibitive toll on each leg that no punctual tour takes."""
         is_barred = self.opens[:, None] + self.seconds > self.closes
-        is_barred |= self.precedes[np.ix_(self.stops, self.stops)].T
+        is_barred |= self.precedes[self.stops].T
         np.fill_diagonal(is_barred, False)
         # A spot cannot be the last if some stop cannot come before it.
         is_barred[:-1, -1] = is_barred[self.spots[1:-1], :-1].all(axis=1).any(axis=0)
@@ -109,7 +113,7 @@ class RoutingModel:
     def judge(self, tours: Indices) -> tuple[Array, Array]:
         """The cost of whole tours in metres, and their seconds of lateness over all stops.
 
-        A tour that takes a pair out of order is infinitely late. Slack earns a small discount.
+        A tour that breaks the order of a pair or a gate is infinitely late. Slack earns a discount.
         """
         edges, (earliest, latest, spent) = self.edges(tours), self.times(tours)
         costs, seconds = self.lengths.take(edges).sum(axis=1), self.seconds.take(edges)
@@ -128,6 +132,11 @@ class RoutingModel:
             firsts, lasts = places[:, self.pairs[:, 0]], places[:, self.pairs[:, 1]]
             ridden = earliest[rows, lasts] - earliest[rows, firsts]
             overruns.append(np.where(firsts > lasts, np.inf, ridden - self.lags))
+        if len(self.gates):
+            (keys, spots), places = self.gates.T, self.places(tours)
+            at = places[:, self.stops[spots]]
+            is_shut = (np.take_along_axis(tours, at, 1) == spots) & (at < places[:, keys])
+            overruns.append(np.where(is_shut, np.inf, -np.inf))
         over = np.hstack(overruns)
         late = np.maximum(over, 0.0).sum(axis=1)
         if self.minimises_time:

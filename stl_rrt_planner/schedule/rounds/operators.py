@@ -39,11 +39,11 @@ def inserted(model: RoutingModel, tours: Indices, stops: Indices, price: float) 
     late += np.maximum(begins - np.maximum(latest, earliest)[:, None, 1:], 0.0)
     costs = model.lengths.take(to) + model.lengths.take(onward) + price * late
     costs -= model.lengths.take(model.edges(tours))[:, None]
-    if len(model.pairs):
-        made = model.stops.take(tours)
-        too_late = np.logical_or.accumulate(model.precedes[stops[:, None], made[:, :-1]], axis=1)
-        too_soon = np.logical_or.accumulate(model.precedes[made[:, :0:-1], stops[:, None]], axis=1)
-        costs += np.where(too_late | too_soon[:, ::-1], np.inf, 0.0)[:, None]
+    if len(model.pairs) or len(model.gates):
+        later = model.stops.take(tours[:, None, :0:-1])
+        too_late = np.logical_or.accumulate(model.precedes[stops[:, None], tours[:, :-1]], axis=1)
+        too_soon = np.logical_or.accumulate(model.precedes[later, spots], axis=2)
+        costs[too_late[:, None] | too_soon[..., ::-1]] = np.inf
     which, after = np.divmod(costs.reshape(count, -1).argmin(axis=1), legs)
     rows = np.arange(count)
     is_new = np.zeros((count, legs + 2), bool)
