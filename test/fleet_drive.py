@@ -13,6 +13,7 @@ from stl_rrt_planner.control.mission import Mission, Pause, Policy
 from stl_rrt_planner.control.simulation import SimulatedBase
 from stl_rrt_planner.control.supervisor import Patience, Supervisor
 from stl_rrt_planner.ros.fleet.dispatcher import Dispatcher
+from stl_rrt_planner.ros.fleet.stepping_out import search_with_room
 from stl_rrt_planner.ros.follower.routes import route_from_message
 from stl_rrt_planner.ros.frames import UnavailableError
 from stl_rrt_planner.ros.planner.jobs import Job
@@ -79,7 +80,7 @@ class FleetDrive:
         self.gap, self.log, self.activities = np.inf, [], set()
         self._step()
         job = Job(scenario, {}, seed, first, PADDING)
-        self.answer = run(job)
+        self.answer = search_with_room(job, run)
         assert self.answer.robots, self.answer.plan.message
         self._dispatcher.begin(job, self.answer, self.now)
         self._hand_over(job, self.answer)

@@ -100,3 +100,14 @@ def test_a_robot_that_is_carried_off_its_path_halts_all_until_there_is_a_new_pla
     robot.truth = replace(robot.truth, position=np.array([5.5, 1.0]))
     assert drive.run().fleet.state is State.SUCCEEDED and drive.gap > 0.1
     assert has_said(drive, "cy is not where it should be")
+
+
+def test_robots_that_start_against_a_wall_and_each_other_still_pass_with_room():
+    fleet, starts = crossing(), {"ada": [3.58, 0.5], "bo": [3.58, 1.13], "cy": [4.42, 4.5]}
+    robots = {x: replace(fleet.robots[x], start=np.array([*starts[x], 0, 0])) for x in starts}
+    robots["idle"] = replace(robots["ada"], start=np.array([4.44, 0.4, 0, 0]), task="")
+    drive = FleetDrive(replace(fleet, robots=robots))
+    assert len(drive.answer.plan.warnings) == 4 and drive.run(8.0).gap > 0
+    drive.gap = np.inf
+    assert drive.run().fleet.state is State.SUCCEEDED and drive.gap > 0.15, drive.log
+    assert np.allclose(drive.place("idle"), [4.44, 0.4])

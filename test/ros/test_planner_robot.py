@@ -182,6 +182,19 @@ def test_unknown_cells_are_blocked_unless_the_parameter_frees_them(robot):
     assert response.plan.unknown_is_free and not detours(response)
 
 
+def test_a_start_on_unknown_cells_is_told_of_the_parameter(robot):
+    robot.map(wall=-1)
+    response = robot.until(lambda r: r.status != Response.SUCCESS, start=[4.05, 1.0])
+    assert response.status == Response.INVALID_INPUT and "unknown_cells to free" in response.message
+
+
+def test_a_pose_that_touches_a_wall_starts_beside_it(robot):
+    robot.map(wall=100)
+    robot.place(3.85, 1.0)
+    response = robot.planned(lambda r: r.warnings)
+    assert "touches" in response.summary and 3.7 < response.plan.states[0] < 3.8
+
+
 def test_the_polytope_moves_with_the_simulated_clock(robot):
     worlds = robot.graph.listen(MarkerArray, robot.planner.name("world"))
     plan = robot.planned(task="G[30,40] goal", start=[1.0, 1.0]).plan

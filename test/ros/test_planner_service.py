@@ -15,12 +15,14 @@ from nav_msgs.msg import Path
 from planner_client import Planner, Response, positions_of, trajectory_of
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from ros_harness import Graph
+from scipy.linalg import expm
 from stl_rrt_planner.action import ComputePlan
 from stl_rrt_planner.msg import Shape, TimedPlan
 from visualization_msgs.msg import MarkerArray
 
 from stl_rrt_planner import load_scenario
 from stl_rrt_planner.certificate import certify
+from stl_rrt_planner.geometry.moving import MovingObstacle
 from stl_rrt_planner.geometry.outline import Outline
 from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.ros.conversions import seconds
@@ -147,6 +149,38 @@ def test_an_outline_is_kept_concave_and_a_dropped_corner_is_warned_of(planner):
     assert "regions.bay" in warning and "Warning: regions.bay" in response.summary
     planner.ask(task="(")
     assert planner.node.output.count(warning) == 1
+
+
+def test_an_obstacle_with_a_path_is_avoided_from_the_time_that_is_given(planner):
+    # It covers the goal until 30 s on its own clock, which is 20 s on the plan's.
+    mover = Shape(center=[6.0, 0.0], radius=1.5, path=[30.0, 0.0, 0.0, 32.0, 0.0, 30.0])
+    asked = {"regions": [Shape(name="bay", center=[6.0, 0.0], radius=1.0)], "obstacles": [mover]}
+    response = planner.plan(task="F[0,25] bay", obstacle_time=10.0, **asked)
+    disc, offsets = Ball(np.array([6.0, 0.0]), 1.5), np.array([[0.0, 0.0], [0.0, 30.0]])
+    moving = (MovingObstacle(disc, np.array([20.0, 22.0]), offsets),)
+    regions = {"bay": replace(disc, radius=1.0)}
+    assert_certified(
+        response, replace(ROOM, task="F[0,25] bay", regions=regions, moving_obstacles=moving)
+    )
+    assert (response.plan.obstacles, response.plan.obstacle_time) == ([mover], 10)
+
+
+def test_a_disturbance_gets_a_gain_and_a_tube_that_holds_the_worst_push(planner):
+    trees = planner.graph.listen(MarkerArray, planner.name("tree"))
+    response = planner.plan(task="F[0,60] room1", disturbance=Shape(radius=0.02))
+    plan, tube = response.plan, response.plan.tube
+    assert "tube" in response.summary and plan.disturbance.radius == 0.02
+    closed = ROOM.system.state_matrix + ROOM.system.input_matrix @ np.reshape(plan.feedback, (2, 2))
+    normals, offsets = (
+        np.reshape(tube.normals, (-1, 2)),
+        np.reshape(tube.offsets, (len(tube.times), -1)),
+    )
+    for push in ROOM.system.input_matrix.T * 0.02:
+        for time, bounds in zip(tube.times, offsets, strict=True):
+            error = np.linalg.solve(closed, (expm(closed * time) - np.eye(2)) @ push)
+            assert (normals @ error <= bounds + 1e-9).all()
+    planner.graph.until(lambda: trees and layer(trees[-1], "tube"))
+    check_markers(trees[-1], "map")
 
 
 def test_a_repeated_refusal_is_logged_once(planner):

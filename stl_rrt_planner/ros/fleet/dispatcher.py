@@ -12,6 +12,7 @@ from ...scenario.problem import Scenario
 from ..frames import UnavailableError
 from ..planner.jobs import Answer, Job
 from . import fleet_jobs
+from .stepping_out import search_with_room
 
 # A new plan's time 0 is as far ahead as the last one took to find, and these seconds more.
 _LEAD = 0.5
@@ -69,7 +70,7 @@ class Dispatcher:
 
     def search(self, job: Job, run: Callable[[Job], Answer]) -> Answer:
         """A plan for all of a `next_job`, or else for as much of it as is found to be in reach."""
-        answer = run(job)
+        answer = search_with_room(job, run)
         if answer.robots or answer.plan.status == "cancelled":
             return answer
         # The margin that was asked for may be out of reach from where the robots now are.
@@ -79,7 +80,7 @@ class Dispatcher:
         is_same = job.scenario.margin is None and not self._dropped
         if is_same or not fleet_jobs.has_work(eased):
             return answer
-        return second if (second := run(eased)).robots else answer
+        return second if (second := search_with_room(eased, run)).robots else answer
 
     def take_up(self, answer: Answer, zero: float, now: float) -> None:
         fleet = self._fleet

@@ -34,6 +34,7 @@ from ..runtime import LATCHED
 from . import fleet_jobs
 from .dispatcher import Dispatcher
 from .links import RobotLink
+from .stepping_out import search_with_room
 
 # Seconds between permits.
 _PERIOD = 0.1
@@ -116,7 +117,7 @@ class FleetNode(PlanningNode):
             self._check_needed(fleet_jobs.with_fleet_request(job, request), unheard, lost)
             places, grounds = self._dispatcher.survey(lost, self._now())
             self._check_listening(places)
-            ticket.search = lambda whole, run: run(fleet_jobs.without(whole, grounds))
+            ticket.search = lambda job, run: search_with_room(fleet_jobs.without(job, grounds), run)
         return lambda: fleet_jobs.with_fleet_request(fleet_jobs.standing_at(job, places), request)
 
     def _check_needed(self, job: Job, unheard: list[str], lost: list[str]) -> None:
