@@ -63,7 +63,8 @@ def _may_keep_pace(
     lasting = faces.ends > 0
     one, other = np.nonzero((units @ units.T < _OPPOSITE - 1) & lasting & lasting[:, None])
     starts, shared = faces.starts, np.minimum(faces.ends[one], faces.ends[other])
-    for gain in np.exp(np.arange(*np.log(bracket[::-1]), -np.log(_STEP))):
+    low, high = np.log(bracket)
+    for gain in np.exp(np.arange(high, low, -np.log(_STEP))):
         lifted = faces.lifted(system, gain)
         lags, offsets = faces.degrees / lifted.gains, lifted.top[1] - margin
         widths = offsets[one] / lengths[one] + offsets[other] / lengths[other]

@@ -15,18 +15,12 @@ from functools import cache, partial
 from importlib import import_module
 from math import inf
 
-import numpy as np
-
 from ..budget import Budget
-from ..constraints.conditions import compile_condition
-from ..encoding.invariant import may_encode
 from ..result import Plan, Status
 from ..scenario.problem import Scenario
-from ..schedule.obligation import Obligation
-from ..stl.formula import normal_form
-from ..stl.parser import parse_task
 from ..tube.design import FIRM, GENTLE, SAVE_INPUT, SAVE_ROOM, Prices
 from ..tube.overwhelmed import cancelling_proof, largest_share, scaled, spelled
+from .paper_screen import is_slow_enough
 from .request import Request
 from .tube_attempt import TubeAttempt, is_too_unstable
 
@@ -37,9 +31,7 @@ _MARGIN_SHARES = {GENTLE: 1 / 2, FIRM: 1 / 4, SAVE_ROOM: 1 / 8, SAVE_INPUT: 0.0}
 _LIKELY_SHARE, _UNLIKELY_SHARE = 0.6, 0.3
 # The paper's LP gets this many schedules. The shortest seldom leaves time enough on every leg.
 _PAPER_SCHEDULES = 8
-# It gets none unless it could follow a plain plan that spent the whole horizon driving, and this
-# share of its own times on top.
-_DOUBT = 0.25
+_CANCELLED = Plan(Status.CANCELLED, "Cancelled before a plan was found.")
 _ENDS_THE_REQUEST = (Status.CANCELLED, Status.INTERNAL_ERROR)
 
 _log = logging.getLogger("stl_rrt_planner")
@@ -61,8 +53,10 @@ def plan_with_tube(scenario: Scenario, request: Request, run: Run) -> Plan:
     search = _TubeSearch(scenario, request, run)
     try:
         result = search.answer()
+        if search.was_cancelled and result.status != Status.SUCCESS:
+            result = _CANCELLED
     except KeyboardInterrupt:
-        result = search.best or Plan(Status.CANCELLED, "Cancelled before a plan was found.")
+        result = search.best or _CANCELLED
     except Exception as error:
         _log.exception("The search for a tube failed")
         message = f"The planner failed ({error!r}). Please report the scenario."
@@ -74,18 +68,9 @@ def _schedules(briefly: bool) -> float:
     return 1 if briefly else inf
 
 
-def _is_slow_enough(scenario: Scenario, plain: Plan) -> bool:
-    """Whether the task leaves so much time that the paper's LP may solve some schedule of it."""
-    assert plain.trajectory is not None
-    times, positions = plain.trajectory.times, scenario.system.positions(plain.trajectory.states)
-    driven = np.append(0, np.linalg.norm(np.diff(positions, axis=0), axis=1).cumsum())
-    slower = _DOUBT * times + times[-1] * driven / (driven[-1] or 1.0)
-    obligations = []
-    for entry in plain.schedule:
-        condition = compile_condition(normal_form(parse_task(entry.condition)), scenario)
-        start, end = np.interp([entry.start, entry.end], times, slower)
-        obligations.append(Obligation(condition, start, end, entry.term))
-    return may_encode(scenario, obligations)
+def _has_barriers(found: Plan) -> bool:
+    """For a task with no convex part, the paper's set is the whole state set, and has none."""
+    return found.polytope is not None and bool(found.polytope.gains.any())
 
 
 class _TubeSearch:
@@ -99,6 +84,10 @@ class _TubeSearch:
         self._tried: dict[bool, list[TubeAttempt]] = {True: [], False: []}
         self._attempt = cache(partial(self._new_attempt, scenario))
         self._first, self._iterations, self._was_cut_short = 0.0, 0, False
+
+    @property
+    def was_cancelled(self) -> bool:
+        return self._budget.was_cancelled
 
     def answer(self) -> Plan:
         """Gains are tried from the gentlest, on the first schedule alone before any long search."""
@@ -140,18 +129,17 @@ class _TubeSearch:
         """A plan in the paper's set, or why the request is over. None if a tube is needed."""
 
         def keep(found: Plan) -> None:
-            # For a task with no convex part, the paper's set is the whole state set.
-            if found.polytope is not None and found.polytope.gains.any():
+            if _has_barriers(found):
                 self._keep(found)
 
         if (plain := self._plain_plan()).status != Status.SUCCESS:
             return plain
         with self._budget.stage("encode"):
-            if not _is_slow_enough(self._scenario, plain):
+            if not is_slow_enough(self._scenario, plain):
                 return None
         request = replace(self._request, most_schedules=_PAPER_SCHEDULES, on_plan=keep)
         found = self._pipeline(self._scenario, request, _LIKELY_SHARE)
-        return found if self.best or found.status in _ENDS_THE_REQUEST else None
+        return found if _has_barriers(found) or found.status in _ENDS_THE_REQUEST else self.best
 
     def _plain_plan(self) -> Plan:
         brief = self._plain.get(True)
@@ -177,7 +165,10 @@ class _TubeSearch:
 
     def _first_of(self, gains: list[Prices], briefly: bool, time_share: float) -> Plan | None:
         """The best plan of the first gain that has one, or why the request is over."""
-        for attempt in map(self._attempt, gains):
+        for prices in gains:
+            if self._budget.expired():
+                break
+            attempt = self._attempt(prices)
             if attempt.fits and not any(map(attempt.is_like, self._tried[briefly])):
                 self._tried[briefly].append(attempt)
                 if found := self._planned(attempt, briefly, time_share):
@@ -257,8 +248,6 @@ class _TubeSearch:
             advice = "The encoding `reachable` plans the task." + more_time
             return Plan(status, f"No plan with a tube was found. {last.why_no_tube()} {advice}")
         share = largest_share(self._withstands, self._budget.expired)
-        if self._budget.was_cancelled:
-            return Plan(Status.CANCELLED, "Cancelled before a plan was found.")
         cause = proof or f"No plan was found that withstands the disturbance. {last.why_no_tube()}"
         if share:
             advice = f"A plan was found for {spelled(bound, share)}." + more_time * (not proof)

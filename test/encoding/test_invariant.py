@@ -200,6 +200,13 @@ def test_the_station_can_be_passed_on_every_side():
         assert section.depth(scenario.obstacles[0].vertices).min() > 20
 
 
+def test_a_later_schedule_gets_the_papers_set_if_the_shortest_is_too_hurried():
+    scenario = load_scenario("room_service")
+    scenario = replace(scenario, task=str(scenario.formula.operands[0]))
+    result = plan(scenario, encoding="invariant", time_limit=120, stop_at_first=True)
+    assert (result.status, result.encoding) == ("success", "invariant")
+
+
 @pytest.mark.parametrize("name", ["room_service", "iss_inspection"])
 def test_a_case_study_is_planned_inside_its_invariant_set(name):
     result = plan(load_scenario(name), encoding="invariant", time_limit=120, stop_at_first=True)
