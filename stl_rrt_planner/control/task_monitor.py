@@ -99,12 +99,12 @@ class TaskMonitor:
         def at_best(literal: Formula) -> Intervals:
             match literal:
                 case Region(name):
-                    distance = -self._route.regions[name].depth(self._position)
+                    distance = -float(self._route.regions[name].depth(self._position))
                 case Not(Region(name)):
-                    distance = self._route.regions[name].depth(self._position)
+                    distance = float(self._route.regions[name].depth(self._position))
                 case _:
                     distance = 0.0
-            return [(max(float(distance) - self._tolerance, 0.0) / self._max_speed, inf)]
+            return [(max(distance - self._tolerance, 0.0) / self._max_speed, inf)]
 
         def is_hopeless(term: Formula) -> bool:
             left = replace(progress, terms=(term,)).remainder()

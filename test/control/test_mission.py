@@ -195,6 +195,7 @@ def test_a_detour_that_only_the_full_speed_of_the_base_allows_is_still_taken():
     slow = replace(HALL, system=single_integrator(2, 0.3), task="F[0,17] far")
     drive = Drive(slow)
     drive.put(Box.between([2.8, 0.9], [3.2, 3.1]))
+    drive.run(lambda: drive.mission.replans).planner_is_gone = True
     assert_done(drive)
     assert drive.requests[0].haste > 1
 

@@ -162,3 +162,14 @@ def test_a_scanner_that_faces_backwards_is_put_in_the_frame_of_the_base(graph):
     message = LaserScan(header=header(100.0, "laser"), range_max=4.0, ranges=[1.0])
     scan = robot.send("scan", message, lambda: scans.latest("base_link", 0.0))
     assert scan.hits[0] == pytest.approx([-0.75, 0.0])
+
+
+def test_a_scanner_that_fell_silent_before_the_first_task_is_missed(graph):
+    robot = Robot(graph)
+    scans = ScanListener(robot.node, robot.frames)
+    message = LaserScan(header=header(100.0, "laser"), range_max=4.0, ranges=[1.0])
+    # No transform is known, so it is heard but never used.
+    assert "laser" in robot.send("scan", message, lambda: scans.latest("base", 0.0) or scans.fault)
+    robot.set_clock(101.0)
+    with pytest.raises(UnavailableError, match="is stale"):
+        scans.latest("base", 0.0)

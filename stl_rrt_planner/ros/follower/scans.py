@@ -38,12 +38,21 @@ class ScanListener:
         self._clock, self._frames, self._required = node.get_clock(), frames, use == "always"
         self._message: Any = None
         self._converted: tuple[float, Scan] | None = None
-        self._topic, self.fault = "", ""
+        self._topic, self.fault, self._was_fresh = "", "", False
         if use != "never":
             self._topic = node.create_subscription(LaserScan, "scan", self._keep, NEWEST).topic_name
 
     def _keep(self, message: Any) -> None:
         self._message, self._converted = message, None
+        self._was_fresh = self._was_fresh or not self._is_stale
+
+    @property
+    def _age(self) -> float:
+        return float(self._clock.now().nanoseconds / 1e9) - seconds(self._message.header.stamp)
+
+    @property
+    def _is_stale(self) -> bool:
+        return bool(abs(self._age) > self._timeout)
 
     def latest(self, base_frame: str, zero: float) -> Scan | None:
         """The newest scan, with its time counted from `zero`, or None for a robot that has none.
@@ -53,7 +62,7 @@ class ScanListener:
         try:
             scan = self._fresh(base_frame, zero)
         except UnavailableError as error:
-            if self._required:
+            if self._required or (self._was_fresh and self._is_stale):
                 raise
             self.fault = "" if self._message is None else str(error)
             return None
@@ -64,8 +73,8 @@ class ScanListener:
         message, what = self._message, f"the scan on {self._topic}"
         if message is None:
             raise UnavailableError(f"no scan has arrived on {self._topic}")
-        time = seconds(message.header.stamp)
-        if abs(age := self._clock.now().nanoseconds / 1e9 - time) > self._timeout:
+        time, age = seconds(message.header.stamp), self._age
+        if self._is_stale:
             fault = f"is stale, {age:.2f} s old" if age > 0 else f"is {-age:.2f} s in the future"
             raise UnavailableError(f"{what} {fault}, and scan_timeout is {self._timeout:g} s")
         if self._converted is None or self._converted[0] != zero:

@@ -112,8 +112,9 @@ class SimulatorNode(Node):
     def _publish_people(self) -> None:
         markers = []
         for index, person in enumerate(self._floor.people):
+            x, y = person.position
             marker = Marker(header=self._header(self._frame), ns="people", id=index)
-            marker.type, marker.pose = Marker.CYLINDER, _planar_pose(*person.position, 0.0)
+            marker.type, marker.pose = Marker.CYLINDER, _planar_pose(x, y, 0.0)
             marker.scale = Vector3(x=2 * PERSON_RADIUS, y=2 * PERSON_RADIUS, z=_PERSON_HEIGHT)
             marker.pose.position.z, marker.color = _PERSON_HEIGHT / 2, _PERSON_COLOUR
             markers.append(marker)
