@@ -97,7 +97,7 @@ class FleetTask:
             is_later = time > progress.time
             then[name] = progress.extended(np.array([time]), rest) if is_later else progress
         own = {name: [_left(then[name], term) for term in self._own[name]] for name in places}
-        shared = []
+        shared: list[Formula] = []
         for term in self._shared:
             left = {name: _left(progress, term) for name, progress in then.items()}
             able = [name for name in left if left[name] != FALSE]

@@ -20,7 +20,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 
 # Metres: a cell's length, and how far short of a place a robot may report and have reached it.
 _CELL, _SHORTFALL = 0.02, 0.005
@@ -107,7 +107,7 @@ class Precedence:
         return float(stations[cell]), ahead
 
 
-def _needs(second: Track, its_cells: Array, first: Track, near_cells: Array) -> Array:
+def _needs(second: Track, its_cells: Indices, first: Track, near_cells: Indices) -> Array:
     """For each cell of `second`, how far `first` must have come. The values never fall."""
     enters = second.times_at(second.stations[:-1], leaving=True)
     has_left = first.times_at(first.stations[1:], leaving=False)

@@ -126,7 +126,8 @@ class Supervisor:
         """Follow a plan that starts where the halted robots stand."""
         for name, member in self.members.items():
             member.assign(tracks.get(name), self.ground(name), now)
-        self._order, self._ahead, self.plan, self._handed = Precedence(tracks), {}, plan, now
+        self._order, self._ahead, self.plan = Precedence(tracks), {}, plan
+        self._handed = np.inf  # Until the next step: to order many robots takes seconds.
         self._halt, self._retry_at = None, {}
         self.state, self.replans = State.FOLLOWING, self.replans + 1
         cause, self.trouble = self.trouble, ""
@@ -140,7 +141,7 @@ class Supervisor:
         """Each robot's permit: the time in the plan up to whose place it may drive."""
         for member in self.members.values():
             member.silence += period
-        permits = dict.fromkeys(self.members, 0.0)
+        permits, self._handed = dict.fromkeys(self.members, 0.0), min(self._handed, now)
         if self.task is None or self._halt is not None or self.trouble:
             return permits
         self._review(self.task, now)
