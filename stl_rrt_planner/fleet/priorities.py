@@ -103,7 +103,7 @@ class Priorities:
         # Those that have not been rerouted yet can make way later.
         fresh = [name for name in pair if name not in self._rerouted] or pair
         yield from self._going_round(fresh, {*self._rerouted, *pair}, _FIRST_LEVELS)
-        if not any(len(self._teams[name]) > 1 for name in pair):
+        if all(len(self._teams[name]) == 1 and self._dead_ends[name] <= 1 for name in pair):
             yield from self._ranked(pair, _FIRST_LEVELS, [None])
             if not tries:
                 return
