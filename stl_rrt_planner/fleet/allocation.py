@@ -73,7 +73,7 @@ class Allocation:
                 self._nogoods = [each for each in self._nogoods if each.is_proved]
                 self._allowance *= 2
                 continue
-            members = {}
+            members: dict[str, Member] = {}
             for name, share in shares.items():
                 report(f"{len(members)} of {len(shares)} robots planned alone")
                 if (member := self._planned(name, share)) is None:

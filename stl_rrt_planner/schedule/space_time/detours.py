@@ -173,7 +173,7 @@ def pulled_tight(
         knots = np.arange(1 + turn % 2, len(times) - 1, 2)
         knots = knots[~np.isin(times[knots], ends)]
         spans = np.column_stack([knots - 1, knots + 1])
-        clear = traffic.clears(*times[spans.T], points[spans], room)
+        clear = traffic.clears(times[knots - 1], times[knots + 1], points[spans], room)
         sides = np.linalg.norm(np.diff(points, axis=0), axis=1)
         chords = np.linalg.norm(points[knots + 1] - points[knots - 1], axis=1)
         bent = clear & (sides[knots - 1] + sides[knots] > chords * (1 + _STRAIGHT))

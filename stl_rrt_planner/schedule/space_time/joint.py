@@ -41,7 +41,7 @@ class _Node(NamedTuple):
     time: float
     here: tuple[int, ...]
     pasts: tuple[Past, ...]
-    parent: _Node | None  # type: ignore[misc]
+    parent: _Node | None
 
     def trail(self) -> list[_Node]:
         nodes = [self]

@@ -62,7 +62,7 @@ class Lattice:
             nodes = requirement.holds(states, states, by_position=True)
             during = (obligation.start <= self._times) & (self._times <= obligation.end)
             nodes[self._route[during]] = True
-            edges = nodes[self._pairs].all(axis=1)
+            edges = nodes[self._pairs[:, 0]] & nodes[self._pairs[:, 1]]
             if not requirement.is_convex:
                 edges[edges] = requirement.holds(*states[self._pairs[edges].T], by_position=True)
                 edges[: len(self._moves)] |= during[self._moves] & during[self._moves + 1]

@@ -74,7 +74,7 @@ def _in_places(places: list[Indices], points: Array, robots: int) -> tuple[list[
 
     One robot's place gets its middle. A shared one is filled from a corner, so that more fit in.
     """
-    chosen, packed = list(range(robots)), []
+    chosen, packed = list(range(robots)), list[int]()
     users = Counter(inside.tobytes() for inside in places)
     for inside in (each for each in places if 0 < len(each) < len(points) / 2):
         first = np.linalg.norm(points[inside] - points[inside].mean(axis=0), axis=1).argmin()
