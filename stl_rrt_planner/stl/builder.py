@@ -30,8 +30,8 @@ from .quantity import Quantity, QuantityError, absolute, at_most_zero, constant,
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 _Result = TypeVar("_Result")
 
-# What the text being parsed may not mean: a position and a sentence for each.
-doubts: ContextVar[list[tuple[int, str]]] = ContextVar("doubts")
+# Where the text being parsed may be misread: a position and a warning for each.
+ambiguities: ContextVar[list[tuple[int, str]]] = ContextVar("ambiguities")
 
 
 class MeaninglessError(Exception):
@@ -48,7 +48,7 @@ class _Side(NamedTuple):
 
 
 def condition(part: Any) -> Formula:
-    """What stands where a condition must: there a name is a region."""
+    """A parsed part as a formula. Where a condition is expected, a bare name is a region."""
     if isinstance(part, Token) and part.type == "NAME":
         return Region(str(part))
     if isinstance(part, Token | _Side):
@@ -57,7 +57,7 @@ def condition(part: Any) -> Formula:
 
 
 def _side(part: Any, near: Any) -> _Side:
-    """What stands where a quantity must, by the operator at `near`: there a name is a state."""
+    """A parsed part as a quantity, in which a bare name is a state. Errors point at `near`."""
     if isinstance(part, _Side):
         return part
     if not isinstance(part, Token):
@@ -67,6 +67,7 @@ def _side(part: Any, near: Any) -> _Side:
 
 
 def _at(position: Any, operation: Callable[..., _Result], *arguments: Any) -> _Result:
+    """Call the operation, and report its `QuantityError` at that position in the text."""
     try:
         return operation(*arguments)
     except QuantityError as error:
@@ -129,8 +130,8 @@ class Builder(Transformer):
         for before, middle in pairwise(sides[:-1]):
             if middle.spaced and constant(before.quantity) is None:
                 number, name = middle.spaced
-                doubt = f"`{number} {name}` is read as {number}*{name}; is an & missing there?"
-                doubts.get().append((number.start_pos or 0, doubt))
+                ambiguity = f"`{number} {name}` is read as {number}*{name}; is an & missing there?"
+                ambiguities.get().append((number.start_pos or 0, ambiguity))
         return links[0] if len(links) == 1 else And(tuple(links))
 
     def sum(self, parts: list[Any]) -> _Side:

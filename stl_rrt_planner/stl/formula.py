@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+
+from ..arrays import Array
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,13 @@ class Inequality(_Node):
 
     coefficients: tuple[tuple[str, float], ...]
     bound: float
+
+    def row(self, state_names: Sequence[str]) -> Array:
+        """The coefficients as a matrix of one row, with a column for each state."""
+        row = np.zeros((1, len(state_names)))
+        for name, weight in self.coefficients:
+            row[0, state_names.index(name)] += weight
+        return row
 
 
 @dataclass(frozen=True)
@@ -114,6 +123,12 @@ def is_temporal(formula: Formula) -> bool:
     return any(isinstance(part, Eventually | Always | Until) for part in walk(formula))
 
 
+def named_states(formula: Formula) -> set[str]:
+    """The states that the formula's inequalities name."""
+    parts = (part for part in walk(formula) if isinstance(part, Inequality))
+    return {name for part in parts for name, _ in part.coefficients}
+
+
 def horizon(formula: Formula) -> float:
     """The seconds of trajectory that decide the formula."""
     own = formula.window.end if isinstance(formula, Eventually | Always | Until) else 0.0
@@ -128,7 +143,7 @@ def terms(formula: Formula) -> tuple[Formula, ...]:
 
 
 def normal_form(formula: Formula, negate: bool = False) -> Formula:
-    """An equally robust formula with no `->`, and with `!` on regions alone."""
+    """The negation normal form: as robust as the formula, with no `->` and `!` only on regions."""
     match formula:
         case Constant(value):
             return Constant(value != negate)
@@ -163,6 +178,7 @@ def normal_form(formula: Formula, negate: bool = False) -> Formula:
     )
 
 
+# Precedence: an operator with a higher number binds more tightly.
 _BINDING = {Implies: 0, Or: 1, And: 2, Until: 3, Inequality: 3}
 _TIGHTEST = 4
 _PLAIN_NAME = re.compile(

@@ -10,7 +10,7 @@ from lark import Lark, UnexpectedInput, UnexpectedToken
 
 from ..errors import InvalidInputError
 from ..warning import warn
-from .builder import Builder, MeaninglessError, condition, doubts
+from .builder import Builder, MeaninglessError, ambiguities, condition
 from .diagnosis import explain, point_at
 from .formula import Formula, children, normal_form
 from .spellings import respelt, ties
@@ -48,7 +48,7 @@ def parse_task(text: str) -> Formula:
 def _parse(text: str, written: str) -> Formula:
     """Parse `text`, and show what is wrong or doubtful at the same place in `written`."""
     found: list[tuple[int, str]] = []
-    token = doubts.set(found)
+    token = ambiguities.set(found)
     try:
         formula = condition(_PARSER.parse(text))
     except MeaninglessError as error:
@@ -56,9 +56,9 @@ def _parse(text: str, written: str) -> Formula:
     except UnexpectedInput as error:
         raise InvalidInputError(point_at(written.rstrip(), *_explain(text, error))) from None
     finally:
-        doubts.reset(token)
-    for position, doubt in found[:1]:
-        warn(f"task, at character {position + 1}: {doubt}")
+        ambiguities.reset(token)
+    for position, ambiguity in found[:1]:
+        warn(f"task, at character {position + 1}: {ambiguity}")
     return formula
 
 
@@ -70,6 +70,7 @@ def _explain(text: str, error: Any) -> tuple[int, str]:
 
 
 def _check_size(formula: Formula) -> None:
+    """Refuse a formula that nests too deeply, or whose normal form has too many parts."""
     level, parts = [formula], 1
     for _ in range(MAX_TASK_DEPTH + 1):
         level = [child for part in level for child in children(part)]

@@ -27,27 +27,29 @@ class Verdict(str, Enum):
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """A task, and the times up to now at which each of its literals was true.
+    """An online monitor: a task, and the times up to now at which each of its literals was true.
 
-    The states themselves are not kept, so the cost grows with the number of boundary crossings
-    and not with the time driven.
+    The states themselves are not kept, so the cost grows with the number of boundary crossings and
+    not with the time driven.
 
-    Measured states are off by up to `doubt`, so a term is judged at robustness `doubt` for as
-    long as it can still reach that: a visit that only grazed its region is made again. After
-    that it is judged at zero.
+    Measured states are off by up to `uncertainty`. So a term must reach that robustness for as long
+    as it still can: a visit that only grazed its region is made again. Once it no longer can, a
+    robustness of zero is enough.
     """
 
     terms: tuple[Formula, ...]
-    doubt: float
+    uncertainty: float
     _last: Signal
     _truths: Mapping[float, Mapping[Formula, Intervals]]
 
     @staticmethod
-    def of(task: Formula, signal: Signal, doubt: float = 0.0) -> Progress:
+    def of(task: Formula, signal: Signal, uncertainty: float = 0.0) -> Progress:
         """The progress after a signal whose first time is zero."""
         nothing: dict[Formula, Intervals] = {part: [] for part in literals(normal_form(task))}
         first = replace(signal, times=signal.times[:1], states=signal.states[:1])
-        blank = Progress(terms(task), doubt, first, dict.fromkeys((doubt, 0.0), nothing))
+        blank = Progress(
+            terms(task), uncertainty, first, dict.fromkeys((uncertainty, 0.0), nothing)
+        )
         return blank.extended(signal.times, signal.states)
 
     @property
@@ -75,22 +77,24 @@ class Progress:
 
     def verdicts(self) -> tuple[Verdict, ...]:
         """The state of each of `terms`."""
-        return tuple(
-            Verdict.MET
-            if intervals.contains(past.sure(term), 0.0)
-            else Verdict.PENDING
-            if intervals.contains(past.possible(term), 0.0)
-            else Verdict.VIOLATED
-            for term, past in self._judged()
-        )
+        return tuple(_verdict(term, past) for term, past in self._judged())
 
     def remainder(self) -> Formula:
         """What is left of the task, with its windows counted from now. See `Past`."""
         return conjunction(past.always(term, 0.0, 0.0) for term, past in self._judged())
 
     def _judged(self) -> list[tuple[Formula, Past]]:
-        strict, lenient = (Past(self.time, self._truths[level]) for level in (self.doubt, 0.0))
+        """Each term in normal form, with the past at the robustness that it is held to."""
+        strict, lenient = (
+            Past(self.time, self._truths[level]) for level in (self.uncertainty, 0.0)
+        )
         return [
             (term, strict if intervals.contains(strict.possible(term), 0.0) else lenient)
             for term in map(normal_form, self.terms)
         ]
+
+
+def _verdict(term: Formula, past: Past) -> Verdict:
+    if intervals.contains(past.sure(term), 0.0):
+        return Verdict.MET
+    return Verdict.PENDING if intervals.contains(past.possible(term), 0.0) else Verdict.VIOLATED

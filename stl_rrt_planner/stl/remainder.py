@@ -1,4 +1,4 @@
-"""What a formula still asks of the future, once part of the signal is known."""
+"""Formula progression: what a formula still asks of the future, once its past is known."""
 
 from __future__ import annotations
 
@@ -133,7 +133,7 @@ class Past:
         return FALSE
 
     def _together(self, operands: Sequence[Formula], start: float, end: float) -> Formula:
-        """All the operands at one time of a stretch."""
+        """What it takes for all the operands to be true at one time from `start` to `end`."""
         unsure = [part for part in operands if not _covers(self.sure(part), start, end)]
         if len(unsure) == 1:
             return self.eventually(unsure[0], start, end)
@@ -143,7 +143,11 @@ class Past:
         )
 
     def _served(self, until: Until, start: float, end: float) -> Formula:
-        """An until at every time of a stretch: one arrival serves each window's width of it."""
+        """What it takes for an until to be true at every time from `start` to `end`.
+
+        One arrival at the goal serves a stretch as long as the until's window is wide. Where that
+        would take more than `_MOST_VISITS` arrivals, the goal must hold throughout instead.
+        """
         opens, closes, hold, goal = until.window.start, until.window.end, until.hold, until.goal
         parts = []
         for first, last in self._pieces([goal], start, end, opens):
@@ -216,6 +220,7 @@ def disjunction(parts: Iterable[Formula]) -> Formula:
 def _joined(
     kind: type[And | Or], parts: Iterable[Formula], replaces: Callable[[Formula, Formula], bool]
 ) -> Formula:
+    """A flat `&` or `|` of the parts, less constants and any part that another `replaces`."""
     neutral = Constant(kind is And)
     kept: list[Formula] = []
     for part in parts:

@@ -36,12 +36,15 @@ _DEFAULT_PRECISION = 1e-9
 
 
 class Monitor:
-    """One formula on one signal, to be asked about any threshold.
+    """One formula on one signal, to be asked about any threshold of robustness.
 
-    After the signal's end every literal counts as `beyond`: False gives what is already sure,
-    True what is still possible, and None keeps the last state for ever. On a curved signal the
-    answers are on the safe side, or on the other side if `hopeful`. A signal that has been cut to
-    the formula's windows is given with the time `now` at which it began.
+    `beyond` is the value of every literal after the signal's end. False gives what is already sure,
+    True what is still possible, and None keeps the last state for ever.
+
+    On a curved signal the robustness is a lower bound, or an upper bound if `optimistic`.
+
+    The formula is evaluated at the time `now`, by default the signal's first. Give it for a signal
+    whose beginning has been cut off because no window reaches it.
     """
 
     def __init__(
@@ -49,7 +52,7 @@ class Monitor:
         formula: Formula,
         signal: Signal,
         beyond: bool | None = None,
-        hopeful: bool = False,
+        optimistic: bool = False,
         now: float | None = None,
     ) -> None:
         if len(signal.times) == 1:
@@ -58,7 +61,7 @@ class Monitor:
             )
         self.formula = normal_form(formula)
         self.traces = {
-            literal: trace(literal, signal, hopeful)
+            literal: trace(literal, signal, optimistic)
             for literal in dict.fromkeys(literals(self.formula))
         }
         self._start, self._end = (

@@ -20,8 +20,10 @@ from .intervals import Intervals, merged
 class Signal:
     """States at rising times, joined by straight segments, and what the atoms' names mean.
 
-    A curve is given by its chords and two more arrays, with one row a segment. At the share s of
-    a segment, the curve lies `4 s (1 - s) (bulge + e)` off the chord, for some `|e| <= blur`.
+    A curved motion is given by its chords and two more arrays, with one row for each segment.
+    `bulge` is the known offset of the curve's middle from the chord's, and `blur` bounds what is
+    unknown of that offset. At the share s of a segment, the curve lies `4 s (1 - s) (bulge + e)`
+    off the chord, for some `|e| <= blur`.
     """
 
     times: Array
@@ -33,7 +35,7 @@ class Signal:
     blur: Array | None = None
 
     def covering(self, start: float, end: float) -> slice:
-        """The segments, at least one, that hold those times with some to spare."""
+        """The segments, at least one, that span those times, with any that only touch them."""
         first = np.searchsorted(self.times, start, "left") - 1
         last = np.searchsorted(self.times, end, "right")
         count = len(self.times) - 1
@@ -50,7 +52,7 @@ class Signal:
 class Trace(ABC):
     """A literal's robustness along a signal: at least `floor` and at most `ceiling` by segment.
 
-    On a curve it is a lower bound, or an upper bound for a hopeful trace.
+    On a curve it is a lower bound, or an upper bound for an optimistic trace.
     """
 
     times: Array
@@ -77,24 +79,22 @@ class Trace(ABC):
         """Where on one segment the threshold is met, from 0 at its start to 1 at its end."""
 
 
-def trace(literal: Formula, signal: Signal, hopeful: bool = False) -> Trace:
+def trace(literal: Formula, signal: Signal, optimistic: bool = False) -> Trace:
     """Follow a region, a negated region or an inequality along a signal of two rows or more."""
     match literal:
-        case Inequality(coefficients, bound):
-            row = np.zeros((1, len(signal.state_names)))
-            for name, weight in coefficients:
-                row[0, signal.state_names.index(name)] += weight
-            return _FaceTrace(signal, row, np.array([bound]), True, hopeful)
+        case Inequality(_, bound):
+            row = literal.row(signal.state_names)
+            return _FaceTrace(signal, row, np.array([bound]), True, optimistic)
         case Region(name) | Not(Region(name)):
             shape, inside = signal.regions[name], isinstance(literal, Region)
             if isinstance(shape, Ball):
-                return _BallTrace(signal, shape, inside, hopeful)
+                return _BallTrace(signal, shape, inside, optimistic)
             if isinstance(shape, Outline):
-                return _OutlineTrace(signal, shape, inside, hopeful)
+                return _OutlineTrace(signal, shape, inside, optimistic)
             sign = 1.0 if inside else -1.0
             normals = np.zeros((len(shape.offsets), len(signal.state_names)))
             normals[:, signal.position] = sign * shape.normals
-            return _FaceTrace(signal, normals, sign * shape.offsets, inside, hopeful)
+            return _FaceTrace(signal, normals, sign * shape.offsets, inside, optimistic)
     raise ValueError(f"not a literal in normal form: {literal}")
 
 
@@ -102,12 +102,12 @@ class _FaceTrace(Trace):
     """The least of `offsets - normals @ x` if `every` face must hold, else the greatest."""
 
     def __init__(
-        self, signal: Signal, normals: Array, offsets: Array, every: bool, hopeful: bool
+        self, signal: Signal, normals: Array, offsets: Array, every: bool, optimistic: bool
     ) -> None:
         values = offsets[:, None] - normals @ signal.states.T
         self.first, self.last = values[:, :-1], values[:, 1:]
         if signal.bulge is not None and signal.blur is not None:
-            side = -1.0 if hopeful else 1.0
+            side = -1.0 if optimistic else 1.0
             sag = side * normals @ signal.bulge.T + np.abs(normals) @ signal.blur.T
             sag = side * np.maximum(sag, 0.0)
             self.first, self.last = self.first - sag, self.last - sag
@@ -136,20 +136,20 @@ class _FaceTrace(Trace):
 class _BallTrace(Trace):
     """The radius less the distance from the centre, or its negative if not `inside`."""
 
-    def __init__(self, signal: Signal, ball: Ball, inside: bool, hopeful: bool) -> None:
+    def __init__(self, signal: Signal, ball: Ball, inside: bool, optimistic: bool) -> None:
         points = signal.states[:, signal.position] - ball.center
         steps = np.diff(points, axis=0)
         self.times, self.sign = signal.times, 1.0 if inside else -1.0
         self.radii = np.full(len(steps), float(ball.radius))
         if signal.bulge is not None and signal.blur is not None:
             sag = np.linalg.norm((np.abs(signal.bulge) + signal.blur)[:, signal.position], axis=1)
-            self.radii += sag if hopeful == inside else -sag
+            self.radii += sag if optimistic == inside else -sag
         # Each segment's line passes the centre at the share `closest`, at the distance `miss`.
-        self.squares = np.maximum((steps**2).sum(axis=1), np.finfo(float).tiny)
-        self.closest = -(points[:-1] * steps).sum(axis=1) / self.squares
+        self.squared_lengths = np.maximum((steps**2).sum(axis=1), np.finfo(float).tiny)
+        self.closest = -(points[:-1] * steps).sum(axis=1) / self.squared_lengths
         self.miss = np.linalg.norm(points[:-1] + self.closest[:, None] * steps, axis=1)
-        self.reach = np.linalg.norm(points, axis=1)
-        ends = np.array([self.reach[:-1], self.reach[1:]])
+        self.distances = np.linalg.norm(points, axis=1)
+        ends = np.array([self.distances[:-1], self.distances[1:]])
         passes = (self.closest > 0) & (self.closest < 1)
         nearest = np.minimum(np.where(passes, self.miss, inf), ends.min(axis=0))
         values = self.sign * (self.radii - np.array([nearest, ends.max(axis=0)]))
@@ -157,10 +157,10 @@ class _BallTrace(Trace):
 
     def _shares(self, segment: int, threshold: float) -> Intervals:
         radius = self.radii[segment] - self.sign * threshold
-        half = sqrt(max(radius**2 - self.miss[segment] ** 2, 0.0) / self.squares[segment])
+        half = sqrt(max(radius**2 - self.miss[segment] ** 2, 0.0) / self.squared_lengths[segment])
         enters, leaves = (min(max(self.closest[segment] + way, 0.0), 1.0) for way in (-half, half))
         # The ends are judged by their own distances, so that round-off opens no gap at a row.
-        values = self.sign * (self.radii[segment] - self.reach[segment : segment + 2])
+        values = self.sign * (self.radii[segment] - self.distances[segment : segment + 2])
         first, last = values >= threshold
         if self.sign > 0:
             return [(0.0 if first else enters, 1.0 if last else leaves)]
@@ -170,26 +170,26 @@ class _BallTrace(Trace):
 class _OutlineTrace(Trace):
     """The signed distance to an outline, or its negative if not `inside`."""
 
-    def __init__(self, signal: Signal, outline: Outline, inside: bool, hopeful: bool) -> None:
+    def __init__(self, signal: Signal, outline: Outline, inside: bool, optimistic: bool) -> None:
         self.times, self.outline, self.sign = signal.times, outline, 1.0 if inside else -1.0
         self.points = signal.states[:, signal.position]
         self.values = self.sign * outline.depth(self.points)
-        self.lift = np.zeros(len(self.times) - 1)
+        self.offset = np.zeros(len(self.times) - 1)
         if signal.bulge is not None and signal.blur is not None:
             sag = np.linalg.norm((np.abs(signal.bulge) + signal.blur)[:, signal.position], axis=1)
-            self.lift = sag if hopeful else -sag
+            self.offset = sag if optimistic else -sag
         # A distance changes no faster than the position does.
         lengths = np.linalg.norm(np.diff(self.points, axis=0), axis=1)
         ends = np.array([self.values[:-1], self.values[1:]])
-        self.floor = np.minimum(ends.mean(axis=0) - lengths / 2, ends.min(axis=0)) + self.lift
-        self.ceiling = np.maximum(ends.mean(axis=0) + lengths / 2, ends.max(axis=0)) + self.lift
+        self.floor = np.minimum(ends.mean(axis=0) - lengths / 2, ends.min(axis=0)) + self.offset
+        self.ceiling = np.maximum(ends.mean(axis=0) + lengths / 2, ends.max(axis=0)) + self.offset
 
     def _shares(self, segment: int, threshold: float) -> Intervals:
         """Cut the segment wherever it is at the level's distance from a side or from a corner.
 
         Between two cuts the answer cannot change, so the middle decides.
         """
-        level = threshold - self.lift[segment]
+        level = threshold - self.offset[segment]
         start, step = self.points[segment], self.points[segment + 1] - self.points[segment]
         corners = self.outline.corners - start
         sides = np.roll(corners, -1, axis=0) - corners

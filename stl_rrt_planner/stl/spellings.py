@@ -97,7 +97,7 @@ _RULES: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
 
 
 def ties(text: str) -> list[int]:
-    """Where LaTeX's `~` stands. It is a space, though in any other text it means not."""
+    """The positions of `~` in LaTeX, where it is a space (a tie). In other text it means not."""
     if not any(found["command"] for found in _LATEX.finditer(text)):
         return []
     return [found.start() for found in _TIE.finditer(text) if not found["kept"]]

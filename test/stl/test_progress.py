@@ -21,8 +21,8 @@ def signal(*rows):
     return Signal(rows[:, 0], rows[:, 1:], ("x",), (0,), REGIONS)
 
 
-def progress(task, *rows, doubt=0.0):
-    return Progress.of(parse_task(task), signal(*rows), doubt)
+def progress(task, *rows, uncertainty=0.0):
+    return Progress.of(parse_task(task), signal(*rows), uncertainty)
 
 
 IN_A_FROM_1_TO_3 = (0, 3), (1, 2), (2, 1), (3, 2), (4, 3)
@@ -61,7 +61,7 @@ def test_each_term_has_its_own_verdict():
 
 
 def test_a_graze_is_made_again_while_there_is_time_and_counts_once_there_is_none():
-    grazed = progress("F[0,10] a", (0, 3), (1, 1.99), (2, 3), doubt=0.05)
+    grazed = progress("F[0,10] a", (0, 3), (1, 1.99), (2, 3), uncertainty=0.05)
     assert grazed.verdicts() == (Verdict.PENDING,)
     assert str(grazed.remainder()) == "F[0,8] a"
     assert grazed.extended(np.array([11.0]), np.array([[3.0]])).verdicts() == (Verdict.MET,)

@@ -149,7 +149,7 @@ def test_laws(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_a_curve_lies_between_the_safe_and_the_hopeful_answer(seed):
+def test_a_curve_lies_between_the_pessimistic_and_the_optimistic_answer(seed):
     rng = np.random.default_rng(seed)
     formula = random_formula(rng, 3)
     chords = random_signal(rng, horizon(formula))
@@ -162,7 +162,7 @@ def test_a_curve_lies_between_the_safe_and_the_hopeful_answer(seed):
     true = robustness(formula, signal(times, states + 4 * share * (1 - share) * off))
     curve = signal(chords.times, chords.states, bulge=bulge, blur=blur)
     assert Monitor(formula, curve).robustness() <= true + 1e-8
-    assert Monitor(formula, curve, hopeful=True).robustness() >= true - 1e-8
+    assert Monitor(formula, curve, optimistic=True).robustness() >= true - 1e-8
 
 
 RATE = 10
