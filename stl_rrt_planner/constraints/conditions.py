@@ -18,6 +18,8 @@ from ..stl.formula import And, Constant, Formula, Inequality, Not, Or, Region
 _ROUND_DETAIL = {1: 1, 2: 4, 3: 2}
 # The corners of an outline get 16 faces to the turn, which costs 2% of the margin.
 _BEVEL_DETAIL = 2
+# Unit normals whose dot product reaches this point the same way, so one of them is enough.
+_SAME_DIRECTION = 1 - 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +96,8 @@ def compile_condition(formula: Formula, scenario: Scenario) -> Condition:
             else:
                 parts = [outer_polytope(region, detail)]
             return Condition(formula, size, (), tuple(Outside(part, position) for part in parts))
-        case Inequality(coefficients, bound):
-            row, offsets = np.zeros((1, size)), np.array([bound])
-            for state, weight in coefficients:
-                row[0, system.state_names.index(state)] += weight
+        case Inequality(_, bound):
+            row, offsets = formula.row(system.state_names), np.array([bound])
             spatial = row.any() and not np.delete(row, position, axis=1).any()
             shape = Polytope.from_halfspaces(row[:, position], offsets) if spatial else None
             return Condition(formula, size, (Inside(row, offsets, shape),))
@@ -112,11 +112,13 @@ def compile_condition(formula: Formula, scenario: Scenario) -> Condition:
 def _bevelled(polygon: Polytope) -> Polytope:
     """The same polygon with faces that touch its corners, which then stay round when it grows."""
     fan = directions(2, _BEVEL_DETAIL)
-    normals = np.vstack([polygon.normals, fan[(fan @ polygon.normals.T).max(axis=1) < 1 - 1e-6]])
+    is_new = (fan @ polygon.normals.T).max(axis=1) < _SAME_DIRECTION
+    normals = np.vstack([polygon.normals, fan[is_new]])
     return Polytope(normals, polygon.support(normals))
 
 
 def all_of(parts: list[Condition]) -> Condition:
+    """The conjunction of one or more conditions."""
     if len(parts) == 1:
         return parts[0]
     return Condition(

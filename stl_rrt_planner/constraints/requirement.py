@@ -13,6 +13,9 @@ from ..geometry.blockers import TOUCH, Blockers
 from ..geometry.shapes import Polytope
 from .conditions import Condition
 
+# More than the range of arctan, pi, so that one rank outweighs any difference in robustness.
+_RANK = 4.0
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -24,6 +27,7 @@ class Rows:
 
     @staticmethod
     def on_each(owners: Indices, normals: Array, offsets: Array) -> Rows:
+        """The same half-spaces on each of the owners."""
         count = len(owners)
         return Rows(
             owners.repeat(len(offsets)), np.tile(normals, (count, 1)), np.tile(offsets, count)
@@ -41,7 +45,7 @@ class Rows:
         return Rows(self.owners[which], self.normals[which], self.offsets[which])
 
     def slacks(self, points: Array) -> Array:
-        """The room in each row, for states whose last axis but one the owners index."""
+        """The slack in each row. `points` has the shape (..., owners, states)."""
         return self.offsets - (points[..., self.owners, :] * self.normals).sum(axis=-1)
 
 
@@ -113,24 +117,32 @@ class Requirement:
             met &= some
         return met
 
-    def separations(self, starts: Array, ends: Array, reach: float) -> list[Rows]:
-        """Half-spaces in place of the keep-outs and choices within `reach` of each segment."""
+    def separations(self, starts: Array, ends: Array, distance: float) -> list[Rows]:
+        """A convex restriction round each segment, in place of the keep-outs and the choices.
+
+        A keep-out within `distance` of the segment gives a separating plane. A choice gives the
+        half-spaces of the option that suits the segment best.
+        """
         found = []
         embed = np.eye(starts.shape[1])[self._position]
         for blocker in self._blockers:
-            planes = blocker.planes(starts[:, self._position], ends[:, self._position], reach)
+            planes = blocker.planes(starts[:, self._position], ends[:, self._position], distance)
             found.append(Rows(planes.segments, -planes.normals @ embed, -planes.offsets))
         for options in self.choices:
             best = np.argmax([option._merit(starts, ends) for option in options], axis=0)
             for index in np.unique(best):
                 option, own = options[index], np.flatnonzero(best == index)
                 found.append(Rows.on_each(own, option.normals, option.offsets))
-                for rows in option.separations(starts[own], ends[own], reach):
+                for rows in option.separations(starts[own], ends[own], distance):
                     found.append(Rows(own[rows.owners], rows.normals, rows.offsets))
         return found
 
     def _merit(self, starts: Array, ends: Array) -> Array:
-        """Ranks options: one that holds, then one that only a change of speed would mend."""
+        """A score of this option on each segment; the highest is chosen.
+
+        An option that holds ranks first, and then one that only a change of speed would mend.
+        Within a rank, the more robust wins.
+        """
         room = self.condition.robustness(np.array([starts, ends])).min(axis=0) - self.margin
         placed = self.holds(starts, ends, by_position=True)
-        return np.arctan(room) + 4.0 * placed + 4.0 * self.holds(starts, ends)
+        return np.arctan(room) + _RANK * placed + _RANK * self.holds(starts, ends)

@@ -75,7 +75,8 @@ class Seams:
     def opened(self, task: Formula) -> Formula:
         """The task, with `a U b` as `(a | b) U b` wherever a and b only touch.
 
-        A motion that keeps to `a | b` is in b at the instant at which it first leaves a.
+        The search can then bridge the seam between them. The task's meaning is kept, since a motion
+        that stays in `a | b` is in b at the instant at which it first leaves a.
         """
         match task:
             case And(operands) | Or(operands):
@@ -83,7 +84,7 @@ class Seams:
             case Eventually(_, operand) | Always(_, operand):
                 return replace(task, operand=self.opened(operand))
             case Until(window, hold, goal):
-                entered, goal = _at_once(goal), self.opened(goal)
+                entered, goal = _immediate_part(goal), self.opened(goal)
                 if entered is None or is_temporal(hold) or not any(self._bridges([hold, entered])):
                     return Until(window, self.opened(hold), goal)
                 options = (*_options(hold), *_options(entered))
@@ -92,11 +93,12 @@ class Seams:
         return task
 
     def _bridges(self, options: Sequence[Formula]) -> Iterator[Formula]:
+        """A bridge for each two faces, of different options, that oppose and (nearly) coincide."""
         faces = defaultdict(list)
         for number, option in enumerate(options):
             for cell in self._cells(option):
-                for face, (direction, reach) in enumerate(self._planes(cell)):
-                    faces[direction].append((number, cell, face, reach))
+                for face, (direction, support) in enumerate(self._planes(cell)):
+                    faces[direction].append((number, cell, face, support))
         for direction, own in faces.items():
             opposite = _opposite(direction)
             if direction < opposite and opposite in faces:
@@ -105,22 +107,22 @@ class Seams:
                 for row, column in np.argwhere((overlaps >= -_GAP) & (overlaps < self._thin)):
                     (first, one, face, _), (second, other, facing, _) = own[row], others[column]
                     if first != second:
-                        yield from self._spelled(one.without(face) & other.without(facing))
+                        yield from self._as_formula(one.without(face) & other.without(facing))
 
     def _planes(self, cell: _Cell) -> Iterator[tuple[tuple[float, ...], float]]:
-        """Each face's direction, and how far the cell reaches that way, less the margin."""
+        """Each face's direction, and its offset in that direction, less the margin."""
         lengths = np.linalg.norm(cell.normals, axis=1)
         directions = (cell.normals / lengths[:, None]).round(_DECIMALS).tolist()
         return zip(map(tuple, directions), (cell.offsets - self._margin) / lengths, strict=True)
 
-    def _spelled(self, cell: _Cell) -> Iterator[Formula]:
+    def _as_formula(self, cell: _Cell) -> Iterator[Formula]:
         """The cell as a formula, unless two of its faces leave no room between them."""
         tightest: dict[tuple[float, ...], tuple[float, int]] = {}
-        for face, (direction, reach) in enumerate(self._planes(cell)):
-            tightest[direction] = min(tightest.get(direction, (np.inf, 0)), (reach, face))
+        for face, (direction, support) in enumerate(self._planes(cell)):
+            tightest[direction] = min(tightest.get(direction, (np.inf, 0)), (support, face))
         literals: list[Formula] = []
-        for direction, (reach, face) in tightest.items():
-            if reach + tightest.get(_opposite(direction), (np.inf, 0))[0] <= _GAP:
+        for direction, (support, face) in tightest.items():
+            if support + tightest.get(_opposite(direction), (np.inf, 0))[0] <= _GAP:
                 return
             weights = zip(self._names, cell.normals[face].tolist(), strict=True)
             coefficients = tuple((name, weight) for name, weight in weights if weight)
@@ -138,25 +140,22 @@ class Seams:
             case Not(Region(name)) if isinstance(shape := self._scenario.regions[name], Polytope):
                 beyond = zip(-shape.normals @ self._embedding, -shape.offsets, strict=True)
                 return [_Cell(normal[None], np.array([offset])) for normal, offset in beyond]
-            case Inequality(coefficients, bound):
-                row = np.zeros((1, len(self._names)))
-                for name, weight in coefficients:
-                    row[0, self._names.index(name)] += weight
-                if row.any():
-                    return [_Cell(row, np.array([bound]))]
+            case Inequality(_, bound) if (row := condition.row(self._names)).any():
+                return [_Cell(row, np.array([bound]))]
             case Or(operands):
                 return [cell for operand in operands for cell in self._cells(operand)]
             case And(operands):
-                cells = [self._whole()]
+                cells = [self._unbounded()]
                 for operand in operands:
                     parts = self._cells(operand)
                     if len(parts) > 1 and len(cells) > 1:  # Their products could be very many.
-                        parts = [self._whole(operand)]
+                        parts = [self._unbounded(operand)]
                     cells = [cell & part for cell, part in product(cells, parts)]
                 return cells
-        return [self._whole(condition)]
+        return [self._unbounded(condition)]
 
-    def _whole(self, *rest: Formula) -> _Cell:
+    def _unbounded(self, *rest: Formula) -> _Cell:
+        """A cell with no faces, bounded only by the conditions in `rest`."""
         return _Cell(np.empty((0, len(self._names))), np.empty(0), rest)
 
 
@@ -168,14 +167,14 @@ def _options(condition: Formula) -> tuple[Formula, ...]:
     return condition.operands if isinstance(condition, Or) else (condition,)
 
 
-def _at_once(formula: Formula) -> Formula | None:
+def _immediate_part(formula: Formula) -> Formula | None:
     """What a formula asks of the very instant at which it is to hold, if anything."""
     if not is_temporal(formula):
         return formula
     match formula:
         case Always(Window(0.0), operand) | Until(_, operand):
-            return _at_once(operand)
+            return _immediate_part(operand)
         case And(operands):
-            parts = tuple(filter(None, map(_at_once, operands)))
+            parts = tuple(filter(None, map(_immediate_part, operands)))
             return And(parts) if len(parts) > 1 else next(iter(parts), None)
     return None

@@ -20,7 +20,7 @@ from .conditions import compile_condition
 from .requirement import Requirement
 from .seams import Seams
 
-# The share of its range that plans keep in hand on an input, or on a state other than the position.
+# The share of its range by which an input is tightened, or a state other than the position.
 _TIGHTENING = 1e-4
 
 
@@ -35,11 +35,8 @@ class TightenedProblem:
         self, scenario: Scenario, margin: float, budget: Budget, tightening_scale: float = 1.0
     ) -> None:
         self.scenario, self.system, self.margin = scenario, scenario.system, margin
-        self.diameter, self.budget, self.tightening_scale = (
-            scenario.diameter,
-            budget,
-            tightening_scale,
-        )
+        self.diameter, self.budget = scenario.diameter, budget
+        self.tightening_scale = tightening_scale
         self.tightening = tightening_scale * scenario.tolerance
         self.position = list(self.system.position)
         self.start = scenario.start[self.position]
@@ -74,7 +71,7 @@ class TightenedProblem:
 
     @cached_property
     def ranges(self) -> Array:
-        """The size of each state's range, or failing a bound, of the speed's."""
+        """The size of each state's range. A state with no bound is given that of a velocity."""
         ranges = np.full(self.system.state_size, 2 * self.mobility.top_speed)
         for limit in self.system.limits:
             ranges[list(limit.indices)] = np.subtract(*limit.shape.bounds[::-1])
@@ -83,12 +80,13 @@ class TightenedProblem:
 
     @cached_property
     def state_tightenings(self) -> Array:
+        """How far each state's bounds are moved inwards, in its own unit."""
         tightenings = self.tightening_scale * _TIGHTENING * self.ranges
         tightenings[self.position] = self.tightening
         return tightenings
 
     def tightenings(self, normals: Array) -> Array:
-        """What to keep in hand on half-spaces of states."""
+        """How far to move each half-space of states inwards, given its normal."""
         return np.sqrt(normals**2 @ self.state_tightenings**2)
 
     @cached_property
@@ -100,7 +98,7 @@ class TightenedProblem:
 
     @cached_property
     def limits(self) -> list[Limit]:
-        """The state's bounds, less their tightenings."""
+        """The state's bounds, each moved inwards by half the least tightening of its states."""
         tightenings = (
             self.state_tightenings[list(each.indices)].min() for each in self.scenario.limits
         )
