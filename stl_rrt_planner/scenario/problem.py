@@ -24,6 +24,11 @@ OBJECTIVES = ("length", "time", "effort")
 QP_SOLVERS = ("daqp", "osqp")
 # With no time limit set: the seconds in which to improve a plan, and to find a first one.
 _IMPROVING_TIME, _FIRST_PLAN_TIME = 1.0, 10.0
+# The tolerance is at most these shares of the workspace's diameter, of the narrowest region's width
+# and of the robot's radius, so that it closes no region or passage that is of use.
+_TOLERANCE_PER_DIAMETER, _TOLERANCE_PER_WIDTH, _TOLERANCE_PER_RADIUS = 1e-4, 5e-3, 2e-2
+# It is at least this share of the diameter: ten times the round-off that the certificate forgives.
+_LEAST_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class Settings:
         return self.time_limit if is_set else _FIRST_PLAN_TIME
 
     def with_time_limit(self, seconds: float | None) -> Settings:
-        """With a limit that the user has set, if `seconds` is one."""
+        """These settings with `seconds` as a limit that the user has set. None changes nothing."""
         if seconds is None:
             return self
         return replace(self, time_limit=seconds, is_time_limit_set=True)
@@ -147,10 +152,14 @@ class Scenario:
 
     @cached_property
     def tolerance(self) -> float:
-        """The metres that a plan keeps in hand, for the solvers and for the certificate's bounds.
+        """The metres by which plans stay inside bounds, against solvers' and enclosures' error.
 
         It is small against the workspace, the regions and the robot, but well above round-off.
         """
         widths = (np.subtract(*shape.bounds[::-1]).min() for shape in self.regions.values())
-        least = min(1e-4 * self.diameter, 5e-3 * min(widths, default=np.inf))
-        return max(min(least, 2e-2 * self.robot_radius or least), 1e-7 * self.diameter)
+        tolerance = min(
+            _TOLERANCE_PER_DIAMETER * self.diameter,
+            _TOLERANCE_PER_WIDTH * min(widths, default=np.inf),
+            _TOLERANCE_PER_RADIUS * self.robot_radius or np.inf,
+        )
+        return max(tolerance, _LEAST_TOLERANCE * self.diameter)

@@ -110,7 +110,10 @@ def _polytope_flaw(shape: Polytope) -> str | None:
 
 
 def _is_bounded(shape: Polytope) -> bool:
-    """Bounded means that the normals span the space, and cancel with weights of 1 or more."""
+    """Whether the normals span the space, and some positive weights make them cancel.
+
+    The weights come from non-negative least squares: minimise |w @ normals| subject to w >= 1.
+    """
     normals = shape.normals
     if len(normals) <= shape.dimension or np.linalg.matrix_rank(normals) < shape.dimension:
         return False

@@ -95,30 +95,10 @@ def validate_start(scenario: Scenario) -> None:
             names = ", ".join(system.state_names[index] for index in limit.indices)
             problem = f"({names}) = {_point(part)} is outside {limit.name} by {-depth:.3g}"
             raise ScenarioError("start", problem)
-    position, radius = system.positions(start), scenario.robot_radius
+    position = system.positions(start)
     if scenario.pockets and (depth := scenario.workspace.depth(position)) < -slack:
         raise ScenarioError("start", f"{_point(position)} is outside workspace by {-depth:.3g}")
-    gaps = {
-        f"obstacles[{index}]": _signed_distance(obstacle, position)
-        for index, obstacle in enumerate(scenario.obstacles)
-        if -obstacle.depth(position) < radius - slack
-    }
-    for index, moving in enumerate(scenario.moving_obstacles):
-        relative = position - moving.offsets_at(np.zeros(()))
-        gaps[f"moving obstacle {index} at time 0"] = _signed_distance(moving.shape, relative)
-    if (grid := scenario.grid) is not None:
-        point = position[None]
-        gap = -np.inf if grid.covers(point)[0] else grid.segment_distance(point, point, radius)[0]
-        gaps["a blocked cell of the map"] = gap
-    for name, gap in gaps.items():
-        if gap < -slack:
-            raise ScenarioError("start", f"{_point(position)} is inside {name}; move it clear")
-        if gap < radius - slack:
-            raise ScenarioError(
-                "start",
-                f"{_point(position)} is {gap:.4g} m from {name}, which is nearer than "
-                f"robot_radius, {radius:g} m; move it clear",
-            )
+    _check_clear(scenario, position, slack)
 
 
 def start_warning(given: Array, system: LinearSystem) -> str | None:
@@ -168,6 +148,32 @@ def _for_each_robot(scenario: Scenario, check: Callable[[Scenario], None]) -> No
             check(scenario.alone(name))
         except ScenarioError as error:
             raise ScenarioError(".".join(["robots", name, *error.keys]), error.problem) from None
+
+
+def _check_clear(scenario: Scenario, position: Array, slack: float) -> None:
+    """Check that the start keeps `robot_radius` from every obstacle, to within `slack`."""
+    radius = scenario.robot_radius
+    gaps = {
+        f"obstacles[{index}]": _signed_distance(obstacle, position)
+        for index, obstacle in enumerate(scenario.obstacles)
+        if -obstacle.depth(position) < radius - slack
+    }
+    for index, moving in enumerate(scenario.moving_obstacles):
+        relative = position - moving.offsets_at(np.zeros(()))
+        gaps[f"moving obstacle {index} at time 0"] = _signed_distance(moving.shape, relative)
+    if (grid := scenario.grid) is not None:
+        point = position[None]
+        gap = -np.inf if grid.covers(point)[0] else grid.segment_distance(point, point, radius)[0]
+        gaps["a blocked cell of the map"] = gap
+    for name, gap in gaps.items():
+        if gap < -slack:
+            raise ScenarioError("start", f"{_point(position)} is inside {name}; move it clear")
+        if gap < radius - slack:
+            raise ScenarioError(
+                "start",
+                f"{_point(position)} is {gap:.4g} m from {name}, which is nearer than "
+                f"robot_radius, {radius:g} m; move it clear",
+            )
 
 
 def _check_apart(scenario: Scenario) -> None:
@@ -285,7 +291,8 @@ def _signed_distance(shape: Area, point: Array) -> float:
         return beyond
     if isinstance(shape, Box):
         return float(np.linalg.norm(point - np.clip(point, shape.low, shape.high)))
-    # Lawson and Hanson's least-distance programme, in units of the distance to the farthest face.
+    # Minimise |d| subject to normals @ (point + d) <= offsets, with d in units of `beyond`. Lawson
+    # and Hanson's least-distance method solves this QP as non-negative least squares.
     system = np.vstack([-shape.normals.T, (shape.normals @ point - shape.offsets) / beyond])
     target = np.eye(len(system))[-1]
     residual = system @ nnls(system, target, maxiter=30 * system.shape[1])[0] - target
