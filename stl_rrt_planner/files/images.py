@@ -59,7 +59,10 @@ def decode_image(path: Path, content: bytes) -> tuple[NDArray[Any], int, Mask | 
 
 
 def _pgm(path: Path, header: re.Match[bytes], body: bytes) -> tuple[NDArray[Any], int]:
-    """Ubuntu 22.04's Pillow reads no text PGM, and takes white to be 255 whatever a file says."""
+    """Decode a PGM file into its levels and the level of white.
+
+    Ubuntu 22.04's Pillow reads no text PGM, and takes white to be 255 whatever a file says.
+    """
     kind, width, height, white = map(int, header.groups())
     count = width * height
     check_cells(path, count)

@@ -30,7 +30,11 @@ def with_keep_out(grid: OccupancyGrid | None, mask: OccupancyGrid) -> OccupancyG
 
 
 def _resampled(grid: OccupancyGrid, mask: OccupancyGrid) -> Mask:
-    """Mark the corners of each piece's bounding box, and sum the marks along both axes."""
+    """The cells of the map that the mask's blocked cells overlap.
+
+    Each piece of the mask covers a rectangle of the map's cells. Its corners are marked +1 and -1,
+    and running sums along both axes then fill all the rectangles at once (a summed-area table).
+    """
     size = np.array(grid.blocked.shape[::-1])
     marks = np.zeros(size[::-1] + 1, np.int32)
     for first in range(0, len(mask.blocked), _BATCH):

@@ -77,9 +77,9 @@ def _load(path: str | PathLike[str], description: _Description) -> OccupancyGrid
         content = read_bytes(description.image, MAX_IMAGE_BYTES)
     except InvalidInputError as error:
         raise InvalidInputError(f"{path}: image: {error}") from None
-    grid, doubt = _grid(description, content)
-    if doubt:
-        warn(f"{description.file}: {doubt}")
+    grid, warning = _grid(description, content)
+    if warning:
+        warn(f"{description.file}: {warning}")
     return grid
 
 
@@ -103,9 +103,14 @@ def grid_from_occupancy(
     return OccupancyGrid(blocked, cell, (x, y), _yaw(Entry(yaw, "map yaw")))
 
 
-def _describe(path: Path, unknown: str) -> _Description:
+def check_not_image(path: Path) -> None:
+    """Refuse a map's image where its YAML file is wanted."""
     if path.suffix.lower() in (".pgm", ".png"):
         raise InvalidInputError(f"{path}: this is a map's image; name the YAML file beside it")
+
+
+def _describe(path: Path, unknown: str) -> _Description:
+    check_not_image(path)
     fields = _known_fields(read_document(path))
     origin = fields["origin"].items(noun="numbers")
     if len(origin) != 3:
@@ -179,11 +184,11 @@ def _grid(description: _Description, content: bytes) -> tuple[OccupancyGrid, str
     if transparent is not None:
         blocked[transparent] = description.unknown == "blocked"
     grey = _UNKNOWN_GREY * white // 255
-    doubt = ""
+    warning = ""
     if description.mode == "raw":
-        doubt = "negate has no effect in raw mode" * description.negate
+        warning = "negate has no effect in raw mode" * description.negate
     elif description.unknown == "blocked" and not blocked_level[grey] and (levels == grey).any():
-        doubt = (
+        warning = (
             f"free_thresh {description.free_thresh:g} makes the grey of unknown cells (205) free, "
             "so plans may cross them; set it to 0.196 to keep out"
         )
@@ -191,7 +196,7 @@ def _grid(description: _Description, content: bytes) -> tuple[OccupancyGrid, str
     # An image's first row is its top, and a grid's its bottom.
     cells = np.ascontiguousarray(blocked[::-1])
     cells.flags.writeable = False
-    return OccupancyGrid(cells, description.resolution, (x, y), yaw), doubt
+    return OccupancyGrid(cells, description.resolution, (x, y), yaw), warning
 
 
 def _classify(description: _Description, white: int) -> Mask:

@@ -14,7 +14,7 @@ from .output import write_atomically
 
 # Seconds between rows. A long plan gets a multiple, which keeps it to about `_MOST_ROWS` rows.
 _STEP, _MOST_ROWS = 0.05, 100_000
-# Times nearer than this, in seconds, would be written as one.
+# Times are rounded to this many decimals, so that no two rows are written with the same time.
 _DIGITS = 6
 
 

@@ -43,8 +43,8 @@ _MOST_KEYS = 100
 
 
 def write_plan(plan: Plan, path: str | PathLike[str]) -> None:
-    """Save the plan atomically. Its numbers read back exactly; its tree and polytope are left."""
-    write_atomically(path, f"{_spell({'format': FORMAT} | _content(plan))}\n".encode())
+    """Save the plan atomically, without its tree and polytope. Its numbers read back exactly."""
+    write_atomically(path, f"{_json_text({'format': FORMAT} | _content(plan))}\n".encode())
 
 
 def _content(plan: Plan) -> dict[str, Any]:
@@ -123,13 +123,13 @@ def _finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _spell(value: Any, indent: str = "") -> str:
-    """A row to a line, so that people and `diff` can read the file."""
+def _json_text(value: Any, indent: str = "") -> str:
+    """JSON with a row to a line, so that people and `diff` can read the file."""
     inner = indent + "  "
     if isinstance(value, list) and value and isinstance(value[0], list | dict):
         lines, opening, closing = [json.dumps(row, allow_nan=False) for row in value], "[", "]"
     elif isinstance(value, dict) and any(isinstance(each, list | dict) for each in value.values()):
-        lines = [f"{json.dumps(key)}: {_spell(each, inner)}" for key, each in value.items()]
+        lines = [f"{json.dumps(key)}: {_json_text(each, inner)}" for key, each in value.items()]
         opening, closing = "{", "}"
     else:
         return json.dumps(value, allow_nan=False)
@@ -177,11 +177,9 @@ def _figure(entry: Entry) -> float:
 
 
 def _schedule_entry(entry: Entry) -> ScheduleEntry:
-    term, condition, start, end = keys = "term", "condition", "start", "end"
-    fields = entry.fields(keys)
-    return ScheduleEntry(
-        fields[term].text(), fields[condition].text(), _figure(fields[start]), _figure(fields[end])
-    )
+    fields = entry.fields(("term", "condition", "start", "end"))
+    start, end = _figure(fields["start"]), _figure(fields["end"])
+    return ScheduleEntry(fields["term"].text(), fields["condition"].text(), start, end)
 
 
 def _trajectory(root: Entry, fields: dict[str, Entry]) -> Trajectory:

@@ -237,8 +237,8 @@ def _start(entry: Entry, system: LinearSystem) -> Array:
         count = most if least == most else f"{least} to {most}"
         names = ", ".join(system.state_names)
         entry.refuse(f"expected {count} numbers for {names}, but found {len(given)}")
-    if doubt := start_warning(given, system):
-        warn(f"{entry.place}: {doubt}")
+    if warning := start_warning(given, system):
+        warn(f"{entry.place}: {warning}")
     return np.pad(given, (0, most - len(given)))
 
 

@@ -57,14 +57,14 @@ def disturbance_from(entry: Entry, system: LinearSystem) -> Shape | None:
     size = system.input_size
     if isinstance(entry.value, Mapping):
         return shape_from(entry, size)
-    reach = entry.vector(size) if entry.is_list else np.array(entry.number())
-    if (reach < 0).any():
+    bound = entry.vector(size) if entry.is_list else np.array(entry.number())
+    if (bound < 0).any():
         entry.refuse("a bound on the disturbance cannot be negative")
-    if not reach.any():
+    if not bound.any():
         return None
     # A shape needs a volume, so an undisturbed axis gets the least that has one.
-    reach = np.maximum(reach, THINNEST)
-    return Box.between(-reach, reach) if entry.is_list else Ball(np.zeros(size), float(reach))
+    bound = np.maximum(bound, THINNEST)
+    return Box.between(-bound, bound) if entry.is_list else Ball(np.zeros(size), float(bound))
 
 
 def _bound(entry: Entry, dimension: int) -> Bound:

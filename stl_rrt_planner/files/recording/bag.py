@@ -56,9 +56,11 @@ def read_poses(path: Path, scenario: Scenario, options: Options) -> Recording:
 def _gather(
     bag: Bag, source: Source, with_twist: bool, options: Options
 ) -> tuple[Array, dict[str, Link], Array]:
-    """Rows of the receipt, the stamp, the position and perhaps the orientation and the twist.
+    """Read the bag once, and return the poses, the links of tf on their way, and tf's own track.
 
-    Then the links on their way, and rows of a time and tf's x and y of the robot in their frame.
+    A row of the poses is the time of receipt, the stamp and the position, and `with_twist` also the
+    orientation and the linear velocity. A row of the track is a time and the x and y at which tf
+    puts the robot's base in the poses' frame.
     """
     values, bases, width = array("d"), array("d"), 12 if with_twist else 5
     links = {frame: Link() for frame, _ in source.path}
@@ -104,6 +106,7 @@ def _add_transforms(
 
 
 def _position(message: Any) -> tuple[float, float, float]:
+    """The x, y and z in a message of any type of pose, by descending through its fields."""
     for name in "pose", "pose", "position", "transform", "translation", "point":
         message = getattr(message, name, message)
     return message.x, message.y, getattr(message, "z", 0.0)
@@ -146,6 +149,7 @@ def _tf_times(stamps: list[Array]) -> Array:
 
 
 def _in_order(bag: Bag, source: Source, poses: Array) -> tuple[Array, Array]:
+    """The times and the poses, sorted by stamp, or by receipt if they are not stamped."""
     times = poses[:, 1]
     if len(times) > 1 and not np.ptp(times):
         warn(f"{bag.path}: {source.topic} is not stamped, so its times of receipt are used")
@@ -157,6 +161,7 @@ def _in_order(bag: Bag, source: Source, poses: Array) -> tuple[Array, Array]:
 
 
 def _check_cover(bag: Bag, frame: str, known: Array, times: Array) -> None:
+    """Refuse a transform that is known at none of the poses' times, and warn if at only some."""
     if known[0] > times[-1] + _TF_LAG or known[-1] < times[0] - _TF_LAG:
         _refuse(
             bag,
@@ -171,7 +176,10 @@ def _check_cover(bag: Bag, frame: str, known: Array, times: Array) -> None:
 
 
 def _check_odometry(bag: Bag, source: Source, poses: Array, bases: Array) -> None:
-    """The localiser corrects the odometry that is in tf, which may be a filter's and not this."""
+    """Warn if the odometry is far from where tf puts the robot.
+
+    The localiser corrects the odometry that is in tf. That may be a filter's, and not this topic's.
+    """
     if not len(bases):
         return
     stamps, *axes = poses[np.argsort(poses[:, 1]), 1:4].T

@@ -28,6 +28,8 @@ _SPELLINGS = {
 }
 UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
+# The units that a clock may be found to count in, the coarsest first.
+_CLOCK_UNITS = ("s", "ms", "us", "ns")
 # The years 2000 and 2100, in seconds since 1970. No clock reads more than `_LATEST` seconds.
 _DATES, _LATEST = (9.4e8, 4.2e9), 1e11
 # A finer unit is believable only if the recording then lasts a second, at up to 2 kHz.
@@ -36,9 +38,9 @@ _SHORTEST, _FINEST_STEP = 1.0, 5e-4
 _USUAL_STEP = 2.0
 # A robot may be this many times faster than its model. With no bound it is given 50 m/s.
 _OVERSPEED, _ANY_SPEED = 10.0, 50.0
-# A robot that stays within this many metres stands still, and its pace says nothing.
+# A robot that stays within this many metres stands still, and its pace says nothing of the unit.
 _STILL = 0.01
-# Then a recording of up to this many horizons is taken to be in seconds.
+# Its recording is taken to be in seconds if it then lasts no more than this many horizons.
 _MOST_HORIZONS = 100
 # The pace is measured over this many stretches, so that jitter averages out.
 _STRETCHES = 200
@@ -65,7 +67,10 @@ def find_unit(
 ) -> tuple[str, str]:
     """The unit and, if it had to be worked out, the evidence. Refuses where two units fit.
 
-    `stated` comes from the user or the heading, and `usual` from the tool that writes such files.
+    The first of these decides: the unit `stated` by the user or the heading, the recorded
+    velocities, readings that are dates since 1970, and the unit that is `usual` for the tool that
+    writes such files. Failing those it is the coarsest possible, if the robot would be too fast in
+    any finer one.
     """
     stamps, rows = np.unique(readings.ticks, return_index=True)
     if len(stamps) == 1:
@@ -74,27 +79,11 @@ def find_unit(
     moves = np.linalg.norm(np.diff(readings.positions[rows], axis=0), axis=1)
     moving = np.ptp(readings.positions, axis=0).max() > _STILL
     measured = _by_velocities(readings, moves.sum()) if moving else None
-    span, step = stamps[-1] - stamps[0], float(np.median(np.diff(stamps)))
     if stated:
-        if np.abs(stamps).max() * SECONDS[stated] > _LATEST:
-            raise InvalidInputError(
-                f"{source}: the time {stamps[-1]:g} is too large for {unit_name(stated)}; "
-                "give its unit with --time-unit"
-            )
-        if measured not in (None, stated) and SECONDS[stated] <= 1:
-            warn(
-                f"{source}: {readings.name} is read in {unit_name(stated)}, but the velocities "
-                f"suggest --time-unit {measured}"
-            )
+        _check_stated(source, readings, stated, measured)
         return stated, ""
-    units = [
-        unit
-        for unit in ("s", "ms", "us", "ns")
-        if np.abs(stamps).max() * SECONDS[unit] <= _LATEST
-        and span * SECONDS[unit] <= 100 * MAX_HORIZON
-    ]
-    if not units:
-        raise InvalidInputError(f"{source}: the time {stamps[-1]:g} is too large for any unit")
+    span, step = stamps[-1] - stamps[0], float(np.median(np.diff(stamps)))
+    units = _possible_units(source, stamps)
     believable = [unit for unit in units if step * SECONDS[unit] >= _FINEST_STEP]
     dated = [unit for unit in units if _DATES[0] <= stamps[0] * SECONDS[unit] <= _DATES[1]]
     if measured in (units[0], *believable):
@@ -123,12 +112,39 @@ def find_unit(
     )
 
 
+def _check_stated(source: str, readings: Readings, stated: str, measured: str | None) -> None:
+    """Refuse a stated unit in which no clock reads so, and warn if the velocities disagree."""
+    if np.abs(readings.ticks).max() * SECONDS[stated] > _LATEST:
+        raise InvalidInputError(
+            f"{source}: the time {readings.ticks[-1]:g} is too large for {unit_name(stated)}; "
+            "give its unit with --time-unit"
+        )
+    if measured not in (None, stated) and SECONDS[stated] <= 1:
+        warn(
+            f"{source}: {readings.name} is read in {unit_name(stated)}, but the velocities "
+            f"suggest --time-unit {measured}"
+        )
+
+
+def _possible_units(source: str, stamps: Array) -> list[str]:
+    """The units, the coarsest first, in which neither the readings nor their span are absurd."""
+    units = [
+        unit
+        for unit in _CLOCK_UNITS
+        if np.abs(stamps).max() * SECONDS[unit] <= _LATEST
+        and (stamps[-1] - stamps[0]) * SECONDS[unit] <= _MOST_HORIZONS * MAX_HORIZON
+    ]
+    if not units:
+        raise InvalidInputError(f"{source}: the time {stamps[-1]:g} is too large for any unit")
+    return units
+
+
 def _by_velocities(readings: Readings, distance: float) -> str | None:
     """The unit in which the recorded speeds add up to the distance covered."""
     if readings.speeds is None:
         return None
     covered = (readings.speeds[1:] + readings.speeds[:-1]) / 2 @ np.diff(readings.ticks)
-    for unit in "s", "ms", "us", "ns":
+    for unit in _CLOCK_UNITS:
         if distance / _AGREEMENT < covered * SECONDS[unit] < distance * _AGREEMENT:
             return unit
     return None

@@ -48,11 +48,13 @@ def read_fleet(
     end = max(each.began - began + each.times[-1] for each in own.values())
     if end <= _ROUND_OFF:
         raise InvalidInputError(f"{source}: a fleet's recording needs more than one time")
-    return {name: _held(each, began, end, f"{source}: {name}") for name, each in own.items()}
+    return {
+        name: _on_fleet_clock(each, began, end, f"{source}: {name}") for name, each in own.items()
+    }
 
 
-def _held(recording: Recording, began: float, end: float, whose: str) -> Recording:
-    """On the fleet's clock. The robot stands still before its first row and after its last."""
+def _on_fleet_clock(recording: Recording, began: float, end: float, whose: str) -> Recording:
+    """The recording from `began` to `end`. Before and after its own rows the robot stands still."""
     times, states = recording.times + (recording.began - began), recording.states
     if times[0] > _LAG or times[-1] < end - _LAG:
         warn(

@@ -45,7 +45,7 @@ class Column:
             raise header.error(f"{self.name} is in {self.unit}; convert it to SI units")
         return self.sign
 
-    def doubt_unit(self, header: Row, is_time: bool) -> None:
+    def warn_of_unit(self, header: Row, is_time: bool) -> None:
         """Warn if the heading gives a unit that is not one of time, or of length."""
         if self.unit not in ("", "-", *(UNIT_WORDS if is_time else _METRES)):
             read = "not used" if is_time else "not known, so it is read as metres"

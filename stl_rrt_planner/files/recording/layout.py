@@ -28,11 +28,13 @@ _EUROC = ("rs", "r")
 # with covariance, a transform and an odometry, each also with its arrays left out.
 _ECHO_WIDTHS = {1: (6, 10, 11, 46), 2: (11, 19, 89)}
 _WHOLE = re.compile(r"[0-9]+([.,]0+)?")
+# By an odometry's width, the column at which its twist begins.
 _ECHO_TWIST = {19: 12, 89: 47}
 # The widths of TUM, VINS and EuRoC. Each has a time, a position and a unit quaternion first.
 _POSE_WIDTHS = (8, 11, 17)
 # KITTI's row is a pose as a matrix, whose rotation has rows of unit length.
 _KITTI_WIDTH = 12
+# Logs round their numbers, so a squared length this near to 1 is a unit length.
 _UNIT_ROUND_OFF = 0.01
 _GEODETIC = frozenset(("lat", "latitude"))
 _USE_COLUMNS = "or choose them with --columns"
@@ -40,10 +42,11 @@ _USE_COLUMNS = "or choose them with --columns"
 
 @dataclass(frozen=True)
 class Layout:
-    """`clocks` has the messages' own stamp, if there is one, before the logger's time.
+    """Which columns hold what.
 
-    `velocity` is in the robot's frame if there is an `orientation`. `frames` name the frame of the
-    position, and then the robot's. `is_guess` is set if only the width said what is where.
+    `clocks` has the messages' own stamp, if there is one, before the logger's time. `velocity` is
+    in the robot's frame if there is an `orientation`. `frames` name the frame of the position, and
+    then the robot's. `is_guess` is set if only the number of columns said what is where.
     """
 
     clocks: tuple[Clock, ...]
@@ -63,32 +66,32 @@ def is_header(row: Row, system: LinearSystem, chosen: str | None) -> bool:
     if chosen is not None:
         names = [name for name in _chosen_names(chosen) if not name.isdecimal()]
         if names:
-            return any(_called(row, columns, name) for name in names)
-    states = any(_named(columns, name, system) for name in system.state_names)
+            return any(_chosen_by_name(row, columns, name) for name in names)
+    states = any(_named_after_state(columns, name, system) for name in system.state_names)
     return bool(states or vectors(columns)) and bool(clocks_of(row, columns, system, None))
 
 
 def named_layout(header: Row, units: Row | None, system: LinearSystem, topic: str | None) -> Layout:
     """Find the states by their own names, or else the one vector that is a position."""
-    columns, wanted = columns_of(header, units), _wanted(system)
+    columns, wanted = columns_of(header, units), _expected_columns(system)
     found, axes = vectors(columns), [system.state_names[at] for at in system.position]
     states: dict[str, Column] = {}
     words: Words = ()
     for name in system.state_names if topic is None else ():
-        if len(twins := _named(columns, name, system)) > 1:
+        if len(twins := _named_after_state(columns, name, system)) > 1:
             problem = f"more than one column is named {name}"
             raise header.error(f"{problem}; head the columns {wanted}, {_USE_COLUMNS}")
         states |= {name: twins[0]} if twins else {}
     if all(name in states for name in axes):
         position = [states[name] for name in axes]
-    elif places := _places(header, found, len(axes), topic):
+    elif places := _position_vector(header, found, len(axes), topic):
         words, position = places
     else:
         missing = next(name for name in axes if name not in states)
         raise header.error(
             f"no column is named {missing}; head the columns {wanted}, {_USE_COLUMNS}"
         )
-    _doubt_axes(header, position, words, found)
+    _warn_of_axes(header, position, words, found)
     if not (clocks := clocks_of(header, columns, system, words)):
         raise header.error(
             f"no column is the time of {position[0].name}; choose one with --columns"
@@ -102,7 +105,7 @@ def named_layout(header: Row, units: Row | None, system: LinearSystem, topic: st
     return Layout(clocks, position, states, *_velocity(found, words), frames)
 
 
-def _doubt_axes(
+def _warn_of_axes(
     header: Row, position: list[Column], place: Words, found: dict[Words, list[Column]]
 ) -> None:
     """Warn where the headings show that the position may not be in the scenario's frame."""
@@ -127,14 +130,14 @@ def chosen_layout(
     """The columns of `--columns`: names or numbers, `a+b` for a split time, `-a` to negate."""
     names, axes = [name.strip() for name in chosen.split(",")], len(system.position)
     if len(names) - 1 not in (axes, system.state_size) or names[0].count("+") > 1:
-        raise InvalidInputError(f"--columns: name those that hold {_wanted(system)}")
+        raise InvalidInputError(f"--columns: name those that hold {_expected_columns(system)}")
     known = columns_of(header, units) if header else _numbered(first)
 
     def column(name: str) -> Column:
         bare, sign = name.removeprefix("-"), -1.0 if name.startswith("-") else 1.0
         if bare.isdecimal() and len(bare) < 9 and 0 < int(bare) <= len(known):
             return replace(known[int(bare) - 1], sign=sign)
-        if header and len(found := _called(header, known, bare)) == 1:
+        if header and len(found := _chosen_by_name(header, known, bare)) == 1:
             return replace(found[0], sign=sign)
         hint = f"number them from 1 to {len(known)}"
         if header and not bare.isdecimal() and not found:
@@ -151,7 +154,7 @@ def chosen_layout(
     if len(values) == system.state_size:
         return layout
     # States are found by name only beside a position that is: else they may be in other axes.
-    named = {name: _named(known, name, system) for name in system.state_names}
+    named = {name: _named_after_state(known, name, system) for name in system.state_names}
     if [named[system.state_names[at]] for at in system.position] != [[c] for c in values]:
         return layout
     return replace(layout, states={name: one[0] for name, one in named.items() if len(one) == 1})
@@ -160,7 +163,7 @@ def chosen_layout(
 def unnamed_layout(titles: list[Row], first: Row, system: LinearSystem) -> Layout:
     """Tell a table without a header by its width: ours, `ros2 topic echo`'s, TUM's or EuRoC's."""
     columns, cells, axes = _numbered(first), first.cells, len(system.position)
-    width, wanted = len(cells), _wanted(system)
+    width, wanted = len(cells), _expected_columns(system)
     frames = columns[2 : 4 if width in _ECHO_WIDTHS[2] and _is_name(cells[3]) else 3]
     is_stamped = all(map(_WHOLE.fullmatch, cells[:2]))
     if is_stamped and width in _ECHO_WIDTHS.get(len(frames), ()) and _is_name(cells[2]):
@@ -185,9 +188,9 @@ def unnamed_layout(titles: list[Row], first: Row, system: LinearSystem) -> Layou
     clock = Clock((columns[0],))
     if width - 1 in (axes, system.state_size):
         return replace(_in_order(clock, columns[1:], system), is_guess=True)
-    if width in _POSE_WIDTHS and _is_unit(cells[4:8]):
+    if width in _POSE_WIDTHS and _has_unit_length(cells[4:8]):
         return Layout((clock,), columns[1 : 1 + axes], velocity=columns[8:11])
-    if width == _KITTI_WIDTH and _is_unit(cells[:3]):
+    if width == _KITTI_WIDTH and _has_unit_length(cells[:3]):
         raise first.error(
             "these look like KITTI's poses, which have no time; put the times in a first column, "
             "and give --columns 1,5,13 for the ground plane"
@@ -199,13 +202,14 @@ def unnamed_layout(titles: list[Row], first: Row, system: LinearSystem) -> Layou
 
 
 def _in_order(clock: Clock, values: list[Column], system: LinearSystem) -> Layout:
+    """The layout for columns that are the position, or else the whole state, in its order."""
     if len(values) < system.state_size:
         return Layout((clock,), values)
     states = dict(zip(system.state_names, values, strict=True))
     return Layout((clock,), [values[at] for at in system.position], states)
 
 
-def _wanted(system: LinearSystem) -> str:
+def _expected_columns(system: LinearSystem) -> str:
     axes = tuple(system.state_names[at] for at in system.position)
     layouts = dict.fromkeys([system.state_names, axes])
     return " or ".join(",".join(("time", *names)) for names in layouts)
@@ -219,7 +223,7 @@ def _is_name(cell: str) -> bool:
     return not is_number(cell) and not is_date(cell)
 
 
-def _is_unit(cells: list[str]) -> bool:
+def _has_unit_length(cells: list[str]) -> bool:
     if not all(map(is_number, cells)):
         return False
     parts = [float(cell.replace(",", ".").replace("−", "-")) for cell in cells]
@@ -230,13 +234,13 @@ def _chosen_names(chosen: str) -> list[str]:
     return [name.strip().removeprefix("-") for name in chosen.replace("+", ",").split(",")]
 
 
-def _called(header: Row, columns: list[Column], name: str) -> list[Column]:
+def _chosen_by_name(header: Row, columns: list[Column], name: str) -> list[Column]:
     """The columns that a user means by a name: as it stands, or else in any case."""
     exact = [column for column in columns if name in (column.name, header.cells[column.at])]
     return exact or [column for column in columns if column.name.casefold() == name.casefold()]
 
 
-def _named(columns: list[Column], state: str, system: LinearSystem) -> list[Column]:
+def _named_after_state(columns: list[Column], state: str, system: LinearSystem) -> list[Column]:
     """The columns named after a state. Case matters only where it tells two states apart."""
     exact = sum(name.casefold() == state.casefold() for name in system.state_names) > 1
     fold = str if exact else str.casefold
@@ -245,12 +249,12 @@ def _named(columns: list[Column], state: str, system: LinearSystem) -> list[Colu
     return plain or [c for c in united if fold(c.name).startswith(fold(state))]
 
 
-def _places(
+def _position_vector(
     header: Row, found: dict[Words, list[Column]], axes: int, topic: str | None
 ) -> tuple[Words, list[Column]] | None:
     """The vector that is the robot's position. Where several could be, the user must say."""
     whole = {words: columns[:axes] for words, columns in found.items() if len(columns) >= axes}
-    places = [w for w in whole if w and _is_place(w)]
+    places = [w for w in whole if w and _is_position(w)]
     names = ", ".join(whole[words][0].name for words in places[:6]) or "no other position"
     if topic is None:
         places = [w for w in places if w[0] != "tf" and not NOT_THE_ROBOT.intersection(w)]
@@ -268,7 +272,7 @@ def _places(
     return (places[0], whole[places[0]]) if places else None
 
 
-def _is_place(words: Words) -> bool:
+def _is_position(words: Words) -> bool:
     return words[-1] in _POSITIONS or words == ("p", *_EUROC) or _LOCATED.issuperset(words)
 
 

@@ -25,6 +25,7 @@ _SAMPLE = 4000
 _NUMBER = re.compile(
     r"[-+−]?([0-9]{1,99}([.,][0-9]{1,99}|\.)?|[.,][0-9]{1,99})([eE][-+]?[0-9]{1,4})?"
 )
+# Such as 1,500, whose comma may separate thousands.
 _GROUPED = re.compile(r"[-+−]?[1-9][0-9]{0,2},[0-9]{3}")
 _DATE = re.compile(
     r"(?a)(\d{4})[-/](\d\d)[-/](\d\d)[T /](\d\d):(\d\d):(\d\d(?:[.,]\d{1,9})?)"
@@ -103,7 +104,7 @@ def _rows(lines: Iterable[tuple[int, str]], source: str, delimiter: str) -> Iter
     numbered = iter(lines)
     for number, line in numbered:
         if line.count('"') % 2 and f'{delimiter}"' in delimiter + line:
-            line = _closed(line, numbered, Row(source, number, []))
+            line = _joined_lines(line, numbered, Row(source, number, []))
         if not line.isascii():
             line = line.replace("\ufeff", "").replace("\u200b", "")
         if delimiter == " ":
@@ -124,7 +125,7 @@ def _rows(lines: Iterable[tuple[int, str]], source: str, delimiter: str) -> Iter
             yield Row(source, number, cells)
 
 
-def _closed(line: str, numbered: Iterator[tuple[int, str]], place: Row) -> str:
+def _joined_lines(line: str, numbered: Iterator[tuple[int, str]], place: Row) -> str:
     """A row in which a quoted cell runs over several lines."""
     for _, more in numbered:
         line += " " + more
@@ -164,6 +165,7 @@ class Numbers:
         return float(cell.replace(",", ".").replace("−", "-"))
 
     def finish(self) -> None:
+        """Refuse the table if none of its commas showed that it marks decimals."""
         if "," in self._marks and not self._comma_is_decimal:
             row, cell = self._marks[","]
             raise row.error(

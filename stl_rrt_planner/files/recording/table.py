@@ -49,8 +49,8 @@ def read_table(file: OpenFile, scenario: Scenario, options: Options) -> Recordin
     if options.robot:
         rows = own_rows(rows, source, options.robot, options.robots)
     head = list(islice(rows, HEAD))
-    header, first, layout = _survey(head, source, scenario, options)
-    table = _Table(header, _needed(layout, header, scenario), delimiter)
+    header, first, layout = _find_layout(head, source, scenario, options)
+    table = _Table(header, _needed_columns(layout, header, scenario), delimiter)
     is_named = header is not head[first]
     table.fill(
         row
@@ -70,10 +70,10 @@ def _is_cut_off(row: Row, first: Row, layout: Layout) -> bool:
     return is_cut
 
 
-def _survey(
+def _find_layout(
     head: list[Row], source: str, scenario: Scenario, options: Options
 ) -> tuple[Row, int, Layout]:
-    """The header or else the first row of numbers, where those start, and the layout."""
+    """The header (or else the first row of numbers), where the numbers start, and the layout."""
     system, chosen = scenario.system, options.columns
     top = next((at for at, row in enumerate(head) if is_header(row, system, chosen)), None)
     if top is None:
@@ -106,7 +106,7 @@ def _survey(
     return header or head[first], first, layout
 
 
-def _needed(layout: Layout, header: Row, scenario: Scenario) -> Layout:
+def _needed_columns(layout: Layout, header: Row, scenario: Scenario) -> Layout:
     """Keep the states that the task names, and a velocity if it gives one or the time's unit."""
     rates, names = velocity_states(scenario.system), extra_states(scenario)
     velocity, orientation = layout.velocity, layout.orientation
@@ -193,6 +193,7 @@ class _Table:
 
 
 def _recording(table: _Table, scenario: Scenario, options: Options) -> Recording:
+    """The table as a recording: in SI units, with its empty cells filled and its time from 0."""
     layout, source = table.layout, table.header.source
     positions = table.states(layout.position)
     placed = _placed_rows(table, positions)
@@ -218,16 +219,26 @@ def _recording(table: _Table, scenario: Scenario, options: Options) -> Recording
     stated = "s" if table.numbers.has_dates or clock.columns[1:] else options.time_unit
     readings = Readings(clock.name, ticks, positions, speeds)
     unit, evidence = find_unit(scenario, source, readings, stated or clock.stated, clock.usual)
-    _warn(table, scenario, ticks)
+    _warn_of_misreading(table, scenario, ticks)
     for column in (*layout.position, *(() if stated else clock.columns)):
-        column.doubt_unit(table.header, column in clock.columns)
-    used = [*layout.position, *layout.states.values(), *(layout.velocity if derived else ())]
-    origin = f"time from {clock.name}, in {unit_name(unit)}{f' ({evidence})' * bool(evidence)}\n"
-    origin += "states from " if names else "position from "
-    origin += ", ".join("-" * (column.sign < 0) + column.name for column in used)
+        column.warn_of_unit(table.header, column in clock.columns)
+    origin = _origin(layout, names, clock, unit, evidence)
     times = (ticks - ticks[0]) * SECONDS[unit]
     recording = assemble(scenario, source, origin, times, positions, others)
     return replace(recording, began=float(ticks[0]) * SECONDS[unit], unit=unit)
+
+
+def _origin(layout: Layout, extra: list[str], clock: Clock, unit: str, evidence: str) -> str:
+    """Two lines for the report: which columns gave the time, and which the states."""
+    used = [*layout.position, *layout.states.values()]
+    if any(name not in layout.states for name in extra):
+        used += layout.velocity
+    columns = ", ".join("-" * (column.sign < 0) + column.name for column in used)
+    why = f" ({evidence})" if evidence else ""
+    return (
+        f"time from {clock.name}, in {unit_name(unit)}{why}\n"
+        f"{'states' if extra else 'position'} from {columns}"
+    )
 
 
 def _placed_rows(table: _Table, positions: Array) -> Indices:
@@ -272,7 +283,7 @@ def _filled(table: _Table, ticks: Array, columns: list[Column]) -> Array:
     return block
 
 
-def _warn(table: _Table, scenario: Scenario, ticks: Array) -> None:
+def _warn_of_misreading(table: _Table, scenario: Scenario, ticks: Array) -> None:
     source, (low, high) = table.header.source, scenario.workspace.bounds
     # A robot may have left its workspace, but hardly by more than the whole of it.
     could_be_a_place = low.min() - scenario.diameter <= ticks[0]

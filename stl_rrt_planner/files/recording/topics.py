@@ -97,7 +97,7 @@ class _Trees:
         self._robot = options.robot
         # The trees that have been read to their end, by their topics.
         self._whole: dict[tuple[str, ...], dict[str, str]] = {}
-        self._stranded: list[tuple[str, str]] = []
+        self._unreachable: list[tuple[str, str]] = []
 
     def source(self, topic: str, frame: str) -> Source | None:
         """The topic as a source, if it can be taken into the target frame."""
@@ -116,19 +116,19 @@ class _Trees:
         for start in starts:
             if path := path_between(parents, start, self._target):
                 return Source(topic, start, bag.types[topic] == ODOMETRY, tf_topics, parents, path)
-        self._stranded.append((topic, starts[0]))
+        self._unreachable.append((topic, starts[0]))
         return None
 
     def explanation(self) -> str:
         """Why there is no source."""
-        if not self._stranded:
+        if not self._unreachable:
             kinds = (f"{topic} ({kind.split('/')[-1]})" for topic, kind in self._bag.types.items())
             whose = f"under /{self._robot}" if self._robot else "of a robot"
             return (
                 f"found no odometry, pose or tf {whose}; record one, or choose it with --topic. "
                 f"The bag has {_listed(kinds) or 'no messages'}"
             )
-        topic, frame = self._stranded[0]
+        topic, frame = self._unreachable[0]
         tree = self._whole[self._tf_topics(topic)]
         problem = f"tf does not lead from {shown(frame)} to the scenario's {shown(self._target)}"
         known, is_tf = {*tree, *tree.values()}, self._bag.types[topic] in TF_TYPES

@@ -12,7 +12,7 @@ from ...dynamics.system import LinearSystem
 from ...errors import InvalidInputError
 from ...scenario.limits import MAX_MAGNITUDE
 from ...scenario.problem import Scenario
-from ...stl.formula import Inequality, walk
+from ...stl.formula import named_states
 from ...warning import warn
 
 # Words that mark a topic or a column as a place to go to, or an uncertainty, and not the robot.
@@ -71,9 +71,7 @@ def whole_states(system: LinearSystem, rows: Array) -> Array:
 
 def extra_states(scenario: Scenario) -> list[str]:
     """The states besides the position that the task names."""
-    system = scenario.system
-    parts = (part for part in walk(scenario.formula) if isinstance(part, Inequality))
-    named = {name for part in parts for name, _ in part.coefficients}
+    system, named = scenario.system, named_states(scenario.formula)
     names = enumerate(system.state_names)
     return [name for at, name in names if name in named and at not in system.position]
 
@@ -116,6 +114,7 @@ def assemble(
 
 
 def _check_steps(source: str, times: Array, moves: Array) -> None:
+    """Refuse a clock that stood still. Warn of jumps within one stamp, and of long gaps."""
     steps = np.diff(times)
     shared, stamps = steps == 0, 1 + int(np.count_nonzero(steps))
     if len(times) > _MOST_ROWS_PER_STAMP * stamps or stamps == 1 < len(times):
