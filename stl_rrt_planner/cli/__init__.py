@@ -1,1 +1,1 @@
-"""The `stl-rrt` command and its plots."""
+"""The `stl-rrt` command."""

@@ -16,7 +16,10 @@ from ..files.shipped import find_scenario
 
 
 def check_distinct(scenario: str, others: Mapping[str, str | None]) -> None:
-    """No two may be one file: the `others`, the scenario, and the images of its maps."""
+    """Refuse an `--output` or `--plot` that is also another of the command's files.
+
+    Those are the `others`, by their names in messages, the scenario, and the images of its maps.
+    """
     named: dict[str, str | PathLike[str] | None] = dict(others)
     with suppress(InvalidInputError):
         named["the scenario"] = find_scenario(scenario)
@@ -30,6 +33,7 @@ def check_distinct(scenario: str, others: Mapping[str, str | None]) -> None:
 
 
 def _images(file: Path) -> dict[str, Path]:
+    """The images that a map or a scenario refers to, by their names in messages."""
     keys = read_document(file).mapping()
     if "image" in keys:
         return {"the map's image": image_of(keys["image"])}

@@ -1,4 +1,4 @@
-"""The released path of `save_plot`."""
+"""`save_plot`, under the path by which the manual has named it."""
 
 from ..plots.picture import save_plot
 

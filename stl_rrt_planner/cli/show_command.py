@@ -8,9 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..dynamics.models import single_integrator
-from ..errors import InvalidInputError
 from ..files.document import read_document
-from ..files.maps import load_map
+from ..files.maps import check_not_image, load_map
 from ..files.scenario_file import load_world
 from ..files.shipped import find_scenario
 from ..scenario.problem import Scenario
@@ -22,8 +21,7 @@ def show(options: Namespace) -> int:
     """Print where things are in a map or a scenario, draw it, and return the exit status."""
     check_distinct(options.scenario, {"--plot": options.plot})
     file = find_scenario(options.scenario)
-    if file.suffix.lower() in (".pgm", ".png"):
-        raise InvalidInputError(f"{file}: this is a map's image; name the YAML file beside it")
+    check_not_image(file)
     unknown = None
     if "image" in read_document(file).mapping():
         grid = load_map(file)

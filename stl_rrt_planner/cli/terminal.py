@@ -38,27 +38,27 @@ class _Once(logging.Handler):
 class Progress:
     """One line that is redrawn while the work runs. Silent unless stderr is a terminal."""
 
-    def __init__(self, news: str) -> None:
+    def __init__(self, status: str) -> None:
         self._shown = sys.stderr.isatty()
         self._began = self._drawn = perf_counter()
-        self._news = news
+        self._status = status
 
     def __enter__(self) -> Progress:
-        self.show(self._news)
+        self.show(self._status)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._write("")
 
-    def show(self, news: str) -> None:
-        self._news, self._drawn = news, perf_counter()
-        self._write(f"{self._drawn - self._began:.1f} s  {news}")
+    def show(self, status: str) -> None:
+        self._status, self._drawn = status, perf_counter()
+        self._write(f"{self._drawn - self._began:.1f} s  {status}")
 
-    def tick(self, news: str | None = None) -> None:
+    def tick(self, status: str | None = None) -> None:
         """Like `show`, for calls that come too often to draw each."""
-        self._news = news or self._news
+        self._status = status or self._status
         if self._shown and perf_counter() - self._drawn > _REDRAW_PERIOD:
-            self.show(self._news)
+            self.show(self._status)
 
     def _write(self, line: str) -> None:
         if self._shown:
