@@ -15,12 +15,12 @@ from PIL import Image
 from ..arrays import Array
 from ..geometry.shapes import Ball
 from .motions import drawn_rows
-from .scene import Motion, Scene
+from .scene import WAITING, Motion, Scene
 from .shapes import boundary, wire
 from .style import INK, TUBE_RIM, WALL, literal
 
 _FRAMES, _FRAME_MS, _LAST_FRAME_MS = 90, 90, 1500
-# While nothing moves, time runs faster: all of it gets this share of the frames, by the clock.
+# This share of the frames is spread evenly over time, and the rest over the times of motion.
 _CLOCK_SHARE = 0.2
 # More robots than this move without their names, and trail only this share of the time.
 _MOST_NAMED, _SHORT_TRAIL = 12, 0.06
@@ -82,7 +82,7 @@ def frame_times(scene: Scene) -> Array:
     moves = np.zeros(len(times) - 1)
     for motion in scene.motions:
         moves = np.maximum(moves, np.linalg.norm(np.diff(motion.at(times), axis=0), axis=1))
-    is_moving = moves > 0.02 * moves.max()
+    is_moving = moves > WAITING * moves.max()
     weights = _CLOCK_SHARE / len(moves) + (1 - _CLOCK_SHARE) * is_moving / max(is_moving.sum(), 1)
     shown = np.append(0, weights.cumsum())
     return np.interp(np.linspace(0, shown[-1], _FRAMES), shown, times)

@@ -21,6 +21,8 @@ _DIRECTIONS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -
 _DISTANCES = np.array([0.15, 0.9, 1.8, 2.8, 4.0, 5.5, 7.5])
 # What it costs, in lines of distance, to cover a path, and to cover another labelled thing.
 _OVER_PATH, _OVER_THING = 1.0, 3.0
+# A place beyond the frame costs more than any within it.
+_OUT_OF_FRAME = 100
 _MOST_POINTS = 3000
 
 
@@ -59,7 +61,7 @@ def place_labels(axes: Any, labels: Sequence[Label], paths: Sequence[Array]) -> 
         centres, distances = _candidates(box, half)
         places = np.stack([centres - half, centres + half], axis=1)
         inside = ((places[:, 0] >= frame[0]) & (places[:, 1] <= frame[1])).all(axis=1)
-        costs = distances + 100 * ~inside
+        costs = distances + _OUT_OF_FRAME * ~inside
         costs += _OVER_PATH * _overlaps(places, np.stack([points, points], axis=1)).any(axis=1)
         # A label may lie in a region that holds its own thing.
         others = boxes[((boxes[:, 0] > box[0]) | (boxes[:, 1] < box[1])).any(axis=1)]

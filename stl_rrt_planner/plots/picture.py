@@ -43,7 +43,7 @@ _Rectangle = tuple[float, float, float, float]
 
 
 class _Layout(NamedTuple):
-    """`caption` is the left edge and the width of the text at the top."""
+    """A figure's size and parts, in inches. `caption` is the left edge and width of its text."""
 
     size: tuple[float, float]
     world: _Rectangle

@@ -21,7 +21,7 @@ from .timeline import Row, Span, in_order_of_time, timeline_rows
 
 _PATH_SAMPLES = 1500
 # Below this share of its top speed, a robot is shown as waiting.
-_WAITING = 0.02
+WAITING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,9 @@ class Mark:
 class Scene:
     """A world, and what happens in it until `end`. Without `rows` there is no timeline.
 
-    `broken` holds the stretches of path on which a term fails. `unknown` marks a map's cells.
-    A scene `is_over_time` if its first coordinate is the time, and then `tubes` has their outlines.
+    `broken` holds the stretches of path on which a term fails. `unknown` marks a map's unknown
+    cells. A 1-D world is drawn with the time as its first coordinate: `is_over_time` is then set,
+    and `tubes` has the outlines of the tubes in that plane.
     """
 
     scenario: Scenario
@@ -107,7 +108,7 @@ def plan_scene(scenario: Scenario, plan: Plan) -> Scene:
     rows, end = in_order_of_time(rows), motions[0].times[-1] or 1.0
     if plan.robots:
         rows, stops = _with_journeys(rows, motions)
-        colours |= _served_by_one(scenario, rows)
+        colours |= _sole_visitor_colours(scenario, rows)
     else:
         rows, stops = _numbered(scenario, rows, motions[0])
         rows += tube_rows(scenario, motions[0])
@@ -184,14 +185,14 @@ def _with_journeys(rows: list[Row], motions: list[Motion]) -> tuple[list[Row], l
         times = {span.start for at in own for span in rows[at].stops}
         stops += [Mark(time, motion.at(time), "", colour=motion.colour) for time in sorted(times)]
         speeds = np.linalg.norm(np.diff(motion.points, axis=0), axis=1) / np.diff(motion.times)
-        moves = speeds > _WAITING * speeds.max(initial=0.0)
+        moves = speeds > WAITING * speeds.max(initial=0.0)
         changes = motion.times[np.diff(moves, prepend=False, append=False)]
         for at in own[-1:]:
             rows[at] = replace(rows[at], under_way=[Span(*ends) for ends in changes.reshape(-1, 2)])
     return rows, stops
 
 
-def _served_by_one(fleet: Scenario, rows: list[Row]) -> dict[str, str]:
+def _sole_visitor_colours(fleet: Scenario, rows: list[Row]) -> dict[str, str]:
     """For each region at which only one robot stops, that robot's colour."""
     visitors: dict[str, set[str]] = {}
     for row in rows:

@@ -57,7 +57,7 @@ def robot_colours(scenario: Scenario) -> dict[str, str]:
 
 
 def listed(numbers: Sequence[object]) -> str:
-    """The numbers of some stops; of a patrol's, the first few."""
+    """The first few numbers, separated by commas."""
     return ", ".join(map(str, numbers[:_MOST_LISTED])) + ", …" * (len(numbers) > _MOST_LISTED)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import isfinite, isnan
 
@@ -43,8 +43,8 @@ def check_scene(scenario: Scenario, checked: Checked, certificate: Certificate) 
     robots = (checked.robots or {"": checked}) if isinstance(checked, Plan) else checked
     for name, each in robots.items():
         signal, tube = _signal(scenario, name, each), getattr(each, "tube", None)
-        # A tube that has failed may be too malformed to draw.
         points = signal.states[:, signal.position]
+        # A tube that has failed may be too malformed to draw.
         motion = motion_of(
             scenario, name, signal.times, points, tube if certificate.valid else None
         )
@@ -56,18 +56,21 @@ def check_scene(scenario: Scenario, checked: Checked, certificate: Certificate) 
     if scenario.robots and scenario.task:
         unmet = (Row(term) for term in terms(scenario.formula) if str(term) not in holders)
         scene.rows.extend(replace(row, fails=[Span(*row.window)]) for row in unmet)
-    for found in filter(None, map(_MOMENT.match, certificate.faults)):
-        # A fault of two robots names them in its text.
-        named = (each for each in scene.motions if each.name in (found[1] or found[2]).split())
-        motion, time = next(named, scene.motions[0]), float(found[3])
-        if not found[2].startswith("The recording ends"):
-            what = found[2].removeprefix("The robot is ").removeprefix("The state is ")
-            scene.faults.append(
-                Mark(time, motion.at(time), f"{what[:_LONGEST_FAULT]}, {time:.4g} s")
-            )
+    scene.faults.extend(_timed_faults(certificate, scene.motions))
     end = max(scene.motions[0].times[-1], *(horizon(row.term) for row in scene.rows), 0.0)
     rows = in_order_of_time(scene.rows) + tube_rows(scenario, scene.motions[0])
     return replace(scene, rows=rows, end=end or 1.0)
+
+
+def _timed_faults(certificate: Certificate, motions: list[Motion]) -> Iterator[Mark]:
+    """A mark on the path for each collision or broken bound, at the time that its fault names."""
+    for found in filter(None, map(_MOMENT.match, certificate.faults)):
+        # A fault of two robots names them in its text.
+        named = (each for each in motions if each.name in (found[1] or found[2]).split())
+        motion, time = next(named, motions[0]), float(found[3])
+        if not found[2].startswith("The recording ends"):
+            what = found[2].removeprefix("The robot is ").removeprefix("The state is ")
+            yield Mark(time, motion.at(time), f"{what[:_LONGEST_FAULT]}, {time:.4g} s")
 
 
 def _signal(scenario: Scenario, name: str, own: Plan | Recording) -> Signal:
