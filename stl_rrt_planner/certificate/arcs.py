@@ -26,10 +26,15 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
-    """Stretches of motion under held inputs, one a row.
+    """Stretches of motion under held inputs, one a row, each with an enclosure.
 
     At the share s of an arc the state is `(1 - s) first + s last + 4 s (1 - s) (bulge + e)`, for
-    some `|e| <= blur` state by state. `rate` is the derivative at its start.
+    some `|e| <= blur` state by state. So `bulge` is the known offset of the arc's middle from its
+    chord's, `blur` bounds what is unknown of that offset, and their sum is the arc's sag. `rate` is
+    the derivative at its start.
+
+    The arc lies in the convex hull of its control points, as a quadratic Bezier curve does:
+    `first`, `last`, and `(first + last) / 2 + 2 (bulge + e)` for every such e.
     """
 
     flow: Flow
@@ -96,7 +101,7 @@ class Arcs:
         return Arcs(self.flow, clock, table.reshape(5, len(clock), table.shape[3]))
 
     def refined(self, coarse: Mask) -> Arcs:
-        """Split the marked arcs in place."""
+        """A copy in which each arc marked `coarse` is replaced by its parts."""
         rows = np.repeat(np.arange(len(self)), np.where(coarse, PARTS, 1))
         result, parts, new = self[rows], self[coarse].split(), coarse[rows]
         result.clock[new], result.table[:, new] = parts.clock, parts.table
@@ -116,7 +121,11 @@ class Arcs:
         return None
 
     def length(self, columns: Sequence[int], sag: float) -> float:
-        """The arc length in those states, for arcs that are already flat to within `sag`."""
+        """The arc length in those states, for arcs that are already flat to within `sag`.
+
+        It is the Gauss-Legendre quadrature of each arc's parabola. Arcs that differ too much from
+        their parabolas are split first.
+        """
         arcs, total = self, 0.0
         for rounds_left in reversed(range(MOST_ROUNDS)):
             first, last, bulge, blur = arcs.view(columns)

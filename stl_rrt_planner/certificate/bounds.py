@@ -19,10 +19,12 @@ _SQUARE = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 
 
 def round_off(size: Array | float) -> Array:
+    """The error that a comparison forgives in a quantity of this size."""
     return np.minimum(RELATIVE_ROUND_OFF * np.asarray(size), LARGEST_ROUND_OFF)
 
 
 def input_faults(shape: Shape, times: Array, inputs: Array) -> list[str]:
+    """A fault for the first input outside its bounds, if there is one."""
     broken = np.flatnonzero(forgiving(shape).depth(inputs) < 0)
     if not len(broken):
         return []
@@ -31,7 +33,10 @@ def input_faults(shape: Shape, times: Array, inputs: Array) -> list[str]:
 
 
 def limit_faults(limit: Limit, arcs: Arcs) -> list[str]:
-    """Split arcs until each one's control points are inside, or a state on one is not."""
+    """A fault if the state leaves the limit, or cannot be shown to stay inside it.
+
+    Arcs are split until each one's control points are inside, or an end of one is outside.
+    """
     shape = forgiving(limit.shape)
     for _ in range(MOST_ROUNDS):
         first, last, bulge, blur = arcs.view(limit.indices)
@@ -85,6 +90,7 @@ def workspace_faults(workspace: Area, position: tuple[int, ...], arcs: Arcs) -> 
 
 
 def forgiving(shape: Shape) -> Shape:
+    """The shape, grown by the round-off that a comparison with it forgives."""
     if isinstance(shape, Ball):
         return shape.grown(float(round_off(shape.radius)))
     sizes = np.abs(shape.offsets)

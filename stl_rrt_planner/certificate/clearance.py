@@ -23,6 +23,7 @@ _PRECISION = 2
 _BATCH = 256
 # An arc is compared with single cells once it lies within this many cells of its middle.
 _CELLS_PER_ARC = 3
+# The map's number among the obstacles.
 _MAP = -1
 
 
@@ -41,8 +42,10 @@ def check_clearance(
 
 
 class ClearanceSearch:
-    """Keeps the closest approach `found` and the least bound `proved`: (distance, time, obstacle).
+    """Branch and bound on the distance between arcs and obstacles.
 
+    `found` is the closest approach seen, an upper bound on the clearance. `proved` is the least
+    lower bound of the pairs that are settled. Each is (distance, time, obstacle's number).
     Distances are signed, so that touching an obstacle differs from entering it.
     """
 
@@ -82,7 +85,12 @@ class ClearanceSearch:
             self.narrow(arcs, rows[own], solids, which[own], owners[members])
 
     def among_cells(self, arcs: Arcs, grid: OccupancyGrid) -> None:
-        """Only the rim of the blocked cells is searched: a path from outside must cross it."""
+        """Search the map's blocked cells.
+
+        Unless the path starts among them, it must cross their rim to get there, so only the rim is
+        searched. Arcs that may be near it are split until they are a few cells long, and then
+        compared with single cells.
+        """
         corners = self.round_off * np.array(list(product((-1, 1), repeat=2))) @ grid.axes
         if grid.covers(arcs.view(self.position)[0][0] + corners).all():
             self.found = min(self.found, (-2 * self.round_off, arcs.time(0, 0), _MAP))
@@ -134,7 +142,10 @@ class ClearanceSearch:
     def narrow(
         self, arcs: Arcs, rows: Indices, solids: Solids, which: Indices, numbers: Indices
     ) -> None:
-        """Split the pairs (arc, solid) until a plane keeps each far enough apart."""
+        """Split the pairs (arc, solid) until a plane keeps each far enough apart.
+
+        Pair k is arc `rows[k]` and solid `which[k]`. Solid j is part of the obstacle `numbers[j]`.
+        """
         for rounds_left in reversed(range(MOST_ROUNDS if len(rows) else 0)):
             first, last, bulge, blur = (part[rows] for part in arcs.view(self.position))
             distances, normals = solids.distance((first + last) / 2 + bulge, which)
@@ -163,7 +174,11 @@ class ClearanceSearch:
             rows = (PARTS * rows[:, None] + np.arange(PARTS)).ravel()
 
     def _enough(self) -> float:
-        """A lower bound that settles both the verdict and the figure."""
+        """The lower bound at which a pair needs no more splitting.
+
+        It must be within `precision` of the closest approach, and unless a collision has been
+        found, it must also prove the robot's radius.
+        """
         found = self.found[0]
         if found < self.required:
             return found - self.precision

@@ -23,9 +23,10 @@ class Response:
 
 
 class Flow:
-    """Sums the exponential series over a short time, then doubles that time.
+    """The matrix exponential by scaling and squaring, with bounds on it between times.
 
-    Doubling carries the true decay into the bounds, so they stay small for stiff systems.
+    It sums the series over a short time, then doubles that time. Doubling carries the true decay
+    into the bounds, so they stay small for stiff systems.
     """
 
     def __init__(self, matrix: Array) -> None:

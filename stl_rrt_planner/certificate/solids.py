@@ -17,6 +17,7 @@ from ..geometry.grid import OccupancyGrid
 from ..geometry.shapes import Ball, Box, Polytope, Shape
 from .arcs import norms
 
+# Stands in for a length of zero in a division.
 _TINY = 1e-300
 
 
@@ -30,6 +31,7 @@ class RoundedBoxes:
     axes: Array
 
     def distance(self, points: Array, which: Indices) -> tuple[Array, Array]:
+        """The signed distance of point k from box `which[k]`, and the direction away from it."""
         points = points @ self.axes.T
         below, above = self.low[which] - points, points - self.high[which]
         beyond = np.maximum(below, above)
@@ -96,6 +98,7 @@ def stacked(shapes: Mapping[int, Shape]) -> Iterator[tuple[Indices, Solids]]:
 
 
 def squares(grid: OccupancyGrid, centres: Array) -> RoundedBoxes:
+    """The cells of the grid that have these centres."""
     middles, half = centres @ grid.axes.T, grid.resolution / 2
     return RoundedBoxes(middles - half, middles + half, np.zeros(len(centres)), grid.axes)
 

@@ -30,6 +30,9 @@ def check_task(
 ) -> tuple[float, list[str]]:
     """A lower bound on the robustness, and a fault for each term under `margin`.
 
+    A term passes if a lower bound on its robustness reaches the margin. If only an upper bound
+    does, the arcs on which the two disagree are split, and the term is tried again.
+
     Unless the arcs are `complete`, nothing is assumed of what follows them.
     """
     beyond = None if complete else False
@@ -38,42 +41,43 @@ def check_task(
     for _ in range(MOST_ROUNDS):
         times, states = arcs.knots()
         signal = Signal(times, states, names, position, scenario.regions, *arcs.table[3:])
-        coarse, still = np.zeros(len(arcs), bool), {}
+        coarse, failing = np.zeros(len(arcs), bool), {}
         for term in unmet:
             # Each term sees only its own stretch, so that many visits cost no more than one each.
             opens = term.window.start if isinstance(term, Always | Eventually) else 0.0
             stretch = signal.covering(opens, horizon(term))
-            safe = Monitor(term, signal[stretch], beyond, now=0.0)
+            pessimistic = Monitor(term, signal[stretch], beyond, now=0.0)
+            # The highest threshold that holds shortens the bisection.
             thresholds = [*([least] if margin < least < inf else []), margin, margin - slack]
-            met = next(filter(safe.holds, thresholds), None)
+            met = next(filter(pessimistic.holds, thresholds), None)
             if met is not None:
-                least = safe.robustness(precision, at_least=met, at_most=least)
+                least = pessimistic.robustness(precision, at_least=met, at_most=least)
                 continue
-            still[term] = safe
-            hopeful = Monitor(term, signal[stretch], beyond, hopeful=True, now=0.0)
-            if hopeful.holds(margin - slack):
-                coarse[stretch] |= _undecided(safe, hopeful, margin - slack, slack)
-        unmet = list(still)
+            failing[term] = pessimistic
+            optimistic = Monitor(term, signal[stretch], beyond, optimistic=True, now=0.0)
+            if optimistic.holds(margin - slack):
+                coarse[stretch] |= _undecided(pessimistic, optimistic, margin - slack, slack)
+        unmet = list(failing)
         if not coarse.any() or len(arcs) > most_arcs:
             break
         arcs = arcs.refined(coarse)
     precision /= _FAULT_DETAIL
-    for safe in still.values():
-        least = safe.robustness(precision, at_most=least)
-    faults = [
-        _explain(term, signal, margin, slack, precision, complete)
-        for term in unmet[:_MOST_TERMS_NAMED]
-    ]
+    for pessimistic in failing.values():
+        least = pessimistic.robustness(precision, at_most=least)
+    named = unmet[:_MOST_TERMS_NAMED]
+    faults = [_explain(term, signal, margin, slack, precision, complete) for term in named]
     if len(unmet) > len(faults):
         faults.append(f"Terms that fail besides these: {len(unmet) - len(faults)}.")
     return least, faults
 
 
-def _undecided(safe: Monitor, hopeful: Monitor, threshold: float, slack: float) -> Mask | bool:
+def _undecided(
+    pessimistic: Monitor, optimistic: Monitor, threshold: float, slack: float
+) -> Mask | bool:
     """The arcs on which a literal's bounds lie either side of the threshold, and well apart."""
     coarse: Mask | bool = False
-    for literal, worst in safe.traces.items():
-        best = hopeful.traces[literal]
+    for literal, worst in pessimistic.traces.items():
+        best = optimistic.traces[literal]
         crosses = (worst.floor < threshold) & (best.ceiling >= threshold)
         coarse |= crosses & (best.floor - worst.floor > slack / 2)
     return coarse
@@ -82,6 +86,7 @@ def _undecided(safe: Monitor, hopeful: Monitor, threshold: float, slack: float) 
 def _explain(
     term: Formula, signal: Signal, margin: float, slack: float, precision: float, complete: bool
 ) -> str:
+    """The fault of a term that did not pass: when it fails, or that it is not yet decided."""
     beyond = None if complete else True
     monitor = Monitor(term, signal, beyond)
     if monitor.holds(margin - slack):

@@ -27,8 +27,9 @@ from .tube_arcs import from_knots
 _TIME_ROUND_OFF = 5e-7
 # Claimed states may differ from the roll-out by this share of (1 + the state's range).
 _AGREEMENT = 1e-6
-# How far arcs may sag from their chords. Bounds and obstacles refine for themselves, from a share
-# of the workspace's diameter; the task gets half the tolerance, which the planner leaves to spare.
+# How far arcs may sag from their chords before they are checked. The checks of bounds and obstacles
+# split arcs as they need, so they start from a share of the workspace's diameter. That of the task
+# starts from a share of the scenario's tolerance, which the planner leaves to spare.
 _COARSE_SAG = 1e-2
 _FINE_SAG = 0.5
 
@@ -70,7 +71,6 @@ def certify(
         return _rejected(fault)
     faults = input_faults(system.input_bounds, times, inputs)
     forcing = inputs @ system.input_matrix.T + system.drift
-    watched = sorted({*system.position, *map(system.state_names.index, _states_in_task(scenario))})
     # An unstable system can overflow. What is not finite fails every comparison that passes a plan.
     with np.errstate(over="ignore", invalid="ignore"):
         flow = Flow(system.state_matrix)
@@ -82,8 +82,7 @@ def certify(
         if not np.isfinite(reached).all():
             return _rejected(*faults, "The inputs drive the state to infinity.")
         faults += _disagreement(system.state_names, times, states, reached)
-        coarse = steps.flattened(system.position, _COARSE_SAG * scenario.diameter)
-        fine = coarse and coarse.flattened(watched, _FINE_SAG * scenario.tolerance)
+        coarse, fine = _flattened(scenario, steps)
         if not (coarse and fine):
             return _rejected(*faults, "The motion swings too far or too often to be certified.")
         faults += workspace_faults(scenario.workspace, system.position, coarse)
@@ -117,6 +116,14 @@ def certify_recording(scenario: Scenario, times: ArrayLike, states: ArrayLike) -
     return _measured(scenario, arcs, arcs, names, position, scenario.margin or 0.0, faults)
 
 
+def _flattened(scenario: Scenario, steps: Arcs) -> tuple[Arcs | None, Arcs | None]:
+    """Coarse arcs for the bounds and obstacles, and fine ones for the task. None if too many."""
+    system = scenario.system
+    watched = sorted({*system.position, *map(system.state_names.index, _states_in_task(scenario))})
+    coarse = steps.flattened(system.position, _COARSE_SAG * scenario.diameter)
+    return coarse, coarse and coarse.flattened(watched, _FINE_SAG * scenario.tolerance)
+
+
 def _measured(
     scenario: Scenario,
     coarse: Arcs,
@@ -126,6 +133,7 @@ def _measured(
     margin: float,
     faults: list[str],
 ) -> Certificate:
+    """Check the clearance and the task, and make the certificate with the earlier `faults`."""
     complete = coarse.time(-1, 1) >= horizon(scenario.formula) - _TIME_ROUND_OFF
     clearance, collisions = check_clearance(scenario, coarse, position)
     if scenario.moving_obstacles:
@@ -144,6 +152,7 @@ def _rejected(*faults: str) -> Certificate:
 
 
 def _malformed(scenario: Scenario, times: Array, states: Array, inputs: Array) -> str | None:
+    """Why these arrays are not a trajectory of the system, if they are not."""
     system, count = scenario.system, times.size
     wanted = (count,), (count, system.state_size), (count - 1, system.input_size)
     if count < 2 or (times.shape, states.shape, inputs.shape) != wanted:
@@ -167,6 +176,7 @@ def _not_rising(times: Array) -> str | None:
 
 
 def _disagreement(names: tuple[str, ...], times: Array, claimed: Array, true: Array) -> list[str]:
+    """A fault for the first state that the plan claims and the roll-out does not reach."""
     apart = np.abs(claimed - true) > _AGREEMENT * (1 + np.ptp(true, axis=0))
     return [
         f"The states do not follow from the start and the inputs: {names[state]} is "
