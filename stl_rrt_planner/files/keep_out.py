@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import product
+from math import prod
 
 import numpy as np
 
 from ..arrays import Array, Mask
 from ..geometry.grid import OccupancyGrid
+from ..geometry.outline import Area, convex_hull
+from .images import check_cells
 
 # A mask's cell may reach this share of a cell into a map's without blocking it: round-off.
 _OVERLAP = 1e-6
@@ -16,17 +19,41 @@ _OVERLAP = 1e-6
 _BATCH = 256
 
 
-def with_keep_out(grid: OccupancyGrid | None, mask: OccupancyGrid) -> OccupancyGrid:
+def with_keep_out(
+    grid: OccupancyGrid | None, mask: OccupancyGrid, workspace: Area | None = None
+) -> OccupancyGrid:
     """The map, with every cell blocked that a blocked cell of the mask overlaps.
 
-    The two may differ in resolution and pose. The part of the mask beyond the map is left out.
+    The two may differ in resolution and pose. Nothing is blocked beyond a map, so it grows to hold
+    what the mask blocks within the `workspace`. The rest of the mask is left out.
     """
     if grid is None:
         return mask
+    # A workspace in another dimension is refused later, with a clearer message.
+    if workspace is not None and workspace.dimension == 2 and mask.blocked.any():
+        grid = _extended(grid, mask, workspace)
     poses = [(g.blocked.shape, g.resolution, tuple(g.origin), g.yaw) for g in (grid, mask)]
     blocked = grid.blocked | (mask.blocked if poses[0] == poses[1] else _resampled(grid, mask))
     blocked.flags.writeable = False
     return replace(grid, blocked=blocked)
+
+
+def _extended(grid: OccupancyGrid, mask: OccupancyGrid, workspace: Area) -> OccupancyGrid:
+    """The map, padded with free cells wherever the mask may block the workspace beyond it."""
+    spans = (np.flatnonzero(mask.blocked.any(axis))[[0, -1]] + [0, 1] for axis in (0, 1))
+    corners = grid.to_cells(mask.to_world(np.array(list(product(*spans)))))
+    hull, origin = convex_hull(workspace), grid.axes @ grid.origin
+    low = np.maximum(corners.min(axis=0), (-hull.support(-grid.axes) - origin) / grid.resolution)
+    high = np.minimum(corners.max(axis=0), (hull.support(grid.axes) - origin) / grid.resolution)
+    low, high = np.floor(low + _OVERLAP).astype(int), np.ceil(high - _OVERLAP).astype(int)
+    size = np.array(grid.blocked.shape[::-1])
+    before, after = np.maximum(-low, 0), np.maximum(high - size, 0)
+    if (low >= high).any() or not (before + after).any():
+        return grid
+    check_cells("the map, grown to hold the mask", prod((before + size + after).tolist()))
+    x, y = grid.to_world(-before.astype(float)).tolist()
+    blocked = np.pad(grid.blocked, np.column_stack([before, after])[::-1])
+    return replace(grid, blocked=blocked, origin=(x, y))
 
 
 def _resampled(grid: OccupancyGrid, mask: OccupancyGrid) -> Mask:
@@ -40,8 +67,7 @@ def _resampled(grid: OccupancyGrid, mask: OccupancyGrid) -> Mask:
     for first in range(0, len(mask.blocked), _BATCH):
         corners = _pieces(mask.blocked[first : first + _BATCH], mask.yaw == grid.yaw)
         corners[..., 1] += first
-        world = np.asarray(mask.origin) + mask.resolution * corners @ mask.axes
-        cells = (world - grid.origin) @ grid.axes.T / grid.resolution
+        cells = grid.to_cells(mask.to_world(corners))
         low = np.clip(np.floor(cells.min(axis=0) + _OVERLAP), 0, size).astype(int)
         high = np.clip(np.ceil(cells.max(axis=0) - _OVERLAP), low, size).astype(int)
         for (columns, across), (rows, along) in product([(low, 1), (high, -1)], repeat=2):

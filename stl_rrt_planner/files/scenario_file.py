@@ -88,7 +88,10 @@ def _read(
         root.refuse("this is a map, not a scenario; name it under a scenario's key 'map'")
     fields = root.fields(() if "robots" in root.fields((), _KEYS) else ("system", "start"), _KEYS)
     with collected_warnings() as warnings:
-        scenario = _scenario(root, fields, _masked(grid or _map(fields), fields))
+        workspace = _workspace(fields["workspace"]) if "workspace" in fields else None
+        scenario = _scenario(
+            root, fields, workspace, _masked(grid or _map(fields), fields, workspace)
+        )
     return root, fields, replace(scenario, warnings=tuple(warnings))
 
 
@@ -115,7 +118,7 @@ def _check_start(scenario: Scenario, fields: dict[str, Entry]) -> None:
         for grid, hint in (
             (_map(fields), "That cell is blocked by keep_out"),
             (
-                _masked(freed, fields),
+                _masked(freed, fields, scenario.workspace),
                 "That cell is unknown; to allow such, set unknown_cells: free",
             ),
         ):
@@ -141,8 +144,13 @@ def check_format(root: Entry, newest: int) -> None:
         entry.refuse(f"there is no format {entry.number():g}; write {newest}")
 
 
-def _scenario(root: Entry, fields: dict[str, Entry], grid: OccupancyGrid | None) -> Scenario:
-    workspace = _workspace(root, fields.get("workspace"), grid)
+def _scenario(
+    root: Entry, fields: dict[str, Entry], workspace: Area | None, grid: OccupancyGrid | None
+) -> Scenario:
+    if workspace is None:
+        if grid is None:
+            root.refuse("give a 'workspace', such as {min: [0, 0], max: [10, 10]}, or a 'map'")
+        workspace = grid.extent
     dimension = workspace.dimension
     robots = _robots(fields, dimension)
     if robots:
@@ -209,21 +217,19 @@ def _map(fields: dict[str, Entry]) -> OccupancyGrid | None:
         fields["map"].refuse(str(error))
 
 
-def _masked(grid: OccupancyGrid | None, fields: dict[str, Entry]) -> OccupancyGrid | None:
+def _masked(
+    grid: OccupancyGrid | None, fields: dict[str, Entry], workspace: Area | None
+) -> OccupancyGrid | None:
     if "keep_out" not in fields:
         return grid
     file = fields["keep_out"].file()
     try:
-        return with_keep_out(grid, load_mask(file))
+        return with_keep_out(grid, load_mask(file), workspace)
     except InvalidInputError as error:
         fields["keep_out"].refuse(str(error))
 
 
-def _workspace(root: Entry, entry: Entry | None, grid: OccupancyGrid | None) -> Area:
-    if entry is None:
-        if grid is None:
-            root.refuse("give a 'workspace', such as {min: [0, 0], max: [10, 10]}, or a 'map'")
-        return grid.extent
+def _workspace(entry: Entry) -> Area:
     workspace = area_from(entry, None)
     if workspace.dimension not in (1, 2, 3):
         entry.refuse(f"expected 1 to 3 dimensions, but found {workspace.dimension}")

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.errors import InvalidInputError
 from stl_rrt_planner.files.keep_out import with_keep_out
 from stl_rrt_planner.files.maps import grid_from_occupancy, load_map, load_mask
@@ -197,3 +198,20 @@ def test_a_mask_in_any_pose_blocks_all_that_it_covers_and_little_else():
         blocked = with_keep_out(grid, mask).covers(points)
         assert blocked[mask.covers(points) | grid.covers(points)].all()
         assert (mask.distance(points[blocked & ~grid.covers(points)]) <= 0.15 + cell / 2).all()
+
+
+@pytest.mark.parametrize("yaw", [0.0, 0.4])
+def test_a_mask_binds_in_a_workspace_that_reaches_beyond_the_map(save, tmp_path, yaw):
+    wall = np.zeros((40, 1), np.uint8)
+    save(wall, "mask.pgm", origin=[-3, -10, 0]).rename(tmp_path / "mask.yaml")
+    grid = load_map(save(origin=[0, 0, yaw]))
+    file, text = tmp_path / "task.yaml", f"{SCENARIO}keep_out: mask.yaml\ntask: 'true'\n"
+    file.write_text(f"{text}start: [-1, 2]\nworkspace: {{min: [-5, -5], max: [5, 5]}}")
+    scenario = load_scenario(file)
+    assert "blocked cell" in certify_recording(scenario, [0, 9], [[-1, 2], [-4, 2]]).faults[0]
+    assert certify_recording(scenario, [0, 9], [[-1, 2], [4, 2]]).valid
+    middles = grid.to_world(np.array([[0.5, 0.5], [1.5, 0.5], [2.5, 0.5]]))
+    assert scenario.grid.covers(middles).tolist() == [True, True, False]
+    # With no workspace of its own, the scenario stays within the map.
+    file.write_text(f"{text}start: {middles[2].tolist()}")
+    assert load_scenario(file).grid.blocked.shape == grid.blocked.shape
