@@ -45,8 +45,8 @@ def task_misses(
             if (met := next(filter(monitor.holds, thresholds), None)) is not None:
                 least = monitor.robustness(scenario.tolerance, at_least=met, at_most=least)
                 continue
-            still[term] = monitor
-            coarse[stretch] |= _undecided(monitor, arcs[stretch], spread, margin, slack)
+            still[term], own = monitor, arcs[np.arange(len(arcs))[stretch]]
+            coarse[stretch] |= _undecided(monitor, own, spread, margin, slack)
         unmet = list(still)
         if not coarse.any() or len(arcs) > most_arcs:
             break
