@@ -22,8 +22,9 @@ from .witness import schedule_of
 
 # The simplex iterations of a dive, besides one for each row.
 _DIVE_WORK = 2_500
-# The nodes of HiGHS's first branch and bound. Each time that they run out, they are doubled.
-_FIRST_NODES = 200
+# The nodes of HiGHS's first branch and bound, and more in proportion under so many rows, where they
+# are cheap. Each time that they run out it starts anew, with twice as many.
+_FIRST_NODES, _FEW_ROWS = 200, 1_500
 # Round shapes get more faces with each level, up to this detail.
 _MOST_DETAIL = 4
 # A coarser grid's having no solution says too little about the task to be passed on as advice.
@@ -118,7 +119,8 @@ class GridProgram:
         model, budget = self._model, self._problem.budget
         if not self._failures:
             return dive(model, self._favourites, _DIVE_WORK + model.program.rows)
-        nodes = _FIRST_NODES << min(self._failures - 1, 20)
+        first = _FIRST_NODES * max(_FEW_ROWS // model.program.rows, 1)
+        nodes = first << min(self._failures - 1, 12)
         answer = model.program.solve(budget, nodes=nodes, seed=seed + self._failures)
         values, work = answer.values, answer.iterations + model.program.rows
         if values is not None and (needed := model.circuit.support(values)) is not None:
