@@ -39,7 +39,7 @@ class Blockers:
         # faces runs along long rows.
         faces = np.arange(counts.max(initial=1))[:, None] % counts + (counts.cumsum() - counts)
         self._normals, self._offsets = normals.T.take(faces, axis=1), offsets[faces]
-        self._boxes = boxes
+        self.boxes = boxes
 
     @staticmethod
     def of(*polytopes: Polytope) -> Blockers:
@@ -54,18 +54,20 @@ class Blockers:
     def hit(self, starts: Array, ends: Array) -> Mask:
         """Whether each segment enters any of the polytopes."""
         hits = np.zeros(len(starts), bool)
-        if not len(self._boxes):
+        if not len(self.boxes):
             return hits
         segments, which = self._near(starts, ends, 0.0)
         for first in range(0, len(segments), _PAIRS_AT_ONCE):
-            part, polytopes = segments[first:][:_PAIRS_AT_ONCE], which[first:][:_PAIRS_AT_ONCE]
-            near, far = self._heights(starts[part], ends[part], polytopes) + TOUCH
-            unsure = np.flatnonzero(np.minimum(near, far).max(axis=0) < 0)
+            part = segments[first : first + _PAIRS_AT_ONCE]
+            heights = self._heights(starts, ends, part, which[first : first + _PAIRS_AT_ONCE])
+            heights += TOUCH
+            unsure = np.flatnonzero(np.minimum(*heights).max(axis=0) < 0)
             if len(unsure):
-                near, far = near.take(unsure, axis=1), far.take(unsure, axis=1)
-                span = np.abs(near - far) + 1e-300
-                enters, leaves = (np.maximum(near, 0) / span), 1 - np.maximum(far, 0) / span
-                hits[part[unsure[enters.max(axis=0) < leaves.min(axis=0)]]] = True
+                # The shares of the segment that lie outside some face, from either end.
+                heights = heights.take(unsure, axis=2)
+                span = np.abs(heights[0] - heights[1]) + 1e-300
+                outside = (np.maximum(heights, 0, out=heights) / span).max(axis=1)
+                hits[part[unsure[outside[0] + outside[1] < 1]]] = True
         return hits
 
     def planes(self, starts: Array, ends: Array, reach: float) -> Planes:
@@ -74,7 +76,7 @@ class Blockers:
         For a segment that enters the polytope, it is the plane that asks for the least retreat.
         """
         segments, which = self._near(starts, ends, reach)
-        near, far = self._heights(starts[segments], ends[segments], which)
+        near, far = self._heights(starts, ends, segments, which)
         first, second, share = _lowest_point(near.T, far.T)
         faces = self._normals[:, first, which].T
         normals = faces * share[:, None] + self._normals[:, second, which].T * (1 - share[:, None])
@@ -89,16 +91,16 @@ class Blockers:
         close = gaps < reach
         return Planes(segments[close], normals[close], offsets[close])
 
-    def _heights(self, starts: Array, ends: Array, which: Indices) -> Array:
+    def _heights(self, starts: Array, ends: Array, segments: Indices, which: Indices) -> Array:
         """How far the ends lie outside their polytope's faces: shape (2, faces, segments)."""
-        points = np.array([starts.T, ends.T])
+        points = np.array([starts.take(segments, axis=0).T, ends.take(segments, axis=0).T])
         heights = np.einsum("dfs,eds->efs", self._normals.take(which, axis=2), points)
         heights -= self._offsets.take(which, axis=1)
         return heights
 
     def _near(self, starts: Array, ends: Array, reach: float) -> tuple[Indices, Indices]:
         low, high = np.minimum(starts, ends) - reach, np.maximum(starts, ends) + reach
-        return overlapping(low, high, self._boxes[:, 0], self._boxes[:, 1])
+        return overlapping(low, high, self.boxes[:, 0], self.boxes[:, 1])
 
 
 def overlapping(

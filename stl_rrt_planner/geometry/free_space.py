@@ -44,14 +44,14 @@ class FreeSpace:
             self._solids.append((shape, reach))
             self._bodies.append(inflate(shape, reach, 2))
             boxes.append(_bounds(shape, self._bodies[-1], reach))
-        self._boxes = np.array(boxes).reshape(-1, 2, len(start))
-        is_near = (self._boxes[:, 0] < start) & (start < self._boxes[:, 1])
+        bounds = np.array(boxes).reshape(-1, 2, len(start))
+        is_near = (bounds[:, 0] < start) & (start < bounds[:, 1])
         for index in np.flatnonzero(is_near.all(axis=1)).tolist():
             if (body := self._bodies[index]).depth(start) > 0:
                 self._bodies[index] = body.intersection(
                     _face_through(start, self._solids[index][0])
                 )
-        self.blockers = Blockers(self._bodies, self._boxes)
+        self.blockers = Blockers(self._bodies, bounds)
         self.grid_radius = radius
         if grid is not None:
             gap = grid.segment_distance(start[None], start[None], 2 * radius + TOUCH).item()
@@ -62,7 +62,7 @@ class FreeSpace:
         for index, more in normals.items():
             shape, reach = self._solids[index]
             self._bodies[index] = bevelled(self._bodies[index], shape, reach, more)
-        self.blockers = Blockers(self._bodies, self._boxes)
+        self.blockers = Blockers(self._bodies, self.blockers.boxes)
 
     def clears(self, starts: Array, ends: Array) -> Mask:
         """Whether each segment is free."""

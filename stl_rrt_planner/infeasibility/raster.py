@@ -167,7 +167,7 @@ class Raster:
         """How many of a map's marked cells lie in each cell."""
         pool = round(self.size / grid.resolution)
         columns, rows = np.array(grid.blocked.T.shape) // pool
-        counts = np.zeros(self.shape, np.int32)
+        counts = np.zeros(self.shape, np.intp)
         first, last = (
             np.maximum(before, 0),
             np.minimum(before + np.array([columns, rows]), self.shape),

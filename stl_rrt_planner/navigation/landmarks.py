@@ -14,7 +14,7 @@ from ..constraints.tightened import TightenedProblem
 from ..geometry.blockers import overlapping
 from ..geometry.facets import directions, inner_polytope, overshoot
 from ..geometry.free_space import bevelled, inflate, is_rounded
-from ..geometry.shapes import Ball, Polytope, Shape
+from ..geometry.shapes import Ball, Box, Polytope, Shape
 from .rings import convex_sides, door_normals, ring_corners, ring_sides
 from .tiles import grouped
 
@@ -22,6 +22,8 @@ from .tiles import grouped
 # motion follow the route; a narrow one finds the tight gaps.
 STAND_OFFS = (10.0, 2.5, 1.2)
 _MOST_POINTS_PER_EDGE = 8
+# A radius, as a share of the workspace's diameter, at which a square corner adds 0.1% of that.
+_SMALL_ROBOT = 2e-3
 # Overlaps of places that get points of their own. In the plane, crossings serve the rest.
 _MOST_OVERLAPS = 60
 
@@ -77,7 +79,13 @@ def landmarks(
     solids += [(shape, stand_off) for shape in scenario.pockets]
     detail, owners = 2 if level else 1, np.empty(0, np.intp)
     if dimension == 2:
-        rings = [inflate(shape, radius, detail) for shape, radius in watched(solids)]
+        squares = [False] * len(solids) if level else _may_be_square(problem)
+        rings = [
+            shape.grown(radius)
+            if square and isinstance(shape, Box)
+            else inflate(shape, radius, detail)
+            for (shape, radius), square in watched(zip(solids, squares, strict=True))
+        ]
         if is_exact and scenario.convex_obstacles:
             doors = _doors(problem, [room, *cells, *fences, *scenario.pockets], rounds_all)
             problem.free.bevel(doors)
@@ -95,6 +103,17 @@ def landmarks(
         _move_in(problem, points, faces, kept, stand_off)
     kept[0] = True
     return Landmarks(points[kept], faces[kept], [*cells, *fences], (corners, owners), room)
+
+
+def _may_be_square(problem: TightenedProblem) -> list[bool]:
+    """For each obstacle, whether square corners on its ring would close no door and cost little."""
+    scenario, boxes = problem.scenario, problem.free.blockers.boxes
+    if scenario.grid or scenario.robot_radius > _SMALL_ROBOT * problem.diameter:
+        return [False] * len(boxes)
+    low, high = boxes[:, 0], boxes[:, 1]
+    spare = 2 * STAND_OFFS[0] * problem.tightening
+    near = overlapping(low - spare, high + spare, low, high)[0]
+    return list(np.bincount(near, minlength=len(boxes)) == 1)
 
 
 def _doors(

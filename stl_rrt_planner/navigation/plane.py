@@ -20,6 +20,8 @@ from .tiles import PORTAL_SPACING, crossings, distinct, divided, grouped, holdin
 
 # A scene of shapes with up to this many landmarks is one tile, so its paths are the shortest.
 _FEW_LANDMARKS = 320
+# At the first level, that holds only up to this product of landmarks and obstacles.
+_LITTLE_WORK = 4000
 # Landmarks in a tile of any other scene.
 _MOST_LANDMARKS = 48
 # A point between an obstacle and its ring of corners grazes nothing, so it tries its nearest few.
@@ -54,7 +56,9 @@ def plane_graph(
     goes without the points at which outlines cross.
     """
     grid, free = problem.scenario.grid, problem.free
-    if grid is None and len(marks.points) <= _FEW_LANDMARKS and not thorough:
+    work = len(marks.points) * len(free.blockers.boxes)
+    is_small = grid is None and len(marks.points) <= _FEW_LANDMARKS
+    if is_small and work <= _LITTLE_WORK and not thorough:
         pairs = candidates(marks.points, marks.faces, len(marks.points), has_start=True)
         return marks.points, pairs[~are_hit(problem, marks.points, pairs)], True
 
@@ -62,8 +66,9 @@ def plane_graph(
     own = frame.local(marks.points)
     # The start may lie nearer to the workspace's edge than the tiles reach.
     placed = own.clip(base.tiles[:, 0].min(axis=0), base.tiles[:, 1].max(axis=0))
-    is_small = grid is None and len(own) <= _FEW_LANDMARKS
-    tiles, is_new = divided(base.tiles, placed, len(own) if is_small else _MOST_LANDMARKS)
+    tiles, is_new = divided(
+        base.tiles, placed, len(own) if is_small and thorough else _MOST_LANDMARKS
+    )
     more = frame.world(_junctions(frame, marks, inflation, tiles, is_new))
     more = more[(problem.scenario.hull.depth(more) >= 0) & free.clears(more, more)]
 

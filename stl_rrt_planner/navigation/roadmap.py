@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -76,19 +76,19 @@ class Roadmap:
         self._row_starts = np.append(0, np.bincount(rows, minlength=count).cumsum()).astype(
             np.int32
         )
-        self._requirements = requirements
+        self._other_states = ~problem.embedding.any(axis=0)
         self._places: dict[bytes, Place] = {}
         self._met: dict[Requirement, Place] = {}
         self._closed: dict[Requirement, Indices] = {}
         self._grounds: dict[frozenset[Requirement], Ground] = {}
         self.open_ground = self.ground(())
 
-    @cached_property
-    def cut_off(self) -> int:
-        """How many of the places to be have no way to them from the start."""
-        reached = np.isfinite(self.open_ground.distances_from(0))
-        targets = (self.where(each).nodes for each in self._requirements if each.is_target)
-        return sum(not reached[nodes].any() for nodes in targets)
+    def reaches(self, requirement: Requirement) -> bool:
+        """Whether a way leads from the start to where it holds, if it names somewhere to be."""
+        if not requirement.is_target:
+            return True
+        distances = self.open_ground.distances_from(0)[self.where(requirement).nodes]
+        return bool(distances.min(initial=np.inf) < np.inf)
 
     def place(self, nodes: Mask, is_target: bool) -> Place:
         """Equal sets of nodes share one object, and with it what has been computed."""
@@ -96,8 +96,7 @@ class Roadmap:
 
     def where(self, requirement: Requirement) -> Place:
         if requirement not in self._met:
-            position = self.problem.position
-            spatial = ~np.delete(requirement.normals, position, axis=1).any(axis=1)
+            spatial = ~requirement.normals[:, self._other_states].any(axis=1)
             heights = requirement.normals[spatial] @ self._states.T
             nodes = (heights <= requirement.offsets[spatial, None] + TOUCH).min(0, initial=True)
             if not requirement.is_convex:
@@ -149,15 +148,18 @@ class Roadmap:
 
 
 def connected_roadmap(
-    problem: TightenedProblem, requirements: Sequence[Requirement], level: int
+    problem: TightenedProblem,
+    requirements: Sequence[Requirement],
+    level: int,
+    suffices: Callable[[Roadmap], bool],
 ) -> Roadmap:
-    """The roadmap of this level, or a finer one that reaches more of the places to be."""
-    best = Roadmap(problem, requirements, level)
+    """The coarsest roadmap from this level on that `suffices`, or if none does, this level's."""
+    first = Roadmap(problem, requirements, level)
+    if suffices(first):
+        return first
     has_sharp = not all(map(is_rounded, problem.scenario.convex_obstacles))
-    for finer in range(level + 1, LEVELS + (has_sharp and len(problem.start) == 2)):
-        if best.cut_off and (other := Roadmap(problem, requirements, finer)).cut_off < best.cut_off:
-            best = other
-    return best
+    levels = range(level + 1, LEVELS + (has_sharp and len(problem.start) == 2))
+    return next(filter(suffices, (Roadmap(problem, requirements, each) for each in levels)), first)
 
 
 class Ground:

@@ -11,12 +11,12 @@ import numpy as np
 from ..constraints.tightened import TightenedProblem
 from ..navigation.roadmap import Roadmap, connected_roadmap
 from ..navigation.waypoints import LEVELS
-from ..stl.formula import horizon
+from ..stl.formula import Or, horizon
 from .best_first.heuristic import Heuristic
 from .best_first.moves import Pace
 from .best_first.search import BestFirstSearch, cost_of
 from .partial import Hold, PartialSchedule
-from .parts import task_parts
+from .parts import Part, task_parts
 from .rounds.layout import Layout
 from .rounds.proposer import RoundProposer
 from .rounds.stops import rounds_in
@@ -62,8 +62,8 @@ class Scheduler:
 
     @property
     def is_cut_off(self) -> bool:
-        """Whether even the finest roadmap has no way to one of the task's places."""
-        return any(roadmap.cut_off for roadmap, _ in self._maps.values())
+        """Whether even the finest roadmap has no way to a place that the task needs."""
+        return not all(_is_in_reach(self._task, roadmap) for roadmap, _ in self._maps.values())
 
     def proposals(self) -> Iterator[PartialSchedule | None]:
         """Schedules to try until one works, from ever finer roadmaps and bolder estimates.
@@ -140,7 +140,8 @@ class Scheduler:
     def _map(self) -> tuple[Roadmap, Heuristic]:
         if self._level not in self._maps:
             requirements = list(dict.fromkeys(self._task.requirements()))
-            roadmap = connected_roadmap(self.problem, requirements, self._level)
+            suffices = bound(_is_in_reach, self._task)
+            roadmap = connected_roadmap(self.problem, requirements, self._level, suffices)
             self._maps[self._level] = roadmap, Heuristic(roadmap)
         return self._maps[self._level]
 
@@ -161,6 +162,13 @@ class Scheduler:
             search = BestFirstSearch(*self._map(), self._root, pace, self._minimises_time)
             self._searches[self._level, pace] = search
         return self._searches[self._level, pace]
+
+
+def _is_in_reach(part: Part, roadmap: Roadmap) -> bool:
+    """Whether the roadmap leads to enough of a part's places, whatever the times."""
+    if part.requirement is not None:
+        return roadmap.reaches(part.requirement)
+    return (any if part.operator is Or else all)(_is_in_reach(each, roadmap) for each in part.parts)
 
 
 def _cheapest(search: BestFirstSearch, ceiling: float) -> list[PartialSchedule]:

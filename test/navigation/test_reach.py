@@ -22,12 +22,12 @@ def reached(scenario):
     """The regions that the roadmap gets to. All of its segments must be clear."""
     problem = TightenedProblem(scenario, scenario.margin or 0.0, Budget())
     goals = {name: problem.requirement(Region(name)) for name in scenario.regions}
-    roadmap = connected_roadmap(problem, list(goals.values()), 0)
+    wanted = list(goals.values())
+    roadmap = connected_roadmap(problem, wanted, 0, lambda each: all(map(each.reaches, wanted)))
     if scenario.grid is not None:
         radius = scenario.robot_radius
         assert scenario.grid.clears(*roadmap.points[roadmap.pairs.T], radius).all()
-    has_way = np.isfinite(roadmap.open_ground.distances_from(0))
-    return {name for name, goal in goals.items() if has_way[roadmap.where(goal).nodes].any()}
+    return {name for name, goal in goals.items() if roadmap.reaches(goal)}
 
 
 def random_floor(rng, kind):

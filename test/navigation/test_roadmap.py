@@ -65,5 +65,5 @@ def test_a_wall_cuts_off_a_place_on_a_line_but_is_flown_over_in_space(dimension)
     regions = {"goal": box(7, 0, 0, 9, 2, 2), "wall": box(4, -1, -1, 5, 11, 8)}
     changes = {"workspace": box(0, 0, 0, 10, 10, 10), "obstacles": (regions["wall"],)}
     system = single_integrator(dimension, 1.0)
-    roadmap, *_ = laid(room("true", system, (1,) * dimension, regions=regions, **changes))
-    assert roadmap.cut_off == (dimension == 1)
+    roadmap, goal, _ = laid(room("true", system, (1,) * dimension, regions=regions, **changes))
+    assert roadmap.reaches(goal) == (dimension == 3)
