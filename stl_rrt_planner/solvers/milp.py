@@ -103,8 +103,8 @@ class MixedIntegerProgram:
         self._counts += used.sum(axis=-1).ravel().tolist()
         self._columns += columns[used].tolist()
         self._weights += weights[used].tolist()
-        self._row_low += (zeros + low).ravel().tolist()
-        self._row_high += (zeros + high).ravel().tolist()
+        self._row_low += (zeros + np.asarray(low, float)).ravel().tolist()
+        self._row_high += (zeros + np.asarray(high, float)).ravel().tolist()
 
     def at_most_sum(self, column: int, others: Sequence[int]) -> None:
         """One variable is at most the sum of others."""
@@ -190,7 +190,8 @@ def _loaded(arrays: Arrays, costs: Array, options: Mapping[str, object]) -> Any:
     """A new instance of HiGHS that holds the program."""
     import highspy  # An ordinary plan does not need it.
 
-    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    new: Any = highspy.Highs  # Only some releases have type annotations.
+    solver = new()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(name, value)
     matrix = arrays.matrix

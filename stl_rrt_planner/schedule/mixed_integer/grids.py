@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from math import gcd
+from math import gcd, log2
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def knots(problem: TightenedProblem, task: Part, level: int) -> Array:
     swings = end * float(max(modes.imag.max(), modes.real.max())) / 2
     steps = min(max(_FEWEST_STEPS, swings), _MOST_STEPS / 8) * 2.0 ** min(level, 30)
     unit = _common_unit(problem) or end
-    step = unit * 2 ** np.round(np.log2(end / steps / unit))
+    step = unit * 2.0 ** round(log2(end / steps / unit))
     if steps > _MOST_STEPS:
         step = end / (_MOST_STEPS - level % (_MOST_STEPS // 2))
     fixed = np.unique([0.0, end, *(time for _, *times in lifetimes(task) for time in times)])

@@ -155,7 +155,7 @@ class MotionModel:
     def _length(self) -> Indices:
         """Variables that are at least each step's move along each axis, in diameters."""
         moves = self._states[:, self.problem.position]
-        sizes = self.program.variables(0.0 * moves[1:], np.full(moves[1:].shape, np.inf))
+        sizes = self.program.variables(np.zeros(moves[1:].shape), np.full(moves[1:].shape, np.inf))
         columns = np.stack([moves[1:], moves[:-1], sizes], axis=-1)[:, :, None]
         self.program.between(columns, np.array([[1.0, -1, -1], [-1, 1, -1]]), -np.inf, 0.0)
         return sizes
