@@ -25,7 +25,7 @@ def round_off(size: Array | float) -> Array:
 
 def input_faults(shape: Shape, times: Array, inputs: Array) -> list[str]:
     """A fault for the first input outside its bounds, if there is one."""
-    broken = np.flatnonzero(forgiving(shape).depth(inputs) < 0)
+    broken = np.flatnonzero(with_round_off(shape).depth(inputs) < 0)
     if not len(broken):
         return []
     excess = -shape.depth(inputs[broken[0]])
@@ -37,7 +37,7 @@ def limit_faults(limit: Limit, arcs: Arcs) -> list[str]:
 
     Arcs are split until each one's control points are inside, or an end of one is outside.
     """
-    shape = forgiving(limit.shape)
+    shape = with_round_off(limit.shape)
     for _ in range(MOST_ROUNDS):
         first, last, bulge, blur = arcs.view(limit.indices)
         ends = np.stack([first, last], axis=1)
@@ -89,7 +89,7 @@ def workspace_faults(workspace: Area, position: tuple[int, ...], arcs: Arcs) -> 
     return [f"The state cannot be shown to stay inside workspace at {arcs.time(0, 0):.6g} s."]
 
 
-def forgiving(shape: Shape) -> Shape:
+def with_round_off(shape: Shape) -> Shape:
     """The shape, grown by the round-off that a comparison with it forgives."""
     if isinstance(shape, Ball):
         return shape.grown(float(round_off(shape.radius)))

@@ -13,20 +13,13 @@ from ..dynamics.motion import Trajectory
 from ..errors import InvalidInputError
 from ..geometry.shapes import Ball
 from ..scenario.problem import Scenario
-from ..stl.formula import Formula, horizon, terms
+from ..stl.formula import Formula, horizon, named_states, terms
 from .arcs import Arcs
 from .clearance import ClearanceSearch
 from .flow import Flow
 from .relative import between, relative
 from .task import check_task
-from .verdict import (
-    _FINE_SAG,
-    _TIME_ROUND_OFF,
-    Certificate,
-    _states_in_task,
-    certify,
-    certify_recording,
-)
+from .verdict import TIME_ROUND_OFF, Certificate, certify, certify_recording, flattened_for_task
 
 # Time is cut into this many spans. Two robots are compared closely only in those in which the
 # boxes round their motions come near.
@@ -38,7 +31,7 @@ class FleetCertificate(Certificate):
     """The verdict on a fleet, and in `robots` on each robot's own task, bounds and obstacles.
 
     `robustness` and `clearance` are the least of any robot's, and `length` is their sum. A shared
-    term counts with the robustness of the robot that `holders` names for it.
+    term needs only one robot to meet it. `holders` names that robot, whose robustness counts.
     """
 
     robots: Mapping[str, Certificate] = field(default_factory=dict)
@@ -80,7 +73,7 @@ def certify_together(
     faults += [
         f"{name}: The plan ends at {each.time(-1, 1):.9g} s, but the fleet's lasts {end:.9g} s."
         for name, each in arcs.items()
-        if each.time(-1, 1) < end - _TIME_ROUND_OFF
+        if each.time(-1, 1) < end - TIME_ROUND_OFF
     ]
     return _verdict(scenario, arcs, margin, robots, faults, likely)
 
@@ -147,11 +140,8 @@ def _holder(
     for name, steps in arcs.items():
         alone = replace(scenario.alone(name), task=str(term))
         names, position = alone.system.state_names, alone.system.position
-        if not _states_in_task(alone) <= set(names):
-            continue
-        watched = sorted({*position, *map(names.index, _states_in_task(alone))})
-        if fine := steps.flattened(watched, _FINE_SAG * alone.tolerance):
-            complete = steps.time(-1, 1) >= horizon(term) - _TIME_ROUND_OFF
+        if named_states(term) <= set(names) and (fine := flattened_for_task(alone, steps)):
+            complete = steps.time(-1, 1) >= horizon(term) - TIME_ROUND_OFF
             robustness, misses = check_task(alone, fine, names, position, margin, complete)
             if not misses:
                 return robustness, name
@@ -166,10 +156,8 @@ def _near_pairs(scenario: Scenario, arcs: Mapping[str, Arcs]) -> Iterator[tuple[
     for name, steps in arcs.items():
         robot, times = scenario.robots[name], _cut(marks, [steps])
         first, last, bulge, blur = between(steps, times[:-1], times[1:]).view(robot.system.position)
-        reach, firsts = (
-            np.abs(bulge) + blur + robot.robot_radius,
-            np.searchsorted(times, marks[:-1]),
-        )
+        reach = np.abs(bulge) + blur + robot.robot_radius
+        firsts = np.searchsorted(times, marks[:-1])
         low = np.minimum.reduceat(np.minimum(first, last) - reach, firsts)
         boxes.append([low, np.maximum.reduceat(np.maximum(first, last) + reach, firsts)])
     lows, highs = np.swapaxes(boxes, 0, 1)

@@ -47,7 +47,11 @@ def malformed_loop(
 
 @dataclass(frozen=True, eq=False)
 class ClosedLoop:
-    """A plan whose own motion has passed. `steps`, `coarse` and `fine` are its arcs."""
+    """A plan under its feedback, once its undisturbed motion has passed the certificate.
+
+    `steps` has an arc for each held input. `coarse` and `fine` are the same motion, split for the
+    checks of the bounds and obstacles, and for that of the task.
+    """
 
     scenario: Scenario
     trajectory: Trajectory

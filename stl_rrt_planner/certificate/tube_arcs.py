@@ -11,7 +11,7 @@ from ..arrays import Array
 from .arcs import MOST_ARCS, MOST_ROUNDS, PARTS, Arcs, enclose
 from .flow import Flow, apply
 
-# For each arc: a value that the quantity stays above, and one that it reaches.
+# Gives a lower and an upper bound on a quantity's least value on each arc.
 Enclosure = Callable[[Arcs], tuple[Array, Array]]
 
 
@@ -36,7 +36,7 @@ def cut_at(arcs: Arcs, times: Array) -> Arcs:
 def least(
     arcs: Arcs, enclosure: Enclosure, required: float, precision: float = inf
 ) -> tuple[float, float]:
-    """A lower bound on a quantity, and the time of the arc that sets it.
+    """A lower bound on a quantity, by branch and bound, and the time of the arc that sets it.
 
     Arcs are split until the bound reaches `required` and is within `precision` of the truth, or
     until the quantity is seen to fall short.

@@ -13,7 +13,7 @@ from ..dynamics.system import Limit
 from ..geometry.shapes import Ball, Shape
 from ..scenario.problem import Scenario
 from .arcs import Arcs, norms
-from .bounds import forgiving, round_off
+from .bounds import round_off, with_round_off
 from .tube_arcs import cut_at, least
 from .tube_gaps import Hazard, hazards
 from .tube_spread import Spread
@@ -27,13 +27,13 @@ def bound_misses(
 ) -> list[str]:
     """A clause for each bound on the input or the state that may be broken."""
     inputs = trajectory.inputs[np.searchsorted(trajectory.times[1:-1], arcs.clock[:, 0], "right")]
-    depths = _depths(forgiving(scenario.system.input_bounds), inputs, gain, spread, arcs)
+    depths = _depths(with_round_off(scenario.system.input_bounds), inputs, gain, spread, arcs)
     row, misses = int(depths.min(axis=0).argmin()), []
     if not depths.min() >= 0:
         excess, time = -depths.min(), arcs.time(row, 0)
         misses.append(f"the input may be {excess:.3g} outside its bounds at {time:.6g} s")
     for limit in scenario.limits:
-        depth, time = least(arcs, partial(_within, limit, spread), 0.0)
+        depth, time = least(arcs, partial(_depth_enclosure, limit, spread), 0.0)
         if depth < 0:
             misses.append(f"the state may be outside {limit.name} at {time:.6g} s")
     return misses
@@ -57,7 +57,7 @@ def clearance_misses(
         radius = scenario.robot_radius * hazard.is_solid
         precision = _PRECISION * scenario.tolerance if measure and hazard.is_solid else inf
         reach = widest + radius + _PRECISION * scenario.tolerance
-        enclosure = partial(_apart, hazard, reach, axes, spread)
+        enclosure = partial(_gap_enclosure, hazard, reach, axes, spread)
         gap, time = least(cut_at(arcs, hazard.breaks), enclosure, radius - slack, precision)
         if hazard.is_solid:
             clearance = min(clearance, gap)
@@ -76,9 +76,12 @@ def _depths(shape: Shape, points: Array, matrix: Array, spread: Spread, arcs: Ar
     return (shape.offsets - reach).min(axis=-1)
 
 
-def _within(limit: Limit, spread: Spread, arcs: Arcs) -> tuple[Array, Array]:
-    """An arc lies in the hull of its control points, and its spread's bound is linear along it."""
-    shape, axes = forgiving(limit.shape), np.eye(arcs.table.shape[2])[list(limit.indices)]
+def _depth_enclosure(limit: Limit, spread: Spread, arcs: Arcs) -> tuple[Array, Array]:
+    """Lower and upper bounds on the least depth in the limit, on each arc, over the spread.
+
+    An arc lies in the hull of its control points, and its spread's bound is linear along it.
+    """
+    shape, axes = with_round_off(limit.shape), np.eye(arcs.table.shape[2])[list(limit.indices)]
     first, last, bulge, blur = arcs.view(limit.indices)
     control, times = (first + last) / 2 + 2 * bulge, spread.deciding_times(arcs)
     if isinstance(shape, Ball):
@@ -94,10 +97,13 @@ def _within(limit: Limit, spread: Spread, arcs: Arcs) -> tuple[Array, Array]:
     return np.minimum(ends.min(axis=0), middle), ends[1]
 
 
-def _apart(
+def _gap_enclosure(
     hazard: Hazard, reach: float, axes: Array, spread: Spread, arcs: Arcs
 ) -> tuple[Array, Array]:
-    """The position's errors count as a ball."""
+    """Lower and upper bounds on the least distance to the hazard, on each arc, over the spread.
+
+    The position's errors are enclosed in a ball.
+    """
     lower, upper = hazard.gaps(arcs, reach)
     narrowest = spread.radius(axes, arcs.clock.cumsum(axis=1).T).min(axis=0)
     return lower - spread.radius(axes, spread.deciding_times(arcs)).max(axis=0), upper - narrowest

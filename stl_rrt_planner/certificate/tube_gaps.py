@@ -28,10 +28,10 @@ Curves = tuple[Array, Array, Array, Array]  # Positions of arcs: first, last, bu
 
 @dataclass(frozen=True, eq=False)
 class Hazard:
-    """Something to stay away from: by `robot_radius` if it `is_solid`, else with the centre.
+    """Something to stay away from: by `robot_radius` if it `is_solid`, else only with the centre.
 
-    `gaps(arcs, reach)` gives a distance that each arc keeps, and one that it comes down to. It
-    looks no further than `reach`, and is given no arc that straddles `breaks`.
+    `gaps(arcs, reach)` gives a lower and an upper bound on each arc's least distance from it. The
+    lower is at most `reach`. The arcs must have been cut at the times `breaks`.
     """
 
     name: str
@@ -65,7 +65,7 @@ class _Shapes:
     def gaps(
         self, position: Sequence[int], moving: MovingObstacle | None, arcs: Arcs, reach: float
     ) -> tuple[Array, Array]:
-        """Each bound comes from a plane that has the whole shape behind it."""
+        """`Hazard.gaps` for convex shapes, each from a plane that has the whole shape behind it."""
         first, last, bulge, blur = arcs.view(position)
         if moving is not None:
             before, after = moving.offsets_at(arcs.clock.cumsum(axis=1).T)
@@ -102,7 +102,10 @@ class _Shapes:
 def _cells(
     grid: OccupancyGrid, position: Sequence[int], arcs: Arcs, reach: float
 ) -> tuple[Array, Array]:
-    """Only the rim of the blocked cells is searched: a path from outside must cross it."""
+    """`Hazard.gaps` for a map.
+
+    Only the rim of the blocked cells is searched: a path from outside must cross it.
+    """
     first, last, bulge, blur = arcs.view(position)
     sag, half, middles = norms(np.abs(bulge) + blur), norms(last - first) / 2, (first + last) / 2
     nearest = grid.rim.query(middles)[0]

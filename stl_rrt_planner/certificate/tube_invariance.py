@@ -13,7 +13,9 @@ from ..geometry.shapes import Shape
 _ROUND_OFF = 1e-12
 # Normals whose inverse errs by more than this do not pin the state down.
 _INVERSE_ERROR = 1e-9
-# Finding the coupling takes memory for the cube of this.
+# Two normals are parallel if the ratio of their singular values is below this.
+_PARALLEL = 1e-9
+# `comparison_matrix` takes memory for the cube of the number of normals.
 MAX_FACE_PAIRS = 160
 
 
@@ -40,9 +42,10 @@ def malformed_tube(system: LinearSystem, tube: Tube, end: float) -> str | None:
 
 
 def invariance_faults(system: LinearSystem, bound: Shape | None, tube: Tube) -> list[str]:
-    """No face may close in faster than the feedback draws the state back from it.
+    """A fault if a face closes in faster than the feedback draws the state back from it.
 
-    Both sides of that condition are linear between the tube's times, so those times decide.
+    The widths g must keep `dg/dt >= M @ g + pushes`, where M is the `comparison_matrix`. Both sides
+    are linear between the tube's times, so those times decide.
     """
     closed = system.state_matrix + system.input_matrix @ tube.gain
     normals, widths = tube.normals, tube.widths
@@ -80,7 +83,7 @@ def comparison_matrix(normals: Array, generators: Array, closed: Array, widths: 
     options = (rates @ generators)[:, None]
     if len(normals) > normals.shape[1]:
         planes = np.stack(np.broadcast_arrays(normals[:, None], normals[None]), axis=-1)
-        shares = (np.linalg.pinv(planes, rcond=1e-9) @ rates[:, None, :, None])[..., 0]
+        shares = (np.linalg.pinv(planes, rcond=_PARALLEL) @ rates[:, None, :, None])[..., 0]
         leaning = shares[..., :1] * own[:, None] + shares[..., 1:] * own
         leaning += (rates[:, None] - leaning @ normals) @ generators
         options = np.concatenate([options, leaning], axis=1)

@@ -20,9 +20,11 @@ _PRECISION, _MOST_SAMPLES = 0.01, 8_000
 
 
 class Spread(ABC):
-    """A set of errors `x - planned x` at each time. It is given no arc that straddles `breaks`.
+    """A set of errors `x - planned x` at each time, known through its support function.
 
-    The box of half-sides `drift` is added to it, for what the plan's own states miss by.
+    `breaks` are the times at which the set changes its course; arcs must be cut there first.
+    `drift` bounds the error that comes from round-off in the plan's own states, and a box of those
+    half-sides is added to the set.
     """
 
     breaks: Array
@@ -30,7 +32,7 @@ class Spread(ABC):
 
     @abstractmethod
     def deciding_times(self, arcs: Arcs) -> Array:
-        """Two times for each arc. The line between a bound's values at these holds along it."""
+        """Two times for each arc. A bound interpolated between these holds all along the arc."""
 
     @abstractmethod
     def support(self, directions: Array, times: Array) -> Array:

@@ -16,7 +16,7 @@ from ..scenario.problem import Scenario
 from ..stl.formula import Always, Eventually, Formula, Inequality, Not, Region, horizon, terms
 from ..stl.intervals import Intervals
 from ..stl.robustness import Monitor
-from ..stl.signal import Signal, Trace
+from ..stl.signal import LinearTrace, Signal, Trace
 from .arcs import Arcs, norms
 from .bounds import round_off
 from .tube_spread import Spread
@@ -36,7 +36,7 @@ def task_misses(
         times, states = arcs.knots()
         names, regions = system.state_names, scenario.regions
         signal = Signal(times, states, names, system.position, regions, *arcs.table[3:])
-        deciding, coarse, still = spread.deciding_times(arcs), np.zeros(len(arcs), bool), {}
+        deciding, coarse, failing = spread.deciding_times(arcs), np.zeros(len(arcs), bool), {}
         for term in unmet:
             opens = term.window.start if isinstance(term, Always | Eventually) else 0.0
             stretch = signal.covering(opens, horizon(term))
@@ -45,13 +45,13 @@ def task_misses(
             if (met := next(filter(monitor.holds, thresholds), None)) is not None:
                 least = monitor.robustness(scenario.tolerance, at_least=met, at_most=least)
                 continue
-            still[term], own = monitor, arcs[np.arange(len(arcs))[stretch]]
+            failing[term], own = monitor, arcs[np.arange(len(arcs))[stretch]]
             coarse[stretch] |= _undecided(monitor, own, spread, margin, slack)
-        unmet = list(still)
+        unmet = list(failing)
         if not coarse.any() or len(arcs) > most_arcs:
             break
         arcs = arcs.refined(coarse)
-    values = {term: monitor.robustness(slack) for term, monitor in still.items()}
+    values = {term: monitor.robustness(slack) for term, monitor in failing.items()}
     misses = [
         f"`{term}` may fail: its robustness may be {value:.6g}, under the margin {margin:g}"
         for term, value in list(values.items())[:_MOST_TERMS_NAMED]
@@ -66,11 +66,8 @@ def literal_faces(scenario: Scenario, literal: Formula) -> tuple[Array, Array, b
     """
     system = scenario.system
     match literal:
-        case Inequality(coefficients, bound):
-            row = np.zeros((1, system.state_size))
-            for name, weight in coefficients:
-                row[0, system.state_names.index(name)] += weight
-            return row, np.array([bound]), True
+        case Inequality(_, bound):
+            return literal.row(system.state_names), np.array([bound]), True
         case Region(name) | Not(Region(name)):
             if isinstance(shape := scenario.regions[name], Polytope):
                 sign = 1.0 if isinstance(literal, Region) else -1.0
@@ -82,6 +79,7 @@ def literal_faces(scenario: Scenario, literal: Formula) -> tuple[Array, Array, b
 def _worst_case(
     scenario: Scenario, term: Formula, signal: Signal, spread: Spread, times: Array
 ) -> Monitor:
+    """A monitor of the term in which each literal is lowered by the most that an error can."""
     monitor = Monitor(term, signal, now=0.0)
     assert signal.bulge is not None and signal.blur is not None
     for literal, planned in monitor.traces.items():
@@ -93,19 +91,19 @@ def _worst_case(
         normals, offsets, every = faces
         sag = np.maximum(signal.bulge @ normals.T + signal.blur @ np.abs(normals).T, 0.0)
         values = offsets - signal.states @ normals.T
-        ends = np.array([values[:-1], values[1:]]) - sag - spread.support(normals, times)
-        monitor.traces[literal] = _Lines(signal.times, ends, every)
+        first, last = np.array([values[:-1], values[1:]]) - sag - spread.support(normals, times)
+        monitor.traces[literal] = LinearTrace(signal.times, first.T, last.T, every)
     return monitor
 
 
 def _undecided(monitor: Monitor, arcs: Arcs, spread: Spread, margin: float, slack: float) -> Mask:
     """The arcs on which a literal misses the margin by no more than splitting could win back."""
     radii = spread.radius(np.eye(arcs.table.shape[2]), arcs.clock.cumsum(axis=1).T)
-    doubt = 2 * (norms(np.abs(arcs.table[3]) + arcs.table[4]) + np.ptp(radii, axis=0))
+    uncertainty = 2 * (norms(np.abs(arcs.table[3]) + arcs.table[4]) + np.ptp(radii, axis=0))
     near = np.zeros(len(arcs), bool)
     for values in monitor.traces.values():
-        near |= (values.floor < margin) & (values.ceiling + doubt >= margin)
-    return near & (doubt > slack)
+        near |= (values.floor < margin) & (values.ceiling + uncertainty >= margin)
+    return near & (uncertainty > slack)
 
 
 class _Lowered(Trace):
@@ -115,28 +113,5 @@ class _Lowered(Trace):
         self._planned, self._drops, self.times = planned, drops, planned.times
         self.floor, self.ceiling = planned.floor - drops, planned.ceiling - drops
 
-    def _shares(self, segment: int, threshold: float) -> Intervals:
-        return self._planned._shares(segment, threshold + self._drops[segment])
-
-
-class _Lines(Trace):
-    """The least of some lines if `every` one must hold, else the greatest.
-
-    `ends` has their values: shape (2, segments, lines).
-    """
-
-    def __init__(self, times: Array, ends: Array, every: bool) -> None:
-        self.times, self._ends, self._every = times, ends, every
-        combine = np.min if every else np.max
-        self.floor, self.ceiling = combine(ends.min(axis=0), 1), combine(ends.max(axis=0), 1)
-
-    def _shares(self, segment: int, threshold: float) -> Intervals:
-        spans = []
-        for first, last in zip(*(self._ends[:, segment] - threshold).tolist(), strict=True):
-            if first >= 0:
-                spans.append((0.0, 1.0 if last >= 0 else first / (first - last)))
-            else:
-                spans.append((first / (first - last), 1.0) if last >= 0 else (inf, -inf))
-        if self._every:
-            return [(max(start for start, _ in spans), min(end for _, end in spans))]
-        return spans
+    def shares(self, segment: int, threshold: float) -> Intervals:
+        return self._planned.shares(segment, threshold + self._drops[segment])

@@ -13,7 +13,7 @@ from ..dynamics.motion import Trajectory
 from ..dynamics.tube import Tube
 from ..errors import InvalidInputError
 from ..scenario.problem import Scenario
-from ..stl.formula import Inequality, horizon, walk
+from ..stl.formula import horizon, named_states
 from .arcs import Arcs
 from .bounds import input_faults, limit_faults, workspace_faults
 from .clearance import check_clearance
@@ -24,7 +24,7 @@ from .tube import ClosedLoop, malformed_loop
 from .tube_arcs import from_knots
 
 # Seconds by which a trajectory may end before the horizon: times come out of solvers and sums.
-_TIME_ROUND_OFF = 5e-7
+TIME_ROUND_OFF = 5e-7
 # Claimed states may differ from the roll-out by this share of (1 + the state's range).
 _AGREEMENT = 1e-6
 # How far arcs may sag from their chords before they are checked. The checks of bounds and obstacles
@@ -82,14 +82,15 @@ def certify(
         if not np.isfinite(reached).all():
             return _rejected(*faults, "The inputs drive the state to infinity.")
         faults += _disagreement(system.state_names, times, states, reached)
-        coarse, fine = _flattened(scenario, steps)
+        coarse = steps.flattened(system.position, _COARSE_SAG * scenario.diameter)
+        fine = coarse and flattened_for_task(scenario, coarse)
         if not (coarse and fine):
             return _rejected(*faults, "The motion swings too far or too often to be certified.")
         faults += workspace_faults(scenario.workspace, system.position, coarse)
         for limit in system.limits:
             faults += limit_faults(limit, coarse)
     needed = horizon(scenario.formula)
-    if times[-1] < needed - _TIME_ROUND_OFF:
+    if times[-1] < needed - TIME_ROUND_OFF:
         faults.append(f"The plan ends at {times[-1]:.9g} s, before the horizon of {needed:.9g} s.")
     own = _measured(scenario, coarse, fine, system.state_names, system.position, margin, faults)
     if feedback is None or not own.valid:
@@ -116,12 +117,11 @@ def certify_recording(scenario: Scenario, times: ArrayLike, states: ArrayLike) -
     return _measured(scenario, arcs, arcs, names, position, scenario.margin or 0.0, faults)
 
 
-def _flattened(scenario: Scenario, steps: Arcs) -> tuple[Arcs | None, Arcs | None]:
-    """Coarse arcs for the bounds and obstacles, and fine ones for the task. None if too many."""
-    system = scenario.system
-    watched = sorted({*system.position, *map(system.state_names.index, _states_in_task(scenario))})
-    coarse = steps.flattened(system.position, _COARSE_SAG * scenario.diameter)
-    return coarse, coarse and coarse.flattened(watched, _FINE_SAG * scenario.tolerance)
+def flattened_for_task(scenario: Scenario, arcs: Arcs) -> Arcs | None:
+    """The arcs, split until they are flat in every state that the task reads. None if too many."""
+    system, named = scenario.system, named_states(scenario.formula)
+    watched = sorted({*system.position, *map(system.state_names.index, named)})
+    return arcs.flattened(watched, _FINE_SAG * scenario.tolerance)
 
 
 def _measured(
@@ -134,7 +134,7 @@ def _measured(
     faults: list[str],
 ) -> Certificate:
     """Check the clearance and the task, and make the certificate with the earlier `faults`."""
-    complete = coarse.time(-1, 1) >= horizon(scenario.formula) - _TIME_ROUND_OFF
+    complete = coarse.time(-1, 1) >= horizon(scenario.formula) - TIME_ROUND_OFF
     clearance, collisions = check_clearance(scenario, coarse, position)
     if scenario.moving_obstacles:
         gap, contacts = check_moving(scenario, coarse, position)
@@ -185,11 +185,6 @@ def _disagreement(names: tuple[str, ...], times: Array, claimed: Array, true: Ar
     ]
 
 
-def _states_in_task(scenario: Scenario) -> set[str]:
-    parts = (part for part in walk(scenario.formula) if isinstance(part, Inequality))
-    return {name for part in parts for name, _ in part.coefficients}
-
-
 def _recorded_states(
     scenario: Scenario, times: Array, rows: Array
 ) -> tuple[tuple[str, ...], tuple[int, ...]]:
@@ -209,7 +204,7 @@ def _recorded_states(
             f"The recording has {rows.shape[1]} values a row; give the position "
             f"({', '.join(axes)}) or the whole state ({', '.join(names)})."
         )
-    if missing := sorted(_states_in_task(scenario) - set(axes)):
+    if missing := sorted(named_states(scenario.formula) - set(axes)):
         raise InvalidInputError(
             f"The task uses {', '.join(missing)}, but the recording holds only the position; "
             f"record the whole state ({', '.join(names)})."

@@ -76,14 +76,14 @@ class _TubeLaw:
         planned = motion.inputs[np.searchsorted(motion.times[1:-1], time, "right")]
         own = self._towards(self._middle, planned + self._tube.gain @ error)
         faces = np.vstack([self._rows, -self._rows])
-        upper = np.maximum(faces @ planned + self._leeway(error, time), faces @ own)
+        upper = np.maximum(faces @ planned + self._input_slack(error, time), faces @ own)
         upper = np.append(upper, self._allowed.offsets)
         linear = np.zeros(len(own)) if nominal is None else -np.asarray(nominal, float)
         found = self._program.solve(linear, np.full(len(upper), -np.inf), upper)
         # A round bound is faceted from outside, and the conditions hold all along this line.
         return own if found is None else self._towards(own, found)
 
-    def _leeway(self, error: Array, time: float) -> Array:
+    def _input_slack(self, error: Array, time: float) -> Array:
         """How far the input may depart from the plan's towards each face, and then its opposite."""
         tube, piece = self._tube, np.searchsorted(self._tube.times[1:-1], time, "right")
         opening = np.diff(tube.widths[piece : piece + 2], axis=0)[0] / np.diff(tube.times)[piece]

@@ -58,7 +58,9 @@ class CollisionMonitor:
         if not command.speed:
             return command
         frame = axes(float(np.arctan2(command.left, command.forward)))
-        most = min(self._stopping_speed(self.hits @ frame.T), self._wary_speed(unmapped @ frame.T))
+        most = min(
+            self._stopping_speed(self.hits @ frame.T), self._headway_speed(unmapped @ frame.T)
+        )
         share = min(most / command.speed, 1.0)
         return Command(share * command.forward, share * command.left, command.turn)
 
@@ -70,7 +72,8 @@ class CollisionMonitor:
         lag = self._brake * _REACTION
         return sqrt(lag**2 + 2 * self._brake * max(free, 0.0)) - lag
 
-    def _wary_speed(self, points: Array) -> float:
+    def _headway_speed(self, points: Array) -> float:
+        """The speed along x that keeps `_HEADWAY` seconds from the points, which may move."""
         points = points[points[:, 0] > 0]
         distances = np.hypot(*points.T)
         cosines = np.maximum(points[:, 0] / distances, _LEAST_COSINE)

@@ -79,7 +79,7 @@ class Hold(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """N stations and the N - 1 straight legs between them.
+    """A path as N points, its stations, and the N - 1 straight legs between them.
 
     `limits` is the most speed that the base may have on each leg, and `speeds` at each station:
     zero where it stops. `times` holds each station's arrival and departure, one after the other,

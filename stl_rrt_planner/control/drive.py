@@ -14,7 +14,10 @@ _STAND_OFF = 0.2
 
 
 class Drive:
-    """The first `lead_in` metres lead to the plan's start, perhaps out of a wall's padding."""
+    """A route with its tracker, its `blockage` as of the last `look`, and its `prospect`.
+
+    The first `lead_in` metres lead to the plan's start, perhaps out of a wall's padding.
+    """
 
     def __init__(self, route: Route, base: Base, pose: Pose, lead_in: float = 0.0) -> None:
         self.route, self._lead_in, self._speed = route, lead_in, USABLE * base.max_speed
@@ -38,6 +41,7 @@ class Drive:
         return float(max([arrival, *(hold.start for hold in self.tracker.course.holds)]))
 
     def look(self, around: Surroundings) -> None:
+        """Find where the rest of the course is blocked."""
         since = max(self.tracker.progress, self._lead_in)
         self.blockage = around.blockage(self.tracker.course, since, self.route.padding)
 

@@ -42,9 +42,11 @@ class Sighting:
 
 
 class Member:
-    """`reached` and `granted` are metres along `track`: its part in the plan, if it has one.
+    """One robot, as its supervisor knows it.
 
-    `silence` counts the seconds of permits that it has not answered.
+    `track` is its part in the plan, if it has one. It has `reached` so many metres along that, and
+    is `granted` so many by its permit. `silence` counts the seconds of permits that it has not
+    answered.
     """
 
     def __init__(self) -> None:

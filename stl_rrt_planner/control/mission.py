@@ -64,10 +64,10 @@ class Policy:
 
 
 class Mission:
-    """Call `step` at a steady rate. Answer each `request` with `offer` or `refuse`.
+    """Call `step` at a steady rate. Answer each `request` for a plan with `offer` or `refuse`.
 
-    `moving` is what the base was last told. `task` has the verdicts. The robot does not drive past
-    the place that a supervised plan has at its own time `permit`.
+    `moving` is what the base was last told. `task` has the verdicts. On a supervised plan the robot
+    drives no farther than the place that the plan has at the time `permit`.
     """
 
     def __init__(self, route: Route, base: Base, policy: Policy, moving: Command) -> None:
@@ -173,7 +173,7 @@ class Mission:
         drive, now = navigator.drive, self._now
         self.task.judge()
         if len(self.task.lost) > self._lost:
-            self._lost, navigator.lookout.outdated = len(self.task.lost), "a term is lost"
+            self._lost, navigator.plan_monitor.outdated = len(self.task.lost), "a term is lost"
         drive.foresee(self.task, pose)
         if now >= self._next_slack:
             self._next_slack, self.slack = now + _SLACK_PERIOD, drive.slack(self.task, pose)
@@ -210,7 +210,9 @@ class Mission:
         ):
             # The first account of a hold-up stands, while what causes it shifts about.
             is_new = before is None or before.reason != "blocked"
-            self._held = Pause("blocked", navigator.lookout.obstruction()) if is_new else before
+            self._held = (
+                Pause("blocked", navigator.plan_monitor.obstruction()) if is_new else before
+            )
         # What the scanner sees comes before the limit on deceleration.
         return self._around.limited(self._base.limited(safe, self._command, elapsed), pose)
 

@@ -13,7 +13,7 @@ from .replanning import Replan, Replanner, joined
 from .route import Route
 from .surroundings import Surroundings, nearest_room
 from .task_monitor import TaskMonitor
-from .trouble import Kind, Lookout, Trouble
+from .trouble import Kind, PlanMonitor, Trouble
 
 # Seconds for which a robot waits at the handover for an answer that is late, if it could drive on,
 _LATE_ANSWER = 2.0
@@ -26,9 +26,10 @@ _OVERRUN = 0.03
 
 
 class Navigator:
-    """`drive` is the present plan. `refusal` is why its `trouble` got no new one.
+    """Decides when to ask for a new plan, and whether to take the answer.
 
-    That is the first reason given, until one comes with a proof.
+    `drive` is the present plan, and `trouble` what is wrong with it, if anything. `refusal` is why
+    that got no new plan: the first reason given, until one comes with a proof.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class Navigator:
         self._take_up(Drive(route, base, pose))
 
     def _take_up(self, drive: Drive) -> None:
-        self.drive, self.lookout = drive, Lookout(drive, self._tolerance)
+        self.drive, self.plan_monitor = drive, PlanMonitor(drive, self._tolerance)
         self.trouble: Trouble | None = None
         self.request: Replan | None = None
         self.refusal, self._is_proved = "", False
@@ -93,10 +94,10 @@ class Navigator:
         """
         now, tracker = pose.time, self.drive.tracker
         if self._cramped and not tracker.arrived and self._has_room(pose.position, self._tolerance):
-            self._cramped, self.lookout.outdated = False, "there is room for the padding again"
+            self._cramped, self.plan_monitor.outdated = False, "there is room for the padding again"
         if tracker.arrived and self._task.put_off:
-            self._task.put_off, self.lookout.outdated = frozenset(), "a term was put off"
-        found = self.lookout.trouble(pose, held, slack)
+            self._task.put_off, self.plan_monitor.outdated = frozenset(), "a term was put off"
+        found = self.plan_monitor.trouble(pose, held, slack)
         if found is None or self.trouble is None or self.trouble.kind is not found.kind:
             self._change(found, now)
         if found is None or self.drive.route.supervised:
@@ -138,10 +139,10 @@ class Navigator:
             self.refusal, self._is_proved = why, is_proved
         self._replanner.failed(now)
         if self.trouble is not None and self.trouble.kind is Kind.TIGHT:
-            self.lookout.seeks_slack = False
+            self.plan_monitor.seeks_slack = False
             self._change(None, now)
         elif self.is_stuck:
-            self.lookout.outdated = ""
+            self.plan_monitor.outdated = ""
 
     def consider(self, answer: Route, pose: Pose, slack: float) -> None:
         """Take up the plan that answers `request`, unless the present one is better."""
@@ -155,11 +156,11 @@ class Navigator:
         new.foresee(task, pose)
         new_slack = new.slack(task, pose)
         may_wait = kind.needs_detour and not is_errand
-        if objection := self.lookout.objection(new, self.trouble, slack, new_slack):
+        if objection := self.plan_monitor.objection(new, self.trouble, slack, new_slack):
             self.refuse(pose.time, objection)
         elif is_errand and not leaves_time(new, self.drive, self._task, task.put_off, pose):
             self.refuse(pose.time, "there is no time to do the rest of the task first")
-        elif may_wait and (wait := self.lookout.worth_waiting(new, new_slack, pose.time)):
+        elif may_wait and (wait := self.plan_monitor.worth_waiting(new, new_slack, pose.time)):
             self.request, self.refusal = None, ""
             self._replanner.restart(pose.time)
             self._replanner.not_before = pose.time + min(wait, _RECONSIDER)
@@ -167,4 +168,4 @@ class Navigator:
             self.replans, self.last_cause = self.replans + 1, self.trouble.cause
             self._task.put_off = task.put_off
             self._take_up(new)
-            self.lookout.seeks_slack &= kind not in (Kind.TIGHT, Kind.LATE)
+            self.plan_monitor.seeks_slack &= kind not in (Kind.TIGHT, Kind.LATE)

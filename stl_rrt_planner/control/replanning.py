@@ -33,7 +33,7 @@ _TO_PADDING, _TO_ROOM = 0.3, 0.5
 # Metres. A robot this near to a plan's start leaves the rest to its feedback.
 _AT_START = 0.04
 # The manual asks for plans at 70% of the base's speed. A slower plan may just be in no hurry.
-_MOST_HASTE = 1.5
+_MOST_SPEED_UP = 1.5
 # Seconds that a new plan may well take longer than the old.
 _DETOUR_TIME = 5.0
 
@@ -64,7 +64,7 @@ class Replan:
     """A request for a plan of `task`, from rest at `position`, whose time 0 is `start`.
 
     `obstacles` are those that the map does not show. The task's windows have been stretched by
-    `haste`, and the answer will be driven that many times as fast. If `urgent`, the plan should
+    `speed_up`, and the answer will be driven that many times as fast. If `urgent`, the plan should
     minimise time. `task` leaves out the terms that are `put_off`.
     """
 
@@ -73,7 +73,7 @@ class Replan:
     margin: float
     time_limit: float
     obstacles: tuple[Polytope, ...]
-    haste: float
+    speed_up: float
     urgent: bool
     put_off: frozenset[Formula]
     lead: TimedPath
@@ -89,8 +89,10 @@ class Replanner:
     def __init__(self, first: Route, base: Base, tolerance: float, time_limit: float) -> None:
         self._first, self._tolerance, self._time_limit = first, tolerance, time_limit
         steps = np.diff(first.path.mileage) / np.maximum(np.diff(first.path.times), 1e-3)
-        haste = USABLE * base.max_speed / max(steps.max(initial=0.0), 1e-9)
-        self._haste = 1.0 if first.bounds_velocity else float(np.clip(haste, 1.0, _MOST_HASTE))
+        speed_up = USABLE * base.max_speed / max(steps.max(initial=0.0), 1e-9)
+        self._speed_up = (
+            1.0 if first.bounds_velocity else float(np.clip(speed_up, 1.0, _MOST_SPEED_UP))
+        )
         self.attempts, self.not_before = 0, -np.inf
 
     @property
@@ -109,7 +111,7 @@ class Replanner:
 
     def is_short(self, slack: float, driving: float) -> bool:
         """Whether the scenario's speed may be too slow, given the seconds of `driving` left."""
-        return slack < (self._haste - 1) * driving + _DETOUR_TIME
+        return slack < (self._speed_up - 1) * driving + _DETOUR_TIME
 
     def restart(self, now: float) -> None:
         self.attempts, self.not_before = 0, min(self.not_before, now + _FIRST_PAUSE)
@@ -150,14 +152,14 @@ class Replanner:
         else:
             return None
         wanted = (max if attempt.robust else min)(self._first.margin, self._tolerance)
-        haste = self._haste if attempt.hurried or hurried else 1.0
+        speed_up = self._speed_up if attempt.hurried or hurried else 1.0
         return Replan(
-            task=stretched(left, haste),
+            task=stretched(left, speed_up),
             position=start,
             margin=min(wanted, _KEPT_ROOM * room),
             time_limit=attempt.effort * self._time_limit,
             obstacles=obstacles,
-            haste=haste,
+            speed_up=speed_up,
             urgent=kind is Kind.TIGHT or (kind is Kind.LATE and not attempt.robust),
             put_off=task.put_off,
             lead=lead,
@@ -169,7 +171,7 @@ def joined(request: Replan, answer: Route, pose: Pose) -> tuple[Route, float]:
     lead, path, start = request.lead, answer.path, request.start
 
     def hurried(times: Array) -> Array:
-        return start + (times - start) / request.haste
+        return start + (times - start) / request.speed_up
 
     coming = (lead.times > pose.time) & (lead.times < start)
     times = np.append(min(pose.time, start), lead.times[coming])
@@ -192,7 +194,7 @@ def joined(request: Replan, answer: Route, pose: Pose) -> tuple[Route, float]:
         holds,
         conditions,
     )
-    barrier = answer.barrier if request.haste == 1 else None
+    barrier = answer.barrier if request.speed_up == 1 else None
     return replace(answer, path=whole, barrier=barrier), float(whole.mileage[kept.sum()])
 
 

@@ -23,10 +23,11 @@ _KEPT_MARGIN = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """`axes` names the two position states. The path's first time is the plan's time 0.
+    """A plan's path and task. The path's first time is the plan's time 0.
 
-    The plan has robustness `margin`, and keeps `robot_radius + padding` from obstacles. A
-    `supervised` plan shares the floor with others, so the robot may not leave its path.
+    `axes` names the two position states. The plan has robustness `margin`, and keeps `robot_radius
+    + padding` from obstacles. A `supervised` plan shares the floor with others, so the robot may
+    not leave its path.
     """
 
     task: Formula
@@ -76,7 +77,7 @@ class Route:
         """A motion to judge the task on. Each state is a position and then a velocity."""
         return Signal(times, np.asarray(states, float), self.measured, (0, 1), self.regions)
 
-    def outlook(self, pose: Pose, ahead: TimedPath, zero: float) -> Signal:
+    def future_signal(self, pose: Pose, ahead: TimedPath, zero: float) -> Signal:
         """The motion from a pose along a path and then at rest, with times counted from `zero`."""
         times, states = ahead.states_after(zero)
         states = np.vstack([[*pose.position, *pose.velocity], states])

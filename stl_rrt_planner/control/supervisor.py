@@ -19,7 +19,7 @@ from .mission import State
 from .precedence import Precedence, Track
 
 # A robot that fails this many plans in a row without moving gets no more.
-_STRIKES = 2
+_MOST_FAILURES = 2
 # A new plan that was not found is sought again this many times in each `wait_limit`.
 _RETRIES = 2
 # Metres. A robot this near the end of its permit waits there; one that has gone less has not moved.
@@ -63,8 +63,8 @@ class Supervisor:
         self._handed = self._counted = -np.inf
         self._retry_at: dict[str, float] = {}
         self._ahead: dict[str, str] = {}
-        self._strikes: dict[str, int] = {}
-        self._benched: dict[str, float] = {}
+        self._failures: dict[str, int] = {}
+        self._set_aside: dict[str, float] = {}
 
     def hear(self, name: str, sighting: Sighting) -> None:
         member = self.members[name]
@@ -84,7 +84,7 @@ class Supervisor:
 
     def put_off(self, why: str, now: float) -> None:
         """Go on with the present plan, and for a while ask for no other for the same trouble."""
-        self._retry_at[_gist(self.trouble)] = now + self._patience.wait_limit / _RETRIES
+        self._retry_at[_cause_key(self.trouble)] = now + self._patience.wait_limit / _RETRIES
         self.message = f"{self.trouble}, and there is no new plan: {why}"
         self.trouble, self._halt = "", None
 
@@ -113,14 +113,14 @@ class Supervisor:
             return ""
         if seen.state is State.STOPPED and seen.plan >= self.zero:
             return "stopped"
-        if self._strikes.get(name, 0) >= _STRIKES:
+        if self._failures.get(name, 0) >= _MOST_FAILURES:
             return "out of order"
-        return "held up" if name in self._benched else ""
+        return "held up" if name in self._set_aside else ""
 
     def begin(self, task: FleetTask, zero: float) -> None:
         """Take up a task in place of the present one. `adopt` its first plan next."""
         self.task, self.zero, self.replans = task, zero, -1
-        self._strikes, self._benched, self.trouble = {}, {}, ""
+        self._failures, self._set_aside, self.trouble = {}, {}, ""
 
     def adopt(self, tracks: Mapping[str, Track], plan: float, now: float) -> None:
         """Follow a plan that starts where the halted robots stand."""
@@ -181,7 +181,7 @@ class Supervisor:
 
     def _review(self, task: FleetTask, now: float) -> None:
         is_idle = all(self._rests(name) for name in self.members if not self.absence(name))
-        self._bench(now, is_idle)
+        self._update_set_aside(now, is_idle)
         present = [name for name in self.members if not self.absence(name)]
         causes = [cause for name in self.members if (cause := self._cause(name, is_idle))]
         if is_idle:
@@ -195,13 +195,13 @@ class Supervisor:
             else:
                 self.message = f"the others are done, and {', '.join(away)} may yet go on"
                 causes = []
-        due = (cause for cause in causes if now >= self._retry_at.get(_gist(cause), now))
+        due = (cause for cause in causes if now >= self._retry_at.get(_cause_key(cause), now))
         self.trouble = next(due, "") if present else ""
         if self.trouble and self._counted != self.plan:
             self._counted = self.plan
-            self._count_strikes()
+            self._count_failures()
 
-    def _bench(self, now: float, is_idle: bool) -> None:
+    def _update_set_aside(self, now: float, is_idle: bool) -> None:
         """Set aside the robots that hold others up for too long.
 
         One that is detained is back when that ends. One that is blocked or stalled can only tell by
@@ -213,10 +213,10 @@ class Supervisor:
         for name, member in self.members.items():
             if member.held_up_for(now) > limit and name in self._ahead.values():
                 back_at = -np.inf if member.is_detained else now + 2 * patience.wait_limit
-                self._benched.setdefault(name, back_at)
-        self._benched = {
+                self._set_aside.setdefault(name, back_at)
+        self._set_aside = {
             name: back_at
-            for name, back_at in self._benched.items()
+            for name, back_at in self._set_aside.items()
             if self.members[name].is_detained or (now < back_at and not is_idle)
         }
 
@@ -241,14 +241,14 @@ class Supervisor:
             return f"{name} has not taken up its plan: it says '{member.sighting.message}'"
         return ""
 
-    def _count_strikes(self) -> None:
-        """Note which robots have got nowhere with the present one."""
+    def _count_failures(self) -> None:
+        """Count a failure for each robot that has got nowhere with the present plan."""
         for name in self._order.tracks:
             is_well = self._is(name, State.FOLLOWING, State.PAUSED, State.SUCCEEDED)
             if is_well or self.members[name].reached > _NEAR:
-                self._strikes[name] = 0
+                self._failures[name] = 0
             elif not self.absence(name):
-                self._strikes[name] = self._strikes.get(name, 0) + 1
+                self._failures[name] = self._failures.get(name, 0) + 1
 
     def _conclude(self, task: FleetTask) -> None:
         if unmet := task.unmet():
@@ -258,6 +258,6 @@ class Supervisor:
             self.end(State.SUCCEEDED, "every term is met")
 
 
-def _gist(cause: str) -> str:
+def _cause_key(cause: str) -> str:
     """A cause without the follower's own words, whose figures change."""
     return cause.partition(":")[0]

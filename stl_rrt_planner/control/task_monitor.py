@@ -21,13 +21,15 @@ from .course import TimedPath
 from .route import Route
 
 # A visit counts once the pose is inside by these shares of the tolerance and the margin, if less.
-_DOUBT_OF_TOLERANCE, _DOUBT_OF_MARGIN = 0.75, 0.5
+_SHARE_OF_TOLERANCE, _SHARE_OF_MARGIN = 0.75, 0.5
 # Slack is found to this many seconds, or to this share of itself.
 _SLACK_PRECISION, _SLACK_SHARE = 0.25, 0.02
+# Metres to which the most robustness is found: far finer than any pose.
+_ROOM_PRECISION = 1e-4
 
 
 class Prospect(IntEnum):
-    """What a motion would do to the task. One that `GRAZES` meets it by less than the doubt."""
+    """What a motion would do to the task. One that `GRAZES` meets it within the pose's error."""
 
     FAILS = 0
     GRAZES = 1
@@ -45,7 +47,7 @@ class TaskMonitor:
         self.verdicts = (Verdict.PENDING,) * len(self.terms)
         self.put_off: frozenset[Formula] = frozenset()
         self._route, self._tolerance, self._max_speed = route, tolerance, max_speed
-        self._doubt = min(_DOUBT_OF_TOLERANCE * tolerance, _DOUBT_OF_MARGIN * route.margin)
+        self._uncertainty = min(_SHARE_OF_TOLERANCE * tolerance, _SHARE_OF_MARGIN * route.margin)
         self._unjudged: list[Array] = []
         self._position = route.path.positions[0]
         self._started = False
@@ -53,9 +55,9 @@ class TaskMonitor:
 
     def _begin(self, state: Array) -> None:
         start = self._route.signal(np.zeros(1), state[None])
-        self._progress = Progress.of(self._route.task, start, self._doubt)
+        self._progress = Progress.of(self._route.task, start, self._uncertainty)
         # What may yet count, however narrowly: a term is given up only if this has no hope.
-        self._hopeful = Progress.of(self._route.task, start)
+        self._optimistic = Progress.of(self._route.task, start)
         self._left = self._progress.remainder()
 
     @property
@@ -80,18 +82,18 @@ class TaskMonitor:
         before = np.maximum.accumulate(np.append(self._progress.time, rows[:, 0]))[:-1]
         rows = rows[rows[:, 0] > before]
         self._progress = self._progress.extended(rows[:, 0], rows[:, 1:])
-        self._hopeful = self._hopeful.extended(rows[:, 0], rows[:, 1:])
+        self._optimistic = self._optimistic.extended(rows[:, 0], rows[:, 1:])
         self.verdicts = tuple(
             old if old is Verdict.VIOLATED else new
             for old, new in zip(self.verdicts, self._progress.verdicts(), strict=True)
         )
-        self._give_up(self._hopeful)
+        self._give_up(self._optimistic)
 
     def judge_unseen(self, now: float) -> None:
         """Judge a robot that stands and gives no pose. It can lose a term, but meet none."""
         self.judge()
         standing = TimedPath(np.array([now]), self._position[None])
-        self._give_up(self._after(self._hopeful, standing))
+        self._give_up(self._after(self._optimistic, standing))
 
     def _give_up(self, progress: Progress) -> None:
         """Mark the terms that not even a straight dash at the base's top speed could meet."""
@@ -129,7 +131,7 @@ class TaskMonitor:
 
     def met_by(self, pose: Pose, ahead: TimedPath) -> set[Formula]:
         """The open terms that a motion would meet."""
-        future = self._route.outlook(pose, ahead, self._progress.time)
+        future = self._route.future_signal(pose, ahead, self._progress.time)
         return {
             term
             for term in self._open(self._progress).terms
@@ -152,12 +154,12 @@ class TaskMonitor:
     def room(self, task: Formula, position: Array) -> float:
         """The most robustness that a task can have, for a robot that starts at rest there."""
         start = self._route.signal(np.zeros(1), np.append(position, [0.0, 0.0])[None])
-        return Monitor(task, start, beyond=True).robustness(precision=1e-4)
+        return Monitor(task, start, beyond=True).robustness(precision=_ROOM_PRECISION)
 
     def prospect(self, pose: Pose, ahead: TimedPath) -> Prospect:
-        future = self._route.outlook(pose, ahead, self._progress.time)
+        future = self._route.future_signal(pose, ahead, self._progress.time)
         monitor = Monitor(self._left, future)
-        if monitor.holds(self._doubt):
+        if monitor.holds(self._uncertainty):
             return Prospect.MEETS
         return Prospect.GRAZES if monitor.holds(0.0) else Prospect.FAILS
 

@@ -27,9 +27,15 @@ _LAST_CHANCE = 3.0
 
 
 class Kind(Enum):
+    """Why a new plan is wanted."""
+
+    # The robot is too far off its path.
     ASTRAY = auto()
+    # The map, or a thing that stays, blocks the path ahead.
     BLOCKED = auto()
+    # The robot has stood for long behind things that may be moving.
     BOXED_IN = auto()
+    # Driving on would miss the task, or only just meet it.
     LATE = auto()
     # The plan would do, but there is a better one to be had.
     OUTDATED = auto()
@@ -58,11 +64,11 @@ class _Timer:
         return now - self.since
 
 
-class Lookout:
-    """Watches one drive.
+class PlanMonitor:
+    """Watches one drive for a reason to replan, and judges the plans that are offered instead.
 
     `outdated` is a reason to replace its plan though nothing is wrong. While it `seeks_slack`,
-    having little time in hand is another.
+    having little slack is another.
     """
 
     def __init__(self, drive: Drive, tolerance: float) -> None:

@@ -18,10 +18,11 @@ _NO_EFFECT = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Lift:
-    """The slack `psi[0] = offsets - normals @ x` of some faces, and its lifts, each with a gain k.
+    """A high-order control barrier function for each of some faces, with a gain k.
 
-    `psi[j + 1] = psi[j] + (d psi[j] / dt) / k`, so every level has the unit of the first. Below a
-    face's `degree`, `psi[j] = offsets[j] - normals[j] @ x`. At it, `inputs @ u` is taken off too.
+    `psi[0] = offsets - normals @ x` is the face's slack, and its lifts are `psi[j + 1] = psi[j] +
+    (d psi[j] / dt) / k`, so every level has the unit of the first. Below a face's relative degree,
+    `psi[j] = offsets[j] - normals[j] @ x`. At it, `inputs @ u` is taken off too.
     """
 
     gains: Array
@@ -51,10 +52,11 @@ def relative_degrees(system: LinearSystem, normals: Array) -> Indices:
 def lift(
     system: LinearSystem, normals: Array, offsets: Array, degrees: Indices, gain: float
 ) -> Lift:
-    """`gain` is for the faces of the highest degree; the others get more in proportion.
+    """Lift each face up to its relative degree.
 
-    A speed's face and a position's face then damp the speed equally. With one gain for both,
-    they would ask for opposite inputs at the vertices of the state set.
+    `gain` is for the faces of the highest degree; the others get more in proportion. A speed's face
+    and a position's face then damp the speed equally. With one gain for both, they would ask for
+    opposite inputs at the vertices of the state set.
     """
     gains = gain * degrees.max(initial=1) / degrees
     levels = [(normals, offsets)]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 import cvxpy as cp
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -11,6 +9,7 @@ from scipy.sparse import csr_matrix
 from ..arrays import Array, Indices
 from ..dynamics.system import LinearSystem
 from ..errors import UnsupportedError
+from .highs import maximise
 from .invariant_bounds import INSTEAD, Bounds, decisive_vertices
 from .invariant_faces import Faces
 
@@ -49,7 +48,7 @@ class InvarianceProgram:
     def best_margin(self) -> float:
         """The greatest least margin. A negative one measures how far this gain is from working."""
         viable = self._viability(np.zeros(len(self._caps)), np.zeros(len(self._times)))
-        solved = _maximise(self._margin, viable + self._shared)
+        solved = maximise(self._margin, viable + self._shared)
         return float(np.asarray(self._margin.value)) if solved else -np.inf
 
     def widest_slopes(self, margin: float) -> Array | None:
@@ -63,7 +62,7 @@ class InvarianceProgram:
         shares = cp.multiply(spare, 1 / np.where(self._caps > 0, self._caps, 1.0))
         size = _sum_of_logs(shares) / spare.size + _sum_of_logs(radii) / radii.size
         fixed = [self._margin == margin, spare <= self._slopes, radii <= 1]
-        if not _maximise(size, fixed + self._viability(spare, radii) + self._shared):
+        if not maximise(size, fixed + self._viability(spare, radii) + self._shared):
             return None
         return np.clip(np.asarray(self._slopes.value), 0.0, self._caps)
 
@@ -74,9 +73,8 @@ class InvarianceProgram:
         each state is divided by its extent.
         """
         faces, lifted, bounds, times = self._faces, self.lifted, self._bounds, self._times
-        levels = np.arange(len(lifted.offsets))[:, None] < np.where(
-            faces.ends > 0, faces.degrees, 1
-        )
+        degrees = np.where(faces.ends > 0, faces.degrees, 1)
+        levels = np.arange(len(lifted.offsets))[:, None] < degrees
         step, level, face = np.nonzero((times[:, None] <= faces.ends)[:, None] & levels)
         _refuse_above(len(step))
         normals, size = lifted.normals[level, face], len(self._start)
@@ -134,10 +132,8 @@ class InvarianceProgram:
         limits = (allowed.offsets - allowed.normals @ middle) * (1 - _INPUT_RESERVE) / unit
         room, inputs = cp.Variable(len(slots)), cp.Variable(places * allowed.dimension)
         row, vertex = np.divmod(np.arange(len(slots) * len(vertices)), len(vertices))
-        place, leader = (
-            slots[row] // len(first) * len(vertices) + vertex,
-            first[slots[row] % len(first)],
-        )
+        place = slots[row] // len(first) * len(vertices) + vertex
+        leader = first[slots[row] % len(first)]
         held = (normals[leader] * vertices[vertex]).sum(axis=1) + lifted.inputs[leader] @ middle
         lead = faces.lead(face, times[step], faces.degrees[face], lifted.gains)
         owner, side = np.divmod(np.arange(places * len(limits)), len(limits))
@@ -169,20 +165,9 @@ def _blocks(rows: Array, blocks: Indices, count: int) -> csr_matrix:
 
 
 def _sum_of_logs(values: cp.Expression) -> cp.Expression:
+    """The sum of the logarithms, less a constant, each as the least of its tangents: an LP."""
     tangents = cp.outer(values, 1 / _TANGENTS) + np.tile(np.log(_TANGENTS), (values.size, 1))
     return cp.sum(cp.min(tangents, axis=1))
-
-
-def _maximise(objective: cp.Expression, constraints: list) -> bool:
-    problem = cp.Problem(cp.Maximize(objective), constraints)
-    try:
-        with warnings.catch_warnings():
-            # cvxpy warns of an inexact status, which the caller hears of as a failure.
-            warnings.simplefilter("ignore", UserWarning)
-            problem.solve(solver=cp.SCIPY, scipy_options={"method": "highs"})
-    except cp.SolverError:
-        return False
-    return bool(problem.status == cp.OPTIMAL)
 
 
 def _refuse_above(rows: int) -> None:

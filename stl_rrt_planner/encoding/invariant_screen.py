@@ -1,4 +1,4 @@
-"""Conditions that the paper's LP needs, and that take no LP to check."""
+"""Necessary conditions for the paper's LP to have a solution, which take no LP to check."""
 
 from __future__ import annotations
 

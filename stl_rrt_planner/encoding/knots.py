@@ -53,6 +53,7 @@ def _with_short_ends(problem: TightenedProblem, schedule: Schedule, times: Array
 def _within_time_constants(
     problem: TightenedProblem, schedule: Schedule, times: Array, detail: int
 ) -> Schedule:
+    """The schedule at these times, with each step cut short against the system's modes."""
     quickest = float(np.abs(problem.system.modes).max())
     rate = min(quickest * (1 + detail) / _STEP_IN_TIME_CONSTANTS, _MOST_ADDED[detail] / times[-1])
     growth = float(problem.system.modes.real.max()) * (1 + detail) / _STEP_IN_TIME_CONSTANTS
@@ -96,9 +97,11 @@ def _graded(start: float, end: float, travel: float, ramp: float, detail: int) -
     duration = end - start
     if not ramp:
         return np.linspace(start, end, 1 + detail * (travel > 0), endpoint=False)
-    haste = min(travel / duration, 1.0)
+    speed_share = min(travel / duration, 1.0)
     # A slow leg reaches its speed soon, but so short a step would make for a jerky start.
-    short = max(ramp * max(haste, 0.5), duration * min((1 - haste) / 4, 1 / 10)) / (1 + detail)
+    short = max(ramp * max(speed_share, 0.5), duration * min((1 - speed_share) / 4, 1 / 10)) / (
+        1 + detail
+    )
     if duration <= (3 + 2 * detail) * short:
         return np.linspace(start, end, int(np.ceil(duration / short)), endpoint=False)
     ramps = short * np.arange(1 + detail)

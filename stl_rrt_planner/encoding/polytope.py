@@ -54,7 +54,7 @@ class TimeVaryingPolytope:
         return TimeVaryingPolytope(self.normals[rows][:, position], *(c[rows] for c in columns))
 
     def sample(self, time: float, count: int, rng: np.random.Generator) -> Array:
-        """States spread over the set at `time`, by hit-and-run. None if it has no interior.
+        """States spread over the set at `time`, by hit-and-run. No rows if it has no interior.
 
         A direction in which the set is unbounded is cut off at the size of the bounded ones.
         """
@@ -92,10 +92,8 @@ class TubePolytope(TimeVaryingPolytope):
         return TubePolytope(**vars(bounds), system=scenario.system, motion=motion, tube=tube)
 
     def at(self, time: float) -> Polytope:
-        errors, planned = (
-            self.tube.errors(time),
-            self.motion.states_at(self.system, np.array([time])),
-        )
+        errors = self.tube.errors(time)
+        planned = self.motion.states_at(self.system, np.array([time]))
         faces = Polytope(errors.normals, errors.offsets + errors.normals @ planned[0])
         return faces.intersection(super().at(time))
 

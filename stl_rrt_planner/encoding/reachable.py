@@ -20,6 +20,8 @@ GUARANTEE = (
     "margin, and no trajectory that does so within the bounds leaves the set. The set is not "
     "invariant: from some of its states no input stays inside."
 )
+# The solver's tolerance. The best margin is an estimate, so a few digits are enough.
+_ACCURACY = 1e-4
 
 
 def encode_reachable(problem: TightenedProblem, schedule: Schedule, best: float) -> Encoding:
@@ -33,10 +35,10 @@ def encode_reachable(problem: TightenedProblem, schedule: Schedule, best: float)
     ends = np.repeat([each.end for each in obligations], counts)
 
     system = scenario.system
-    slopes = _state_reach(scenario, -normals @ system.state_matrix) - normals @ system.drift
-    slopes += _reach(system.input_bounds, -normals @ system.input_matrix)
+    slopes = _state_support(scenario, -normals @ system.state_matrix) - normals @ system.drift
+    slopes += _support(system.input_bounds, -normals @ system.input_matrix)
     # A ramp begins when it first cuts into the state's bounds.
-    depths = _state_reach(scenario, normals) - offsets
+    depths = _state_support(scenario, normals) - offsets
     ramped = (starts > 0) & (depths > 0) & (slopes > 0) & (slopes < np.inf)
     slopes, ramp_ends = slopes[ramped], starts[ramped]
     funnels = TimeVaryingPolytope(
@@ -88,7 +90,7 @@ def best_margin(problem: TightenedProblem, schedule: Schedule) -> float:
         return np.inf
     program.at_most(margin, [1.0], float(problem.ranges.max()))
     program.cost(margin, -1.0)
-    found = program.solve(1e-4, problem.budget.remaining)
+    found = program.solve(_ACCURACY, problem.budget.remaining)
     return -np.inf if found is None else float(found[margin[0]])
 
 
@@ -118,16 +120,17 @@ def _keep_dynamics(
     program.equal(states[0, :, None], [1.0], 0.0)
 
 
-def _state_reach(scenario: Scenario, directions: Array) -> Array:
+def _state_support(scenario: Scenario, directions: Array) -> Array:
     """At least the greatest `direction @ x` within the state's bounds; infinite if unbounded."""
     total, rest = np.zeros(len(directions)), directions.copy()
     for limit in scenario.limits:
-        total += _reach(limit.shape, rest[:, limit.indices])
+        total += _support(limit.shape, rest[:, limit.indices])
         rest[:, limit.indices] = 0.0
     return np.where(rest.any(axis=1), np.inf, total)
 
 
-def _reach(shape: Shape, directions: Array) -> Array:
+def _support(shape: Shape, directions: Array) -> Array:
+    """At least the greatest `direction @ x` in the shape. Above 3-D, its box stands in."""
     if isinstance(shape, Polytope) and shape.dimension > 3:
         shape = Box.between(*shape.bounds)
     return shape.support(directions)

@@ -107,7 +107,10 @@ def _clock(context: LaunchContext) -> dict[str, Any]:
 
 
 def _remappings(context: LaunchContext) -> list[tuple[str, str]]:
-    """Only what differs from the default, which leaves an including file's remappings in force."""
+    """The remappings that the arguments ask for.
+
+    Only what differs from the default is given, which leaves an including file's in force.
+    """
     topics = {
         default: context.launch_configurations.get(name, default)
         for name, (default, _) in _ARGUMENTS.items()

@@ -69,13 +69,13 @@ class Trace(ABC):
             start, end = self.times[segment : segment + 2].tolist()
             spans += [
                 (_between(start, end, first), _between(start, end, last))
-                for first, last in self._shares(segment, threshold)
+                for first, last in self.shares(segment, threshold)
                 if first <= last
             ]
         return merged(spans)
 
     @abstractmethod
-    def _shares(self, segment: int, threshold: float) -> Intervals:
+    def shares(self, segment: int, threshold: float) -> Intervals:
         """Where on one segment the threshold is met, from 0 at its start to 1 at its end."""
 
 
@@ -84,7 +84,7 @@ def trace(literal: Formula, signal: Signal, optimistic: bool = False) -> Trace:
     match literal:
         case Inequality(_, bound):
             row = literal.row(signal.state_names)
-            return _FaceTrace(signal, row, np.array([bound]), True, optimistic)
+            return _face_trace(signal, row, np.array([bound]), True, optimistic)
         case Region(name) | Not(Region(name)):
             shape, inside = signal.regions[name], isinstance(literal, Region)
             if isinstance(shape, Ball):
@@ -94,29 +94,37 @@ def trace(literal: Formula, signal: Signal, optimistic: bool = False) -> Trace:
             sign = 1.0 if inside else -1.0
             normals = np.zeros((len(shape.offsets), len(signal.state_names)))
             normals[:, signal.position] = sign * shape.normals
-            return _FaceTrace(signal, normals, sign * shape.offsets, inside, optimistic)
+            return _face_trace(signal, normals, sign * shape.offsets, inside, optimistic)
     raise ValueError(f"not a literal in normal form: {literal}")
 
 
-class _FaceTrace(Trace):
+def _face_trace(
+    signal: Signal, normals: Array, offsets: Array, every: bool, optimistic: bool
+) -> Trace:
     """The least of `offsets - normals @ x` if `every` face must hold, else the greatest."""
+    values = offsets[:, None] - normals @ signal.states.T
+    first, last = values[:, :-1], values[:, 1:]
+    if signal.bulge is not None and signal.blur is not None:
+        side = -1.0 if optimistic else 1.0
+        sag = side * normals @ signal.bulge.T + np.abs(normals) @ signal.blur.T
+        sag = side * np.maximum(sag, 0.0)
+        first, last = first - sag, last - sag
+    return LinearTrace(signal.times, first, last, every)
 
-    def __init__(
-        self, signal: Signal, normals: Array, offsets: Array, every: bool, optimistic: bool
-    ) -> None:
-        values = offsets[:, None] - normals @ signal.states.T
-        self.first, self.last = values[:, :-1], values[:, 1:]
-        if signal.bulge is not None and signal.blur is not None:
-            side = -1.0 if optimistic else 1.0
-            sag = side * normals @ signal.bulge.T + np.abs(normals) @ signal.blur.T
-            sag = side * np.maximum(sag, 0.0)
-            self.first, self.last = self.first - sag, self.last - sag
+
+class LinearTrace(Trace):
+    """The least of some lines if `every` one must hold, else the greatest.
+
+    `first` and `last` are their values at the ends of each segment: shape (lines, segments).
+    """
+
+    def __init__(self, times: Array, first: Array, last: Array, every: bool) -> None:
+        self.times, self.first, self.last, self.every = times, first, last, every
         combine = np.minimum if every else np.maximum
-        self.times, self.every = signal.times, every
         self.floor = combine.reduce(np.minimum(self.first, self.last))
         self.ceiling = combine.reduce(np.maximum(self.first, self.last))
 
-    def _shares(self, segment: int, threshold: float) -> Intervals:
+    def shares(self, segment: int, threshold: float) -> Intervals:
         spans = []
         ends = zip(self.first[:, segment].tolist(), self.last[:, segment].tolist(), strict=True)
         for first, last in ends:
@@ -155,7 +163,7 @@ class _BallTrace(Trace):
         values = self.sign * (self.radii - np.array([nearest, ends.max(axis=0)]))
         self.floor, self.ceiling = values.min(axis=0), values.max(axis=0)
 
-    def _shares(self, segment: int, threshold: float) -> Intervals:
+    def shares(self, segment: int, threshold: float) -> Intervals:
         radius = self.radii[segment] - self.sign * threshold
         half = sqrt(max(radius**2 - self.miss[segment] ** 2, 0.0) / self.squared_lengths[segment])
         enters, leaves = (min(max(self.closest[segment] + way, 0.0), 1.0) for way in (-half, half))
@@ -184,7 +192,7 @@ class _OutlineTrace(Trace):
         self.floor = np.minimum(ends.mean(axis=0) - lengths / 2, ends.min(axis=0)) + self.offset
         self.ceiling = np.maximum(ends.mean(axis=0) + lengths / 2, ends.max(axis=0)) + self.offset
 
-    def _shares(self, segment: int, threshold: float) -> Intervals:
+    def shares(self, segment: int, threshold: float) -> Intervals:
         """Cut the segment wherever it is at the level's distance from a side or from a corner.
 
         Between two cuts the answer cannot change, so the middle decides.

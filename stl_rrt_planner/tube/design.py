@@ -30,14 +30,16 @@ _START_ROOM, _LEAST_ROOM = 4.0, 0.1
 # Of its range, the tube holds this share as much of another state as it does of the position.
 _OTHER_STATES = 0.1
 # Past this share of a bound, the price of using more rises by the factor.
-_NEARLY_ALL, _DEAR = 0.7, 10.0
+_NEARLY_ALL, _PENALTY = 0.7, 10.0
 
 
 @dataclass(frozen=True)
 class Prices:
-    """What the tube pays for all of the input, for all of the room, and for an e-fold of gain.
+    """The weights of the cost by which a gain is chosen.
 
-    With no disturbance the lowest gain would be cheapest, so there an e-fold earns `gain`.
+    `input` weighs the share of the input's bounds that the tube takes, and `room` the share of the
+    free space. `gain` weighs the logarithm of the quickest pole. With no disturbance the lowest
+    gain would be cheapest, so there `gain` rewards the logarithm of the slowest pole instead.
     """
 
     input: float
@@ -88,7 +90,7 @@ def choose_section(
 def _descend(
     priced: Callable[[float], tuple[float, Section | None]], start: float
 ) -> tuple[float, tuple[float, Section | None]]:
-    """Compass search for the cheapest level."""
+    """Compass search for the cheapest level, the logarithm of a gain's scale, and its result."""
     at = cache(priced)
     around = (start + sign * step * _STEPS[0] for step in range(8) for sign in (1, -1))
     level = next((each for each in around if at(round(each, 6))[0] < inf), start)
@@ -107,8 +109,8 @@ class _Demands:
         system, axes = scenario.system, np.eye(scenario.system.state_size)
         self._is_disturbed = scenario.disturbance is not None
         self._position = axes[list(system.position)]
-        self._input = _Spare(system.input_bounds)
-        self._limits = [(_Spare(each.shape), axes[list(each.indices)]) for each in scenario.limits]
+        self._input = _Bound(system.input_bounds)
+        self._limits = [(_Bound(each.shape), axes[list(each.indices)]) for each in scenario.limits]
         self.ranges = np.full(len(axes), scenario.diameter)
         for limit in reversed(scenario.limits):
             self.ranges[list(limit.indices)] = np.subtract(*limit.shape.bounds[::-1])
@@ -130,7 +132,7 @@ class _Demands:
         room = section.radius(self._position) / self.room
         slowest, quickest = section.rates
         price = prices.input * bounds[0] + sum(bounds[1:]) + prices.room * (room + bands)
-        price += _DEAR * prices.input * sum(max(each - _NEARLY_ALL, 0.0) for each in bounds)
+        price += _PENALTY * prices.input * sum(max(each - _NEARLY_ALL, 0.0) for each in bounds)
         price += prices.gain * (log(quickest) if self._is_disturbed else -log(slowest))
         return price, section if max(bounds) < 1 else None
 
@@ -139,18 +141,16 @@ class _Demands:
         normals = np.vstack([np.empty((0, len(self.ranges))), *(each[0] for each in faces)])
         lengths = np.linalg.norm(normals, axis=1)
         offsets = (np.array([each[1][0] for each in faces]) - margin)[lengths > 0]
-        normals, offsets = (
-            normals[lengths > 0] / lengths[lengths > 0, None],
-            offsets / lengths[lengths > 0],
-        )
+        normals = normals[lengths > 0] / lengths[lengths > 0, None]
+        offsets = offsets / lengths[lengths > 0]
         bands = offsets[:, None] + offsets
         bands[(bands <= 0) | ~np.isclose(normals @ normals.T, -1)] = inf
         widths = np.minimum(bands.min(axis=1, initial=inf), np.abs(normals) @ self.ranges / 2)
         return normals / (widths[:, None] / 2)
 
 
-class _Spare:
-    """A bound, seen from its middle."""
+class _Bound:
+    """A bound on the input or the state, measured from its Chebyshev centre."""
 
     def __init__(self, shape: Shape) -> None:
         self._shape, self._middle = shape, shape.largest_ball().center

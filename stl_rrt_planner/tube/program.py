@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import cvxpy as cp
@@ -11,10 +10,11 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..dynamics.tube import Tube
+from ..encoding.highs import maximise
 from .room import Constraints
 from .section import Section
 
-# In the objective, beside the narrowest half-width: that at each time, and each width by itself.
+# The objective's weights on the mean half-width and on the mean width. The narrowest's is 1.
 _HALF_WIDTHS, _WIDTHS = 0.1, 0.01
 
 
@@ -32,9 +32,6 @@ def widest_tube(section: Section, room: Constraints, position: Sequence[int]) ->
     free, count, steps = _free_widths(section), len(room.times), np.diff(room.times)
     size, units, each_time = free.shape[1], section.widths, sparse.identity(count, format="csr")
     wide = units > 0
-    growth = (section.growth * units @ free)[wide] / units[wide, None]
-    pushes = np.tile(section.pushes[wide] / units[wide], len(steps))
-    slopes = sparse.kron(sparse.diags(1 / steps) @ (each_time[1:] - each_time[:-1]), free[wide])
     columns = (size * room.knots[:, None] + np.arange(size)).ravel()
     places = np.arange(len(room.knots)).repeat(size), columns
     faces = sparse.csr_matrix(((room.rows @ free).ravel(), places), (len(room.knots), count * size))
@@ -44,12 +41,8 @@ def widest_tube(section: Section, room: Constraints, position: Sequence[int]) ->
     shares = (np.append(steps, 0) + np.append(0, steps)) / (2 * room.times[-1])
 
     scales, half_widths, narrowest = cp.Variable(count * size), cp.Variable(count), cp.Variable()
-    rate = np.abs(growth).max()
     constraints = [
-        (slopes - sparse.kron(end, growth)).tocsr() / rate @ scales >= pushes / rate
-        for end in (each_time[:-1], each_time[1:])
-    ]
-    constraints += [
+        *_invariance(section, free, steps, scales),
         scales >= room.floors.repeat(size),
         scales <= caps.ravel(),
         sparse.kron(each_time, across[:, None], "csr") @ half_widths <= scales,
@@ -58,18 +51,24 @@ def widest_tube(section: Section, room: Constraints, position: Sequence[int]) ->
     ]
     width = narrowest + _HALF_WIDTHS * shares @ half_widths
     width += _WIDTHS * shares.repeat(size) / size @ scales
-    problem = cp.Problem(cp.Maximize(width), constraints)
-    try:
-        with warnings.catch_warnings():
-            # cvxpy warns of an inexact status, which the caller hears of as a failure.
-            warnings.simplefilter("ignore", UserWarning)
-            problem.solve(solver=cp.SCIPY, scipy_options={"method": "highs"})
-    except cp.SolverError:
-        return None
-    if problem.status != cp.OPTIMAL:
+    if not maximise(width, constraints):
         return None
     found = np.clip(np.reshape(np.asarray(scales.value), (count, size)), room.floors[:, None], caps)
     return Tube(section.gain, section.normals, room.times, found @ free.T * units)
+
+
+def _invariance(section: Section, free: Array, steps: Array, scales: cp.Variable) -> list:
+    """`dg/dt >= growth @ g + pushes` at both ends of each step, in rows of about unit size."""
+    units, each_time = section.widths, sparse.identity(len(steps) + 1, format="csr")
+    wide = units > 0
+    growth = (section.growth * units @ free)[wide] / units[wide, None]
+    pushes = np.tile(section.pushes[wide] / units[wide], len(steps))
+    slopes = sparse.kron(sparse.diags(1 / steps) @ (each_time[1:] - each_time[:-1]), free[wide])
+    rate = np.abs(growth).max()
+    return [
+        (slopes - sparse.kron(end, growth)).tocsr() / rate @ scales >= pushes / rate
+        for end in (each_time[:-1], each_time[1:])
+    ]
 
 
 def _free_widths(section: Section) -> Array:

@@ -30,9 +30,11 @@ _SAME_TIME = 1e-9
 # No tube reaches further from its plan than this share of the workspace's diameter.
 _WIDEST = 0.1
 # The share of each room that is left unused, against the solver's error.
-_IN_HAND = 1e-4
+_RESERVE = 1e-4
 # Beside the largest in its row, a coefficient this small is round-off.
 _NO_EFFECT = 1e-9
+# Stands in for a section's extent of zero in a division.
+_TINY = 1e-100
 # How often an arc near an obstacle is split, to learn its distance.
 _ROUNDS = 3
 
@@ -61,7 +63,10 @@ def room_round(
     section: Section,
     least: Tube,
 ) -> Constraints:
-    """`least` is a tube of that section which is known to fit. It always keeps the constraints."""
+    """The constraints that keep a tube round `motion` within bounds, clear, and to its duties.
+
+    `least` is a tube of that section which is known to fit. It always keeps the constraints.
+    """
     duties = list(duties)
     room = _Room(scenario, _pieces(scenario, motion, duties, least.times), section)
     room.keep_inputs(motion)
@@ -75,6 +80,7 @@ def room_round(
 
 
 def _pieces(scenario: Scenario, motion: Trajectory, duties: list[Duty], kept: Array) -> Arcs:
+    """The motion as arcs of about equal length, with knots at the duties' times and at `kept`."""
     system, times = scenario.system, motion.times
     forcing = motion.inputs @ system.input_matrix.T + system.drift
     steps = from_knots(Flow(system.state_matrix), times, motion.states, forcing)
@@ -162,11 +168,11 @@ class _Room:
         kept = np.union1d(kept, _nearest(self.times, least.times))
         floors = least.widths_at(self.times[kept]).max(axis=1) / self._section.widths.max()
         knots, rows, rooms = self._rows_at(kept)
-        rooms, involved = (1 - _IN_HAND) * rooms, rows > _NO_EFFECT * rows.max(axis=1)[:, None]
+        rooms, involved = (1 - _RESERVE) * rooms, rows > _NO_EFFECT * rows.max(axis=1)[:, None]
         # Where these estimates leave no room, the certificate has still passed the least tube.
         is_spent = rooms <= rows.sum(axis=1) * floors[knots]
         alone = np.where(is_spent, 0.0, rooms)[:, None] / np.where(involved, rows, 1.0)
-        caps = np.tile((1 - _IN_HAND) * _thinned(kept, 0, self._caps[:, None]), rows.shape[1])
+        caps = np.tile((1 - _RESERVE) * _thinned(kept, 0, self._caps[:, None]), rows.shape[1])
         np.minimum.at(caps, knots, np.where(involved, alone, np.inf))
         caps = np.maximum(caps, floors[:, None])
         binds = ~is_spent & (involved.sum(axis=1) > 1) & ((rows * caps[knots]).sum(axis=1) > rooms)
@@ -215,7 +221,7 @@ class _Room:
         first, last, _, bulge, blur = arcs.table
         reach = np.maximum(first @ normals.T, last @ normals.T)
         reach += (np.abs(bulge) + blur) @ np.abs(normals).T + scenario.tolerance * norms(normals)
-        scales = (offsets - margin - reach) / np.maximum(self._section.support(normals), 1e-100)
+        scales = (offsets - margin - reach) / np.maximum(self._section.support(normals), _TINY)
         return scales.min(axis=1) if every else scales.max(axis=1)
 
 

@@ -14,7 +14,7 @@ from .gains import Feedback
 
 # The share of its slowest decay that a section leaves unused. The LP may spend half of it, so that
 # a wider tube can close down to the section in a finite time. The rest is against solvers' error.
-_DECAY_IN_HAND = 0.01
+_DECAY_RESERVE = 0.01
 # Beside the quickest rate, one this small is round-off, and no decay.
 _NO_DECAY = 1e-9
 # Normals with a worse condition number are too near parallel to be certified.
@@ -23,11 +23,12 @@ _WORST_CONDITION = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """The errors with `|normals @ e| <= widths`.
+    """A tube's cross-section: the errors with `|normals @ e| <= widths`.
 
-    Widths g(t) are invariant if `dg/dt >= growth @ g + pushes`, and these ones are so at rest.
-    A mode that no input reaches, and that does not decay, has no width: nothing disturbs it.
-    `rates` are the slowest and the quickest of the modes that the gain moves.
+    Widths g(t) are invariant if `dg/dt >= growth @ g + pushes`. These `widths` are so when held
+    constant. A mode that no input reaches, and that does not decay, has no width: nothing disturbs
+    it. `generators` is a left inverse of `normals`, and `rates` are the slowest and the quickest of
+    the modes that the gain moves.
     """
 
     gain: Array
@@ -51,7 +52,7 @@ class Section:
         times, scales = np.array([0.0, seconds]), np.ones(2)
         if from_nothing and self.pushes.any():
             wide = self.widths > 0
-            opening = (1 - _DECAY_IN_HAND) / (self.pushes[wide] / self.widths[wide]).max()
+            opening = (1 - _DECAY_RESERVE) / (self.pushes[wide] / self.widths[wide]).max()
             times = np.unique([0.0, min(opening, seconds), seconds])
             scales = np.minimum(times / opening, 1.0)
         return Tube(self.gain, self.normals, times, np.outer(scales, self.widths))
@@ -72,10 +73,12 @@ def least_section(scenario: Scenario, feedback: Feedback, holds: Array) -> Secti
     if decay <= noise:
         return None
     count = len(normals) if own > noise else steered
-    in_hand = np.where(np.arange(len(normals)) < steered, decay, own if own > noise else 0.0)
-    unused = _DECAY_IN_HAND * np.diag(in_hand)
+    decays = np.where(np.arange(len(normals)) < steered, decay, own if own > noise else 0.0)
+    unused = _DECAY_RESERVE * np.diag(decays)
     widths = np.zeros(len(normals))
-    widths[:count] = _at_rest((growth + unused)[:count, :count], pushes[:count], least[:count])
+    widths[:count] = _steady_widths(
+        (growth + unused)[:count, :count], pushes[:count], least[:count]
+    )
     moved = normals[:steered] @ closed @ generators[:, :steered]
     rates = (decay, float(np.abs(np.linalg.eigvals(moved)).max())) if steered else (1.0, 1.0)
     return Section(feedback.gain, normals, generators, growth + unused / 2, pushes, widths, rates)
@@ -85,7 +88,7 @@ def _decay(growth: Array) -> float:
     return -float(np.linalg.eigvals(growth).real.max()) if len(growth) else np.inf
 
 
-def _at_rest(growth: Array, pushes: Array, least: Array) -> Array:
+def _steady_widths(growth: Array, pushes: Array, least: Array) -> Array:
     """The least `g >= least` with `growth @ g + pushes <= 0`, by Chandrasekaran's method.
 
     Widening one face only adds to the push on the others, so a face that has had to be widened

@@ -1,4 +1,4 @@
-"""The scenario to plan, such that a section fits round any plan of it."""
+"""Constraint tightening: the scenario to plan, such that a section fits round any plan of it."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ def start_gaps(scenario: Scenario) -> tuple[float, float]:
 
 
 def tighten(scenario: Scenario, margin: float, section: Section, gap: float) -> Tightened:
-    """`gap` is the start's room from the obstacles."""
+    """Tighten every demand by what the section takes. `gap` is the start's room from obstacles."""
     section = replace(section, widths=_HEADROOM * section.widths)
     system, start, axes = scenario.system, scenario.start, np.eye(scenario.system.state_size)
     position = axes[list(system.position)]
@@ -139,7 +139,10 @@ def _rewritten(
 def _shrunk(
     shape: Shape, section: Section, matrix: Array, start: Array | None
 ) -> tuple[Shape, bool]:
-    """The points that stay inside when `matrix @ error` is added, and if `start` needs more."""
+    """The points that stay inside when `matrix @ error` is added: a Pontryagin difference.
+
+    The shape is not shrunk past `start`. The second result says whether it had to stop there.
+    """
     point = None if start is None else matrix @ start
     slack = 0.0 if start is None else _ROUND_OFF * np.abs(start).max()
     if isinstance(shape, Ball):

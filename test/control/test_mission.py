@@ -197,7 +197,7 @@ def test_a_detour_that_only_the_full_speed_of_the_base_allows_is_still_taken():
     drive.put(Box.between([2.8, 0.9], [3.2, 3.1]))
     drive.run(lambda: drive.mission.replans).planner_is_gone = True
     assert_done(drive)
-    assert drive.requests[0].haste > 1
+    assert drive.requests[0].speed_up > 1
 
 
 def test_a_late_robot_does_not_drive_into_a_place_that_has_closed():

@@ -19,8 +19,10 @@ _LEAD = 0.5
 
 
 class Dispatcher:
-    """`begin` a task. Whenever the supervisor has trouble, `search` the `next_job`, and `take_up`
-    the plan or else `refuse` it. Times are seconds on the supervisor's clock.
+    """Connects a fleet's supervisor to the planner. Times are seconds on the supervisor's clock.
+
+    `begin` a task. Whenever the supervisor has trouble, `search` the `next_job`, and `take_up` the
+    plan or else `refuse` it.
     """
 
     def __init__(self, fleet: Supervisor) -> None:
@@ -31,6 +33,7 @@ class Dispatcher:
 
     @property
     def lead(self) -> float:
+        """Seconds from a request for a new plan to that plan's time 0."""
         return self._search_time + _LEAD
 
     def survey(

@@ -94,7 +94,7 @@ def replan_request(wanted: Replan, first: Any, seed: int) -> Any:
 
 
 def _fault(plan: Any) -> str | None:
-    """Anyone may publish a plan, and one that is malformed must not become a command."""
+    """What is wrong with a TimedPlan. Anyone may publish one, and it must not be trusted."""
     indices, times, polytope = plan.position_indices, np.array(plan.reference_times), plan.polytope
     if not len(indices) or max(indices) >= len(plan.state_names):
         return "position_indices: expected indices into state_names"

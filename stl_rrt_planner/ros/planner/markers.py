@@ -209,7 +209,7 @@ class Canvas:
     def _marker(
         self, layer: str, index: int, kind: int, colour: Colour, scale: Sequence[float]
     ) -> Any:
-        """The stamp stays zero, which has RViz use the latest transform however late it joins."""
+        """A marker. Its zero stamp has RViz use the latest transform, however late it joins."""
         (x, y, z), (r, g, b, a) = map(float, scale), colour
         marker = Marker(ns=layer, id=index, type=kind, frame_locked=True)
         marker.header.frame_id = self._scenario.frame_id

@@ -36,6 +36,7 @@ def with_request(job: Job, request: Any) -> Job:
 
 
 def changed(job: Job, changes: dict[str, Any], warnings: list[str]) -> Job:
+    """The job with these changes and warnings. Raises `InvalidInputError` if its world is bad."""
     job = replace(job.with_changes(**changes), warnings=(*job.warnings, *warnings))
     # Checked here, and not only by the worker, since the time limit also sets its watchdog.
     validate_world(job.scenario)

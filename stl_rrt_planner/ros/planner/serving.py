@@ -25,10 +25,11 @@ from .site import Site
 
 # DDS drops what overflows this, so it is deep enough for a burst to be refused and not lost.
 REQUESTS = QoSProfile(depth=256)
-# All in seconds.
+# Seconds between looks at the queue and the worker.
 _TICK = 0.2
+# Seconds for the last answers to be sent before the process ends.
 _FAREWELL = 0.2
-# How long the drawing thread may keep the GIL from a request. Python's default is five times this.
+# Seconds for which the drawing thread may keep the GIL from a request: a fifth of the default.
 _THREAD_SLICE = 0.001
 
 

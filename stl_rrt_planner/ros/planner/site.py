@@ -29,7 +29,10 @@ _STAND_OFF = 0.15
 
 
 class Site:
-    """`scenario` and `padding` are the defaults of the parameters of those names."""
+    """The node's scenario, kept up to date with the live map, and the jobs that are made from it.
+
+    `scenario` and `padding` are the defaults of the parameters of those names.
+    """
 
     def __init__(self, node: Node, scenario: str, padding: float) -> None:
         self._node = node

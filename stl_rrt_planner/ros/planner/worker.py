@@ -88,7 +88,10 @@ class Worker:
 
     @contextmanager
     def _within(self, seconds: float, fault: str) -> Iterator[Connection]:
-        """Killing the process is what frees a send or a receive that it has left blocked."""
+        """The connection, under a watchdog that kills the process after `seconds`.
+
+        Killing the process is what frees a send or a receive that it has left blocked.
+        """
         watchdog = threading.Timer(seconds, self.kill, [fault])
         watchdog.start()
         try:
