@@ -15,7 +15,7 @@ from stl_rrt_planner.geometry.shapes import Ball, Shape
 from stl_rrt_planner.result import Plan
 from stl_rrt_planner.scenario.problem import Scenario
 
-from .recheck import _ROUNDING, _collides, _depth, sampled_robustness
+from .recheck import ROUNDING, collides, depth_in, sampled_robustness
 
 # A gust lasts for this share of the plan.
 _GUST = 0.04
@@ -87,24 +87,24 @@ def faults_of(scenario: Scenario, plan: Plan, runs: Runs) -> list[str]:
     positions = system.positions(runs.states)
     if (np.abs(runs.errors @ plan.tube.normals.T) > plan.tube.widths_at(runs.times) + 1e-9).any():
         faults.append("a run leaves the tube")
-    if _depth(system.input_bounds, np.vstack(runs.inputs)).min() < -_ROUNDING:
+    if depth_in(system.input_bounds, np.vstack(runs.inputs)).min() < -ROUNDING:
         faults.append("a run breaks the input bounds")
     bounds = [(each.name, each.indices, each.shape) for each in system.limits]
     for name, indices, area in [("workspace", system.position, scenario.workspace), *bounds]:
-        if _depth(area, states[:, indices]).min() < -_ROUNDING:
+        if depth_in(area, states[:, indices]).min() < -ROUNDING:
             faults.append(f"a run breaks {name}")
     solids = [(shape, positions) for shape in scenario.obstacles]
     solids += [
         (each.shape, positions - each.offsets_at(runs.times)) for each in scenario.moving_obstacles
     ]
     if any(
-        _collides(shape, np.vstack(points), scenario.robot_radius - _ROUNDING)
+        collides(shape, np.vstack(points), scenario.robot_radius - ROUNDING)
         for shape, points in solids
     ):
         faults.append("a run hits an obstacle")
     for run in runs.states:
         values, (change, shift) = sampled_robustness(scenario.formula, scenario, run, runs.times[1])
-        if values[0] + change * shift < plan.margin - _ROUNDING:
+        if values[0] + change * shift < plan.margin - ROUNDING:
             return [*faults, f"a run's robustness is {values[0]:.6g}, under the margin"]
     return faults
 

@@ -19,40 +19,40 @@ from stl_rrt_planner.stl import formula as stl
 
 _SAMPLES = 40_000
 # What rounding may add to a state, an input or a distance.
-_ROUNDING = 1e-6
+ROUNDING = 1e-6
 
 
 def recheck(scenario: Scenario, motion: Trajectory, margin: float) -> list[str]:
     """What is wrong with the trajectory; nothing if it passes. Occupancy grids are not checked."""
     if motion.times[0] != 0 or (np.diff(motion.times) <= 0).any():
         return ["the times do not rise from zero"]
-    if motion.times[-1] < stl.horizon(scenario.formula) - _ROUNDING:
+    if motion.times[-1] < stl.horizon(scenario.formula) - ROUNDING:
         return ["it ends before the task's horizon"]
-    states, knots = _simulate(scenario, motion)
+    states, knots = simulate(scenario, motion)
     positions, faults = states[:, scenario.system.position], []
-    if np.abs(knots - motion.states).max() > _ROUNDING * (1 + scenario.diameter):
+    if np.abs(knots - motion.states).max() > ROUNDING * (1 + scenario.diameter):
         faults.append("its states do not follow from the start and its inputs")
-    if _depth(scenario.system.input_bounds, motion.inputs).min() < -_ROUNDING:
+    if depth_in(scenario.system.input_bounds, motion.inputs).min() < -ROUNDING:
         faults.append("it breaks the input bounds")
     bounds = [(each.name, each.indices, each.shape) for each in scenario.system.limits]
     for name, indices, area in [
         ("workspace", scenario.system.position, scenario.workspace),
         *bounds,
     ]:
-        if _depth(area, np.vstack([states, knots])[:, indices]).min() < -_ROUNDING:
+        if depth_in(area, np.vstack([states, knots])[:, indices]).min() < -ROUNDING:
             faults.append(f"it breaks {name}")
     for index, obstacle in enumerate(scenario.obstacles):
-        if _collides(obstacle, positions, scenario.robot_radius - _ROUNDING):
+        if collides(obstacle, positions, scenario.robot_radius - ROUNDING):
             faults.append(f"it hits obstacle {index}")
     values, error = sampled_robustness(
         scenario.formula, scenario, states, motion.times[-1] / _SAMPLES
     )
-    if values[0] + error[0] * error[1] < margin - _ROUNDING:
+    if values[0] + error[0] * error[1] < margin - ROUNDING:
         faults.append(f"its robustness is {values[0]:.6g}, under the margin of {margin:.6g}")
     return faults
 
 
-def _simulate(scenario: Scenario, motion: Trajectory) -> tuple[Array, Array]:
+def simulate(scenario: Scenario, motion: Trajectory) -> tuple[Array, Array]:
     """The states on an even grid of times, and at the trajectory's own times."""
     system, size = scenario.system, len(scenario.start)
     grid, knots, pieces = np.linspace(0, motion.times[-1], _SAMPLES + 1), [scenario.start], []
@@ -72,7 +72,7 @@ def _simulate(scenario: Scenario, motion: Trajectory) -> tuple[Array, Array]:
     return np.vstack([*pieces, knots[-1]]), np.array(knots)
 
 
-def _depth(shape: Area, points: Array) -> Array:
+def depth_in(shape: Area, points: Array) -> Array:
     if isinstance(shape, Outline):
         return _ring_depth(shape.corners, points)
     if isinstance(shape, Ball):
@@ -93,8 +93,8 @@ def _ring_depth(corners: Array, points: Array) -> Array:
     return np.where(is_inside, distances, -distances)
 
 
-def _collides(shape: Area, points: Array, radius: float) -> bool:
-    outside = -_depth(shape, points)
+def collides(shape: Area, points: Array, radius: float) -> bool:
+    outside = -depth_in(shape, points)
     if isinstance(shape, Ball | Outline) or radius <= 0:
         return bool(outside.min() < radius)
     # Near a corner the distance is more than that from any face, so project onto the polytope.
@@ -119,7 +119,7 @@ def sampled_robustness(
         case stl.Constant(value):
             return np.full(len(states), np.inf if value else -np.inf), (0.0, 0)
         case stl.Region(name):
-            values = _depth(scenario.regions[name], states[:, scenario.system.position])
+            values = depth_in(scenario.regions[name], states[:, scenario.system.position])
         case stl.Inequality(coefficients, bound):
             columns = [scenario.system.state_names.index(name) for name, _ in coefficients]
             values = bound - states[:, columns] @ [weight for _, weight in coefficients]

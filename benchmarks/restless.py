@@ -174,10 +174,8 @@ class Restless:
         window = ""
         if kind in "FGU":
             last = np.floor(seconds * rng.uniform(0.05, 1 if is_top else 0.6))
-            window, seconds = (
-                self._window(last * rng.choice([0, rng.random()]), last),
-                seconds - last,
-            )
+            window = self._window(last * rng.choice([0, rng.random()]), last)
+            seconds -= last
         if kind in "FG":
             return f"{kind}{window} {self._formula(levels - 1, seconds)}"
         first, second = (self._formula(levels - 1, seconds) for _ in range(2))

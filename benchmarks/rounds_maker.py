@@ -165,10 +165,8 @@ def _blocks(
     rng: np.random.Generator, corners: Array, side: float, most: int
 ) -> list[dict[str, Any]]:
     """Squares that the witness passes by."""
-    centres, sizes = (
-        rng.uniform(0, side, (4 * most, 2)).round(2),
-        rng.uniform(1, 4, 4 * most).round(2),
-    )
+    centres = rng.uniform(0, side, (4 * most, 2)).round(2)
+    sizes = rng.uniform(1, 4, 4 * most).round(2)
     squares = zip(centres, sizes.tolist(), strict=True)
     return [_square(*square) for square in squares if _is_clear(*square, corners)][:most]
 

@@ -22,7 +22,7 @@ from stl_rrt_planner.scenario.problem import Scenario
 from stl_rrt_planner.stl.formula import horizon, terms
 
 from .generated import Outcome, summary
-from .recheck import _ROUNDING, _collides, _simulate, recheck
+from .recheck import ROUNDING, collides, recheck, simulate
 from .traffic_generator import TrafficCase, generate_fleet, generate_moving
 
 GENERATORS = {"moving": generate_moving, "fleet": generate_fleet}
@@ -35,7 +35,7 @@ def recheck_plan(scenario: Scenario, result: Plan) -> list[str]:
     if set(result.robots) != set(scenario.robots):
         return ["it has not one plan for each robot"]
     ends = {float(_motion(each).times[-1]) for each in result.robots.values()}
-    if max(ends) - min(ends) > _ROUNDING or min(ends) < horizon(scenario.formula) - _ROUNDING:
+    if max(ends) - min(ends) > ROUNDING or min(ends) < horizon(scenario.formula) - ROUNDING:
         return ["the robots' plans do not all last to the horizon"]
     faults, paths = [], {}
     for name, each in result.robots.items():
@@ -54,7 +54,7 @@ def recheck_plan(scenario: Scenario, result: Plan) -> list[str]:
             faults.append(f"no robot meets {term}")
     for first, second in combinations(paths, 2):
         apart = scenario.robots[first].robot_radius + scenario.robots[second].robot_radius
-        if np.linalg.norm(paths[first] - paths[second], axis=1).min() < apart - _ROUNDING:
+        if np.linalg.norm(paths[first] - paths[second], axis=1).min() < apart - ROUNDING:
             faults.append(f"{first} hits {second}")
     return faults
 
@@ -68,11 +68,11 @@ def _recheck_robot(scenario: Scenario, result: Plan) -> tuple[list[str], Array]:
     """Its faults, and its positions at evenly spaced times."""
     motion = _motion(result)
     faults = recheck(scenario, motion, max(scenario.margin or 0.0, result.robustness or 0.0))
-    path = _simulate(scenario, motion)[0][:, scenario.system.position]
+    path = simulate(scenario, motion)[0][:, scenario.system.position]
     times = np.linspace(0, motion.times[-1], len(path))
     for index, moving in enumerate(scenario.moving_obstacles):
         offsets = np.column_stack([np.interp(times, moving.times, x) for x in moving.offsets.T])
-        if _collides(moving.shape, path - offsets, scenario.robot_radius - _ROUNDING):
+        if collides(moving.shape, path - offsets, scenario.robot_radius - ROUNDING):
             faults.append(f"it hits moving obstacle {index}")
     return faults, path
 

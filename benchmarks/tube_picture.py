@@ -23,10 +23,8 @@ _TUBE, _RUN, _INK = "#bcd7f0", "#d9591b", "#222222"
 
 def main() -> None:
     page = (_DOCS / "tube.md").read_text("utf-8")
-    scenario, rng = (
-        scenario_from(re.findall(r"(?s)```yaml\n(.*?)```", page)[0]),
-        np.random.default_rng(0),
-    )
+    scenario = scenario_from(re.findall(r"(?s)```yaml\n(.*?)```", page)[0])
+    rng = np.random.default_rng(0)
     result = plan(scenario, time_limit=60)
     runs = pushed_runs(scenario, result, errors_in_tube(result, _RUNS, rng), rng)
     if faults := faults_of(scenario, result, runs):

@@ -14,8 +14,6 @@ def state_box(scenario: Scenario) -> tuple[Array, Array]:
     low = -high
     for limit in scenario.limits:
         indices, (least, most) = list(limit.indices), limit.shape.bounds
-        low[indices], high[indices] = (
-            np.maximum(low[indices], least),
-            np.minimum(high[indices], most),
-        )
+        low[indices] = np.maximum(low[indices], least)
+        high[indices] = np.minimum(high[indices], most)
     return low, high

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from functools import cache
-from math import comb
 
 import numpy as np
 
 from ..arrays import Array, Indices
+from ..geometry.bezier import bernstein
 from .motion import Trajectory, stepped
 from .system import LinearSystem
 
@@ -77,16 +77,11 @@ def _lifted(states: Array, inputs: Array) -> Array:
 @cache
 def _to_control_points(degree: int) -> Array:
     """Takes a polynomial's values at evenly spaced times to its Bezier control points."""
-    return np.linalg.inv(_bernstein(degree, degree + 1)).round(12).astype(np.float64)
+    values = bernstein(degree, np.linspace(0, 1, degree + 1))
+    return np.linalg.inv(values).round(12).astype(np.float64)
 
 
 @cache
 def _chord_weights(degree: int) -> Array:
     """Takes control points to the chords between evenly spaced points of their curve."""
-    return np.diff(_bernstein(degree, _CHORDS + 1), axis=0)
-
-
-def _bernstein(degree: int, count: int) -> Array:
-    shares, orders = np.linspace(0, 1, count)[:, None], np.arange(degree + 1)
-    weights = np.array([comb(degree, int(order)) for order in orders])
-    return weights * shares**orders * (1 - shares) ** (degree - orders)
+    return np.diff(bernstein(degree, np.linspace(0, 1, _CHORDS + 1)), axis=0)

@@ -37,11 +37,9 @@ class Course:
     @cached_property
     def obstacle(self) -> MovingObstacle:
         """A ball on a path that covers the robot at every instant."""
-        problem, grid, motion = (
-            self.fit.corridor.problem,
-            self.fit.corridor.time_grid,
-            self.fit.motion,
-        )
+        problem = self.fit.corridor.problem
+        grid = self.fit.corridor.time_grid
+        motion = self.fit.motion
         radius, times, states = problem.scenario.robot_radius, motion.times, motion.states
         if (degree := grid.degree) > 1:
             # A Bezier arc leaves its chord by at most n (n - 1) / 8 of a second difference.

@@ -88,10 +88,8 @@ class Member:
         course = self._searched(self.scenario, seconds, first)
         if course is not None:
             self.solo = course
-            self.problem, self.schedule = (
-                copy(course.fit.corridor.problem),
-                course.fit.corridor.schedule,
-            )
+            self.problem = copy(course.fit.corridor.problem)
+            self.schedule = course.fit.corridor.schedule
             self.problem.budget = self._budget
             self._detours = Detours(self.problem, self.schedule)
             self._known.clear()
@@ -181,7 +179,7 @@ class Member:
         except InvalidInputError as error:
             self.failure = Plan(Status.INVALID_INPUT, str(error))
             return None
-        result = search.incumbent.result(*outcome(search, budget))
+        result = search.incumbent.result(outcome(search, budget))
         for stage, spent in budget.stages.items():
             self._budget.stages[stage] += spent
         # Ctrl-C ends the search within, and has to end the fleet's too.
@@ -203,13 +201,11 @@ class Member:
     def _certified(self, fits: Iterable[Fit], others: Sequence[Course]) -> Course | None:
         """The first of the fits that the certificate passes."""
         for fit in fits:
-            problem, incumbent = (
-                fit.corridor.problem,
-                Incumbent(self.scenario, self._request, self._budget),
-            )
+            problem = fit.corridor.problem
+            incumbent = Incumbent(self.scenario, self._request, self._budget)
             encoding = encode_reachable(problem, fit.corridor.schedule, problem.margin)
             if incumbent.offer(fit, encoding, None):
-                plan = incumbent.result(Status.SUCCESS, "")
+                plan = incumbent.result()
                 return Course(plan, fit, incumbent.merit, frozenset(each.number for each in others))
         return None
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -14,6 +13,7 @@ from ..budget import Budget, BudgetSpentError
 from ..certificate import Certificate
 from ..certificate.fleet import certify_together
 from ..errors import InvalidInputError
+from ..planning.endings import CANCELLED, crashed
 from ..planning.outcome import checked
 from ..planning.request import Request
 from ..result import Plan, Status
@@ -32,8 +32,6 @@ _DETOUR_LEVELS = 3
 # A request with an iteration budget and no clock gives up after this many deadlocks.
 _MOST_UNTIMED_DEADLOCKS = 3
 
-_log = logging.getLogger("stl_rrt_planner")
-
 
 def plan_fleet(
     scenario: Scenario, request: Request, on_progress: Callable[[str], None] | None = None
@@ -45,24 +43,23 @@ def plan_fleet(
     except InvalidInputError as error:
         return Plan(Status.INVALID_INPUT, str(error), timing={"total": budget.elapsed})
     search = _FleetSearch(scenario, request, budget, on_progress or (lambda _: None))
-    status, message = Status.NO_PLAN, ""
+    advice = ""
     try:
         search.run()
     except BudgetSpentError:
-        message = (
+        advice = (
             f" The time limit of {budget.seconds:.3g} s ran out: allow more, or widen the windows."
         )
     except KeyboardInterrupt:
         budget.was_cancelled = True
     except RefusalError as refusal:
-        return search.result(refusal.status, str(refusal))
+        return search.result(Plan(refusal.status, str(refusal)))
     except Exception as error:
-        _log.exception("The search failed")
-        message = f"The planner failed ({error!r}). Please report the scenario."
-        return search.result(Status.INTERNAL_ERROR, message)
+        return search.result(crashed(error))
     if budget.was_cancelled:
-        return search.result(Status.CANCELLED, "Cancelled before a plan was found.")
-    return search.result(status, f"No plan was found. {search.failure_reason}{message}")
+        return search.result(CANCELLED)
+    message = f"No plan was found. {search.failure_reason}{advice}"
+    return search.result(Plan(Status.NO_PLAN, message))
 
 
 class _FleetSearch:
@@ -99,9 +96,8 @@ class _FleetSearch:
                 self._improve(courses, number)
                 if courses != published and self._offer(courses):
                     published = dict(courses)
-                if number and sum(each.merit for each in courses.values()) >= before * (
-                    1 - _SETTLED
-                ):
+                after = sum(each.merit for each in courses.values())
+                if number and after >= before * (1 - _SETTLED):
                     return
         if courses != published and not budget.was_cancelled:
             self._offer(courses)
@@ -129,9 +125,8 @@ class _FleetSearch:
             else:
                 if self._offer(courses):  # 3. The certificate: nothing else makes a plan.
                     return courses
-            if (
-                fleet.margin is None
-            ):  # The margin that suits a robot alone may leave others no room.
+            # The margin that suits a robot alone may leave others no room.
+            if fleet.margin is None:
                 fleet = replace(fleet, margin=0.0)
                 allocation = Allocation(fleet, request, budget)
         return None
@@ -171,10 +166,8 @@ class _FleetSearch:
                 f"The certificate rejected what was found. {certificate.faults[0]}"
             )
             return False
-        objective, costs = (
-            self._fleet.settings.objective,
-            [each.cost or 0.0 for each in plans.values()],
-        )
+        objective = self._fleet.settings.objective
+        costs = [each.cost or 0.0 for each in plans.values()]
         slacks = [each.slack for each in plans.values() if each.slack is not None]
         self._first = self._first or self._budget.elapsed
         self._plan = Plan(
@@ -191,14 +184,14 @@ class _FleetSearch:
             robots=plans,
         )
         if self._request.on_plan is not None:
-            self._request.on_plan(self.result(Status.SUCCESS, ""))
+            self._request.on_plan(self.result())
         return True
 
-    def result(self, status: Status, message: str) -> Plan:
+    def result(self, failure: Plan | None = None) -> Plan:
         """The best plan, or if there is none, this failure."""
         first = {"first_solution": self._first} if self._plan else {}
         return replace(
-            self._plan or Plan(status, message),
+            self._plan or failure or Plan(Status.NO_PLAN, ""),
             task=str(self._fleet.formula) if self._fleet.task else "",
             seed=self._request.seed,
             objective=self._fleet.settings.objective,

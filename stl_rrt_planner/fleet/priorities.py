@@ -155,10 +155,8 @@ class Priorities:
         names = self._rng.permutation(pair).tolist()
         horizon = self._members[pair[0]].schedule.times[-1]
         for share, name in product(_TURNS, names):
-            others, until = (
-                self._courses_of(self.courses, name),
-                self.contacts[pair] + share * horizon,
-            )
+            others = self._courses_of(self.courses, name)
+            until = self.contacts[pair] + share * horizon
             if course := self._members[name].detour(others, _QUICK_LEVELS - 1, until=until):
                 self._take_turns.update(pair)
                 yield {name: course}

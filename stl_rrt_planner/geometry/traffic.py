@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
+from .bezier import bernstein
 from .blockers import TOUCH, overlapping
 from .free_space import FreeSpace, inflate
 from .moving import MovingObstacle
@@ -173,10 +173,11 @@ class Traffic:
         since = np.maximum(begins[arcs], self._begins[pieces])
         until = np.minimum(ends[arcs], self._ends[pieces])
         arcs, pieces, since, until = (each[since < until] for each in (arcs, pieces, since, until))
-        even = np.linspace(0, 1, controls.shape[1])
+        degree = controls.shape[1] - 1
+        even = np.linspace(0, 1, degree + 1)
         times = since[:, None] + (until - since)[:, None] * even
         shares = (times - begins[arcs, None]) / (ends - begins)[arcs, None]
-        weights = np.linalg.inv(_bernstein(even)) @ _bernstein(shares)
+        weights = np.linalg.inv(bernstein(degree, even)) @ bernstein(degree, shares)
         elapsed = (times - self._begins[pieces, None])[..., None]
         carried = self._offsets[pieces, None] + elapsed * self.velocities[pieces, None]
         # Measured from the arc's start, so that far-off coordinates keep their precision.
@@ -190,14 +191,6 @@ def _rows(obstacle: MovingObstacle, end: float) -> Array:
     times = obstacle.times[(obstacle.times > 0) & (obstacle.times < end)]
     times = np.concatenate([[0.0], times, [end]])
     return np.column_stack([times, obstacle.offsets_at(times)])
-
-
-def _bernstein(shares: Array) -> Array:
-    """The Bernstein polynomials at as many shares as there are polynomials."""
-    degree = shares.shape[-1] - 1
-    orders, shares = np.arange(degree + 1), shares[..., None]
-    weights = np.array([comb(degree, order) for order in range(degree + 1)])
-    return weights * shares**orders * (1 - shares) ** (degree - orders)
 
 
 def _norms(vectors: Array) -> Array:

@@ -61,9 +61,8 @@ class Motion:
         spatial = np.vstack([self.compass, *faces])[: len(self.compass) + _MOST_FACE_DIRECTIONS]
         compared = [part for part in parts if isinstance(part, Inequality)]
         self.compares_states = bool(compared)
-        rows = np.vstack(
-            [spatial @ np.eye(system.state_size)[list(system.position)], *map(self.row, compared)]
-        )
+        placed = spatial @ np.eye(system.state_size)[list(system.position)]
+        rows = np.vstack([placed, *(each.row(system.state_names) for each in compared)])
         self.rows = np.vstack([rows, -rows])
         self.spatial = ~np.delete(self.rows, system.position, axis=1).any(axis=1)
         self.headings = self.rows[self.spatial][:, system.position]
@@ -71,13 +70,6 @@ class Motion:
         self._pushes = self._inputs.support(self.rows @ system.input_matrix)
         self._pushes += self.rows @ system.drift
         self._speeds = self._state_support(self.rows @ system.state_matrix) + self._pushes
-
-    def row(self, inequality: Inequality) -> Array:
-        names = self.scenario.system.state_names
-        row = np.zeros(len(names))
-        for name, weight in inequality.coefficients:
-            row[names.index(name)] += weight
-        return row
 
     def opposite(self, supports: Array) -> Array:
         """The least `row @ x` on sets with these supports."""

@@ -123,7 +123,8 @@ class Places:
                     margin = min(self.margin, 0.0) if isinstance(region, Outline) else self.margin
                     keep_outs += [(self.local(part), margin) for part in convex_pieces(region)]
                 case Inequality(_, bound):
-                    row, bound = motion.row(literal), bound - self.margin
+                    row = literal.row(self.scenario.system.state_names)[0]
+                    bound -= self.margin
                     alike = (motion.rows == row).all(axis=1)
                     supports[alike] = np.minimum(supports[alike], bound)
                     if row.any() and not np.delete(row, position).any():

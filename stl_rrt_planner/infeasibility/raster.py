@@ -168,10 +168,8 @@ class Raster:
         pool = round(self.size / grid.resolution)
         columns, rows = np.array(grid.blocked.T.shape) // pool
         counts = np.zeros(self.shape, np.intp)
-        first, last = (
-            np.maximum(before, 0),
-            np.minimum(before + np.array([columns, rows]), self.shape),
-        )
+        first = np.maximum(before, 0)
+        last = np.minimum(before + np.array([columns, rows]), self.shape)
         if (first < last).all():
             (left, bottom), (right, top) = (first - before) * pool, (last - before) * pool
             blocks = marked[bottom:top, left:right].reshape(-1, pool, right - left)

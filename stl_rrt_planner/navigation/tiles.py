@@ -59,9 +59,8 @@ def grouped(owners: Indices, members: Indices, count: int) -> Iterator[Indices]:
 
 def sides(tiles: Array) -> Array:
     """The four sides of each tile, each from its lower end."""
-    return tiles.reshape(-1, 4)[:, [0, 1, 2, 1, 0, 3, 2, 3, 0, 1, 0, 3, 2, 1, 2, 3]].reshape(
-        -1, 2, 2
-    )
+    bottom, top, left, right = [0, 1, 2, 1], [0, 3, 2, 3], [0, 1, 0, 3], [2, 1, 2, 3]
+    return tiles.reshape(-1, 4)[:, bottom + top + left + right].reshape(-1, 2, 2)
 
 
 def distinct(points: Array) -> tuple[Indices, Indices]:

@@ -75,15 +75,15 @@ class Incumbent:
             slack=in_hand,
         )
         if self._request.on_plan is not None:
-            self._request.on_plan(self.result(Status.SUCCESS, ""))
+            self._request.on_plan(self.result())
         return True
 
-    def result(self, status: Status, message: str) -> Plan:
+    def result(self, failure: Plan | None = None) -> Plan:
         """The best plan, or if there is none, this failure."""
         tree = self.tree.segments() if self.tree else None
         first = {"first_solution": self._first} if self._plan else {}
         return replace(
-            self._plan or Plan(status, message),
+            self._plan or failure or Plan(Status.NO_PLAN, ""),
             task=str(self._scenario.formula),
             seed=self._request.seed,
             objective=self._scenario.settings.objective,

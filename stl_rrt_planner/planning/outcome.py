@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 from importlib import import_module
 from numbers import Integral
@@ -15,6 +14,7 @@ from ..scenario.limits import MAX_TIME_LIMIT
 from ..scenario.problem import Scenario
 from ..scenario.validation import validate
 from ..stl.formula import horizon
+from .endings import CANCELLED, crashed
 from .pipeline import run_stages
 from .proofs import InfeasibleError
 from .request import Request
@@ -24,8 +24,6 @@ from .with_tube import needs_tube, plan_with_tube
 
 # Over this many e-folds of an unstable motion, round-off grows from 1e-16 to millimetres.
 _MOST_GROWTH = 30.0
-
-_log = logging.getLogger("stl_rrt_planner")
 
 
 def run(scenario: Scenario, request: Request) -> Plan:
@@ -46,11 +44,11 @@ def run(scenario: Scenario, request: Request) -> Plan:
     if scenario.settings.time_limit < budget.seconds:
         budget.improving_seconds = scenario.settings.time_limit
     search = Search(scenario, request, budget)
-    return search.incumbent.result(*outcome(search, budget))
+    return search.incumbent.result(outcome(search, budget))
 
 
-def outcome(search: Search, budget: Budget) -> tuple[Status, str]:
-    """Run the search, and say what its end means if it has found no plan."""
+def outcome(search: Search, budget: Budget) -> Plan:
+    """Run the search, and return the result that stands if it has found no plan."""
     schedules = Schedules(search)
     try:
         if search.request.feedback is None:
@@ -62,15 +60,14 @@ def outcome(search: Search, budget: Budget) -> tuple[Status, str]:
     except KeyboardInterrupt:
         budget.was_cancelled = True
     except InfeasibleError as proof:
-        return Status.INFEASIBLE, str(proof)
+        return Plan(Status.INFEASIBLE, str(proof))
     except UnsupportedError as error:
-        return Status.UNSUPPORTED, str(error)
+        return Plan(Status.UNSUPPORTED, str(error))
     except Exception as error:
-        _log.exception("The search failed")
-        return Status.INTERNAL_ERROR, f"The planner failed ({error!r}). Please report the scenario."
+        return crashed(error)
     if budget.was_cancelled:
-        return Status.CANCELLED, "Cancelled before a plan was found."
-    return Status.NO_PLAN, f"{ending} {schedules.why_no_plan()}"
+        return CANCELLED
+    return Plan(Status.NO_PLAN, f"{ending} {schedules.why_no_plan()}")
 
 
 def checked(scenario: Scenario, request: Request) -> Scenario:

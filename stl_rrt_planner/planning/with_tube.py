@@ -8,7 +8,6 @@ are taken from it.
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -20,6 +19,7 @@ from ..result import Plan, Status
 from ..scenario.problem import Scenario
 from ..tube.design import FIRM, GENTLE, SAVE_INPUT, SAVE_ROOM, Prices
 from ..tube.overwhelmed import cancelling_proof, largest_share, scaled, spelled
+from .endings import CANCELLED, crashed
 from .paper_screen import is_slow_enough
 from .request import Request
 from .tube_attempt import TubeAttempt, is_too_unstable
@@ -31,10 +31,8 @@ _MARGIN_SHARES = {GENTLE: 1 / 2, FIRM: 1 / 4, SAVE_ROOM: 1 / 8, SAVE_INPUT: 0.0}
 _LIKELY_SHARE, _UNLIKELY_SHARE = 0.6, 0.3
 # The paper's LP gets this many schedules. The shortest seldom leaves time enough on every leg.
 _PAPER_SCHEDULES = 8
-_CANCELLED = Plan(Status.CANCELLED, "Cancelled before a plan was found.")
 _ENDS_THE_REQUEST = (Status.CANCELLED, Status.INTERNAL_ERROR)
 
-_log = logging.getLogger("stl_rrt_planner")
 
 Run = Callable[[Scenario, Request], Plan]
 
@@ -54,13 +52,12 @@ def plan_with_tube(scenario: Scenario, request: Request, run: Run) -> Plan:
     try:
         result = search.answer()
         if search.was_cancelled and result.status != Status.SUCCESS:
-            result = _CANCELLED
+            result = CANCELLED
     except KeyboardInterrupt:
-        result = search.best or _CANCELLED
+        result = search.best or CANCELLED
     except Exception as error:
-        _log.exception("The search for a tube failed")
-        message = f"The planner failed ({error!r}). Please report the scenario."
-        result = search.best or Plan(Status.INTERNAL_ERROR, message)
+        failure = crashed(error)
+        result = search.best or failure
     return search.stamped(result)
 
 

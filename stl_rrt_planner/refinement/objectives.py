@@ -108,18 +108,15 @@ def _add_energy(local: LocalProgram) -> None:
 def _sides(local: LocalProgram) -> tuple[Array, Array]:
     """The sides of each step's control polygon, and their weights on the variables."""
     position = local.corridor.problem.position
-    return np.diff(local.points[:, :, position], axis=1), np.diff(
-        local.weights[:, :, position], axis=1
-    )
+    points, weights = local.points[:, :, position], local.weights[:, :, position]
+    return np.diff(points, axis=1), np.diff(weights, axis=1)
 
 
 def _add_gentleness(local: LocalProgram, weight: float) -> None:
     """For a robot with inertia: small inputs, and rest at the end."""
-    problem, program, durations = (
-        local.corridor.problem,
-        local.program,
-        local.corridor.time_grid.durations,
-    )
+    problem = local.corridor.problem
+    program = local.program
+    durations = local.corridor.time_grid.durations
     mobility = problem.mobility
     span = np.subtract(*problem.input_bounds.bounds[::-1]) / 2
     smooth = np.sqrt(weight * _SMOOTHNESS * mobility.usual_speed * durations)[:, None] / span
@@ -145,10 +142,8 @@ def _add_effort(local: LocalProgram) -> None:
     columns = np.column_stack([squares, local.ends, local.impulses])[:, None]
     cones = np.zeros((len(durations), inputs.shape[1] + 2, columns.shape[2]))
     cones[:, :2, 0] = 1.0
-    cones[:, 0, 1:3], cones[:, 1, 1:3] = (
-        local.duration_weights / durations,
-        -local.duration_weights / durations,
-    )
+    cones[:, 0, 1:3] = local.duration_weights / durations
+    cones[:, 1, 1:3] = -local.duration_weights / durations
     cones[:, 2:, 3:] = 2 * np.eye(inputs.shape[1]) / (usual * durations[..., None])
     ones = np.ones(len(durations))
     program.cones(columns, cones, np.column_stack([ones, -ones, 2 * inputs / usual]))

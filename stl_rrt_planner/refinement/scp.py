@@ -86,10 +86,8 @@ def stood_off(fit: Fit) -> Fit:
 
 def refinements(fit: Fit, objective: str) -> Iterator[Fit]:
     """Ever cheaper valid motions, until the cost settles."""
-    best, trust_radius = (
-        merit(objective, fit.corridor, fit.motion),
-        _trust_radius(fit.corridor.problem),
-    )
+    best = merit(objective, fit.corridor, fit.motion)
+    trust_radius = _trust_radius(fit.corridor.problem)
     trust_share, failures = _TRUST_SHARE * (fit.corridor.polytope is None), 0
     settled = _SETTLED if objective == "length" else _ROUGHLY_SETTLED
     for number in range(_MOST_ROUNDS):

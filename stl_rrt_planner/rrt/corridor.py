@@ -92,10 +92,8 @@ class Corridor:
         ends = points[:, 1:].reshape(-1, steps, degree, size)
         if degree > 1:  # The chord closes the polygon round the step.
             chords = starts[:, :, :1], ends[:, :, -1:]
-            starts, ends = (
-                np.concatenate([starts, chords[0]], 2),
-                np.concatenate([ends, chords[1]], 2),
-            )
+            starts = np.concatenate([starts, chords[0]], 2)
+            ends = np.concatenate([ends, chords[1]], 2)
         flat = [
             each[..., self.problem.position].reshape(-1, len(self.problem.start))
             for each in (starts, ends)

@@ -99,11 +99,9 @@ class RrtStar:
         return np.stack([starts, ends], axis=1)[..., position]
 
     def _best_parent(self, depth: int, nearest: int, edge: Edges) -> tuple[int, Edges, float]:
-        steering, past, state = (
-            self._steering(depth),
-            self.tree.layers[depth - 1],
-            edge.points[:, -1],
-        )
+        steering = self._steering(depth)
+        past = self.tree.layers[depth - 1]
+        state = edge.points[:, -1]
         cost = float(self._costs(depth, edge)[0])
         near = self._neighbours(past, state[0], steering)
         near = near[near != nearest]
@@ -162,9 +160,8 @@ class RrtStar:
     def _step_costs(self, edges: Edges, first: int) -> Array:
         time_grid = self.corridor.time_grid
         if self._by_effort:
-            return (edges.inputs**2).sum(axis=2) * time_grid.durations[first:][
-                : edges.inputs.shape[1]
-            ]
+            durations = time_grid.durations[first : first + edges.inputs.shape[1]]
+            return (edges.inputs**2).sum(axis=2) * durations
         return time_grid.step_lengths(edges.points[..., self.corridor.problem.position])
 
     def _steering(self, depth: int) -> Steering:

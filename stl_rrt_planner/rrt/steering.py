@@ -59,9 +59,8 @@ class Steering:
 
         durations = time_grid.durations[first:last]
         total = durations.sum()
-        self._weights = np.sqrt(time_grid.degree * total / durations).repeat(time_grid.degree)[
-            :, None
-        ]
+        by_step = np.sqrt(time_grid.degree * total / durations)
+        self._weights = by_step.repeat(time_grid.degree)[:, None]
         self._sides = self._weighted_sides(self._by_input.transpose(2, 0, 1)).T
         hessian = self._sides.T @ self._sides
         self._scale = float(np.trace(hessian)) / len(hessian) or 1.0

@@ -37,10 +37,8 @@ class Layer:
         if self.size == len(self._costs):
             room = 2 * self.size
             self._states = np.resize(self._states, (room, len(state)))
-            self._costs, self._edge_costs = (
-                np.resize(self._costs, room),
-                np.resize(self._edge_costs, room),
-            )
+            self._costs = np.resize(self._costs, room)
+            self._edge_costs = np.resize(self._edge_costs, room)
             self._parents = np.resize(self._parents, room)
         self._states[self.size], self._costs[self.size] = state, 0.0
         self.size += 1

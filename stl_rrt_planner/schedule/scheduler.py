@@ -91,24 +91,24 @@ class Scheduler:
 
     def rule_out(self, partial: PartialSchedule) -> None:
         """Propose this order of holds no more."""
-        self._ruled_out.add(_outline(partial))
+        self._ruled_out.add(_order_of(partial))
 
     def alternatives(self, working: PartialSchedule) -> Iterator[PartialSchedule]:
         """Other orders and branches that may be cheaper than one that works."""
-        own, outline, proposers = self._cost(working), _outline(working), self._round_proposers()
+        own, order, proposers = self._cost(working), _order_of(working), self._round_proposers()
         has_inertia = self.problem.mobility.ramp_time > 0
         for pace in dict.fromkeys([self._pace, _DARING if has_inertia else _STEADY]):
             for proposer in proposers:
                 for partial in proposer.improvements(pace):
                     cost = self._cost(partial)
-                    if cost < own * (1 + SAME_LENGTH * (_outline(partial) != outline)):
-                        own, outline = min(own, cost), _outline(partial)
+                    if cost < own * (1 + SAME_LENGTH * (_order_of(partial) != order)):
+                        own, order = min(own, cost), _order_of(partial)
                         yield partial
         if proposers and all(each.is_faithful for each in proposers):
             return
         found = _cheapest(self._search(_STEADY), own * _DOUBT)
         news = [
-            each for each in found if _outline(each) != outline or self._cost(each) * _DOUBT < own
+            each for each in found if _order_of(each) != order or self._cost(each) * _DOUBT < own
         ]
         yield from news[: _MOST_ALTERNATIVES - 1]
         # A daring schedule may well not work, so it has to promise more.
@@ -127,9 +127,9 @@ class Scheduler:
 
     def _is_new(self, partial: PartialSchedule) -> bool:
         """Whether it is worth proposing at the present level and pace. If so, it counts as that."""
-        outline = _outline(partial)
-        key = self._level, self._pace, outline
-        is_new = key not in self._proposed and outline not in self._ruled_out
+        order = _order_of(partial)
+        key = self._level, self._pace, order
+        is_new = key not in self._proposed and order not in self._ruled_out
         self._proposed.add(key)
         return is_new
 
@@ -172,7 +172,7 @@ def _is_in_reach(part: Part, roadmap: Roadmap) -> bool:
 
 
 def _cheapest(search: BestFirstSearch, ceiling: float) -> list[PartialSchedule]:
-    """Schedules of different outlines that cost about the least found, the cheapest first."""
+    """Schedules of different orders that cost about the least found, the cheapest first."""
     search.ceiling, found = ceiling, []
     for partial in search.search(_MOVES_TO_IMPROVE):
         found.append(partial)
@@ -180,11 +180,11 @@ def _cheapest(search: BestFirstSearch, ceiling: float) -> list[PartialSchedule]:
     distinct: dict[tuple[object, ...], PartialSchedule] = {}
     for partial in sorted(found, key=search.cost):
         if search.cost(partial) <= search.ceiling:
-            distinct.setdefault(_outline(partial), partial)
+            distinct.setdefault(_order_of(partial), partial)
     return list(distinct.values())
 
 
-def _outline(partial: PartialSchedule) -> tuple[object, ...]:
+def _order_of(partial: PartialSchedule) -> tuple[object, ...]:
     """What tells schedules apart: the order of the holds, and not the exact spots."""
     holds = [event for event in partial.history() if isinstance(event, Hold)] + partial.active
     return tuple(hold.part for hold in holds)

@@ -64,10 +64,8 @@ class Monitor:
             literal: trace(literal, signal, optimistic)
             for literal in dict.fromkeys(literals(self.formula))
         }
-        self._start, self._end = (
-            float(signal.times[0] if now is None else now),
-            float(signal.times[-1]),
-        )
+        self._start = float(signal.times[0] if now is None else now)
+        self._end = float(signal.times[-1])
         self._beyond = beyond
 
     def truth(self, threshold: float) -> Intervals:

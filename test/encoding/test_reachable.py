@@ -20,10 +20,8 @@ def test_random_trajectories_inside_the_set_satisfy_the_task():
 @pytest.mark.parametrize("system", [WALKER, CART])
 def test_a_face_closes_in_at_top_speed(system):
     problem, schedule = scheduled(room("G[20,25] a", system))
-    polytope, rest = (
-        encode_reachable(problem, schedule, 0.0).polytope,
-        [0.0] * (system.state_size - 2),
-    )
+    polytope = encode_reachable(problem, schedule, 0.0).polytope
+    rest = [0.0] * (system.state_size - 2)
     edge = 8 - 0.75 + 0.1
     assert polytope.contains(np.array([edge - 2.99, 2, *rest]), 17)
     assert not polytope.contains(np.array([edge - 3.01, 2, *rest]), 17)

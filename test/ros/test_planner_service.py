@@ -171,10 +171,8 @@ def test_a_disturbance_gets_a_gain_and_a_tube_that_holds_the_worst_push(planner)
     plan, tube = response.plan, response.plan.tube
     assert "tube" in response.summary and plan.disturbance.radius == 0.02
     closed = ROOM.system.state_matrix + ROOM.system.input_matrix @ np.reshape(plan.feedback, (2, 2))
-    normals, offsets = (
-        np.reshape(tube.normals, (-1, 2)),
-        np.reshape(tube.offsets, (len(tube.times), -1)),
-    )
+    normals = np.reshape(tube.normals, (-1, 2))
+    offsets = np.reshape(tube.offsets, (len(tube.times), -1))
     for push in ROOM.system.input_matrix.T * 0.02:
         for time, bounds in zip(tube.times, offsets, strict=True):
             error = np.linalg.solve(closed, (expm(closed * time) - np.eye(2)) @ push)

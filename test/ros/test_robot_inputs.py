@@ -117,10 +117,8 @@ def test_a_latched_pose_is_good_at_rest_and_is_carried_forward_by_odometry(graph
 @needs_tf
 def test_the_pose_from_tf_may_be_dated_ahead_but_not_left_over_from_before_a_reset(graph):
     robot = Robot(graph)
-    poses, tf = (
-        PoseListener(robot.node, robot.frames, "tf"),
-        tf2_ros.TransformBroadcaster(robot.node),
-    )
+    poses = PoseListener(robot.node, robot.frames, "tf")
+    tf = tf2_ros.TransformBroadcaster(robot.node)
 
     def pose_at(time, x):
         links = [
@@ -154,10 +152,8 @@ def test_a_scan_is_read_by_rep_117_and_is_needed_once_it_has_come(graph):
 @needs_tf
 def test_a_scanner_that_faces_backwards_is_put_in_the_frame_of_the_base(graph):
     robot = Robot(graph)
-    scans, tf = (
-        ScanListener(robot.node, robot.frames),
-        tf2_ros.StaticTransformBroadcaster(robot.node),
-    )
+    scans = ScanListener(robot.node, robot.frames)
+    tf = tf2_ros.StaticTransformBroadcaster(robot.node)
     tf.sendTransform(transform(0.0, "base_link", "laser", 0.25, pi))
     message = LaserScan(header=header(100.0, "laser"), range_max=4.0, ranges=[1.0])
     scan = robot.send("scan", message, lambda: scans.latest("base_link", 0.0))

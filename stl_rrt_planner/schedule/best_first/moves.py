@@ -33,9 +33,8 @@ class Pace:
     inertia: float
 
     def seconds(self, leg: Leg) -> float:
-        return (
-            leg.seconds if self.speed > 1 else leg.capped
-        ) / self.speed + self.inertia * leg.lost
+        cruising = leg.seconds if self.speed > 1 else leg.capped
+        return cruising / self.speed + self.inertia * leg.lost
 
 
 class Moves:
@@ -140,9 +139,8 @@ class Moves:
             kept = [each for each in partial.active if each not in ending[:count]]
             watches = [each for each in kept if each.part.operator is Or]
             capped = bool(count) and ending[count - 1].requirement.cap is not None
-            for paused in ([], self._in_the_way(partial, kept, watches, place))[
-                : 1 + bool(watches)
-            ]:
+            in_the_way = self._in_the_way(partial, kept, watches, place)
+            for paused in [[], in_the_way] if watches else [[]]:
                 firm = [each for each in kept if each not in paused]
                 if any(self._heuristic.are_apart(each, place) for each in firm):
                     continue

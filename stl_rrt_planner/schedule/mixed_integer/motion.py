@@ -30,10 +30,8 @@ class Union:
 
     @staticmethod
     def of(sets: Sequence[tuple[Array, Array]]) -> Union:
-        normals, offsets = (
-            np.vstack([each for each, _ in sets]),
-            np.hstack([each for _, each in sets]),
-        )
+        normals = np.vstack([each for each, _ in sets])
+        offsets = np.hstack([each for _, each in sets])
         distinct, faces = np.unique(normals + 0.0, axis=0, return_inverse=True)
         owners = np.repeat(np.arange(len(sets)), [len(each) for each, _ in sets])
         table = np.full((len(sets), len(distinct)), np.inf)

@@ -165,10 +165,8 @@ def exchanged(
     for low, high, reverse in zip(pieces[::2], pieces[1::2], reversals, strict=True):
         along = places - begin
         own = np.where(reverse, high - along, low + 1 + along)
-        sources, begin = (
-            np.where((along >= 0) & (along < high - low), own, sources),
-            begin + high - low,
-        )
+        sources = np.where((along >= 0) & (along < high - low), own, sources)
+        begin = begin + high - low
     return tour.take(sources), np.where(rng.random(len(moves)) < 0.5, first[:, 0] + 1, third[:, 0])
 
 

@@ -148,10 +148,8 @@ def free_points(
         origin, axes = grid.origin + grid.axes.sum(axis=0) * grid.resolution / 2, grid.axes
     low, high = -workspace.support(-axes) - axes @ origin, workspace.support(axes) - axes @ origin
     local, tree = (route - origin) @ axes.T, cKDTree(route)
-    low, high = (
-        np.maximum(low, local.min(axis=0) - width),
-        np.minimum(high, local.max(axis=0) + width),
-    )
+    low = np.maximum(low, local.min(axis=0) - width)
+    high = np.minimum(high, local.max(axis=0) + width)
     bounds = [each.bounds for each in problem.scenario.regions.values()]
     middles = np.unique(np.reshape(bounds, (-1, 2, size)).mean(axis=1), axis=0)
     while True:
