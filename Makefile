@@ -13,7 +13,7 @@ demo: setup
 	@$(RUN) python examples/drive_demo.py
 
 test: setup
-	@$(RUN) python -m pytest $(ARGS)
+	@$(RUN) python -m pytest -n 2 --dist loadfile $(ARGS)
 
 lint: setup
 	@$(RUN) ruff check .

@@ -15,10 +15,7 @@ from ..rrt.corridor import Corridor
 from ..schedule.timetable import Schedule
 from .advice import on_timing
 
-_TOO_SLOW = (
-    "The invariant encoding's LP has no solution for the schedules tried. Its faces close far "
-    "more slowly than the robot moves: allow more time, or use the reachable encoding."
-)
+_TOO_SLOW = "The invariant encoding's LP has no solution for the schedules tried."
 
 
 @dataclass(frozen=True, eq=False)

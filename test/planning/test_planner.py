@@ -85,9 +85,9 @@ def test_a_bad_scenario_gets_a_status_and_its_cause():
     assert "'kitchen'" in plan(replace(ERRAND, task="F[0,9] kitchen")).message
 
 
-def test_the_invariant_encoding_says_when_it_is_too_slow():
+def test_a_deadline_too_soon_for_the_papers_set_is_met_in_a_tube():
     result = plan(room("F[0,10] a"), encoding="invariant", max_iterations=10)
-    assert result.status == "no_plan" and "reachable" in result.message
+    assert (result.status, result.encoding) == ("success", "tube")
 
 
 def test_a_walled_in_branch_gives_way_to_the_other():
