@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 import sys
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,33 +64,44 @@ def summary(outcomes: Sequence[Outcome]) -> str:
     return markdown_table(["Kind or model", *VERDICTS, "First plan, ms", "95%"], rows)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.generated", description=__doc__)
+def option_parser(module: str, description: str | None, seconds: float) -> argparse.ArgumentParser:
+    """The options that every run over seeds takes."""
+    parser = argparse.ArgumentParser(prog=f"python -m benchmarks.{module}", description=description)
     parser.add_argument("--count", type=int, default=200, help="seeds to go through")
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--kind", choices=list(KINDS), help="skip the seeds of other kinds")
-    parser.add_argument("--time-limit", type=float, default=2.0, help="seconds for each case")
+    parser.add_argument("--time-limit", type=float, default=seconds, help="seconds for each case")
     parser.add_argument("--refine", action="store_true", help="go on after the first plan")
     parser.add_argument("--failures", type=Path, help="write each failing scenario to this folder")
-    options = parser.parse_args(arguments)
+    return parser
 
+
+def report(by_seed: Iterable[tuple[int, Outcome]], failures: Path | None) -> int:
+    """Print each failure as it comes, and then the summary. Returns the exit status."""
     outcomes = []
-    for seed in range(options.first_seed, options.first_seed + options.count):
-        if options.kind not in (None, kind_of(seed)):
-            continue
-        outcome = attempt(seed, time_limit=options.time_limit, stop_at_first=not options.refine)
+    for seed, outcome in by_seed:
         outcomes.append(outcome)
         if outcome.verdict != "planned":
             case = outcome.case
-            print(
-                f"{outcome.verdict} {seed} ({case.kind}, {case.model}): {outcome.reason}",
-                flush=True,
-            )
-            if options.failures:
-                options.failures.mkdir(parents=True, exist_ok=True)
-                (options.failures / f"{case.kind}_{seed}.yaml").write_text(case.text)
+            name = f"{seed} ({case.kind}, {case.model})"
+            print(f"{outcome.verdict} {name}: {outcome.reason}", flush=True)
+            if failures:
+                failures.mkdir(parents=True, exist_ok=True)
+                (failures / f"{case.kind}_{seed}.yaml").write_text(case.text)
     print(summary(outcomes))
     return int(any(outcome.verdict == "wrong" for outcome in outcomes))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = option_parser("generated", __doc__, 2.0)
+    parser.add_argument("--kind", choices=list(KINDS), help="skip the seeds of other kinds")
+    options = parser.parse_args(arguments)
+    seeds = range(options.first_seed, options.first_seed + options.count)
+    outcomes = (
+        (seed, attempt(seed, time_limit=options.time_limit, stop_at_first=not options.refine))
+        for seed in seeds
+        if options.kind in (None, kind_of(seed))
+    )
+    return report(outcomes, options.failures)
 
 
 if __name__ == "__main__":

@@ -5,12 +5,10 @@ python -m benchmarks.traffic_generated moving --count 300 --first-seed 0 --failu
 
 from __future__ import annotations
 
-import argparse
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 
@@ -21,7 +19,7 @@ from stl_rrt_planner.result import Plan, Status
 from stl_rrt_planner.scenario.problem import Scenario
 from stl_rrt_planner.stl.formula import horizon, terms
 
-from .generated import Outcome, summary
+from .generated import Outcome, option_parser, report
 from .recheck import ROUNDING, collides, recheck, simulate
 from .traffic_generator import TrafficCase, generate_fleet, generate_moving
 
@@ -87,34 +85,17 @@ def judge(case: TrafficCase, result: Plan) -> Outcome:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks.traffic_generated", description=__doc__
-    )
+    parser = option_parser("traffic_generated", __doc__, 10.0)
     parser.add_argument("kind", choices=list(GENERATORS))
-    parser.add_argument("--count", type=int, default=300, help="seeds to go through")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--time-limit", type=float, default=10.0, help="seconds for each case")
-    parser.add_argument("--refine", action="store_true", help="go on after the first plan")
-    parser.add_argument("--failures", type=Path, help="write each failing scenario to this folder")
     options = parser.parse_args(arguments)
 
-    outcomes = []
-    for seed in range(options.first_seed, options.first_seed + options.count):
-        case = GENERATORS[options.kind](seed)
-        result = plan(
-            case.scenario, time_limit=options.time_limit, stop_at_first=not options.refine
-        )
-        outcomes.append(outcome := judge(case, result))
-        if outcome.verdict != "planned":
-            print(
-                f"{outcome.verdict} {seed} ({case.kind}, {case.model}): {outcome.reason}",
-                flush=True,
-            )
-            if options.failures:
-                options.failures.mkdir(parents=True, exist_ok=True)
-                (options.failures / f"{options.kind}_{seed}.yaml").write_text(case.text)
-    print(summary(outcomes))
-    return int(any(outcome.verdict == "wrong" for outcome in outcomes))
+    def attempt(seed: int) -> tuple[int, Outcome]:
+        case, first = GENERATORS[options.kind](seed), not options.refine
+        result = plan(case.scenario, time_limit=options.time_limit, stop_at_first=first)
+        return seed, judge(case, result)
+
+    seeds = range(options.first_seed, options.first_seed + options.count)
+    return report(map(attempt, seeds), options.failures)
 
 
 if __name__ == "__main__":
