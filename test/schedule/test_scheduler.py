@@ -6,6 +6,7 @@ from small_room import CART, WALKER, planned, room, scheduled, square
 
 from benchmarks.recheck import recheck
 from stl_rrt_planner import plan
+from stl_rrt_planner.dynamics.models import single_integrator
 from stl_rrt_planner.geometry.shapes import Box
 from stl_rrt_planner.schedule.best_first.heuristic import _tour_table
 from stl_rrt_planner.solvers.dbm import ZERO, DifferenceBoundMatrix, Time
@@ -99,6 +100,26 @@ def test_a_patrol_of_a_hundred_visits_makes_no_needless_one():
     result = planned(room("G[0,3000] F[0,35] a & G[0,3000] F[0,35] b"))
     # A visit may last until the other is due, so one round takes up to 2 * (35 - 4.7) s.
     assert 100 <= len(result.schedule) <= 102
+
+
+def test_a_response_is_given_in_passing_where_the_route_runs_through_its_place():
+    """The rover of STL-GCS (Chen and others, 2026): it reports within 10 s of each sample."""
+    corners = {"sw": (1.5, 1.5), "nw": (1.5, 9.5), "se": (10.5, 1.5), "ne": (10.5, 9.5)}
+    places = {**corners, "w": (1.5, 5.5), "e": (10.5, 5.5)}
+    walls = [(5.95, 2, 6.05, 9), (5, 1.95, 7, 2.05), (5, 8.95, 7, 9.05)]
+    walls += [(x - 0.05, y, x + 0.05, y + 1) for x in (3, 9) for y in (3, 7)]
+    visits = " & ".join(f"F[0,30] {name}" for name in corners)
+    scenario = room(
+        f"{visits} & G[0,30] ((sw | nw | se | ne) -> F[0,10] (w | e))",
+        single_integrator(2, [3, 3]),
+        (5.5, 6.5),
+        workspace=Box.between([0.05, 0.05], [11.95, 10.95]),
+        regions={name: square(*at, 1.4) for name, at in places.items()},
+        obstacles=tuple(Box.between(each[:2], each[2:]) for each in walls),
+        robot_radius=0.01,
+        margin=0.01,
+    )
+    assert planned(scenario, stop_at_first=False).length < 27.6
 
 
 def test_a_free_leg_takes_the_given_share_of_top_speed():

@@ -17,9 +17,9 @@ from .heuristic import Heuristic
 
 # A stop is placed with an eye to this many of the places that may follow it.
 _PLACES_AHEAD = 2
-# The weight on the way to a release against the way on from it. It is under one, so that a hold
-# is released as far along the route as it can be.
-_LATE = 0.9
+# Weights on the way to a stop against the way on from it, for where the route runs through a place.
+# Under one, a hold is released as late on the route as it can be; over one, it is begun as early.
+_LATE, _EARLY = 0.9, 1.02
 
 
 @dataclass(frozen=True)
@@ -235,7 +235,7 @@ class Moves:
         onward = self._roadmap.open_ground
         if not place.is_target and hold.start != hold.end:
             onward = self._ground([hold])
-        scores = [costs + onward.distances_to(each) for each in targets[:_PLACES_AHEAD]]
+        scores = [_EARLY * costs + onward.distances_to(each) for each in targets[:_PLACES_AHEAD]]
         scores.append(costs)
         for options in hold.requirement.choices[:1] if place.is_target else ():
             scores += [np.where(self._roadmap.where(one).nodes, costs, np.inf) for one in options]
