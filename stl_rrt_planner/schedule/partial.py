@@ -284,6 +284,11 @@ class PartialSchedule:
         self._trail = self._trail, Stop(self.now, leg, seconds)
         return self.dbm.order(self.now, ZERO.plus(self.horizon))
 
+    def confine(self, hold: Hold, opens: float, closes: float) -> bool:
+        """Keep a hold between these seconds."""
+        is_late_enough = not opens or self.order(ZERO.plus(opens), hold.start)
+        return is_late_enough and (closes == inf or self.order(hold.end, ZERO.plus(closes)))
+
     def begin(self, hold: Hold) -> bool:
         """Take up a pending hold at this stop. A mere visit is over at once."""
         self.pending.remove(hold)

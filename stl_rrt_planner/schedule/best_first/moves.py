@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from ...arrays import Array
+from ...navigation.occupied import ALWAYS_OPEN
 from ...navigation.roadmap import Ground, Leg, Place, Roadmap
 from ...solvers.dbm import ROUND_OFF, ZERO
 from ...stl.formula import Or
+from ...stl.intervals import Intervals
 from ..partial import Call, Choice, Hold, Item, PartialSchedule, Patrol, Visit
 from ..parts import allows_rest
 from .heuristic import Heuristic
@@ -26,7 +29,8 @@ _LATE, _EARLY = 0.9, 1.02
 class Pace:
     """How travel times are estimated: a share of top speed, and of the time lost to inertia.
 
-    A pace over one relies on the fit to find a shorter way than the roadmap's, and to keep caps.
+    A pace over one relies on later stages: to find a shorter way than the roadmap's, to keep caps,
+    and to find room in a place that seems to be covered.
     """
 
     speed: float
@@ -88,6 +92,9 @@ class Moves:
             return False
         over = [hold for hold in partial.active if partial.has_come(hold.end)]
         return all(map(partial.release, over))
+
+    def open_times(self, place: Place) -> Intervals:
+        return ALWAYS_OPEN if self._pace.speed > 1 else self._roadmap.open_times(place)
 
     def _begin_due(self, partial: PartialSchedule) -> bool:
         for hold in partial.pending[:]:
@@ -212,9 +219,11 @@ class Moves:
                 yield partial
             return
         ground = self._ground(partial.active)
-        for node in self._spots(partial, hold, place, ground):
+        windows = self.open_times(self._roadmap.where(hold.requirement))
+        for window, node in product(windows, self._spots(partial, hold, place, ground)):
             there = partial.fork()
-            if self._travel(there, ground, node) and there.begin(hold) and self.settle(there):
+            is_there = there.confine(hold, *window) and self._travel(there, ground, node)
+            if is_there and there.begin(hold) and self.settle(there):
                 yield there
 
     def _spots(

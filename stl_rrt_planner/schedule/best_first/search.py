@@ -187,6 +187,11 @@ class BestFirstSearch:
                 tightest = np.argmin([partial.dbm.lead(time, partial.now) for time in leaving])
                 self._deepest, self.blocker = partial.depth - 1, partial.pending[tightest].part.term
             return False
+        for place, distance in distances.items():
+            closes = max((end for _, end in self._moves.open_times(place)), default=0.0)
+            in_time = ZERO.plus(closes - distance / self._speed)
+            if closes < np.inf and not partial.dbm.order(partial.now, in_time):
+                return False
         for hold in partial.active:
             held = self._heuristic.due(hold)[0]
             if hold.part.operator is None:

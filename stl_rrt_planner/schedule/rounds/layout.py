@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...arrays import Array, Indices, Mask
+from ...navigation.occupied import ALWAYS_OPEN
 from ...navigation.roadmap import Roadmap
 from ...solvers.dbm import Time
 from ..best_first.moves import Pace
@@ -47,17 +48,17 @@ class Layout:
         self._ground = roadmap.ground(rule.requirement for rule in self._standing)
         self._pairs: list[tuple[RoundStop, RoundStop]] = []
         self._gates: list[tuple[RoundStop, int]] = []
-        self._spots: list[tuple[int, Option, int, float]] = []
+        self._spots: list[tuple[int, Option, int]] = []
         self._stops = (*round_.stops, *round_.returns)
         self._choose_spots(level)
         self._numbers = {stop: number for number, stop in enumerate(self._stops, 1)}
-        self._nodes = np.array([0, *(node for _, _, node, _ in self._spots)])
-        self._dwells = np.array([0.0, *(option.dwell for _, option, _, _ in self._spots), 0.0])
+        self._nodes = np.array([0, *(node for _, _, node in self._spots)])
+        self._dwells = np.array([0.0, *(option.dwell for _, option, _ in self._spots), 0.0])
         self.is_possible = len({number for number, *_ in self._spots}) == len(self._stops)
         self._lengths = np.pad(self._ways(), (0, 1)) if self.is_possible else np.empty((0, 0))
 
     def model(self, pace: Pace) -> RoutingModel:
-        numbers, options, _, opens = zip(*self._spots, strict=True)
+        numbers, options, _ = zip(*self._spots, strict=True)
         stops = np.array([0, *numbers, len(self._numbers) + 1])
         seconds = self._dwells[:, None] + np.pad(self._travel_times(pace), (0, 1))
         pairs = [(self._numbers[first], self._numbers[second]) for first, second in self._pairs]
@@ -78,7 +79,7 @@ class Layout:
             stops,
             self._lengths,
             seconds,
-            np.array([0.0, *opens, 0.0]),
+            np.array([0.0, *(option.opens for option in options), 0.0]),
             np.array([0.0, *(option.closes for option in options), np.inf]),
             np.array(pairs, np.intp).reshape(-1, 2),
             np.array(lags),
@@ -113,10 +114,10 @@ class Layout:
         tour = self._without_spare_returns(model, tour)
         call, latest, onward, patrol_is_over = None, np.inf, 0.0, True
         for spot, following in zip(tour[-2:0:-1].tolist(), tour[:1:-1].tolist(), strict=True):
-            _, option, node, opens = self._spots[spot - 1]
+            _, option, node = self._spots[spot - 1]
             way = self._lengths.item(spot, following)
             latest = min(latest - way / model.speed - option.dwell, option.closes)
-            window, onward = (Time(0, opens), Time(0, latest)), onward + way
+            window, onward = (Time(0, option.opens), Time(0, latest)), onward + way
             call = Call(option.hold.part, *window, node, onward, call, patrol_is_over)
             patrol_is_over &= model.returns is None or not model.returns.mask[spot]
         assert call is not None
@@ -159,10 +160,20 @@ class Layout:
                     elif free[nodes].any():  # Another of the stop's places needs no key.
                         keys.append(key)
                 opens = max(option.opens, lifted * must_wait)
-                for node in inside[_spread(roadmap.points[inside], count, small)].tolist():
+                spots = inside[_spread(roadmap.points[inside], count, small)].tolist()
+                for part, node in product(self._while_open(option, place, opens), spots):
                     if stop not in keys:
-                        self._spots.append((number, option, node, opens))
+                        self._spots.append((number, part, node))
                         self._gates += [(key, len(self._spots)) for key in keys]
+
+    def _while_open(self, option: Option, nodes: Mask, opens: float) -> list[Option]:
+        """The parts of an option's window in which no moving obstacle stands on its place."""
+        times = self._roadmap.open_times(self._roadmap.place(nodes, True))
+        parts = (
+            Option(option.hold, max(opens, first), min(option.closes, last - option.dwell))
+            for first, last in times
+        )
+        return [part for part in parts if part.opens <= part.closes or times is ALWAYS_OPEN]
 
     def _places(self, stop: RoundStop) -> Iterator[tuple[Option, Mask]]:
         """The nodes of each place at which the stop can be made."""
