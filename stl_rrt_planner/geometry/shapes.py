@@ -68,6 +68,9 @@ class Polytope:
         """Move every face outwards, or inwards for a negative distance."""
         return Polytope(self.normals, self.offsets + distance)
 
+    def moved(self, offset: Array) -> Polytope:
+        return type(self)(self.normals, self.offsets + self.normals @ offset)
+
     def intersection(self, other: Polytope) -> Polytope:
         return Polytope(
             np.vstack([self.normals, other.normals]), np.concatenate([self.offsets, other.offsets])
@@ -156,6 +159,9 @@ class Box(Polytope):
     def grown(self, distance: float) -> Box:
         return Box.between(self.low - distance, self.high + distance)
 
+    def moved(self, offset: Array) -> Box:
+        return Box.between(self.low + offset, self.high + offset)
+
     def intersection(self, other: Polytope) -> Polytope:
         if isinstance(other, Box):
             return Box.between(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
@@ -212,6 +218,9 @@ class Ball:
 
     def grown(self, distance: float) -> Ball:
         return Ball(self.center, self.radius + distance)
+
+    def moved(self, offset: Array) -> Ball:
+        return Ball(self.center + offset, self.radius)
 
     def largest_ball(self) -> Ball:
         return self

@@ -81,11 +81,7 @@ class Places:
         return self._known[condition]
 
     def local(self, shape: Shape) -> Shape:
-        if isinstance(shape, Ball):
-            return Ball(shape.center - self.origin, shape.radius)
-        if isinstance(shape, Box):
-            return Box.between(shape.low - self.origin, shape.high - self.origin)
-        return Polytope(shape.normals, shape.offsets - shape.normals @ self.origin)
+        return shape.moved(-self.origin)
 
     @cached_property
     def obstacle_bounds(self) -> Array:

@@ -16,8 +16,6 @@ from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
 from ..geometry.blockers import TOUCH
 from ..geometry.free_space import is_rounded
-from ..stl.intervals import Intervals
-from .occupied import ALWAYS_OPEN, open_times
 from .waypoints import LEVELS, free_graph
 
 # A route that is longer than the straight line by less than this share is that line.
@@ -62,7 +60,7 @@ class Roadmap:
     def __init__(
         self, problem: TightenedProblem, requirements: Sequence[Requirement], level: int
     ) -> None:
-        self.problem = problem
+        self.problem, self.requirements, self.level = problem, requirements, level
         self.points, self.pairs, self.is_dense = free_graph(problem, requirements, level)
         self._states, count = self.points @ problem.embedding, len(self.points)
         first, second = self.pairs.T
@@ -81,7 +79,6 @@ class Roadmap:
         self._other_states = ~problem.embedding.any(axis=0)
         self._places: dict[bytes, Place] = {}
         self._met: dict[Requirement, Place] = {}
-        self._open_times: dict[Place, Intervals] = {}
         self._closed: dict[Requirement, Indices] = {}
         self._grounds: dict[frozenset[Requirement], Ground] = {}
         self.open_ground = self.ground(())
@@ -107,14 +104,6 @@ class Roadmap:
                 nodes[nodes] = requirement.holds(inside, inside, by_position=True)
             self._met[requirement] = self.place(nodes, requirement.is_target)
         return self._met[requirement]
-
-    def open_times(self, place: Place) -> Intervals:
-        """When no moving obstacle stands on the whole of a place to be."""
-        if self.problem.traffic is None or not place.is_target:
-            return ALWAYS_OPEN
-        if place not in self._open_times:
-            self._open_times[place] = open_times(self.problem, self.points[place.nodes])
-        return self._open_times[place]
 
     def ground(self, requirements: Iterable[Requirement]) -> Ground:
         """The graph that is left while these hold."""

@@ -149,7 +149,8 @@ class Scheduler:
         if self._level not in self._proposers:
             roadmap, heuristic = self._map()
             layouts = (
-                Layout(each, roadmap, self._minimises_time, self._level) for each in self._rounds
+                Layout(each, roadmap, heuristic.open_times, self._minimises_time, self._level)
+                for each in self._rounds
             )
             search = bound(BestFirstSearch, roadmap, heuristic, minimises_time=self._minimises_time)
             self._proposers[self._level] = [

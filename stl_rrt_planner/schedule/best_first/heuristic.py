@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
+from ...navigation.open_times import OpenTimes
 from ...navigation.roadmap import Place, Roadmap
 from ...solvers.dbm import Time
 from ...stl.formula import Always, And, Or
@@ -24,6 +25,7 @@ class Heuristic:
     def __init__(self, roadmap: Roadmap) -> None:
         self._roadmap, self._ground = roadmap, roadmap.open_ground
         self._everywhere = roadmap.place(np.ones(len(roadmap.points), bool), False)
+        self.open_times = OpenTimes(roadmap)
         self._needs: dict[Part, tuple[Place, float]] = {}
         self._gaps: dict[tuple[Place, Place], float] = {}
         self._tables: list[tuple[dict[Place, int], Array]] = []

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from ...arrays import Array
-from ...navigation.occupied import ALWAYS_OPEN
+from ...navigation.open_times import ALWAYS_OPEN
 from ...navigation.roadmap import Ground, Leg, Place, Roadmap
 from ...solvers.dbm import ROUND_OFF, ZERO
 from ...stl.formula import Or
@@ -30,7 +30,7 @@ class Pace:
     """How travel times are estimated: a share of top speed, and of the time lost to inertia.
 
     A pace over one relies on later stages: to find a shorter way than the roadmap's, to keep caps,
-    and to find room in a place that seems to be covered.
+    and to get into a place that seems to be shut.
     """
 
     speed: float
@@ -94,7 +94,7 @@ class Moves:
         return all(map(partial.release, over))
 
     def open_times(self, place: Place) -> Intervals:
-        return ALWAYS_OPEN if self._pace.speed > 1 else self._roadmap.open_times(place)
+        return ALWAYS_OPEN if self._pace.speed > 1 else self._heuristic.open_times.of(place)
 
     def _begin_due(self, partial: PartialSchedule) -> bool:
         for hold in partial.pending[:]:

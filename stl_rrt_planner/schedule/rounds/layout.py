@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...arrays import Array, Indices, Mask
-from ...navigation.occupied import ALWAYS_OPEN
+from ...navigation.open_times import ALWAYS_OPEN, OpenTimes
 from ...navigation.roadmap import Roadmap
 from ...solvers.dbm import Time
 from ..best_first.moves import Pace
@@ -39,7 +39,15 @@ class Layout:
     and leaves out all other terms.
     """
 
-    def __init__(self, round_: Round, roadmap: Roadmap, minimises_time: bool, level: int) -> None:
+    def __init__(
+        self,
+        round_: Round,
+        roadmap: Roadmap,
+        open_times: OpenTimes,
+        minimises_time: bool,
+        level: int,
+    ) -> None:
+        self._open_times = open_times
         self.budget, self._minimises_time = roadmap.problem.budget, minimises_time
         self._round, self._roadmap, self._problem = round_, roadmap, roadmap.problem
         fixed = [rule for rule in round_.rules if not (rule.start.clock or rule.end.clock)]
@@ -167,8 +175,8 @@ class Layout:
                         self._gates += [(key, len(self._spots)) for key in keys]
 
     def _while_open(self, option: Option, nodes: Mask, opens: float) -> list[Option]:
-        """The parts of an option's window in which no moving obstacle stands on its place."""
-        times = self._roadmap.open_times(self._roadmap.place(nodes, True))
+        """The parts of an option's window in which no moving obstacle shuts its place."""
+        times = self._open_times.of(self._roadmap.place(nodes, True))
         parts = (
             Option(option.hold, max(opens, first), min(option.closes, last - option.dwell))
             for first, last in times
