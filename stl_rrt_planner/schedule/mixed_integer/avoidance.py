@@ -93,7 +93,7 @@ class Avoidance:
         bodies = {index: solids[index].body(problem.start, self._detail) for index in set(pairs[1])}
         for step, index in problem.budget.watched(np.column_stack(pairs).tolist()):
             if _enters(
-                solids[index].swept(bodies[index], *self._times[step : step + 2]), hulls[step]
+                bodies[index], hulls[step], self._shifts(solids[index], bodies[index], step)
             ):
                 yield solids[index], step, step + 1
 
@@ -109,21 +109,24 @@ class Avoidance:
                 continue
             self._kept.add((hindrance, first, last))
             if isinstance(hindrance, Solid):
-                swept = hindrance.swept(body, times[first], times[last])
-                circuit.require(self._outside(swept, first, last))
+                shifts = self._shifts(hindrance, body, first)
+                circuit.require(self._outside(body, first, last, shifts))
             else:
                 literal = self._task.keep_outs[hindrance][first, last]
                 circuit.define(literal, self._outside(hindrance, first, last))
 
-    def _outside(self, body: Polytope, first: int, last: int) -> int:
+    def _shifts(self, solid: Solid, body: Polytope, step: int) -> Array:
+        start, end = self._times[step : step + 2]
+        return solid.shifts(body, start, end, self._model.time_grid.degree)
+
+    def _outside(self, body: Polytope, first: int, last: int, shifts: Array | float = 0.0) -> int:
         beyond = np.where(np.eye(len(body.offsets), dtype=bool), -body.offsets, np.inf)
-        return self._model.inside(
-            Union(-body.normals @ self._problem.embedding, beyond), first, last
-        )
+        union = Union(-body.normals @ self._problem.embedding, beyond)
+        return self._model.inside(union, first, last, shifts)
 
 
-def _enters(body: Polytope, points: Array) -> bool:
-    return not (points @ body.normals.T >= body.offsets - TOUCH).all(axis=0).any()
+def _enters(body: Polytope, points: Array, shifts: Array | float = 0.0) -> bool:
+    return not (points @ body.normals.T >= body.offsets + shifts - TOUCH).all(axis=0).any()
 
 
 def _box(solid: Solid) -> tuple[Array, Array]:

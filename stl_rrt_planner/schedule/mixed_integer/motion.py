@@ -74,12 +74,13 @@ class MotionModel:
         self._keep_bounds(detail)
         self.length = self._length()
 
-    def inside(self, union: Union, first: int, last: int) -> int:
+    def inside(self, union: Union, first: int, last: int, shifts: Array | float = 0.0) -> int:
         """A literal: the state is in one of the sets, at a knot or throughout a step.
 
         Each set gets a binary, and at most one is on, so a face that several share is one row:
         `normal @ x <= M - sum((M - offset) * binary)`. For boxes that is their convex hull.
         M is the most that the reachable states allow, and they may leave nothing to decide.
+        At each control point, the faces are moved in by that point's `shifts`.
         """
         circuit, normals = self.circuit, union.normals
         if last == 0:
@@ -88,7 +89,7 @@ class MotionModel:
         step, degree = last - 1, self.time_grid.degree
         points = np.arange(0 if first < last else degree, degree + 1)
         least, most = self._extremes(normals, step, points)
-        aims = self._aims(normals, union.offsets, step)[:, points] + TOUCH / 2
+        aims = self._aims(normals, union.offsets, step, shifts)[:, points] + TOUCH / 2
         excess = np.maximum(most - aims[(least <= aims).all(axis=(1, 2))], 0.0)
         if not len(excess) or not excess.any(axis=(1, 2)).all():
             return circuit.true if len(excess) else circuit.false
@@ -158,12 +159,14 @@ class MotionModel:
         self.program.between(columns, np.array([[1.0, -1, -1], [-1, 1, -1]]), -np.inf, 0.0)
         return sizes
 
-    def _aims(self, normals: Array, offsets: Array, step: int) -> Array:
+    def _aims(
+        self, normals: Array, offsets: Array, step: int, shifts: Array | float = 0.0
+    ) -> Array:
         """Each set's tightened offsets at each point, asking no more of the start than it has."""
-        tightened = offsets[:, None] - self.problem.tightenings(normals)
-        aims = tightened.repeat(self.time_grid.degree + 1, axis=1)
+        exact = offsets[:, None].repeat(self.time_grid.degree + 1, axis=1) - shifts
+        aims = exact - self.problem.tightenings(normals)
         if step == 0:
-            own = np.minimum(normals @ self.problem.scenario.start, offsets[:, None])
+            own = np.minimum(normals @ self.problem.scenario.start, exact[:, :-1])
             aims[:, :-1] = np.maximum(aims[:, :-1], own)
         return aims
 

@@ -38,13 +38,17 @@ class Solid:
             faces = np.vstack([faces, fan[(fan @ start - shape.support(fan)).argmax()]])
         return Polytope(faces, shape.support(faces) + self.radius)
 
-    def swept(self, body: Polytope, start: float, end: float) -> Polytope:
-        """A polytope round all the places of its body between two times."""
+    def shifts(self, body: Polytope, start: float, end: float, degree: int) -> Array:
+        """How far out each face of its body is, at each control point of a step.
+
+        The faces move steadily, and so are also moved out by any bend in the path meanwhile.
+        """
         if self.mover is None:
-            return body
-        times = np.concatenate([[start, end], self.mover.times.clip(start, end)])
-        shifts = self.mover.offsets_at(np.unique(times)) @ body.normals.T
-        return Polytope(body.normals, body.offsets + shifts.max(axis=0))
+            return np.zeros((degree + 1, len(body.offsets)))
+        times = np.unique(np.concatenate([[start, end], self.mover.times.clip(start, end)]))
+        true = self.mover.offsets_at(times) @ body.normals.T
+        steady = true[0] + ((times - start) / (end - start))[:, None] * (true[-1] - true[0])
+        return np.linspace(true[0], true[-1], degree + 1) + (true - steady).max(axis=0)
 
 
 def solids_of(problem: TightenedProblem) -> list[Solid]:
