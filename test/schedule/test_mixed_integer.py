@@ -14,12 +14,14 @@ from stl_rrt_planner import certify
 from stl_rrt_planner.budget import Budget
 from stl_rrt_planner.constraints.tightened import TightenedProblem
 from stl_rrt_planner.geometry.grid import OccupancyGrid
+from stl_rrt_planner.geometry.moving import MovingObstacle
 from stl_rrt_planner.schedule.mixed_integer.circuit import Circuit
 from stl_rrt_planner.schedule.mixed_integer.dive import dive
 from stl_rrt_planner.schedule.mixed_integer.grids import knots
 from stl_rrt_planner.schedule.mixed_integer.logic import TaskCircuit
 from stl_rrt_planner.schedule.mixed_integer.motion import MotionModel
 from stl_rrt_planner.schedule.mixed_integer.proposer import MixedIntegerProposer
+from stl_rrt_planner.schedule.mixed_integer.solids import Solid
 from stl_rrt_planner.schedule.parts import task_parts
 from stl_rrt_planner.solvers.milp import MixedIntegerProgram
 
@@ -136,3 +138,15 @@ def test_a_circuit_has_a_solution_just_if_its_formula_is_true(truths):
     for atom, truth in zip((p, q, r), truths, strict=True):
         program.fix(atom, truth)
     assert program.solve(Budget()).is_infeasible != bool(all(truths[:2]) or truths[2])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_moving_faces_cover_an_obstacle_and_fit_one_that_moves_steadily(seed):
+    rng = np.random.default_rng(seed)
+    mover = MovingObstacle(square(0, 0), np.array([0.0, 2.0, 3.0, 9.0]), rng.normal(size=(4, 2)))
+    solid = Solid(mover.shape, 0.2, mover)
+    body = solid.body(np.array([50.0, 50.0]), 2)
+    for start, end, is_steady in (1.0, 4.0, False), (4.0, 8.0, True):
+        true = mover.offsets_at(np.linspace(start, end, 31)) @ body.normals.T
+        spare = solid.shifts(body, start, end, 30) - true
+        assert spare.min() > -1e-12 and (spare.max() < 1e-12) == is_steady
