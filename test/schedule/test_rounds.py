@@ -10,6 +10,7 @@ from benchmarks.rounds_maker import FEATURES, made_up_round
 from stl_rrt_planner.budget import Budget
 from stl_rrt_planner.constraints.tightened import TightenedProblem
 from stl_rrt_planner.geometry.grid import OccupancyGrid
+from stl_rrt_planner.geometry.shapes import Box
 from stl_rrt_planner.schedule.partial import PartialSchedule
 from stl_rrt_planner.schedule.parts import task_parts
 from stl_rrt_planner.schedule.rounds.stops import rounds_in
@@ -138,3 +139,18 @@ def test_a_made_up_round_is_about_as_short_as_its_witness_or_shorter(seed):
     made = made_up_round(rng, 16, [feature for feature in FEATURES if rng.random() < 0.5])
     driven = np.linalg.norm(np.diff(made.witness.states[:, :2], axis=0), axis=1).sum()
     assert planned(scenario_from(yaml.safe_dump(made.keys))).length <= 1.2 * driven
+
+
+@pytest.mark.parametrize("share", [0.3, 0.5])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_order_suits_stops_that_are_out_of_bounds_for_a_while(seed, share):
+    spots = [(x, y) for x in range(3, 24, 4) for y in range(3, 24, 4)]
+    points = np.random.default_rng(seed).permutation(spots)[:16]
+    arrivals = np.linalg.norm(np.diff([(1, 1), *points], axis=0), axis=1).cumsum() * 1.1
+    end = round(arrivals[-1] + 3)
+    terms = [f"F[0,{end}] s{index}" for index in range(16)]
+    for index, arrival in enumerate(arrivals):
+        shuts = 0 if arrival > share * end + 3 else round(arrival + 3)
+        terms.append(f"G[{shuts},{min(shuts + share * end, end):.0f}] !s{index}")
+    regions = {f"s{index}": square(*point, 1) for index, point in enumerate(points)}
+    planned(room(" & ".join(terms), workspace=Box.between([0, 0], [26, 26]), regions=regions))

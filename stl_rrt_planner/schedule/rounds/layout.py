@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
+from math import inf
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -13,6 +14,7 @@ from ...arrays import Array, Indices, Mask
 from ...navigation.open_times import ALWAYS_OPEN, OpenTimes
 from ...navigation.roadmap import Roadmap
 from ...solvers.dbm import Time
+from ...stl.intervals import intersection
 from ..best_first.moves import Pace
 from ..partial import Call, Hold, PartialSchedule
 from .model import RoutingModel
@@ -36,7 +38,7 @@ class Layout:
     The model knows the rules that stand for at least half of the horizon, and the doors: the rules
     that a stop ends, as a key does in `!door U key`. Its ways lead through doors as if all were
     open, and it puts a key before each stop that its door cuts off. It knows the round's patrol,
-    and leaves out all other terms.
+    and when a place is shut. It leaves out all other terms.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Layout:
         fixed = [rule for rule in round_.rules if not (rule.start.clock or rule.end.clock)]
         half = round_.root.horizon / 2
         self._standing = [rule for rule in fixed if rule.end.offset - rule.start.offset >= half]
+        self._timed = [(rule, roadmap.where(rule.requirement).nodes) for rule in fixed]
         self._ground = roadmap.ground(rule.requirement for rule in self._standing)
         self._pairs: list[tuple[RoundStop, RoundStop]] = []
         self._gates: list[tuple[RoundStop, int]] = []
@@ -145,7 +148,6 @@ class Layout:
         roadmap, stops = self._roadmap, self._stops
         reachable = np.isfinite(roadmap.open_ground.distances_from(0))
         allowed = np.isfinite(self._ground.distances_from(0))
-        lifted = min((rule.end.offset for rule in self._standing), default=0.0)
         doors = list(self._doors(allowed))
         places = [list(self._places(stop)) for stop in self.budget.watched(stops)]
         count = min(_MOST_SPOTS // sum(map(len, places)), _MOST_PER_PLACE)
@@ -167,21 +169,27 @@ class Layout:
                         inside = inside[free[inside]]
                     elif free[nodes].any():  # Another of the stop's places needs no key.
                         keys.append(key)
-                opens = max(option.opens, lifted * must_wait)
                 spots = inside[_spread(roadmap.points[inside], count, small)].tolist()
-                for part, node in product(self._while_open(option, place, opens), spots):
+                for part, node in product(self._while_open(option, place, must_wait), spots):
                     if stop not in keys:
                         self._spots.append((number, part, node))
                         self._gates += [(key, len(self._spots)) for key in keys]
 
-    def _while_open(self, option: Option, nodes: Mask, opens: float) -> list[Option]:
-        """The parts of an option's window in which no moving obstacle shuts its place."""
+    def _while_open(self, option: Option, nodes: Mask, is_cut_off: bool) -> list[Option]:
+        """The parts of an option's window in which no rule or moving obstacle shuts its place."""
         times = self._open_times.of(self._roadmap.place(nodes, True))
+        barring = [rule for rule, allowed in self._timed if not allowed[nodes].any()]
+        if is_cut_off and self._standing and not set(barring) & set(self._standing):
+            barring.append(min(self._standing, key=lambda rule: rule.end.offset))
+        if times is ALWAYS_OPEN and not barring:
+            return [option]
+        for rule in barring:
+            times = intersection(times, [(-inf, rule.start.offset), (rule.end.offset, inf)])
         parts = (
-            Option(option.hold, max(opens, first), min(option.closes, last - option.dwell))
+            Option(option.hold, max(option.opens, first), min(option.closes, last - option.dwell))
             for first, last in times
         )
-        return [part for part in parts if part.opens <= part.closes or times is ALWAYS_OPEN]
+        return [part for part in parts if part.opens < part.closes or part == option]
 
     def _places(self, stop: RoundStop) -> Iterator[tuple[Option, Mask]]:
         """The nodes of each place at which the stop can be made."""
