@@ -99,6 +99,7 @@ class PartialSchedule:
 
     An `active` hold has been begun: the route keeps to its requirement until it is released.
     A `reserved` item belongs to a round, and is left alone until a `Call` asks for it.
+    One that `is_prompt` gives a response only when that is set off, and then before anything else.
     """
 
     def __init__(self, task: Part, horizon: float) -> None:
@@ -110,6 +111,7 @@ class PartialSchedule:
         self.dbm, self.clocks, self.horizon = DifferenceBoundMatrix(), 1, horizon
         # Options could take turns for ever, so between further turns the robot has to move.
         self._has_switched = False
+        self.is_prompt = False
         self._trail: tuple[Any, ...] = ()
         self.require(task, ZERO, ZERO)
 
@@ -118,6 +120,14 @@ class PartialSchedule:
         twin.__dict__.update(self.__dict__)
         twin.pending, twin.active, twin.dbm = self.pending[:], self.active[:], self.dbm.copy()
         return twin
+
+    def with_prompt_twin(self) -> list[PartialSchedule]:
+        """Itself, and if it has responses, a prompt twin. That has fewer ways, and no backlog."""
+        if not any(item.part.has_response for item in self.pending):
+            return [self]
+        twin = self.fork()
+        twin.is_prompt = True
+        return [self, twin]
 
     def history(self) -> list[Link | Stop | Hold]:
         events, trail = [], self._trail
@@ -172,7 +182,8 @@ class PartialSchedule:
             part = choice.part.parts[0] if choice.start == choice.end else choice.part
             twin.pending.append(Hold(part, choice.start, choice.end, plain))
             yield twin
-        yield from self.detours(*choice)
+        if not (self.is_prompt and plain and choice.start != choice.end):
+            yield from self.detours(*choice)
 
     def detours(
         self, either: Part, start: Time, end: Time, spent: Part | None = None
@@ -182,9 +193,10 @@ class PartialSchedule:
         for option in either.parts[plain is not None :]:
             if option is spent:
                 continue
-            twin = self.fork()
-            twin.require(option, start, end)
-            yield twin
+            if not (self.is_prompt and plain and start != end):
+                twin = self.fork()
+                twin.require(option, start, end)
+                yield twin
             if start != end and not (spent and self._has_switched):
                 twin = self.fork()
                 twin._has_switched |= spent is not None

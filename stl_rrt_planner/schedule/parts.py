@@ -49,6 +49,12 @@ class Part:
         return self.operator is not Eventually
 
     @cached_property
+    def has_response(self) -> bool:
+        """Whether it has a choice between a plain condition and a temporal one, as `p -> F q`."""
+        is_one = self.operator is Or and self.parts[0].requirement is not None
+        return is_one or any(part.has_response for part in self.parts)
+
+    @cached_property
     def leaves(self) -> frozenset[Part]:
         return frozenset([] if self.parts else [self]).union(*(part.leaves for part in self.parts))
 

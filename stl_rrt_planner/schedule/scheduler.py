@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial as bound
-from itertools import count
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Scheduler:
         self._maps: dict[int, tuple[Roadmap, Heuristic]] = {}
         self._rounds = rounds_in(problem, self._root)
         self._proposers: dict[int, list[RoundProposer]] = {}
-        self._searches: dict[tuple[int, Pace], BestFirstSearch] = {}
+        self._searches: dict[tuple[int, Pace], list[BestFirstSearch]] = {}
         self._proposed: set[tuple[object, ...]] = set()
         self._ruled_out: set[tuple[object, ...]] = set()
         self._level, self._pace = 0, _STEADY
@@ -57,7 +57,7 @@ class Scheduler:
     def blocker(self) -> str:
         """The term that the search for an order could not get past."""
         if steady := self._searches.get((0, _STEADY)):
-            return steady.blocker or self._task.term
+            return steady[0].blocker or self._task.term
         return next((each.blocker for each in self._proposers.get(0, ())), "")
 
     @property
@@ -80,12 +80,10 @@ class Scheduler:
                     yield from filter(self._is_new, sorted(filter(None, found), key=self._cost))
                 for pace in self._paces(turn):
                     self._pace = pace
-                    for partial in self._search(pace).search(_MOVES_PER_TURN):
-                        if self._is_new(partial):
-                            yield partial
-                            break
+                    for search in self._searches_at(pace):
+                        yield from islice(filter(self._is_new, search.search(_MOVES_PER_TURN)), 1)
             yield None
-            is_over = all(each.exhausted for each in self._searches.values())
+            is_over = all(each.exhausted for each in chain(*self._searches.values()))
             if turn >= LEVELS and is_over and not any(self._proposers.values()):
                 return
 
@@ -106,14 +104,14 @@ class Scheduler:
                         yield partial
         if proposers and all(each.is_faithful for each in proposers):
             return
-        found = _cheapest(self._search(_STEADY), own * _DOUBT)
+        found = _cheapest(self._searches_at(_STEADY), own * _DOUBT)
         news = [
             each for each in found if _order_of(each) != order or self._cost(each) * _DOUBT < own
         ]
         yield from news[: _MOST_ALTERNATIVES - 1]
         # A daring schedule may well not work, so it has to promise more.
         best = min([own, *map(self._cost, found)])
-        yield from _cheapest(self._search(_DARING), best / _DOUBT)[:1]
+        yield from _cheapest(self._searches_at(_DARING)[:1], best / _DOUBT)[:1]
 
     def _paces(self, turn: int) -> Iterator[Pace]:
         """A bolder pace is for when no schedule is found, a more careful one for when one fails."""
@@ -158,10 +156,12 @@ class Scheduler:
             ]
         return self._proposers[self._level]
 
-    def _search(self, pace: Pace) -> BestFirstSearch:
+    def _searches_at(self, pace: Pace) -> list[BestFirstSearch]:
         if (self._level, pace) not in self._searches:
-            search = BestFirstSearch(*self._map(), self._root, pace, self._minimises_time)
-            self._searches[self._level, pace] = search
+            self._searches[self._level, pace] = [
+                BestFirstSearch(*self._map(), root, pace, self._minimises_time)
+                for root in self._root.with_prompt_twin()
+            ]
         return self._searches[self._level, pace]
 
 
@@ -172,15 +172,17 @@ def _is_in_reach(part: Part, roadmap: Roadmap) -> bool:
     return (any if part.operator is Or else all)(_is_in_reach(each, roadmap) for each in part.parts)
 
 
-def _cheapest(search: BestFirstSearch, ceiling: float) -> list[PartialSchedule]:
+def _cheapest(searches: list[BestFirstSearch], ceiling: float) -> list[PartialSchedule]:
     """Schedules of different orders that cost about the least found, the cheapest first."""
-    search.ceiling, found = ceiling, []
-    for partial in search.search(_MOVES_TO_IMPROVE):
-        found.append(partial)
-        search.ceiling = min(search.ceiling, search.cost(partial) * _DOUBT)
+    found = []
+    for search in searches:
+        search.ceiling = ceiling
+        for partial in search.search(_MOVES_TO_IMPROVE):
+            found.append((cost := search.cost(partial), partial))
+            search.ceiling = ceiling = min(ceiling, cost * _DOUBT)
     distinct: dict[tuple[object, ...], PartialSchedule] = {}
-    for partial in sorted(found, key=search.cost):
-        if search.cost(partial) <= search.ceiling:
+    for cost, partial in sorted(found, key=lambda each: each[0]):
+        if cost <= ceiling:
             distinct.setdefault(_order_of(partial), partial)
     return list(distinct.values())
 

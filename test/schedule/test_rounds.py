@@ -154,3 +154,15 @@ def test_the_order_suits_stops_that_are_out_of_bounds_for_a_while(seed, share):
         terms.append(f"G[{shuts},{min(shuts + share * end, end):.0f}] !s{index}")
     regions = {f"s{index}": square(*point, 1) for index, point in enumerate(points)}
     planned(room(" & ".join(terms), workspace=Box.between([0, 0], [26, 26]), regions=regions))
+
+
+@pytest.mark.parametrize(("deliveries", "seed"), [(5, 0), (5, 2), (9, 1)])
+def test_deliveries_written_as_responses_do_not_pile_up(deliveries, seed):
+    spots = [(x, y) for x in range(3, 30, 4) for y in range(3, 30, 4)]
+    points = np.random.default_rng(seed).permutation(spots)[: 2 * deliveries]
+    end = round(1.2 * np.linalg.norm(np.diff([(1, 1), *points], axis=0), axis=1).sum())
+    task = " & ".join(
+        f"F[0,{end}] s{n} & G[0,{end}] (s{n} -> F[0,40] s{n + 1})" for n in range(0, len(points), 2)
+    )
+    regions = {f"s{index}": square(*point, 1) for index, point in enumerate(points)}
+    planned(room(task, workspace=Box.between([0, 0], [32, 32]), regions=regions))

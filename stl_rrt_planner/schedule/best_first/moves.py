@@ -78,6 +78,8 @@ class Moves:
             binds = isinstance(item, Choice) and (item.start != item.end or item.part.binds_at_once)
             if binds and partial.has_come(item.start):
                 return [item]  # Moving on first could only lose options.
+        if partial.is_prompt:
+            items = _set_off(items) or items
         dues = [self._heuristic.due(item)[1] for item in partial.pending]
         leads = partial.dbm.least_leads(dues, [item.start for item in items])
         return [
@@ -261,3 +263,10 @@ class Moves:
 
 def _continues(item: Item, before: Item) -> bool:
     return isinstance(item, Patrol) and item.part is before.part
+
+
+def _set_off(items: Sequence[Item]) -> list[Item]:
+    """What a response asks next: to leave the place that set it off, and then to be given."""
+    timed = [item for item in items if item.start.clock]
+    leaving: list[Item] = [one for one in timed if type(one) is Hold and one.part.operator is Or]
+    return leaving[:1] or [one for one in timed if type(one) is Patrol and one.end.clock]

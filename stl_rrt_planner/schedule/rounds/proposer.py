@@ -81,9 +81,12 @@ class RoundProposer:
         layout, model, (late, cost, tour) = self._layout, annealing.model, annealing.best
         if late == np.inf:  # Some stop would have to come before itself.
             return None
-        search = self._search_from(layout.itinerary(model, tour), pace)
-        found = next(search.search(_MOVES_PER_STOP * model.size), None)
-        self.blocker = search.blocker
+        for root in layout.itinerary(model, tour).with_prompt_twin():
+            search = self._search_from(root, pace)
+            found = next(search.search(_MOVES_PER_STOP * model.size), None)
+            self.blocker = search.blocker
+            if found is not None:
+                break
         if found is not None:
             self._planned, self.is_faithful = cost, found.length <= layout.length(tour) * _FAITHFUL
         elif not late:
