@@ -99,9 +99,8 @@ def _graded(start: float, end: float, travel: float, ramp: float, detail: int) -
         return np.linspace(start, end, 1 + detail * (travel > 0), endpoint=False)
     speed_share = min(travel / duration, 1.0)
     # A slow leg reaches its speed soon, but so short a step would make for a jerky start.
-    short = max(ramp * max(speed_share, 0.5), duration * min((1 - speed_share) / 4, 1 / 10)) / (
-        1 + detail
-    )
+    speeding_up = max(ramp * max(speed_share, 0.5), duration * min((1 - speed_share) / 4, 1 / 10))
+    short = speeding_up / (1 + detail)
     if duration <= (3 + 2 * detail) * short:
         return np.linspace(start, end, int(np.ceil(duration / short)), endpoint=False)
     ramps = short * np.arange(1 + detail)

@@ -205,7 +205,7 @@ class Member:
             incumbent = Incumbent(self.scenario, self._request, self._budget)
             encoding = encode_reachable(problem, fit.corridor.schedule, problem.margin)
             if incumbent.offer(fit, encoding, None):
-                plan = incumbent.result()
+                plan = incumbent.best()
                 return Course(plan, fit, incumbent.merit, frozenset(each.number for each in others))
         return None
 

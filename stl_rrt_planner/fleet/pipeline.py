@@ -184,14 +184,17 @@ class _FleetSearch:
             robots=plans,
         )
         if self._request.on_plan is not None:
-            self._request.on_plan(self.result())
+            self._request.on_plan(self._stamped(self._plan))
         return True
 
-    def result(self, failure: Plan | None = None) -> Plan:
+    def result(self, failure: Plan) -> Plan:
         """The best plan, or if there is none, this failure."""
+        return self._stamped(self._plan or failure)
+
+    def _stamped(self, plan: Plan) -> Plan:
         first = {"first_solution": self._first} if self._plan else {}
         return replace(
-            self._plan or failure or Plan(Status.NO_PLAN, ""),
+            plan,
             task=str(self._fleet.formula) if self._fleet.task else "",
             seed=self._request.seed,
             objective=self._fleet.settings.objective,

@@ -139,7 +139,7 @@ class Roadmap:
         """The pairs that may break a requirement although both their ends meet it."""
         if self.is_dense or requirement.choices:
             return np.ones(len(self.pairs), bool)
-        (low, high) = self._pair_bounds
+        low, high = self._pair_bounds
         boxes = np.array([each.bounds for each in requirement.keep_outs])
         least, most = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
         return np.logical_and.reduce((low <= most[:, None]) & (high >= least[:, None]))

@@ -75,15 +75,23 @@ class Incumbent:
             slack=in_hand,
         )
         if self._request.on_plan is not None:
-            self._request.on_plan(self.result())
+            self._request.on_plan(self.best())
         return True
 
-    def result(self, failure: Plan | None = None) -> Plan:
+    def best(self) -> Plan:
+        assert self._plan is not None
+        return self._stamped(self._plan)
+
+    def result(self, failure: Plan) -> Plan:
         """The best plan, or if there is none, this failure."""
+        return self._stamped(self._plan or failure)
+
+    def _stamped(self, plan: Plan) -> Plan:
+        """With what was asked, and the effort spent so far."""
         tree = self.tree.segments() if self.tree else None
         first = {"first_solution": self._first} if self._plan else {}
         return replace(
-            self._plan or failure or Plan(Status.NO_PLAN, ""),
+            plan,
             task=str(self._scenario.formula),
             seed=self._request.seed,
             objective=self._scenario.settings.objective,

@@ -182,7 +182,7 @@ class PartialSchedule:
             part = choice.part.parts[0] if choice.start == choice.end else choice.part
             twin.pending.append(Hold(part, choice.start, choice.end, plain))
             yield twin
-        if not (self.is_prompt and plain and choice.start != choice.end):
+        if not self._waits_for_trigger(choice.part, choice.start, choice.end):
             yield from self.detours(*choice)
 
     def detours(
@@ -193,7 +193,7 @@ class PartialSchedule:
         for option in either.parts[plain is not None :]:
             if option is spent:
                 continue
-            if not (self.is_prompt and plain and start != end):
+            if not self._waits_for_trigger(either, start, end):
                 twin = self.fork()
                 twin.require(option, start, end)
                 yield twin
@@ -336,6 +336,10 @@ class PartialSchedule:
             slots.setdefault(item.start.clock, len(slots))
         self.dbm = self.dbm.only(list(slots))
         return self.node, len(self.active), len(slots), *items
+
+    def _waits_for_trigger(self, either: Part, start: Time, end: Time) -> bool:
+        """Whether a response is given only once it is set off, and never ahead or to the end."""
+        return self.is_prompt and bool(either.parts[0].requirement) and start != end
 
     def _reserve(self) -> None:
         own = [item for item in self.pending if not self._round.isdisjoint(item.part.leaves)]

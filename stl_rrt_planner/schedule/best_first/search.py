@@ -188,9 +188,11 @@ class BestFirstSearch:
                 self._deepest, self.blocker = partial.depth - 1, partial.pending[tightest].part.term
             return False
         for place, distance in distances.items():
-            closes = max((end for _, end in self._moves.open_times(place)), default=0.0)
-            in_time = ZERO.plus(closes - distance / self._speed)
-            if closes < np.inf and not partial.dbm.order(partial.now, in_time):
+            open_times = self._moves.open_times(place)
+            closes = open_times[-1][1] if open_times else 0.0
+            if closes == np.inf:
+                continue
+            if not partial.dbm.order(partial.now, ZERO.plus(closes - distance / self._speed)):
                 return False
         for hold in partial.active:
             held = self._heuristic.due(hold)[0]
