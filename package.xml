@@ -33,7 +33,7 @@
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- The rest of requirements.txt has no rosdep key, or too old a version: docs/install.md uses pip. -->
+  <!-- The rest of requirements.txt has no rosdep key, or too old a version: docs/start/install.md uses pip. -->
   <exec_depend>python3-cvxpy-pip</exec_depend>
   <exec_depend>python3-lark-parser</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>

@@ -28,7 +28,7 @@ from .scaling import memory_table, overrun_table, scaling_table
 from .tubes import tube_tables
 
 _ROOT = Path(__file__).resolve().parents[1]
-_PAGE = _ROOT / "docs" / "benchmarks.md"
+_PAGE = _ROOT / "docs/explanation/benchmarks.md"
 _FULL = Effort(seeds=20, seconds=1.0, literature=LITERATURE, scale=1.0)
 _QUICK = Effort(seeds=1, seconds=0.1, literature=LITERATURE[:1], scale=0.1)
 _PACKAGES = (

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.tube_picture` draws the picture of docs/tube.md from its scenario."""
+"""`python -m benchmarks.tube_picture` draws the picture of docs/explanation/tube.md."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _TUBE, _RUN, _INK = "#bcd7f0", "#d9591b", "#222222"
 
 
 def main() -> None:
-    page = (_DOCS / "tube.md").read_text("utf-8")
+    page = (_DOCS / "explanation/tube.md").read_text("utf-8")
     scenario = scenario_from(re.findall(r"(?s)```yaml\n(.*?)```", page)[0])
     rng = np.random.default_rng(0)
     result = plan(scenario, time_limit=60)

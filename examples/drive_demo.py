@@ -28,7 +28,7 @@ from stl_rrt_planner.srv import PlanSTL
 from visualization_msgs.msg import MarkerArray
 
 from stl_rrt_planner import load_scenario
-from stl_rrt_planner.control.simulated_floor import PERSON_RADIUS
+from stl_rrt_planner.simulation.floor import PERSON_RADIUS
 
 PACKAGE, SCENARIO, PEOPLE = "stl_rrt_planner", "clinic", 8
 # A namespace of its own, so that a robot that is already running is left alone.

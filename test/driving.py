@@ -8,13 +8,13 @@ import numpy as np
 from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.control.base import Base, Command
 from stl_rrt_planner.control.course import TimedPath
-from stl_rrt_planner.control.mission import Mission, Pause, Policy
-from stl_rrt_planner.control.route import Route
-from stl_rrt_planner.control.simulated_floor import Floor
-from stl_rrt_planner.control.simulation import SimulatedBase, with_obstacle
 from stl_rrt_planner.control.tracking import Barrier
+from stl_rrt_planner.mission.mission import Mission, Pause, Policy
+from stl_rrt_planner.mission.route import Route
 from stl_rrt_planner.ros.planner.jobs import Job
 from stl_rrt_planner.ros.planner.worker_main import solve
+from stl_rrt_planner.simulation.base import SimulatedBase, with_obstacle
+from stl_rrt_planner.simulation.floor import Floor
 from stl_rrt_planner.stl.formula import horizon
 
 STEP, SCAN_PERIOD, ANSWER_TIME = 0.05, 0.2, 0.3

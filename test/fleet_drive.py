@@ -8,10 +8,9 @@ import numpy as np
 from std_msgs.msg import Header
 
 from stl_rrt_planner.control.base import Base, Command
-from stl_rrt_planner.control.fleet_member import Sighting
-from stl_rrt_planner.control.mission import Mission, Pause, Policy
-from stl_rrt_planner.control.simulation import SimulatedBase
-from stl_rrt_planner.control.supervisor import Patience, Supervisor
+from stl_rrt_planner.mission.fleet_member import Sighting
+from stl_rrt_planner.mission.mission import Mission, Pause, Policy
+from stl_rrt_planner.mission.supervisor import Patience, Supervisor
 from stl_rrt_planner.ros.fleet.dispatcher import Dispatcher
 from stl_rrt_planner.ros.fleet.stepping_out import search_with_room
 from stl_rrt_planner.ros.follower.routes import route_from_message
@@ -19,6 +18,7 @@ from stl_rrt_planner.ros.frames import UnavailableError
 from stl_rrt_planner.ros.planner.jobs import Job
 from stl_rrt_planner.ros.planner.plan_messages import timed_plan
 from stl_rrt_planner.ros.planner.worker_main import solve
+from stl_rrt_planner.simulation.base import SimulatedBase
 
 STEP, PADDING = 0.1, 0.15
 # A clock at zero would be taken for the stamp of no plan.

@@ -9,8 +9,9 @@ PACKAGE = Path(__file__).parents[1] / "stl_rrt_planner"
 ORDER = [
     *("version", "arrays", "errors", "wording", "warning", "budget"),
     *("solvers", "geometry", "dynamics", "stl", "scenario", "certificate"),
-    *("constraints", "navigation", "infeasibility", "schedule", "encoding", "rrt", "refinement"),
-    *("tube", "result", "planning", "fleet", "planner", "control", "files", "plots"),
+    *("constraints", "navigation", "infeasibility", "schedule", "space_time", "encoding"),
+    *("trajectory", "rrt", "tube", "result", "planning", "fleet", "planner"),
+    *("control", "mission", "simulation", "files", "plots"),
     *("api", "__init__", "cli", "ros"),
 ]
 
@@ -50,7 +51,7 @@ def test_the_certificate_loads_nothing_of_the_search():
 
 
 def test_the_manual_shows_every_folder_in_order():
-    manual = (PACKAGE.parent / "docs" / "contributing.md").read_text(encoding="utf-8")
+    manual = (PACKAGE.parent / "docs/explanation/contributing.md").read_text(encoding="utf-8")
     rows = [manual.index(f"| `{part}/`") for part in ORDER if (PACKAGE / part).is_dir()]
     assert rows == sorted(rows)
 

@@ -11,10 +11,10 @@ from benchmarks.recheck import recheck
 from stl_rrt_planner import load_scenario, plan
 
 ROOT = Path(__file__).parents[1]
-COOKBOOK = (ROOT / "docs/cookbook.md").read_text(encoding="utf-8").replace("\\|", "|")
+COOKBOOK = (ROOT / "docs/guides/cookbook.md").read_text(encoding="utf-8").replace("\\|", "|")
 RECIPES = re.findall(r"^\| [^`]+ \| `(.+)` \|$", COOKBOOK, re.M)
 REFUSALS = re.findall(r"^\| `(.+)` \| `(\w+)` \|", COOKBOOK, re.M)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_every_row_of_the_cookbook_is_found():
@@ -35,7 +35,7 @@ def test_a_refusal_is_as_stated(task, status):
     assert plan(replace(load_scenario("office"), task=task), time_limit=60).status == status
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/reference/python.md"])
 def test_the_python_examples_run(page, capsys):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
     exec("\n".join(blocks), {})
@@ -43,7 +43,7 @@ def test_the_python_examples_run(page, capsys):
 
 
 def test_the_public_names_are_those_in_the_manual():
-    table = (ROOT / "docs/python.md").read_text(encoding="utf-8").split("## ")[0]
+    table = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8").split("## ")[0]
     cells = re.findall(r"^\| (`.*?) \|", table, re.M)
     names = {name for cell in cells for name in re.findall(r"(?:^|, )`(\w+)", cell)}
     assert names == set(dir(stl_rrt_planner))

@@ -21,7 +21,7 @@ else
 fi
 
 for tool in "$python" cmake c++; do
-  command -v "$tool" > /dev/null || { echo "$tool is missing: see docs/install.md" >&2; exit 1; }
+  command -v "$tool" > /dev/null || { echo "$tool is missing: see docs/start/install.md" >&2; exit 1; }
 done
 
 wanted="${ROS_DISTRO:-wheels} $PWD $(cat requirements.txt tools/dev-requirements.txt "$wheels" | cksum)"

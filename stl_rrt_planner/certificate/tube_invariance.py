@@ -1,4 +1,4 @@
-"""Checks that a tube is forward invariant under its gain. docs/tube.md has the proof."""
+"""Checks that a tube is forward invariant under its gain; see docs/explanation/tube.md."""
 
 from __future__ import annotations
 

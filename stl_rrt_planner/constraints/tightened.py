@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..budget import Budget
-from ..dynamics.mobility import Mobility
+from ..dynamics.mobility import TravelTimeModel
 from ..dynamics.system import Limit
 from ..geometry.free_space import FreeSpace
 from ..geometry.shapes import Shape
@@ -40,7 +40,7 @@ class TightenedProblem:
         self.tightening = tightening_scale * scenario.tolerance
         self.position = list(self.system.position)
         self.start = scenario.start[self.position]
-        self.mobility = Mobility(self.system, scenario.hull)
+        self.mobility = TravelTimeModel(self.system, scenario.hull)
         radius = scenario.robot_radius + self.tightening / 2
         obstacles = budget.watched(scenario.convex_obstacles)
         self.free = FreeSpace(

@@ -1,1 +1,1 @@
-"""Feedback: the barrier law, and tracking a timed plan."""
+"""From a plan, a pose and a scan to a command. Nothing here asks for a plan."""

@@ -19,7 +19,7 @@ _MOST_GUESSES = 7
 _RUN_UP = 0.2
 
 
-class Mobility:
+class TravelTimeModel:
     """Built on cruising: the state and input that keep a constant velocity at a position.
 
     `acceleration` is infinite if the input sets the velocity at once.

@@ -1,4 +1,4 @@
-"""The paper's linear program for one gain, stated in cvxpy. docs/invariant.md derives it."""
+"""The paper's linear program for one gain, in cvxpy; see docs/explanation/invariant.md."""
 
 from __future__ import annotations
 

@@ -13,8 +13,8 @@ from ..encoding.knots import divided
 from ..geometry.blockers import TOUCH
 from ..geometry.moving import MovingObstacle
 from ..geometry.shapes import Ball
-from ..refinement.scp import Fit
 from ..result import Plan
+from ..trajectory.scp import Iterate
 
 # A curved motion is followed by chords to within this share of the robot's radius.
 _SAG_SHARE = 0.02
@@ -23,14 +23,14 @@ _NUMBERS = count()
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """A `plan`, the `fit` that it came from, and its `merit`, which the search minimises.
+    """A `plan`, the `fit` that it came from, and its `penalised_cost`, which the search minimises.
 
     `clear_of` holds the numbers of the courses that it was planned round.
     """
 
     plan: Plan
-    fit: Fit
-    merit: float
+    fit: Iterate
+    penalised_cost: float
     clear_of: frozenset[int] = frozenset()
     number: int = field(default_factory=lambda: next(_NUMBERS))
 

@@ -18,12 +18,10 @@ from ..planning.incumbent import Incumbent
 from ..planning.outcome import checked, outcome
 from ..planning.request import Request
 from ..planning.search import Search
-from ..refinement.scp import Fit, refinements
 from ..result import Plan, Status
-from ..rrt.corridor import Corridor
 from ..scenario.problem import Scenario
-from ..schedule.space_time import Detours, pulled_tight
 from ..schedule.timetable import Schedule
+from ..space_time import SpaceTimeRouter, pulled_tight
 from ..stl.formula import (
     Always,
     And,
@@ -36,6 +34,8 @@ from ..stl.formula import (
     terms,
     walk,
 )
+from ..trajectory.corridor import Corridor
+from ..trajectory.scp import Iterate, refinements
 from .course import Course
 
 # A detour is fitted on at most this many time grids, each finer than the last.
@@ -91,7 +91,7 @@ class Member:
             self.problem = copy(course.fit.corridor.problem)
             self.schedule = course.fit.corridor.schedule
             self.problem.budget = self._budget
-            self._detours = Detours(self.problem, self.schedule)
+            self._detours = SpaceTimeRouter(self.problem, self.schedule)
             self._known.clear()
         return course is not None
 
@@ -141,10 +141,10 @@ class Member:
             self._among([each.obstacle for each in others], course), course.fit.corridor.schedule
         )
         fits = refinements(
-            Fit(corridor, course.fit.motion, True, 0.0), self.scenario.settings.objective
+            Iterate(corridor, course.fit.motion, True, 0.0), self.scenario.settings.objective
         )
         found = self._certified(reversed(list(self._budget.timed("refine", fits))), others)
-        return found if found and found.merit < course.merit else course
+        return found if found and found.penalised_cost < course.penalised_cost else course
 
     def presented(self, course: Course) -> Plan:
         """The course's plan, without the term that only made it last."""
@@ -187,7 +187,7 @@ class Member:
         if search.incumbent.fit is None:
             self.failure = result
             return None
-        return Course(result, search.incumbent.fit, search.incumbent.merit)
+        return Course(result, search.incumbent.fit, search.incumbent.penalised_cost)
 
     def _among(
         self, others: Sequence[MovingObstacle], course: Course, until: float = FOREVER
@@ -198,7 +198,7 @@ class Member:
         problem.traffic = Traffic(moving, problem.free.radius, problem.start, others, until)
         return problem
 
-    def _certified(self, fits: Iterable[Fit], others: Sequence[Course]) -> Course | None:
+    def _certified(self, fits: Iterable[Iterate], others: Sequence[Course]) -> Course | None:
         """The first of the fits that the certificate passes."""
         for fit in fits:
             problem = fit.corridor.problem
@@ -206,7 +206,9 @@ class Member:
             encoding = encode_reachable(problem, fit.corridor.schedule, problem.margin)
             if incumbent.offer(fit, encoding, None):
                 plan = incumbent.best()
-                return Course(plan, fit, incumbent.merit, frozenset(each.number for each in others))
+                return Course(
+                    plan, fit, incumbent.penalised_cost, frozenset(each.number for each in others)
+                )
         return None
 
 

@@ -22,7 +22,7 @@ from .allocation import Allocation, RefusalError
 from .course import Course
 from .crowding import prove_crowded
 from .member import Member
-from .priorities import DeadlockError, Priorities
+from .priorities import DeadlockError, PriorityBasedSearch
 
 # The plan has settled when a round over all the robots gains less than this share.
 _SETTLED = 2e-3
@@ -92,11 +92,11 @@ class _FleetSearch:
         published = dict(courses)
         with suppress(BudgetSpentError):
             for number in count():
-                before = sum(each.merit for each in courses.values())
+                before = sum(each.penalised_cost for each in courses.values())
                 self._improve(courses, number)
                 if courses != published and self._offer(courses):
                     published = dict(courses)
-                after = sum(each.merit for each in courses.values())
+                after = sum(each.penalised_cost for each in courses.values())
                 if number and after >= before * (1 - _SETTLED):
                     return
         if courses != published and not budget.was_cancelled:
@@ -112,7 +112,7 @@ class _FleetSearch:
                 self._members = allocation.members(self._report)
             finally:
                 self.failure_reason = earlier or allocation.failure_reason
-            priorities = Priorities(self._members, budget, rng)
+            priorities = PriorityBasedSearch(self._members, budget, rng)
             try:  # 2. Take them round each other.
                 courses = priorities.resolve(self._report)
             except DeadlockError as deadlock:
@@ -143,12 +143,14 @@ class _FleetSearch:
             others = [course for other, course in courses.items() if other != name]
             if number == 1 and member.has_choices:
                 member.plan_alone(self._budget.remaining / (len(courses) - done + 1), first=False)
-            if number and courses[name].merit > member.solo.merit * (1 + _DETOUR):
+            if number and courses[name].penalised_cost > member.solo.penalised_cost * (1 + _DETOUR):
                 detours = (member.detour(others, level) for level in range(_DETOUR_LEVELS))
                 if detour := next(filter(None, detours), None):
                     detour = member.refined(detour, others)
-                    courses[name] = min(courses[name], detour, key=lambda each: each.merit)
-            if number == 0 or courses[name].merit > member.solo.merit * (1 + _SETTLED):
+                    courses[name] = min(courses[name], detour, key=lambda each: each.penalised_cost)
+            if number == 0 or courses[name].penalised_cost > member.solo.penalised_cost * (
+                1 + _SETTLED
+            ):
                 courses[name] = member.refined(courses[name], others)
 
     def _offer(self, courses: Mapping[str, Course]) -> bool:
@@ -201,7 +203,7 @@ class _FleetSearch:
             timing={**first, "total": self._budget.elapsed, **self._budget.stages},
         )
 
-    def _blame(self, priorities: Priorities, pair: tuple[str, str]) -> str:
+    def _blame(self, priorities: PriorityBasedSearch, pair: tuple[str, str]) -> str:
         """Name a pair that collides, and the term that each is then on its way to."""
         time, robots = priorities.contacts[pair], []
         for name in pair:

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..budget import Budget
 from ..errors import PlannerError
-from ..schedule.space_time import LEVELS
+from ..space_time import LEVELS
 from .course import Course
 from .member import Member
 from .team import plan_team
@@ -48,7 +48,7 @@ class DeadlockError(PlannerError):
         self.pair = pair
 
 
-class Priorities:
+class PriorityBasedSearch:
     """`courses` holds each robot's course, and `contacts` when each colliding pair meets."""
 
     def __init__(

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..geometry.moving import MovingObstacle
 from ..geometry.shapes import Ball
-from ..schedule.space_time import joint_routes
 from .course import Course
+from .joint.search import joint_routes
 from .member import Member
 
 

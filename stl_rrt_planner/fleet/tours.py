@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..budget import Budget
 from ..constraints.tightened import TightenedProblem
-from ..dynamics.mobility import Mobility
+from ..dynamics.mobility import TravelTimeModel
 from ..navigation.roadmap import Roadmap
 from ..scenario.problem import Scenario
 from ..stl.formula import (
@@ -132,7 +132,7 @@ def own_tours(alone: Mapping[str, Scenario], shared: Formula, budget: Budget) ->
     """Each robot's tour for its own task, with the distances that the shared terms will need."""
     distances, tours = _distances(alone, shared, budget), {}
     for name, each in budget.watched(alone.items()):
-        speed = _PACE * Mobility(each.system, each.hull).usual_speed
+        speed = _PACE * TravelTimeModel(each.system, each.hull).usual_speed
         tour = Tour(name, speed, distances, each.settings.objective == "time")
         tours[name] = tour.with_calls(calls(each.formula))
     return tours

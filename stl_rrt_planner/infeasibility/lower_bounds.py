@@ -8,7 +8,7 @@ from math import inf
 
 from ..solvers.dbm import ZERO
 from ..stl.formula import Constant
-from .needs import Choice, Claim, Link, Needs, Span
+from .needs import Choice, Link, NecessaryConditions, RequiredVisit, Span
 from .places import Place, Places
 from .timing import TemporalNetwork
 from .travel import Travel
@@ -41,7 +41,9 @@ class LowerBounds:
             self._legs[origin, goal] = seconds
         return self._legs[origin, goal]
 
-    def arrival(self, claim: Claim, network: TemporalNetwork) -> tuple[Link, Callable[[], str]]:
+    def arrival(
+        self, claim: RequiredVisit, network: TemporalNetwork
+    ) -> tuple[Link, Callable[[], str]]:
         """How soon a claim can begin, and what to say if that is too late."""
         place, due, start = claim.place, claim.span.due, self.places.start
 
@@ -77,7 +79,7 @@ class LowerBounds:
         return Link(ZERO, due, seconds), why
 
     def choices(
-        self, claim: Claim, others: list[Claim], network: TemporalNetwork
+        self, claim: RequiredVisit, others: list[RequiredVisit], network: TemporalNetwork
     ) -> Iterator[Choice]:
         """What follows from adding a claim to the others."""
         if not claim.span.patience:
@@ -95,7 +97,7 @@ class LowerBounds:
                     if not _is_fence(visit):
                         yield self._fenced(visit, group, self.walls)
 
-    def _order(self, first: Claim, second: Claim) -> Choice | None:
+    def _order(self, first: RequiredVisit, second: RequiredVisit) -> Choice | None:
         """Claims on places that do not meet come one after the other, or one in a patrol's gap."""
         patience = max(first.span.patience, second.span.patience)
         if first.place is second.place or min(first.span.patience, second.span.patience):
@@ -116,18 +118,18 @@ class LowerBounds:
         else:
             why += ", which the windows allow in neither order"
         links = _before(first.span, second.span, there), _before(second.span, first.span, back)
-        return Choice([Needs([link]) for link in links], why)
+        return Choice([NecessaryConditions([link]) for link in links], why)
 
-    def _absences(self, claim: Claim) -> Iterator[Choice]:
+    def _absences(self, claim: RequiredVisit) -> Iterator[Choice]:
         """A claim lies before or after each stretch in which its place is out of reach."""
         span, condition = claim.span, claim.place.condition
         where = "within its bounds" if condition == Constant(True) else f"in `{condition}`"
         for (_, leaves), (returns, _) in pairwise(self._travel.times(claim.place)):
             links = Link(span.last, ZERO, -leaves), Link(ZERO, span.first, returns)
             why = f"whatever its inputs, the system is not {where} just after {leaves:.3g} s"
-            yield Choice([Needs([link]) for link in links], why)
+            yield Choice([NecessaryConditions([link]) for link in links], why)
 
-    def _fenced(self, visit: Claim, holds: list[Claim], walls: Walls) -> Choice:
+    def _fenced(self, visit: RequiredVisit, holds: list[RequiredVisit], walls: Walls) -> Choice:
         """A visit takes the way that holds from time zero leave, or waits for one to end."""
         held, due = tuple(hold.place for hold in holds), visit.span.due
         detour = walls.seconds(self.places.start, visit.place, held)
@@ -139,10 +141,10 @@ class LowerBounds:
             f"{visit.place.name} is {way} while the robot keeps to {names}, "
             "and its window closes too soon to wait"
         )
-        return Choice([Needs([link]) for link in links], why)
+        return Choice([NecessaryConditions([link]) for link in links], why)
 
 
-def _is_fence(claim: Claim) -> bool:
+def _is_fence(claim: RequiredVisit) -> bool:
     """Whether a claim confines the robot from time zero on."""
     span = claim.span
     lasts = span.first == ZERO != span.last and not span.patience

@@ -46,7 +46,7 @@ class Span:
 
 
 @dataclass(frozen=True, eq=False)
-class Claim:
+class RequiredVisit:
     """The state is in `place` at the times of `span`."""
 
     place: Place
@@ -57,16 +57,16 @@ class Claim:
 class Choice:
     """One of the options holds. `why` explains a dead end where none can."""
 
-    options: list[Needs]
+    options: list[NecessaryConditions]
     why: str = ""
 
 
 @dataclass(eq=False)
-class Needs:
+class NecessaryConditions:
     """All of these hold."""
 
     links: list[Link] = field(default_factory=list)
-    claims: list[Claim] = field(default_factory=list)
+    claims: list[RequiredVisit] = field(default_factory=list)
     choices: list[Choice] = field(default_factory=list)
 
 
@@ -78,7 +78,7 @@ class Relaxation:
     """
 
     def __init__(self, formula: Formula, places: Places, rounds: int, most: int) -> None:
-        self.variables, self.needs = 1, Needs()
+        self.variables, self.needs = 1, NecessaryConditions()
         self._places, self._rounds, self._most, self._claims = places, rounds, most, 0
         self._rules: list[tuple[Or, Span]] = []
         self._add(formula, Span(ZERO, ZERO), self.needs)
@@ -88,14 +88,16 @@ class Relaxation:
             for moment in moments:
                 outside = [Link(moment, span.first), Link(span.last, moment)]
                 options = [self._alone(operand, moment) for operand in rule.operands]
-                self.needs.choices.append(Choice([*options, *(Needs([link]) for link in outside)]))
+                self.needs.choices.append(
+                    Choice([*options, *(NecessaryConditions([link]) for link in outside)])
+                )
 
-    def _alone(self, formula: Formula, moment: Time) -> Needs:
-        needs = Needs()
+    def _alone(self, formula: Formula, moment: Time) -> NecessaryConditions:
+        needs = NecessaryConditions()
         self._add(formula, Span(moment, moment), needs)
         return needs
 
-    def _add(self, formula: Formula, span: Span, needs: Needs) -> None:
+    def _add(self, formula: Formula, span: Span, needs: NecessaryConditions) -> None:
         if max(self.variables, self._claims / _CLAIMS_PER_VARIABLE) > self._most:
             return
         instant = span.first == span.last and not span.patience
@@ -127,7 +129,7 @@ class Relaxation:
                 self._add(Always(Window(0.0, window.start), hold), span, needs)
                 self._add_visits(window, goal, span, needs)
 
-    def _add_claim(self, condition: Formula, span: Span, needs: Needs) -> None:
+    def _add_claim(self, condition: Formula, span: Span, needs: NecessaryConditions) -> None:
         """A motion is continuous, so a condition that lasts is kept in one connected part."""
         self._claims += 1
         lasts = span.first != span.last and not span.patience
@@ -135,11 +137,16 @@ class Relaxation:
             if span.first == ZERO:
                 condition = part_with_start(parts, self._places) or condition
             else:
-                options = [Needs(claims=[Claim(self._places[part], span)]) for part in parts]
+                options = [
+                    NecessaryConditions(claims=[RequiredVisit(self._places[part], span)])
+                    for part in parts
+                ]
                 needs.choices.append(Choice(options))
-        needs.claims.append(Claim(self._places[condition], span))
+        needs.claims.append(RequiredVisit(self._places[condition], span))
 
-    def _add_visits(self, window: Window, operand: Formula, span: Span, needs: Needs) -> None:
+    def _add_visits(
+        self, window: Window, operand: Formula, span: Span, needs: NecessaryConditions
+    ) -> None:
         period = window.end - window.start
         if span.first != span.last or span.patience or not period:
             first, last = span.first.plus(window.start), span.last.plus(window.start)
@@ -155,7 +162,9 @@ class Relaxation:
         if span.first != span.last and self._rounds > 1:
             self._witness(window, operand, span.last, needs)
 
-    def _witness(self, window: Window, operand: Formula, origin: Time, needs: Needs) -> Time:
+    def _witness(
+        self, window: Window, operand: Formula, origin: Time, needs: NecessaryConditions
+    ) -> Time:
         """A new time, in the window after `origin`, at which the operand holds."""
         moment = Time(self.variables, 0.0)
         self.variables += 1

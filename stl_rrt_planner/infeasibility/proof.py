@@ -10,7 +10,7 @@ import numpy as np
 
 from ..stl.formula import And, Formula, normal_form
 from .lower_bounds import LowerBounds
-from .needs import Choice, Claim, Needs, Relaxation
+from .needs import Choice, NecessaryConditions, Relaxation, RequiredVisit
 from .timing import TemporalNetwork, tour_fits, tree_fits
 
 # Branching does shorter tours. Of a longer one, this many urgent stops are tried in every order.
@@ -41,9 +41,9 @@ class Proof:
 @dataclass(eq=False)
 class _Node:
     network: TemporalNetwork
-    claims: list[Claim]
+    claims: list[RequiredVisit]
     choices: list[Choice]
-    pending: list[Needs]
+    pending: list[NecessaryConditions]
     ordered: bool = False  # whether an order was guessed, which makes its dead end dull to tell
 
 
@@ -135,7 +135,7 @@ def _propagate(node: _Node) -> bool:
 
 
 def _check_tour(
-    claims: list[Claim],
+    claims: list[RequiredVisit],
     network: TemporalNetwork,
     lower_bounds: LowerBounds,
     expired: Callable[[], bool],
@@ -165,11 +165,11 @@ def _check_tour(
         raise _DeadEnd(_NO_ORDER)
 
 
-def _room(option: Needs, network: TemporalNetwork) -> float:
+def _room(option: NecessaryConditions, network: TemporalNetwork) -> float:
     return min(map(network.room, option.links), default=inf)
 
 
-def _is_met(option: Needs, network: TemporalNetwork) -> bool:
+def _is_met(option: NecessaryConditions, network: TemporalNetwork) -> bool:
     return not (option.claims or option.choices) and all(map(network.implies, option.links))
 
 

@@ -80,7 +80,7 @@ class Roadmap:
         self._places: dict[bytes, Place] = {}
         self._met: dict[Requirement, Place] = {}
         self._closed: dict[Requirement, Indices] = {}
-        self._grounds: dict[frozenset[Requirement], Ground] = {}
+        self._grounds: dict[frozenset[Requirement], ShortestPathCache] = {}
         self.open_ground = self.ground(())
 
     def reaches(self, requirement: Requirement) -> bool:
@@ -105,11 +105,11 @@ class Roadmap:
             self._met[requirement] = self.place(nodes, requirement.is_target)
         return self._met[requirement]
 
-    def ground(self, requirements: Iterable[Requirement]) -> Ground:
+    def ground(self, requirements: Iterable[Requirement]) -> ShortestPathCache:
         """The graph that is left while these hold."""
         key = frozenset(requirements)
         if key not in self._grounds:
-            self._grounds[key] = Ground(self, key)
+            self._grounds[key] = ShortestPathCache(self, key)
         return self._grounds[key]
 
     def graph(self, requirements: Iterable[Requirement]) -> csr_matrix:
@@ -160,7 +160,7 @@ def connected_roadmap(
     return next(filter(suffices, (Roadmap(problem, requirements, each) for each in levels)), first)
 
 
-class Ground:
+class ShortestPathCache:
     """The distances and routes that are left while some requirements hold, each computed once."""
 
     def __init__(self, roadmap: Roadmap, requirements: frozenset[Requirement]) -> None:

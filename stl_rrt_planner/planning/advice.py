@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..dynamics.motion import Trajectory
-from ..rrt.corridor import Corridor
 from ..scenario.problem import Scenario
 from ..schedule.mixed_integer.proposer import Finding
 from ..stl.formula import horizon
+from ..trajectory.corridor import Corridor
 
 MORE_TIME = "The search was not over: allow more time"
 # The segment of a route that runs into something is searched at these shares of it.

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..constraints.tightened import TightenedProblem
 from ..encoding.knots import DETAILS, on_knots, on_own_knots
-from ..refinement.scp import Fit, refinements
-from ..rrt.corridor import Corridor
 from ..rrt.rrt_star import RrtStar
+from ..schedule.event_times import CRUISE
 from ..schedule.mixed_integer.proposer import Proposal
 from ..schedule.partial import PartialSchedule
-from ..schedule.readings import CRUISE
-from ..schedule.space_time import routes_through_traffic
 from ..schedule.timetable import Schedule, timetable
+from ..space_time import routes_through_traffic
+from ..trajectory.corridor import Corridor
+from ..trajectory.scp import Iterate, refinements
 from .advice import on_stall
 from .compilation import Compiled, compile_schedule, is_invariant, most_robustness
 from .search import Search
@@ -107,17 +107,17 @@ class Attempt:
             frontier, idle = tree.frontier, 0 if tree.frontier > frontier else idle + 1
         return True
 
-    def refinements(self) -> Iterator[Fit]:
+    def refinements(self) -> Iterator[Iterate]:
         """Ever cheaper motions, from the tree's best solution."""
         if not self._request.refine:
             return
         fit = self._solution()
         if not is_invariant(self._problem):
             # The ramps cut off no motion that the dynamics allow, and would pin the times.
-            fit = Fit(Corridor(self._problem, fit.corridor.schedule), fit.motion, True, 0.0)
+            fit = Iterate(Corridor(self._problem, fit.corridor.schedule), fit.motion, True, 0.0)
         yield from self._budget.timed("refine", refinements(fit, self._objective))
 
-    def certify(self, fit: Fit | None = None) -> bool:
+    def certify(self, fit: Iterate | None = None) -> bool:
         """Offer a motion, or else the tree's best, as the plan. False if it is rejected."""
         incumbent, encoding = self._search.incumbent, self._compiled.encoding
         assert encoding is not None
@@ -131,11 +131,11 @@ class Attempt:
         """Rewire the tree until the plan settles. Yields the cost of each better solution."""
         tree, incumbent, calm, more = self.tree, self._search.incumbent, 0, True
         while more and (calm < _SETTLED_BATCHES or self._request.max_iterations is not None):
-            cost, merit = tree.tree.best_cost, incumbent.merit
+            cost, penalised_cost = tree.tree.best_cost, incumbent.penalised_cost
             more = self._iterate(max(_BATCH, tree.iterations // 2))
             if tree.tree.best_cost < cost * (1 - _SETTLED):
                 yield tree.tree.best_cost
-            calm = 0 if incumbent.merit < merit * (1 - _SETTLED) else calm + 1
+            calm = 0 if incumbent.penalised_cost < penalised_cost * (1 - _SETTLED) else calm + 1
 
     def _timed(self, speed_share: float) -> Schedule | None:
         if isinstance(self._source, Proposal):
@@ -157,10 +157,10 @@ class Attempt:
                 self.was_hopeless = _FAR_MISS < miss < np.inf
                 return
 
-    def _solution(self) -> Fit:
+    def _solution(self) -> Iterate:
         motion = self.tree.solution()
         assert motion is not None
-        return Fit(self.tree.corridor, motion, True, 0.0)
+        return Iterate(self.tree.corridor, motion, True, 0.0)
 
     def _iterate(self, iterations: int) -> bool:
         """Run iterations of RRT*. False if the request has none left."""

@@ -9,10 +9,10 @@ from ..dynamics.motion import Trajectory, resampled
 from ..encoding.invariant import encode_invariant
 from ..encoding.polytope import Encoding
 from ..encoding.reachable import best_margin, encode_reachable
-from ..refinement.guide import guide
-from ..refinement.scp import Fit, fitted, rolled_out, stood_off
-from ..rrt.corridor import Corridor
 from ..schedule.timetable import Schedule
+from ..trajectory.corridor import Corridor
+from ..trajectory.guide import guide
+from ..trajectory.scp import Iterate, fitted, rolled_out, stood_off
 from .advice import on_timing
 
 _TOO_SLOW = "The invariant encoding's LP has no solution for the schedules tried."
@@ -23,7 +23,7 @@ class Compiled:
     """The tree starts from the motion `seed`. With no `encoding`, `failure_reason` says why."""
 
     encoding: Encoding | None
-    seed: Fit
+    seed: Iterate
     failure_reason: str = ""
 
 
@@ -53,10 +53,10 @@ def compile_schedule(
     with problem.budget.stage("encode"):
         corridor = Corridor(problem, schedule)
         guess = resampled(problem.system, motion, schedule.times) if motion else guide(corridor)
-        return (_invariant if is_invariant(problem) else _reachable)(Fit(corridor, guess), fits)
+        return (_invariant if is_invariant(problem) else _reachable)(Iterate(corridor, guess), fits)
 
 
-def _reachable(guess: Fit, fits: bool) -> Compiled:
+def _reachable(guess: Iterate, fits: bool) -> Compiled:
     """If the LP falls short of the margin, the schedule stands only if the fit can retime it."""
     corridor, problem = guess.corridor, guess.corridor.problem
     seed = tried = _seed(guess) if fits else guess
@@ -71,7 +71,7 @@ def _reachable(guess: Fit, fits: bool) -> Compiled:
     return Compiled(encode_reachable(problem, seed.corridor.schedule, best), seed)
 
 
-def _invariant(guess: Fit, fits: bool) -> Compiled:
+def _invariant(guess: Iterate, fits: bool) -> Compiled:
     problem, schedule = guess.corridor.problem, guess.corridor.schedule
     found = encode_invariant(
         problem.scenario, schedule.obligations, problem.margin, problem.budget.expired
@@ -82,7 +82,7 @@ def _invariant(guess: Fit, fits: bool) -> Compiled:
     return Compiled(found, _seed(guess) if fits else guess)
 
 
-def _seed(guess: Fit) -> Fit:
+def _seed(guess: Iterate) -> Iterate:
     """A robot with inertia gets a smooth fit, and the guess as it is only if that fails."""
     problem = guess.corridor.problem
     with problem.budget.stage("search"):

@@ -10,12 +10,12 @@ from ..budget import Budget
 from ..certificate import certify
 from ..encoding.polytope import Encoding
 from ..encoding.reachable import encode_reachable
-from ..refinement.objectives import cost, merit
-from ..refinement.scp import Fit
 from ..result import Plan, ScheduleEntry, Status
 from ..rrt.rrt_star import RrtStar
 from ..scenario.problem import Scenario
 from ..schedule.slack import discount, slack
+from ..trajectory.objectives import cost, penalised_cost
+from ..trajectory.scp import Iterate
 from .request import Request
 
 # A plan that is cheaper by less than this share is the same plan.
@@ -29,22 +29,22 @@ class Incumbent:
         self._scenario, self._request, self._budget = scenario, request, budget
         self._plan: Plan | None = None
         self.tree: RrtStar | None = None
-        self.fit: Fit | None = None
-        self.merit, self.iterations, self._first = np.inf, 0, 0.0
+        self.fit: Iterate | None = None
+        self.penalised_cost, self.iterations, self._first = np.inf, 0, 0.0
         self.fault = ""
 
     @property
     def exists(self) -> bool:
         return self._plan is not None
 
-    def offer(self, fit: Fit, encoding: Encoding, tree: RrtStar | None) -> bool:
+    def offer(self, fit: Iterate, encoding: Encoding, tree: RrtStar | None) -> bool:
         """Keep a motion if it is the best yet. False if the certificate rejects it."""
         corridor, motion, objective = fit.corridor, fit.motion, self._scenario.settings.objective
-        value = merit(objective, corridor, motion)
+        value = penalised_cost(objective, corridor, motion)
         in_hand = slack(corridor.problem, corridor.schedule, motion)
         if objective == "length":
             value *= float(discount(np.inf if in_hand is None else in_hand, motion.times[-1]))
-        if value >= self.merit * (1 - _NO_GAIN):
+        if value >= self.penalised_cost * (1 - _NO_GAIN):
             return True
         with self._budget.stage("certificate"):
             certificate = certify(self._scenario, motion, encoding.margin, self._request.feedback)
@@ -55,7 +55,7 @@ class Incumbent:
             encoding = encode_reachable(corridor.problem, corridor.schedule, encoding.best_margin)
         self._budget.note_plan()
         self._first = self._first or self._budget.elapsed
-        self.merit, self.tree, self.fit = value, tree, fit
+        self.penalised_cost, self.tree, self.fit = value, tree, fit
         self._plan = Plan(
             Status.SUCCESS,
             "The plan is certified.",

@@ -45,7 +45,7 @@ class Proposers:
 
     def attempts(self) -> Iterator[Attempt | None]:
         """An attempt for each proposal, without end. A None marks the end of a round."""
-        rounds, allowance = 1, _WORK_IF_MISLED * self._is_misled
+        rounds, allowance = 1, _WORK_IF_MISLED * self._travel_times_unreliable
         if allowance:
             yield from self._exact_turns(allowance)
             yield None
@@ -57,9 +57,9 @@ class Proposers:
                     self._quick.rule_out(partial)
             elif self._quick.is_cut_off:
                 self._search.proofs.run(thorough=True, doors=True)
-            allowance += _WORK_IF_MISLED if self._is_misled else _WORK_PER_TURN
+            allowance += _WORK_IF_MISLED if self._travel_times_unreliable else _WORK_PER_TURN
             # Where travel times can be trusted, all of the first round's estimates go first.
-            if partial is None or rounds > 1 or self._is_misled:
+            if partial is None or rounds > 1 or self._travel_times_unreliable:
                 yield from self._exact_turns(allowance)
             if partial is None:
                 rounds += 1
@@ -75,7 +75,7 @@ class Proposers:
                 yield Attempt(self._search, self._problem, other, 0)
 
     @cached_property
-    def _is_misled(self) -> bool:
+    def _travel_times_unreliable(self) -> bool:
         """Travel times are for a robot that can stop wherever it has to be, and cruise between."""
         mobility = self._problem.mobility
         passes = sum(

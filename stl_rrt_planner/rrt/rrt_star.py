@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..dynamics.motion import Trajectory
-from .corridor import Corridor
+from ..trajectory.corridor import Corridor
 from .sampling import Sampler
 from .steering import Edges, Steering
 from .tree import Layer, Tree

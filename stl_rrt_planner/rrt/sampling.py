@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .corridor import Corridor
+from ..trajectory.corridor import Corridor
 
 # The share of samples that ignore the guide. It keeps every part of the polytope within reach.
 _UNIFORM_SHARE = 0.25

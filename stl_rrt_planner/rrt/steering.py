@@ -11,7 +11,7 @@ from ..arrays import Array, Indices, Mask
 from ..constraints.requirement import Rows
 from ..geometry.facets import inner_polytope
 from ..solvers.qp import QuadraticProgram, make_qp
-from .corridor import Corridor
+from ..trajectory.corridor import Corridor
 
 # Against the energy of the path, how hard steering pulls its end towards the sample.
 _PULL = 30.0

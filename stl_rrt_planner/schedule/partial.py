@@ -78,7 +78,7 @@ class Call(NamedTuple):
 Item = Hold | Choice | Patrol | Visit | Call
 
 
-class Link(NamedTuple):
+class TemporalConstraint(NamedTuple):
     """`first` is no later than `second`: for the task's sake, or else for the route's."""
 
     first: Time
@@ -121,7 +121,7 @@ class PartialSchedule:
         twin.pending, twin.active, twin.dbm = self.pending[:], self.active[:], self.dbm.copy()
         return twin
 
-    def with_prompt_twin(self) -> list[PartialSchedule]:
+    def with_immediate_responses(self) -> list[PartialSchedule]:
         """Itself, and if it has responses, a prompt twin. That has fewer ways, and no backlog."""
         if not any(item.part.has_response for item in self.pending):
             return [self]
@@ -129,7 +129,7 @@ class PartialSchedule:
         twin.is_prompt = True
         return [self, twin]
 
-    def history(self) -> list[Link | Stop | Hold]:
+    def history(self) -> list[TemporalConstraint | Stop | Hold]:
         events, trail = [], self._trail
         while trail:
             trail, event = trail
@@ -317,7 +317,7 @@ class PartialSchedule:
         self._trail = self._trail, hold._replace(end=end)
 
     def order(self, first: Time, second: Time, for_task: bool = False) -> bool:
-        self._trail = self._trail, Link(first, second, for_task)
+        self._trail = self._trail, TemporalConstraint(first, second, for_task)
         return self.dbm.order(first, second)
 
     def signature(self) -> tuple[Any, ...]:
@@ -350,7 +350,7 @@ class PartialSchedule:
         time = Time(self.clocks)
         self.clocks += 1
         self.dbm.add(time.clock, earliest, width)
-        self._trail = self._trail, Link(earliest, time, True)
+        self._trail = self._trail, TemporalConstraint(earliest, time, True)
         if width < inf:
-            self._trail = self._trail, Link(time, earliest.plus(width), True)
+            self._trail = self._trail, TemporalConstraint(time, earliest.plus(width), True)
         return time

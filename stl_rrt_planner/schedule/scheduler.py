@@ -13,20 +13,20 @@ from ..navigation.roadmap import Roadmap, connected_roadmap
 from ..navigation.waypoints import LEVELS
 from ..stl.formula import Or, horizon
 from .best_first.heuristic import Heuristic
-from .best_first.moves import Pace
+from .best_first.moves import TravelTimeScale
 from .best_first.search import BestFirstSearch, cost_of
 from .partial import Hold, PartialSchedule
 from .parts import Part, task_parts
-from .rounds.layout import Layout
-from .rounds.proposer import RoundProposer
-from .rounds.stops import rounds_in
+from .routing.layout import Layout
+from .routing.proposer import RoundProposer
+from .routing.stops import rounds_in
 from .slack import SAME_LENGTH
 
-_STEADY = Pace(speed=1.0, inertia=1.0)
-_DARING = Pace(speed=1.12, inertia=0.3)
+_STEADY = TravelTimeScale(speed=1.0, inertia=1.0)
+_DARING = TravelTimeScale(speed=1.12, inertia=0.3)
 # Among moving obstacles this goes first: it leaves time to wait for them and to go round.
-_UNHURRIED = Pace(speed=0.85, inertia=1.2)
-_CAREFUL = Pace(speed=0.7, inertia=1.6)
+_UNHURRIED = TravelTimeScale(speed=0.85, inertia=1.2)
+_CAREFUL = TravelTimeScale(speed=0.7, inertia=1.6)
 # Effort is counted in moves and never in seconds, so that a result repeats.
 _MOVES_PER_TURN = 150
 _MOVES_TO_IMPROVE = 400
@@ -48,7 +48,7 @@ class Scheduler:
         self._maps: dict[int, tuple[Roadmap, Heuristic]] = {}
         self._rounds = rounds_in(problem, self._root)
         self._proposers: dict[int, list[RoundProposer]] = {}
-        self._searches: dict[tuple[int, Pace], list[BestFirstSearch]] = {}
+        self._searches: dict[tuple[int, TravelTimeScale], list[BestFirstSearch]] = {}
         self._proposed: set[tuple[object, ...]] = set()
         self._ruled_out: set[tuple[object, ...]] = set()
         self._level, self._pace = 0, _STEADY
@@ -113,7 +113,7 @@ class Scheduler:
         best = min([own, *map(self._cost, found)])
         yield from _cheapest(self._searches_at(_DARING)[:1], best / _DOUBT)[:1]
 
-    def _paces(self, turn: int) -> Iterator[Pace]:
+    def _paces(self, turn: int) -> Iterator[TravelTimeScale]:
         """A bolder pace is for when no schedule is found, a more careful one for when one fails."""
         if self.problem.traffic is not None:
             yield _UNHURRIED
@@ -156,11 +156,11 @@ class Scheduler:
             ]
         return self._proposers[self._level]
 
-    def _searches_at(self, pace: Pace) -> list[BestFirstSearch]:
+    def _searches_at(self, pace: TravelTimeScale) -> list[BestFirstSearch]:
         if (self._level, pace) not in self._searches:
             self._searches[self._level, pace] = [
                 BestFirstSearch(*self._map(), root, pace, self._minimises_time)
-                for root in self._root.with_prompt_twin()
+                for root in self._root.with_immediate_responses()
             ]
         return self._searches[self._level, pace]
 

@@ -13,11 +13,11 @@ from ..constraints.tightened import TightenedProblem
 from ..navigation.roadmap import Leg
 from ..solvers.dbm import Time
 from ..stl.formula import And, Formula
+from .event_times import CRUISE, begun_at, solve_event_times, travel_needs
+from .event_times import keep_links as keep_links
 from .obligation import Obligation
-from .partial import Hold, Link, PartialSchedule, Stop
+from .partial import Hold, PartialSchedule, Stop, TemporalConstraint
 from .parts import allows_rest
-from .readings import CRUISE, begun_at, readings, travel_needs
-from .readings import keep_links as keep_links
 
 # A plan needs one step, even for a task that is decided at time zero.
 _SHORTEST_PLAN = 0.01
@@ -37,7 +37,7 @@ class Schedule:
     times: Array
     points: Array
     clocks: Array
-    links: tuple[Link, ...]
+    links: tuple[TemporalConstraint, ...]
     anchors: tuple[tuple[Time, Time], ...]
 
     @property
@@ -88,7 +88,7 @@ def timetable(
     stops = [event for event in events if isinstance(event, Stop)]
     holds = [event for event in events if isinstance(event, Hold)] + partial.active
     horizon = max(partial.horizon, _SHORTEST_PLAN)
-    clocks = readings(problem, partial, speed_share)
+    clocks = solve_event_times(problem, partial, speed_share)
     if clocks is None:
         return None
 
@@ -122,7 +122,9 @@ def timetable(
             start = min(start, float(arrivals[begun[hold.start]]))
         choice = hold.requirement.condition if hold.requirement.choices else None
         obligations.append(Obligation(requirement.condition, start, end, hold.part.term, choice))
-    for_task = tuple(event for event in events if isinstance(event, Link) and event.for_task)
+    for_task = tuple(
+        event for event in events if isinstance(event, TemporalConstraint) and event.for_task
+    )
     anchors = tuple((hold.start, hold.end) for hold in holds)
     return Schedule(tuple(obligations), *route, clocks, for_task, anchors)
 

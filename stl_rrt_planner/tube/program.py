@@ -1,4 +1,4 @@
-"""The linear program that widens a tube, stated in cvxpy. docs/tube.md derives it."""
+"""The linear program that widens a tube, stated in cvxpy. docs/explanation/tube.md derives it."""
 
 from __future__ import annotations
 

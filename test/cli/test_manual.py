@@ -26,10 +26,10 @@ def table(name, heading):
 @pytest.fixture
 def examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_files(page("files"))
+    write_files(page("reference/files"))
 
 
-@pytest.mark.parametrize("name", ["language", "cli", "recordings"])
+@pytest.mark.parametrize("name", ["guides/tasks", "reference/command", "reference/recordings"])
 def test_commands_print_what_is_shown(examples, capsys, name):
     write_files(page(name))
     run_commands(page(name), capsys)
@@ -40,30 +40,30 @@ def test_the_linear_example_plans(examples):
 
 
 def test_the_tables_of_the_language():
-    for _, atoms, _ in table("language", "Atom"):
+    for _, atoms, _ in table("guides/tasks", "Atom"):
         assert all(map(parse_task, atoms))
-    for _, [plain], others, _ in table("language", "Tightest"):
+    for _, [plain], others, _ in table("guides/tasks", "Tightest"):
         assert {str(parse_task(text)) for text in [plain, *others]} == {plain}
-    for [written], [understood] in table("language", "Written"):
+    for [written], [understood] in table("guides/tasks", "Written"):
         assert str(parse_task(written)) == understood
-    for _, spellings, [meaning] in table("language", "Derived"):
+    for _, spellings, [meaning] in table("guides/tasks", "Derived"):
         assert {str(parse_task(text)) for text in spellings} == {meaning}
-    for _, [pasted], [understood] in table("language", "From"):
+    for _, [pasted], [understood] in table("guides/tasks", "From"):
         assert str(parse_task(pasted)) == understood
-    for refused, _ in table("language", "Not supported"):
+    for refused, _ in table("guides/tasks", "Not supported"):
         for text in refused:
             with pytest.raises(InvalidInputError):
                 parse_task(text)
 
 
 def test_the_table_of_shapes():
-    shapes = [text for _, texts in table("files", "Shape") for text in texts]
+    shapes = [text for _, texts in table("reference/files", "Shape") for text in texts]
     assert [read_shape(yaml.safe_load(text), None, "").dimension for text in shapes] == [2] * 6
 
 
 def test_every_key_of_the_plan_file_is_listed(tmp_path):
     write_plan(Plan(Status.NO_PLAN, ""), tmp_path / "plan.json")
-    listed = {key for keys, _ in table("files", "Key | Meaning") for key in keys}
+    listed = {key for keys, _ in table("reference/files", "Key | Meaning") for key in keys}
     assert listed == set(json.loads((tmp_path / "plan.json").read_text()))
 
 
@@ -71,11 +71,13 @@ def test_every_key_of_the_plan_file_is_listed(tmp_path):
 def test_every_option_is_listed(capsys, command, heading):
     with pytest.raises(SystemExit):
         main([command, "--help"])
-    listed = {option.split()[0] for [option], _, _ in table("cli", heading)}
+    listed = {option.split()[0] for [option], _, _ in table("reference/command", heading)}
     assert listed | {"--help"} == set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
 
 
 def test_every_limit_is_listed():
-    listed = {name: value for value, name in re.findall(r"([\d,]+) \| `(\w+)`", page("limits"))}
+    listed = {
+        name: value for value, name in re.findall(r"([\d,]+) \| `(\w+)`", page("reference/limits"))
+    }
     names = [name for name in vars(limits) if name.startswith("MAX_")]
     assert listed == {name: f"{getattr(limits, name):,.0f}" for name in names}

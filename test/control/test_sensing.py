@@ -10,11 +10,11 @@ from stl_rrt_planner.control.base import DRIVES, Base, Command, Pose
 from stl_rrt_planner.control.collision_monitor import CollisionMonitor
 from stl_rrt_planner.control.jump_filter import JumpFilter
 from stl_rrt_planner.control.obstacle_layer import ObstacleLayer
-from stl_rrt_planner.control.simulated_floor import PERSON_RADIUS, Floor
-from stl_rrt_planner.control.simulation import SimulatedBase, with_obstacle
-from stl_rrt_planner.control.stall import StallDetector
 from stl_rrt_planner.geometry.grid import OccupancyGrid
 from stl_rrt_planner.geometry.shapes import Box
+from stl_rrt_planner.mission.stall import StallDetector
+from stl_rrt_planner.simulation.base import SimulatedBase, with_obstacle
+from stl_rrt_planner.simulation.floor import PERSON_RADIUS, Floor
 
 EMPTY = OccupancyGrid(np.zeros((80, 120), bool), 0.05)
 WALLS = Box.between([0, 0], [6, 0.1]), Box.between([0, 0], [0.1, 4])

@@ -5,10 +5,10 @@ import pytest
 
 from stl_rrt_planner.control.base import DRIVES, Base, Command, Pose, wrapped
 from stl_rrt_planner.control.course import TimedPath, lay_course
-from stl_rrt_planner.control.simulation import SimulatedBase
 from stl_rrt_planner.control.tracking import Barrier, Tracker
 from stl_rrt_planner.encoding.polytope import TimeVaryingPolytope
 from stl_rrt_planner.geometry.shapes import Polytope
+from stl_rrt_planner.simulation.base import SimulatedBase
 
 STEP = 0.05
 NO_RULES = Polytope(np.empty((0, 4)), np.empty(0))

@@ -3,7 +3,7 @@ import pytest
 from random_motion import lagging, random_motion, random_system
 from scipy.linalg import expm
 
-from stl_rrt_planner.dynamics.mobility import Mobility
+from stl_rrt_planner.dynamics.mobility import TravelTimeModel
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.dynamics.motion import roll_out
 from stl_rrt_planner.dynamics.time_grid import TimeGrid
@@ -55,9 +55,11 @@ def test_stretch_rates_are_derivatives_by_duration(seed):
 
 def test_mobility_of_the_named_models():
     diagonal = np.array([[0.0, 0.0], [3.0, 3.0]])
-    assert Mobility(single_integrator(2, 2.0), ROOM).ramp_time == 0
-    assert Mobility(single_integrator(2, [1, 3]), ROOM).travel_times(diagonal) == pytest.approx([3])
+    assert TravelTimeModel(single_integrator(2, 2.0), ROOM).ramp_time == 0
+    assert TravelTimeModel(single_integrator(2, [1, 3]), ROOM).travel_times(
+        diagonal
+    ) == pytest.approx([3])
     for accel in 0.2, 0.5, 40.0:
-        cart = Mobility(double_integrator(2, 1.0, accel), ROOM)
+        cart = TravelTimeModel(double_integrator(2, 1.0, accel), ROOM)
         assert cart.ramp_time == pytest.approx(1 / accel)
         assert cart.travel_times(diagonal) == pytest.approx([np.hypot(3, 3)])

@@ -11,11 +11,11 @@ from small_room import CART, WALKER, room, square, wall
 from benchmarks.traffic_generated import recheck_plan
 from benchmarks.traffic_generator import generate_fleet
 from stl_rrt_planner import load_scenario, plan
+from stl_rrt_planner.fleet.joint.pibt import Pibt
 from stl_rrt_planner.geometry.moving import MovingObstacle
 from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.scenario.limits import MAX_PATH_ROWS, MAX_ROBOTS
 from stl_rrt_planner.scenario.problem import Robot
-from stl_rrt_planner.schedule.space_time.pushing import Pushing
 
 
 def robot(x, y, task="", system=WALKER, radius=0.3):
@@ -182,7 +182,7 @@ def test_cancelling_ends_the_search_at_any_stage(polls):
 def test_no_two_steps_of_a_push_collide(seed):
     rng, points = np.random.default_rng(seed), np.argwhere(np.ones((4, 4))) * 0.8
     near = np.linalg.norm(points[:, None] - points, axis=2) < 1.2
-    pushing, here, moves = Pushing(points, [0.35] * 9, 1.2), rng.permutation(16)[:9].tolist(), 0
+    pushing, here, moves = Pibt(points, [0.35] * 9, 1.2), rng.permutation(16)[:9].tolist(), 0
     for _ in range(30):
         goes = pushing.step(
             here,
@@ -197,5 +197,5 @@ def test_no_two_steps_of_a_push_collide(seed):
 
 def test_the_manual_s_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    write_files(page("fleet"))
-    run_commands(page("fleet"), capsys)
+    write_files(page("guides/fleets"))
+    run_commands(page("guides/fleets"), capsys)

@@ -7,8 +7,8 @@ import pytest
 from fleet_drive import FleetDrive
 
 from stl_rrt_planner import load_scenario
-from stl_rrt_planner.control.mission import State
 from stl_rrt_planner.geometry.shapes import Ball
+from stl_rrt_planner.mission.mission import State
 
 DOORWAY = load_scenario("doorway")
 GOALS = {"ada": "north_east", "bo": "south_east", "cy": "west"}

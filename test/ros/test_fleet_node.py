@@ -30,7 +30,7 @@ from stl_rrt_planner.certificate.fleet import certify_fleet
 from stl_rrt_planner.ros.conversions import seconds, stamp_after
 
 Response = PlanFleet.Response
-MANUAL = (Path(__file__).parents[2] / "docs" / "ros_fleet.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/guides/driving_a_fleet.md").read_text("utf-8")
 # Small, so that a crossing is soon over. The doorway has room for one.
 SCENARIO = """
 system: {model: single_integrator, max_speed: 0.7}

@@ -167,7 +167,7 @@ def test_the_walk_through_is_driven_and_checked_and_all_exit_cleanly(
     monkeypatch.chdir(tmp_path)
     for file in (CLINIC.parent / "maps").glob("clinic.*"):
         shutil.copy(file, tmp_path)
-    write_files(text := page("walkthrough"))
+    write_files(text := page("start/walkthrough"))
     rig = Rig(graph, "errand.yaml", "my_robot.yaml")
     goal = rig.set_off("")
     status = rig.finish()

@@ -28,7 +28,7 @@ from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.ros.conversions import seconds
 
 ROOM = load_scenario("room_service")
-MANUAL = (File(__file__).parents[2] / "docs" / "ros.md").read_text("utf-8")
+MANUAL = (File(__file__).parents[2] / "docs/reference/ros.md").read_text("utf-8")
 TASK = "F[0,60] room1 & G[90,100] charger"
 SQUARE = {"min": [0.0, 0.0], "max": [1.0, 1.0]}
 MISTAKES = [

@@ -7,10 +7,10 @@ from small_room import CART, WALKER, room, scheduled, square
 from stl_rrt_planner import certify
 from stl_rrt_planner.dynamics.motion import roll_out
 from stl_rrt_planner.encoding.reachable import encode_reachable
-from stl_rrt_planner.refinement.guide import guide
-from stl_rrt_planner.rrt.corridor import Corridor
 from stl_rrt_planner.rrt.rrt_star import RrtStar
 from stl_rrt_planner.scenario.problem import Settings
+from stl_rrt_planner.trajectory.corridor import Corridor
+from stl_rrt_planner.trajectory.guide import guide
 
 SYSTEMS = pytest.mark.parametrize("system", [WALKER, CART], ids=["walker", "cart"])
 

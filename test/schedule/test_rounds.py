@@ -13,7 +13,7 @@ from stl_rrt_planner.geometry.grid import OccupancyGrid
 from stl_rrt_planner.geometry.shapes import Box
 from stl_rrt_planner.schedule.partial import PartialSchedule
 from stl_rrt_planner.schedule.parts import task_parts
-from stl_rrt_planner.schedule.rounds.stops import rounds_in
+from stl_rrt_planner.schedule.routing.stops import rounds_in
 from stl_rrt_planner.schedule.scheduler import Scheduler
 from stl_rrt_planner.stl.formula import horizon
 

@@ -7,10 +7,10 @@ import pytest
 from scipy.sparse.csgraph import NegativeCycleError, csgraph_from_dense, floyd_warshall
 
 from stl_rrt_planner.budget import Budget
-from stl_rrt_planner.schedule.rounds.annealing import Annealing
-from stl_rrt_planner.schedule.rounds.model import RoutingModel
-from stl_rrt_planner.schedule.rounds.operators import exchanged, inserted, neighbours, ruined
-from stl_rrt_planner.schedule.rounds.trips import Returns
+from stl_rrt_planner.schedule.routing.annealing import Annealing
+from stl_rrt_planner.schedule.routing.model import RoutingModel
+from stl_rrt_planner.schedule.routing.operators import exchanged, inserted, neighbours, ruined
+from stl_rrt_planner.schedule.routing.trips import Returns
 
 HORIZON = 400.0
 

@@ -184,7 +184,7 @@ def test_a_cancelled_request_keeps_its_certified_tube():
 
 def test_the_manuals_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    write_files(text := page("tube"))
+    write_files(text := page("explanation/tube"))
     run_commands(text, capsys)
     exec(re.findall(r"(?s)```python\n(.*?)```", text)[0], {})
     assert re.search(r"\d", capsys.readouterr().out)

@@ -20,7 +20,7 @@ from ...wording import shown
 from .storage import Bag, open_bag
 from .topics import BASES, Source, choose_source, frame_name, stamp_of
 from .track import Options, Recording, assemble, extra_states, velocity_states
-from .transforms import Link, interpolate, rotate
+from .transforms import TransformHistory, interpolate, rotate
 
 # Stamps may be this many seconds out of order. More means that the clock was reset.
 _DISORDER = 1.0
@@ -55,7 +55,7 @@ def read_poses(path: Path, scenario: Scenario, options: Options) -> Recording:
 
 def _gather(
     bag: Bag, source: Source, with_twist: bool, options: Options
-) -> tuple[Array, dict[str, Link], Array]:
+) -> tuple[Array, dict[str, TransformHistory], Array]:
     """Read the bag once, and return the poses, the links of tf on their way, and tf's own track.
 
     A row of the poses is the time of receipt, the stamp and the position, and `with_twist` also the
@@ -63,7 +63,7 @@ def _gather(
     puts the robot's base in the poses' frame.
     """
     values, bases, width = array("d"), array("d"), 12 if with_twist else 5
-    links = {frame: Link() for frame, _ in source.path}
+    links = {frame: TransformHistory() for frame, _ in source.path}
     spelt = [frame.encode() for frame in links]
 
     def wanted(topic: str, raw: bytes) -> bool:
@@ -92,7 +92,7 @@ def _gather(
 
 
 def _add_transforms(
-    bag: Bag, source: Source, links: dict[str, Link], message: Any, is_static: bool
+    bag: Bag, source: Source, links: dict[str, TransformHistory], message: Any, is_static: bool
 ) -> None:
     for stamped in message.transforms:
         if (link := links.get(child := frame_name(stamped.child_frame_id))) is None:
@@ -113,7 +113,7 @@ def _position(message: Any) -> tuple[float, float, float]:
 
 
 def _in_frame(
-    bag: Bag, source: Source, poses: Array, links: dict[str, Link]
+    bag: Bag, source: Source, poses: Array, links: dict[str, TransformHistory]
 ) -> tuple[Array, Array, Array]:
     """The times in order, and the positions and velocities in the scenario's frame."""
     tables = {frame: link.sorted_rows() for frame, link in links.items()}

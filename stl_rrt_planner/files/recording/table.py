@@ -37,7 +37,7 @@ _INTERLEAVED = 0.25
 
 
 def read_table(file: OpenFile, scenario: Scenario, options: Options) -> Recording:
-    """Read the time, the position, and the states that the task names. See docs/recordings.md."""
+    """Read the time, the position, and the states that the task names."""
     source = str(file.path)
     if file.head.startswith(b"ULog"):
         raise InvalidInputError(

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 
 
-class Link:
+class TransformHistory:
     """A frame's poses in its parent: rows of a time, a translation and a quaternion."""
 
     def __init__(self) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from ...arrays import Array
-from ...control.fleet_task import FleetTask
-from ...control.supervisor import Supervisor
+from ...mission.fleet_task import FleetTask
+from ...mission.supervisor import Supervisor
 from ...scenario.problem import Scenario
 from ..frames import UnavailableError
 from ..planner.jobs import Answer, Job

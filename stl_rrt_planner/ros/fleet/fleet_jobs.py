@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...control.fleet_member import SPACING
-from ...control.fleet_task import as_task, open_terms
-from ...control.precedence import Track
 from ...errors import InvalidInputError
 from ...geometry.shapes import Ball
+from ...mission.fleet_member import SPACING
+from ...mission.fleet_task import as_task, open_terms
+from ...mission.precedence import Track
 from ...stl.formula import Formula
 from ...warning import collected_warnings
 from ...wording import shown, suggestion

@@ -11,9 +11,9 @@ from rclpy.node import Node
 
 from stl_rrt_planner.msg import FollowerStatus, Permit, Report, TimedPlan
 
-from ...control.fleet_member import Sighting
-from ...control.mission import State
 from ...errors import InvalidInputError
+from ...mission.fleet_member import Sighting
+from ...mission.mission import State
 from ..conversions import seconds
 from ..frames import UnavailableError
 from ..permits import PERMIT_TOPIC, REPORT_TOPIC

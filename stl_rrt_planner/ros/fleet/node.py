@@ -17,10 +17,10 @@ from visualization_msgs.msg import MarkerArray
 from stl_rrt_planner.msg import FleetStatus, TimedPlan
 from stl_rrt_planner.srv import PlanFleet
 
-from ...control.fleet_task import open_terms
-from ...control.mission import State
-from ...control.supervisor import Patience, Supervisor
 from ...errors import InvalidInputError
+from ...mission.fleet_task import open_terms
+from ...mission.mission import State
+from ...mission.supervisor import Patience, Supervisor
 from ..conversions import seconds, stamp_after
 from ..frames import UnavailableError
 from ..parameters import declare

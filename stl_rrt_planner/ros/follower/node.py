@@ -19,10 +19,10 @@ from std_srvs.srv import Trigger
 from stl_rrt_planner.msg import FollowerStatus, TimedPlan
 
 from ...control.base import Command, Pose
-from ...control.mission import STALL, Mission, Pause, Policy, State
 from ...control.obstacle_layer import Scan
 from ...errors import PlannerError
 from ...geometry.grid import OccupancyGrid
+from ...mission.mission import STALL, Mission, Pause, Policy, State
 from ..conversions import seconds
 from ..frames import Frames, UnavailableError
 from ..maps import MapListener

@@ -8,9 +8,9 @@ from rclpy.node import Node
 
 from stl_rrt_planner.srv import PlanSTL
 
-from ...control.mission import Mission
-from ...control.replanning import Replan
 from ...errors import PlannerError
+from ...mission.mission import Mission
+from ...mission.replanning import Replan
 from .routes import replan_request, route_from_message
 
 

@@ -10,13 +10,13 @@ from stl_rrt_planner.srv import PlanSTL
 
 from ...control.base import Base, Pose
 from ...control.course import TimedPath
-from ...control.drive import Drive
-from ...control.mission import Policy
-from ...control.replanning import Replan
-from ...control.route import Route
-from ...control.task_monitor import Prospect, TaskMonitor
 from ...control.tracking import Barrier
 from ...errors import InvalidInputError
+from ...mission.drive import Drive
+from ...mission.mission import Policy
+from ...mission.replanning import Replan
+from ...mission.route import Route
+from ...mission.task_monitor import PredictedVerdict, TaskMonitor
 from ...stl.formula import Region, walk
 from ...stl.parser import parse_task
 from ..conversions import (
@@ -70,7 +70,7 @@ def driven_slack(plan: Any, base: Base, robot: RobotPose) -> float | None:
     pose = Pose(0.0, route.path.positions[0], robot.yaw, velocity)
     task, drive = TaskMonitor(route, Policy.tolerance, base.max_speed), Drive(route, base, pose)
     drive.foresee(task, pose)
-    return None if drive.prospect is Prospect.FAILS else drive.slack(task, pose)
+    return None if drive.prospect is PredictedVerdict.FAILS else drive.slack(task, pose)
 
 
 def replan_request(wanted: Replan, first: Any, seed: int) -> Any:

@@ -21,11 +21,11 @@ from visualization_msgs.msg import Marker, MarkerArray
 from stl_rrt_planner.msg import Shape
 
 from ...control.base import Command, Pose, axes
-from ...control.simulated_floor import PERSON_RADIUS, Floor
-from ...control.simulation import SimulatedBase, with_obstacle
 from ...errors import InvalidInputError
 from ...files.scenario_file import load_scenario
 from ...geometry.grid import OccupancyGrid
+from ...simulation.base import SimulatedBase, with_obstacle
+from ...simulation.floor import PERSON_RADIUS, Floor
 from ..conversions import shape_from_message
 from ..parameters import declare
 from ..runtime import LATCHED, Journal, run

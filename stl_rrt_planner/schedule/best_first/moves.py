@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...navigation.open_times import ALWAYS_OPEN
-from ...navigation.roadmap import Ground, Leg, Place, Roadmap
+from ...navigation.roadmap import Leg, Place, Roadmap, ShortestPathCache
 from ...solvers.dbm import ROUND_OFF, ZERO
 from ...stl.formula import Or
 from ...stl.intervals import Intervals
@@ -26,7 +26,7 @@ _LATE, _EARLY = 0.9, 1.02
 
 
 @dataclass(frozen=True)
-class Pace:
+class TravelTimeScale:
     """How travel times are estimated: a share of top speed, and of the time lost to inertia.
 
     A pace over one relies on later stages: to find a shorter way than the roadmap's, to keep caps,
@@ -42,7 +42,7 @@ class Pace:
 
 
 class Moves:
-    def __init__(self, roadmap: Roadmap, heuristic: Heuristic, pace: Pace) -> None:
+    def __init__(self, roadmap: Roadmap, heuristic: Heuristic, pace: TravelTimeScale) -> None:
         self._roadmap, self._heuristic, self._pace = roadmap, heuristic, pace
         self._problem = roadmap.problem
 
@@ -229,7 +229,7 @@ class Moves:
                 yield there
 
     def _spots(
-        self, partial: PartialSchedule, hold: Hold, place: Place, ground: Ground
+        self, partial: PartialSchedule, hold: Hold, place: Place, ground: ShortestPathCache
     ) -> list[int]:
         """The best nodes of the place for going on, then its nearest and that of each option."""
         if np.count_nonzero(place.nodes) == 1:
@@ -253,11 +253,11 @@ class Moves:
         spots = (int(score.argmin()) for score in scores if score.min() < np.inf)
         return list(dict.fromkeys(spots))
 
-    def _travel(self, partial: PartialSchedule, ground: Ground, node: int) -> bool:
+    def _travel(self, partial: PartialSchedule, ground: ShortestPathCache, node: int) -> bool:
         leg = ground.leg(partial.node, node)
         return partial.travel(node, leg, self._pace.seconds(leg))
 
-    def _ground(self, holds: Sequence[Hold]) -> Ground:
+    def _ground(self, holds: Sequence[Hold]) -> ShortestPathCache:
         return self._roadmap.ground(hold.requirement for hold in holds)
 
 

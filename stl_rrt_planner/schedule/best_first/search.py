@@ -14,9 +14,9 @@ from ...navigation.roadmap import Place, Roadmap
 from ...scenario.limits import MAX_VISITS
 from ...solvers.dbm import ROUND_OFF, ZERO, Time
 from ..partial import Call, Choice, Item, PartialSchedule, Patrol
-from ..rounds.model import TIE_BREAK
+from ..routing.model import TIE_BREAK
 from .heuristic import Heuristic
-from .moves import Moves, Pace
+from .moves import Moves, TravelTimeScale
 
 # The cost of an item, in diameters. It breaks ties in favour of the schedule with fewer visits.
 _ITEM_COST = 1e-4
@@ -60,7 +60,7 @@ class BestFirstSearch:
         roadmap: Roadmap,
         heuristic: Heuristic,
         root: PartialSchedule,
-        pace: Pace,
+        pace: TravelTimeScale,
         minimises_time: bool,
     ) -> None:
         problem = roadmap.problem

@@ -16,7 +16,7 @@ from ...stl import intervals
 from ...stl.formula import Always, And, Eventually, Formula, Or, Until
 from ...stl.intervals import Intervals
 from ..obligation import Obligation
-from ..partial import Link
+from ..partial import TemporalConstraint
 from ..parts import Part
 from ..timetable import Schedule
 from .grids import SAME_TIME
@@ -59,7 +59,7 @@ class _Witness:
         self._truths, self._round_off = truths, round_off
         self._known: dict[Part, Intervals] = {}
         self.readings = [0.0]
-        self.links: list[Link] = []
+        self.links: list[TemporalConstraint] = []
         self.holds: list[tuple[Part, Time, Time]] = []
 
     def read(self, time: Time) -> float:
@@ -115,7 +115,7 @@ class _Witness:
                 departure = self._clock(
                     max(self.read(arrival), self.read(last)), arrival, end.plus(closes)
                 )
-                self.links.append(Link(last, departure, True))
+                self.links.append(TemporalConstraint(last, departure, True))
             else:
                 departure = self._clock(leaves, arrival, last)
             self.require(goal, arrival, departure)
@@ -128,7 +128,10 @@ class _Witness:
     def _clock(self, reading: float, earliest: Time, latest: Time) -> Time:
         time = Time(len(self.readings))
         self.readings.append(max(reading, self.read(earliest)))
-        self.links += [Link(earliest, time, True), Link(time, latest, True)]
+        self.links += [
+            TemporalConstraint(earliest, time, True),
+            TemporalConstraint(time, latest, True),
+        ]
         return time
 
     def _lasts(self, times: Intervals, now: float) -> float:

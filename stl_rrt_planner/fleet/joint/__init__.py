@@ -1,0 +1,1 @@
+"""The search for all the robots of a team at once."""

@@ -1,0 +1,119 @@
+"""A sparse graph for several robots. Its nodes, the *stations*, each have room for one of them.
+
+Few stations make few arrangements of the robots, which keeps a joint search short. They are picked
+from a fine lattice, the most open points first, so they fall on junctions and along corridors.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+
+from ...arrays import Array, Indices
+from ...constraints.tightened import TightenedProblem
+from ...schedule.timetable import Schedule
+from ...space_time.lattice import free_points, joined, samples
+
+# The fine lattice has this many points from one station to the next, and at most so many in all.
+_FINENESS, _MOST_POINTS = 4, 30_000
+# Points that lie just the spacing apart are far enough, whatever the round-off.
+_NEARLY = 0.99
+# SparseGraph are added at bends this many times over.
+_MOST_BENDS = 4
+
+
+def stations(
+    problems: Sequence[TightenedProblem], schedules: Sequence[Schedule], apart: float, width: float
+) -> tuple[Array, Indices]:
+    """Points about `apart` metres apart within `width` of the routes, and the pairs to join.
+
+    The first are the robots' starts. Each place that a robot has to be in gets one too.
+    """
+    smallest = min(problems, key=lambda each: each.free.radius)
+    spacing, grid = apart / (_FINENESS - len(smallest.start) + 2), smallest.scenario.grid
+    if grid is not None and apart <= grid.resolution < 2 * apart:
+        spacing = grid.resolution  # The map's cells are the stations.
+    routes = np.vstack([samples(each, spacing)[1] for each in schedules])
+    lattice, spacing = free_points(smallest, routes, spacing, width, _MOST_POINTS)
+    routes = np.unique(routes, axis=0)
+    points = np.vstack([*(each.start for each in problems), lattice, routes])
+    openness = cKDTree(lattice).query_ball_point(lattice, apart, return_length=True)
+    ranked = np.append(np.argsort(-openness, kind="stable"), len(lattice) + np.arange(len(routes)))
+
+    chosen, packed = _in_places(list(_places(problems, schedules, points)), points, len(problems))
+    chosen = _spread(points, chosen, packed + (ranked + len(problems)).tolist(), _NEARLY * apart)
+    fine = joined(smallest, points, spacing)
+    for _ in range(_MOST_BENDS):
+        pairs, bends = _neighbours(smallest, points, fine, np.array(chosen))
+        if not (bends := [each for each in dict.fromkeys(bends) if each not in chosen]):
+            break
+        chosen += bends
+    return points[chosen], pairs
+
+
+def _places(
+    problems: Sequence[TightenedProblem], schedules: Sequence[Schedule], points: Array
+) -> Iterator[Indices]:
+    """For each place to be in, the points at which its robot is in it."""
+    for problem, schedule in problems[0].budget.watched(zip(problems, schedules, strict=True)):
+        states = points @ problem.embedding
+        for formula in dict.fromkeys(each.condition.formula for each in schedule.obligations):
+            inside = np.flatnonzero(
+                problem.requirement(formula).holds(states, states, by_position=True)
+            )
+            yield inside[problem.free.clears(points[inside], points[inside])]
+
+
+def _in_places(places: list[Indices], points: Array, robots: int) -> tuple[list[int], list[int]]:
+    """The starts, with a point in each place; and the points of the places that robots share.
+
+    One robot's place gets its middle. A shared one is filled from a corner, so that more fit in.
+    """
+    chosen, packed = list(range(robots)), list[int]()
+    users = Counter(inside.tobytes() for inside in places)
+    for inside in (each for each in places if 0 < len(each) < len(points) / 2):
+        first = np.linalg.norm(points[inside] - points[inside].mean(axis=0), axis=1).argmin()
+        if users[inside.tobytes()] > 1:
+            first, packed = 0, packed + inside.tolist()
+        if not np.isin(inside, chosen).any():
+            chosen.append(int(inside[first]))
+    return chosen, packed
+
+
+def _spread(points: Array, chosen: list[int], others: Iterable[int], apart: float) -> list[int]:
+    """The chosen points, and then each of the others that lies `apart` from all before it."""
+    tree, is_near, kept = cKDTree(points), np.zeros(len(points), bool), []
+    for number, index in enumerate([*chosen, *others]):
+        if number < len(chosen) or not is_near[index]:
+            kept.append(index)
+            is_near[tree.query_ball_point(points[index], apart)] = True
+    return kept
+
+
+def _neighbours(
+    problem: TightenedProblem, points: Array, fine: Indices, chosen: Indices
+) -> tuple[Indices, list[int]]:
+    """The stations whose Voronoi cells on the fine graph touch, and that see each other.
+
+    For two that touch but have neither a view nor a neighbour in common: a point between them.
+    """
+    problem.budget.check()
+    lengths = np.linalg.norm(np.subtract(*points[fine.T]), axis=1)
+    graph = csr_matrix((lengths + problem.tightening, fine.T), (len(points),) * 2)
+    far, _, sources = dijkstra(graph, False, chosen, return_predecessors=True, min_only=True)
+    number = np.zeros(len(points), np.intp)
+    number[chosen] = np.arange(len(chosen))
+    border = fine[sources[fine[:, 0]] != sources[fine[:, 1]]]
+    border = border[np.argsort(far[border].sum(axis=1), kind="stable")]
+    pairs, firsts = np.unique(np.sort(number[sources[border]], axis=1), axis=0, return_index=True)
+    is_seen = problem.free.clears(*points[chosen[pairs.T]])
+    links = csr_matrix((np.ones(is_seen.sum()), pairs[is_seen].T), (len(chosen),) * 2)
+    links = links + links.T
+    shared = links[pairs[~is_seen, 0]].multiply(links[pairs[~is_seen, 1]]).getnnz(axis=1)
+    ends = border[firsts[~is_seen][shared == 0]]
+    return pairs[is_seen], ends[np.arange(len(ends)), far[ends].argmax(axis=1)].tolist()

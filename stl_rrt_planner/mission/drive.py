@@ -1,0 +1,53 @@
+"""One route being driven: its tracker, and what was last found of the way and the task ahead."""
+
+from __future__ import annotations
+
+from ..control.base import Base, Pose
+from ..control.course import USABLE
+from ..control.surroundings import Blockage, Surroundings
+from ..control.tracking import Tracker
+from .route import Route
+from .task_monitor import PredictedVerdict, TaskMonitor
+
+# Metres short of a blockage at which to wait. It leaves a person room to step aside.
+_STAND_OFF = 0.2
+
+
+class Drive:
+    """A route with its tracker, its `blockage` as of the last `look`, and its `prospect`.
+
+    The first `lead_in` metres lead to the plan's start, perhaps out of a wall's padding.
+    """
+
+    def __init__(self, route: Route, base: Base, pose: Pose, lead_in: float = 0.0) -> None:
+        self.route, self._lead_in, self._speed = route, lead_in, USABLE * base.max_speed
+        self.tracker = Tracker(route.path, base, pose, route.barrier, route.rules)
+        self.blockage, self.prospect = Blockage(), PredictedVerdict.MEETS
+
+    @property
+    def stop_at(self) -> float:
+        """The distance along the course at which to wait for the way to clear."""
+        return self.blockage.first - _STAND_OFF
+
+    @property
+    def time_left(self) -> float:
+        """About how many seconds of driving are left, without waits and turns."""
+        return (float(self.tracker.course.distances[-1]) - self.tracker.progress) / self._speed
+
+    def done_at(self, pose: Pose) -> float:
+        """When the robot will have arrived, and have made its last visit."""
+        ahead = self.tracker.forecast(pose)
+        arrival = ahead.times[ahead.mileage == ahead.mileage[-1]].min()
+        return float(max([arrival, *(hold.start for hold in self.tracker.course.holds)]))
+
+    def look(self, around: Surroundings) -> None:
+        """Find where the rest of the course is blocked."""
+        since = max(self.tracker.progress, self._lead_in)
+        self.blockage = around.blockage(self.tracker.course, since, self.route.padding)
+
+    def foresee(self, task: TaskMonitor, pose: Pose) -> None:
+        """Find what becomes of the task if nothing holds the robot up from now on."""
+        self.prospect = task.prospect(pose, self.tracker.forecast(pose))
+
+    def slack(self, task: TaskMonitor, pose: Pose) -> float:
+        return task.slack(pose, self.tracker.forecast)

@@ -1,1 +1,0 @@
-"""Sequential convex programming: fitting a motion to a schedule, and shortening it."""

@@ -1,0 +1,5 @@
+"""Safe interval path planning: takes one robot's schedule round moving obstacles."""
+
+from .detours import LEVELS, SpaceTimeRouter, pulled_tight, routes_through_traffic
+
+__all__ = ["LEVELS", "SpaceTimeRouter", "pulled_tight", "routes_through_traffic"]

@@ -1,0 +1,175 @@
+"""A graph of the free space near a route. Unlike a graph of shortest ways, it has nodes in bays."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+
+from ..arrays import Array, Indices, Mask
+from ..constraints.tightened import TightenedProblem
+from ..schedule.timetable import Schedule
+
+# In spacings, the longest edge: it takes in the diagonals of a square.
+_LONGEST_EDGE = 1.5
+# Each time that a lattice would be too large, its spacing grows by this factor.
+_COARSER = 1.25
+
+
+class Lattice:
+    """The `points`, of which the `pairs` are joined, as one schedule may use them.
+
+    Edges run both ways, sorted by `tails`; those of node n begin at `firsts[n]`. No edge is longer
+    than `2 * spread`. The schedule's route passes the nodes `route` at `times`, and meets the
+    obligations as a given. Its steps are edges too.
+    """
+
+    def __init__(
+        self,
+        problem: TightenedProblem,
+        schedule: Schedule,
+        points: Array,
+        pairs: Indices,
+        route: Indices,
+        times: Array,
+    ) -> None:
+        self._problem, self._schedule, self._route, self._times = problem, schedule, route, times
+        self.points, self.start = points, int(route[0])
+        self._moves = np.flatnonzero(route[:-1] != route[1:])
+        pairs = np.vstack([np.column_stack([route[:-1], route[1:]])[self._moves], pairs])
+        self._pairs = pairs
+        tails, heads = np.vstack([pairs, pairs[:, ::-1]]).T
+        self._order = np.argsort(tails, kind="stable")
+        self.tails, self.heads = tails[self._order], heads[self._order]
+        self.firsts = np.searchsorted(self.tails, np.arange(len(self.points) + 1))
+        self.lengths = np.linalg.norm(self.points[self.heads] - self.points[self.tails], axis=1)
+        self.spread = float(self.lengths.max(initial=0.0)) / 2
+        # For each edge, the one that runs the other way.
+        self._opposite = np.argsort(self._order)[(self._order + len(pairs)) % max(len(tails), 1)]
+        self._met: dict[int, tuple[Mask, Mask]] = {}
+        self._seconds: dict[frozenset[int], Array] = {}
+
+    def meets(self, index: int) -> tuple[Mask, Mask]:
+        """The nodes and the edges that meet the obligation at this index."""
+        if index not in self._met:
+            problem, obligation = self._problem, self._schedule.obligations[index]
+            problem.budget.check()
+            requirement = problem.requirement(obligation.condition.formula)
+            states = self.points @ problem.embedding
+            nodes = requirement.holds(states, states, by_position=True)
+            during = (obligation.start <= self._times) & (self._times <= obligation.end)
+            nodes[self._route[during]] = True
+            edges = nodes[self._pairs[:, 0]] & nodes[self._pairs[:, 1]]
+            if not requirement.is_convex:
+                edges[edges] = requirement.holds(*states[self._pairs[edges].T], by_position=True)
+                edges[: len(self._moves)] |= during[self._moves] & during[self._moves + 1]
+            self._met[index] = nodes, np.tile(edges, 2)[self._order]
+        return self._met[index]
+
+    def seconds(self, active: frozenset[int]) -> Array:
+        """The time along each edge at top speed, under these obligations; infinite if barred."""
+        if active not in self._seconds:
+            problem, obligations = self._problem, self._schedule.obligations
+            caps = [problem.requirement(obligations[each].condition.formula).cap for each in active]
+            kept = np.ones(len(self.tails), bool)
+            for index in active:
+                kept &= self.meets(index)[1]
+            tails, heads = self.points[self.tails[kept]], self.points[self.heads[kept]]
+            headings = (heads - tails) / np.maximum(self.lengths[kept], 1e-300)[:, None]
+            speeds = problem.mobility.speeds(
+                (heads + tails) / 2, headings, list(filter(None, caps))
+            )
+            self._seconds[active] = np.full(len(kept), np.inf)
+            self._seconds[active][kept] = self.lengths[kept] / speeds
+        return self._seconds[active]
+
+    def cost_to_go(self, edge_costs: Array, exit_costs: Array) -> Array:
+        """For each node, the least cost of edges to some node plus that node's exit cost."""
+        exits, count = np.flatnonzero(exit_costs < np.inf), len(self.points)
+        least = exit_costs[exits].min(initial=0.0)
+        costs = np.append(edge_costs[self._opposite], exit_costs[exits] - least)
+        rows = costs, np.append(self.heads, exits), np.append(self.firsts, len(costs))
+        return dijkstra(csr_matrix(rows, (count + 1, count + 1)), indices=count)[:-1] + least
+
+
+def lattice_near(
+    problem: TightenedProblem, schedule: Schedule, spacing: float, width: float, most: int
+) -> Lattice:
+    """The schedule's route, and the points of a lattice within `width` of it, at most `most`."""
+    driven = np.linalg.norm(np.diff(schedule.points, axis=0), axis=1).sum()
+    spacing = max(spacing, float(driven) / most)
+    times, passed = samples(schedule, spacing)
+    points, route = np.unique(passed, axis=0, return_inverse=True)
+    pairs = np.empty((0, 2), np.intp)
+    if width:
+        near, spacing = free_points(problem, points, spacing, width, most)
+        points, count = np.vstack([points, near]), len(points)
+        pairs = joined(problem, points, spacing, count)
+    return Lattice(problem, schedule, points, pairs, route.ravel(), times)
+
+
+def joined(problem: TightenedProblem, points: Array, spacing: float, first: int = 0) -> Indices:
+    """The pairs of neighbours with a free way between them, but none within `points[:first]`."""
+    pairs = cKDTree(points).query_pairs(_LONGEST_EDGE * spacing, output_type="ndarray")
+    pairs = pairs[pairs[:, 1] >= first]
+    problem.budget.check()
+    return pairs[problem.free.clears(*points[pairs.T])]
+
+
+def samples(schedule: Schedule, spacing: float) -> tuple[Array, Array]:
+    """Times and points on the route, at most `spacing` apart, with those of every event."""
+    events = [time for each in schedule.obligations for time in (each.start, each.end)]
+    times = np.union1d(schedule.times, events)
+    lengths = np.linalg.norm(np.diff(along(schedule, times), axis=0), axis=1)
+    marks = np.append(0, np.maximum(np.ceil(lengths / spacing), 1).cumsum())
+    times = np.interp(np.arange(marks[-1] + 1), marks, times)
+    return times, along(schedule, times)
+
+
+def along(schedule: Schedule, times: Array) -> Array:
+    """Where the route is at these times."""
+    return np.column_stack([np.interp(times, schedule.times, axis) for axis in schedule.points.T])
+
+
+def free_points(
+    problem: TightenedProblem, route: Array, spacing: float, width: float, most: int
+) -> tuple[Array, float]:
+    """The free points of a lattice near the route, and the spacing that keeps them few enough.
+
+    On a map it passes through the middles of cells, since a corridor may be one cell wide. The
+    regions' middles are added, since a region may be smaller than the spacing.
+    """
+    grid, workspace, size = problem.scenario.grid, problem.limits[0].shape, route.shape[1]
+    origin, axes = np.mean(workspace.bounds, axis=0), np.eye(size)
+    if grid is not None:
+        origin, axes = grid.origin + grid.axes.sum(axis=0) * grid.resolution / 2, grid.axes
+    low, high = -workspace.support(-axes) - axes @ origin, workspace.support(axes) - axes @ origin
+    local, tree = (route - origin) @ axes.T, cKDTree(route)
+    low = np.maximum(low, local.min(axis=0) - width)
+    high = np.minimum(high, local.max(axis=0) + width)
+    bounds = [each.bounds for each in problem.scenario.regions.values()]
+    middles = np.unique(np.reshape(bounds, (-1, 2, size)).mean(axis=1), axis=0)
+    while True:
+        step = spacing
+        if grid is not None and spacing < _COARSER * grid.resolution:
+            step = grid.resolution / round(grid.resolution / spacing)
+        first, last = np.ceil(low / step), np.floor(high / step)
+        # Blocks of cells as wide as the band: only those next to the route need be listed.
+        sides = np.clip(last - first + 1, 1, np.ceil(width / step))
+        blocks = np.unique((local / step - first) // sides, axis=0)
+        blocks = blocks[:, None] + np.array(list(product((-1, 0, 1), repeat=size)))
+        corners = first + sides * np.unique(blocks.reshape(-1, size), axis=0)
+        corners = corners[((first <= corners) & (corners <= last)).all(axis=1)]
+        if len(corners) * sides.prod() <= 2**size * most:
+            cells = (corners[:, None] + np.argwhere(np.ones(sides.astype(int)))).reshape(-1, size)
+            points = origin + step * cells[(cells <= last).all(axis=1)] @ axes
+            turned = (middles - origin) @ axes.T / step
+            points = np.vstack([points, middles[~np.isclose(turned, turned.round()).all(axis=1)]])
+            points = points[workspace.depth(points) >= 0]
+            points = points[tree.query(points, distance_upper_bound=width)[0] <= width]
+            if len(points) <= most + len(middles):
+                return points[problem.free.clears(points, points)], step
+        spacing *= _COARSER
