@@ -13,7 +13,21 @@ from ..dynamics.motion import Trajectory
 from ..errors import InvalidInputError
 from ..geometry.shapes import Ball
 from ..scenario.problem import Scenario
-from ..stl.formula import Formula, horizon, named_states, terms
+from ..stl.formula import (
+    Always,
+    And,
+    Constant,
+    Formula,
+    Inequality,
+    Not,
+    Or,
+    Until,
+    Window,
+    horizon,
+    named_states,
+    normal_form,
+    terms,
+)
 from .arcs import Arcs
 from .clearance import ClearanceSearch
 from .flow import Flow
@@ -32,10 +46,12 @@ class FleetCertificate(Certificate):
 
     `robustness` and `clearance` are the least of any robot's, and `length` is their sum. A shared
     term needs only one robot to meet it. `holders` names that robot, whose robustness counts.
+    `warnings` names each shared rule that one robot keeps while another breaks it.
     """
 
     robots: Mapping[str, Certificate] = field(default_factory=dict)
     holders: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 def certify_fleet(
@@ -106,6 +122,7 @@ def _verdict(
 ) -> FleetCertificate:
     """Add the faults of the shared terms and of the pairs to those found so far."""
     robustness, holders = min(each.robustness for each in robots.values()), {}
+    warnings: list[str] = []
     for term in terms(scenario.formula) if scenario.task else ():
         names = sorted(robots, key=lambda name: name != (likely or {}).get(term))
         best, holder = _holder(scenario, term, {name: arcs[name] for name in names}, margin)
@@ -117,12 +134,13 @@ def _verdict(
             )
         else:
             holders[str(term)] = holder
+            warnings += _broken_by_others(scenario, term, holder, arcs)
     for first, second, spans in _near_pairs(scenario, arcs):
         faults += _contact(scenario, (first, second), arcs, spans)
     clearance = min(each.clearance for each in robots.values())
     length = sum(each.length for each in robots.values())
     return FleetCertificate(
-        not faults, tuple(faults), robustness, clearance, length, robots, holders
+        not faults, tuple(faults), robustness, clearance, length, robots, holders, tuple(warnings)
     )
 
 
@@ -147,6 +165,43 @@ def _holder(
                 return robustness, name
             best = max(best, robustness)
     return best, None
+
+
+def _broken_by_others(
+    scenario: Scenario, term: Formula, holder: str, arcs: Mapping[str, Arcs]
+) -> list[str]:
+    """A warning if the shared term forbids something that a robot other than its holder does."""
+    rule = _rule_in(normal_form(term))
+    for name in arcs if rule != Constant(True) else ():
+        is_bound = named_states(rule) <= set(scenario.robots[name].system.state_names)
+        if name != holder and is_bound and not _holder(scenario, rule, {name: arcs[name]}, 0.0)[1]:
+            return [
+                f"the shared term `{term}` binds only one robot: {holder} keeps it, but {name} "
+                "breaks it. Write a rule for all robots under `everyone`"
+            ]
+    return []
+
+
+def _rule_in(formula: Formula) -> Formula:
+    """What a formula in normal form forbids, without the visits that it asks for; else `true`."""
+    match formula:
+        case Always(_, operand) if _forbids(operand):
+            return formula
+        case Always(window, operand) if (rule := _rule_in(operand)) != Constant(True):
+            return Always(window, rule)
+        case Until(window, hold) if _forbids(hold):
+            return Or((formula, Always(Window(0.0, window.end), hold)))
+        case And(operands) | Or(operands):
+            rules = tuple(map(_rule_in, operands))
+            return type(formula)(rules) if set(rules) != {Constant(True)} else Constant(True)
+    return Constant(True)
+
+
+def _forbids(condition: Formula) -> bool:
+    """Whether the condition keeps the robot out of a region, or bounds a state."""
+    if isinstance(condition, And | Or):
+        return any(map(_forbids, condition.operands))
+    return isinstance(condition, Not | Inequality)
 
 
 def _near_pairs(scenario: Scenario, arcs: Mapping[str, Arcs]) -> Iterator[tuple[str, str, Array]]:

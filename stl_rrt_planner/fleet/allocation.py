@@ -14,7 +14,7 @@ from ..errors import PlannerError
 from ..planning.request import Request
 from ..result import Plan, Status
 from ..scenario.problem import Scenario
-from ..stl.formula import Formula, horizon, terms
+from ..stl.formula import Formula, horizon, named_states, terms
 from .member import Member
 from .tours import Tour, calls, own_tours
 
@@ -45,11 +45,19 @@ class _Nogood:
 
     @property
     def is_proved(self) -> bool:
-        return self.failure.status in (Status.INFEASIBLE, Status.INVALID_INPUT)
+        return self.failure.status == Status.INFEASIBLE
+
+    @property
+    def is_final(self) -> bool:
+        """Whether more time would change nothing. A limit is final, but it proves nothing."""
+        return self.is_proved or self.failure.status in (Status.INVALID_INPUT, Status.UNSUPPORTED)
 
 
 class Allocation:
-    """`failure_reason` says why the latest allocation did not work."""
+    """Assigns the shared terms to robots, and learns which assignments fail.
+
+    `failure_reason` says why the latest allocation did not work.
+    """
 
     def __init__(self, fleet: Scenario, request: Request, budget: Budget) -> None:
         self._fleet, self._request, self._budget = fleet, request, budget
@@ -68,9 +76,9 @@ class Allocation:
         while True:
             shares = self._shares()
             if shares is None:
-                if all(each.is_proved for each in self._nogoods):
-                    raise RefusalError(Status.INFEASIBLE, self._proof())
-                self._nogoods = [each for each in self._nogoods if each.is_proved]
+                if all(each.is_final for each in self._nogoods):
+                    raise self._refusal()
+                self._nogoods = [each for each in self._nogoods if each.is_final]
                 self._allowance *= 2
                 continue
             members: dict[str, Member] = {}
@@ -96,6 +104,11 @@ class Allocation:
             return self._members[key]
         if any(each.name == name and each.share <= key[1] for each in self._nogoods):
             return None
+        known = set(self._alone[name].system.state_names)
+        if lacking := sorted({state for term in share for state in named_states(term)} - known):
+            failure = Plan(Status.INFEASIBLE, f"It has no state {lacking[0]}.")
+            self._nogoods.append(_Nogood(name, key[1], failure))
+            return None
         member = Member(self._fleet, name, share, self._end, self._request, self._budget)
         self.failure_reason = f"{name} was still being planned alone."
         if member.plan_alone(self._allowance if share else self._budget.remaining):
@@ -103,7 +116,7 @@ class Allocation:
             return member
         failure = member.failure
         if failure.status != Status.CANCELLED:
-            if not share or failure.status in (Status.UNSUPPORTED, Status.INTERNAL_ERROR):
+            if not share or failure.status == Status.INTERNAL_ERROR:
                 raise RefusalError(failure.status, f"{name}: {failure.message}")
             self.failure_reason = f"{name} could not be planned with {_listed(share)}."
         self._budget.check()
@@ -118,7 +131,7 @@ class Allocation:
         if self._planned(name, [last]) is None:
             return
         for term in list(rest):
-            if not self._nogoods[-1].is_proved:
+            if not self._nogoods[-1].is_final:
                 break  # Each further failure would take all the time allowed.
             others = [each for each in rest if each != term]
             if self._planned(name, [*others, last]) is None:
@@ -179,6 +192,17 @@ class Allocation:
             if not has_moved:
                 break
         return shares
+
+    def _refusal(self) -> RefusalError:
+        """Why the final nogoods leave no allocation. It is a proof only if each of them is."""
+        for each in self._nogoods:
+            if not each.is_proved:
+                return RefusalError(
+                    each.failure.status,
+                    "No way to hand out the shared terms could be planned. "
+                    f"{each.name}: {each.failure.message}",
+                )
+        return RefusalError(Status.INFEASIBLE, self._proof())
 
     def _proof(self) -> str:
         """Why the proved nogoods leave no allocation."""

@@ -18,6 +18,7 @@ from ..planning.outcome import checked
 from ..planning.request import Request
 from ..result import Plan, Status
 from ..scenario.problem import Scenario
+from ..warning import warn
 from .allocation import Allocation, RefusalError
 from .course import Course
 from .crowding import prove_crowded
@@ -184,6 +185,7 @@ class _FleetSearch:
             iterations=sum(each.iterations for each in plans.values()),
             slack=min(slacks, default=None),
             robots=plans,
+            warnings=certificate.warnings,
         )
         if self._request.on_plan is not None:
             self._request.on_plan(self._stamped(self._plan))
@@ -191,6 +193,8 @@ class _FleetSearch:
 
     def result(self, failure: Plan) -> Plan:
         """The best plan, or if there is none, this failure."""
+        for warning in (self._plan or failure).warnings:
+            warn(warning)
         return self._stamped(self._plan or failure)
 
     def _stamped(self, plan: Plan) -> Plan:
