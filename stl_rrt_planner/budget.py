@@ -1,10 +1,11 @@
-"""A request's clock."""
+"""A request's clock, and its count of work."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import islice
 from math import inf
 from time import perf_counter
@@ -14,19 +15,56 @@ from .errors import PlannerError
 
 _Item = TypeVar("_Item")
 
+_WORK_PER_SECOND = 1000.0
+# What a step of a search counts as, unless it says otherwise.
+_WORK_PER_CHECK = 0.3
+
 
 class BudgetSpentError(PlannerError):
-    """Unwinds a search whose time is up or that was cancelled."""
+    """Unwinds a search whose time or work is used up, or that was cancelled."""
+
+
+@dataclass
+class Ledger:
+    """What a request has used: the seconds in each stage, and the iterations of all its trees."""
+
+    stages: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    iterations: int = 0
 
 
 class Budget:
-    """Ends a search and times its stages. It never steers one, so that results repeat."""
+    """The time and the work that a search may use.
+
+    The clock only ends a request. Whatever steers a search is counted in work, so that a result
+    repeats on a busy machine. A unit of work is about a millisecond on an idle desktop core.
+
+    Attributes:
+        seconds: The request's time limit.
+        work: The work done under this budget, its children's included.
+        most_work: The work after which this budget is spent.
+    """
 
     def __init__(self, seconds: float = inf, cancelled: Callable[[], bool] | None = None) -> None:
         self._began, self.seconds, self._cancelled = perf_counter(), seconds, cancelled
         self.was_cancelled, self.improving_seconds = False, inf
         self.alarms: list[tuple[float, Callable[[], None]]] = []
-        self.stages: dict[str, float] = defaultdict(float)
+        self.work, self.most_work, self.ledger = 0.0, inf, Ledger()
+        self._parent: Budget | None = None
+
+    def child(self, work: float = inf) -> Budget:
+        """A budget that is spent after this much work, or when this one is."""
+        child = Budget(self.seconds)
+        child._began, child._parent = self._began, self
+        child.most_work, child.ledger = work, self.ledger
+        return child
+
+    def share(self, share: float) -> float:
+        """This share of the work that the budget allows, or that its time limit should buy."""
+        return share * min(self.most_work, self.seconds * _WORK_PER_SECOND)
+
+    @property
+    def stages(self) -> dict[str, float]:
+        return self.ledger.stages
 
     @property
     def elapsed(self) -> float:
@@ -34,14 +72,25 @@ class Budget:
 
     @property
     def remaining(self) -> float:
-        return self.seconds - self.elapsed
+        """The seconds left. Pass them to a solver, but decide nothing by them."""
+        return self._parent.remaining if self._parent else self.seconds - self.elapsed
 
     def expired(self) -> bool:
+        """Whether the work or the time is used up, or the request was cancelled."""
+        if self._parent is not None:
+            return self.work > self.most_work or self._parent.expired()
         self.was_cancelled = self.was_cancelled or bool(self._cancelled and self._cancelled())
         return self.was_cancelled or self.remaining <= 0
 
-    def check(self) -> None:
-        """Raise if the search is over. Otherwise run the first alarm, if its time has come."""
+    def spend(self, work: float) -> None:
+        """Count work that has been done."""
+        self.work += work
+        if self._parent is not None:
+            self._parent.spend(work)
+
+    def check(self, work: float = _WORK_PER_CHECK) -> None:
+        """Count the work of one step of a search, and raise if the budget is spent."""
+        self.spend(work)
         if self.expired():
             raise BudgetSpentError
         if self.alarms and self.elapsed > self.alarms[0][0]:

@@ -2,7 +2,7 @@
 
     task -> formula -> schedule -> LP -> time-varying polytope -> RRT* -> refinement -> certificate
 
-`planning/pipeline.py` is this line as code.
+`planning/single_robot.py` is this line as code.
 """
 
 from __future__ import annotations
@@ -11,8 +11,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .fleet import plan_fleet
+from .planning.driver import drive
+from .planning.interface import Planner
 from .planning.outcome import run
 from .planning.request import Request
+from .planning.single_robot import SingleRobotPlanner
 from .result import Plan, Status
 from .scenario.problem import Scenario
 
@@ -46,11 +49,28 @@ def plan(
     """
     report = on_plan and (lambda better: on_plan(_with_warnings(better, scenario)))
     request = Request(
-        seed, time_limit, stop_at_first, max_iterations, encoding, objective, report, cancelled
+        seed,
+        time_limit,
+        stop_at_first,
+        max_iterations,
+        encoding,
+        objective,
+        report,
+        cancelled,
+        on_progress,
     )
     if isinstance(scenario, Scenario) and scenario.robots:
         return _with_warnings(plan_fleet(scenario, request, on_progress), scenario)
-    return _with_warnings(run(scenario, request), scenario)
+    if isinstance(scenario, Scenario) and (
+        scenario.disturbance is not None or (encoding or scenario.settings.encoding) == "invariant"
+    ):
+        return _with_warnings(run(scenario, request), scenario)
+    return _with_warnings(drive(scenario, request, planner_for), scenario)
+
+
+def planner_for(scenario: Scenario, request: Request) -> Planner:
+    """The planner for a valid scenario, assembled from the inside out."""
+    return SingleRobotPlanner(request)
 
 
 def _with_warnings(result: Plan, scenario: Scenario) -> Plan:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..dynamics.motion import Trajectory
+from ..failure import Failure, Kind
 from ..scenario.problem import Scenario
 from ..schedule.mixed_integer.proposer import Finding
 from ..stl.formula import horizon
@@ -13,6 +14,14 @@ from ..trajectory.corridor import Corridor
 MORE_TIME = "The search was not over: allow more time"
 # The segment of a route that runs into something is searched at these shares of it.
 _SHARES = np.linspace(0.0, 1.0, 257)[:, None]
+
+
+def sentence(failure: Failure, scenario: Scenario) -> str:
+    """A failure in words, with what may help."""
+    robot = f"{failure.robot}: " if failure.robot else ""
+    if failure.kind is Kind.REJECTED:
+        return f"{robot}The certificate rejected what was found. {failure.detail}"
+    return robot + (failure.detail or f"The first schedule was still being prepared. {MORE_TIME}.")
 
 
 def on_timing(term: str) -> str:

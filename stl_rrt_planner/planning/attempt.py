@@ -173,4 +173,5 @@ class Attempt:
                 self._budget.check()
                 self.tree.step()
                 incumbent.iterations += 1
+                self._budget.ledger.iterations += 1
         return True

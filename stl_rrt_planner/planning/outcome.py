@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from importlib import import_module
-from numbers import Integral
-from typing import Any
 
 from ..budget import Budget, BudgetSpentError
 from ..errors import InvalidInputError, UnsupportedError
 from ..result import Plan, Status
-from ..scenario.limits import MAX_TIME_LIMIT
 from ..scenario.problem import Scenario
-from ..scenario.validation import validate
 from ..stl.formula import horizon
+from .driver import checked
 from .endings import CANCELLED, crashed
 from .pipeline import run_stages
 from .proofs import InfeasibleError
@@ -53,7 +49,9 @@ def outcome(search: Search, budget: Budget) -> Plan:
     try:
         if search.request.feedback is None:
             _check_growth(search.scenario)
-        run_stages(search, schedules)
+        for _ in run_stages(search, schedules):
+            if search.request.stop_at_first:
+                break
         ending = "No plan was found."
     except BudgetSpentError:
         ending = f"No plan was found within the time limit of {budget.seconds:.3g} s."
@@ -68,27 +66,6 @@ def outcome(search: Search, budget: Budget) -> Plan:
     if budget.was_cancelled:
         return CANCELLED
     return Plan(Status.NO_PLAN, f"{ending} {schedules.why_no_plan()}")
-
-
-def checked(scenario: Scenario, request: Request) -> Scenario:
-    """The scenario with the request's settings."""
-    if not isinstance(scenario, Scenario):
-        kind = type(scenario).__name__
-        raise InvalidInputError(f"expected a Scenario, not {kind}; read a file with load_scenario")
-    counts = {"seed": request.seed, "max_iterations": request.max_iterations or 0}
-    for name, count in counts.items():
-        if not isinstance(count, Integral) or count < 0:
-            raise InvalidInputError(f"{name}: must be a whole number, 0 or more, but is {count!r}")
-    untimed = MAX_TIME_LIMIT if request.max_iterations is not None else None
-    asked: dict[str, Any] = {
-        "encoding": request.encoding,
-        "objective": request.objective,
-    }
-    given = {name: value for name, value in asked.items() if value is not None}
-    seconds = untimed if request.time_limit is None else request.time_limit
-    scenario = scenario.with_settings(replace(scenario.settings, **given).with_time_limit(seconds))
-    validate(scenario)
-    return scenario
 
 
 def _check_growth(scenario: Scenario) -> None:

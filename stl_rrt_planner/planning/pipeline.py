@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from .attempt import Attempt
 from .schedules import Schedules
 from .search import Search
 
 
-def run_stages(search: Search, schedules: Schedules) -> None:
+def run_stages(search: Search, schedules: Schedules) -> Iterator[None]:
     """Take schedules down the pipeline. Each better plan goes to `search.incumbent`.
 
     A stage that fails leaves its reason in `search`. One that runs out of time raises.
@@ -20,10 +22,10 @@ def run_stages(search: Search, schedules: Schedules) -> None:
                 break
         else:
             continue  # The next schedule.
-        if search.request.stop_at_first:
-            return
+        yield
         for fit in attempt.refinements():  # 4. Sequential convex programming.
             attempt.certify(fit)  # 5. The certificate: nothing else makes a plan.
+            yield
         if best is None or search.incumbent.tree is attempt.tree:
             best = attempt
         # The next schedule, now among those that may be cheaper.
@@ -31,5 +33,7 @@ def run_stages(search: Search, schedules: Schedules) -> None:
     if best is not None:
         for _ in best.better_branches():  # Stages 3 to 5 again, until the cost settles.
             best.certify()
+            yield
             for fit in best.refinements():
                 best.certify(fit)
+                yield

@@ -26,9 +26,15 @@ class Request:
     objective: str | None = None
     on_plan: Callable[[Plan], None] | None = None
     cancelled: Callable[[], bool] | None = None
+    on_progress: Callable[[str], None] | None = None
     seed_route: bool = True
     grow: bool = True
     refine: bool = True
     mixed_integer: bool = True
     most_schedules: float = inf
     feedback: Array | None = None
+
+    @property
+    def is_untimed(self) -> bool:
+        """Whether no clock ends the search, which then has to give up by itself."""
+        return self.max_iterations is not None and self.time_limit is None

@@ -224,7 +224,7 @@ def _run(solver: Any, budget: Budget) -> None:
     try:
         solving = pool.submit(solver.run)
         while wait([solving], _POLL_SECONDS).not_done:
-            budget.check()
+            budget.check(0)
         solving.result()
     finally:
         is_abandoned.set()

@@ -1,0 +1,71 @@
+"""From a motion to a solution. Nothing becomes a success any other way."""
+
+from __future__ import annotations
+
+from math import inf
+
+from ..arrays import Array
+from ..certificate import certify
+from ..encoding.polytope import Encoding
+from ..encoding.reachable import encode_reachable
+from ..failure import Failure, Kind
+from ..result import Plan, ScheduleEntry, Status
+from ..scenario.problem import Scenario
+from ..schedule.slack import discount, slack
+from ..trajectory.objectives import cost, penalised_cost
+from ..trajectory.scp import Iterate
+from .interface import Outcome, Solution
+
+# A plan that is cheaper by less than this share is the same plan.
+_NO_GAIN = 1e-5
+
+
+def certified(
+    scenario: Scenario,
+    fit: Iterate,
+    encoding: Encoding | None = None,
+    cost_to_beat: float = inf,
+    feedback: Array | None = None,
+) -> Outcome | None:
+    """A motion as a solution, or the certificate's fault. None if it is not cheaper.
+
+    Args:
+        scenario: What the motion is certified for.
+        fit: The motion, with its corridor. The margin is that of the corridor's problem.
+        encoding: The polytope that the motion was found in, if any.
+        cost_to_beat: The penalised cost of the best solution so far.
+        feedback: The gain under which the plan will run, if not in open loop.
+    """
+    corridor, motion, objective = fit.corridor, fit.motion, scenario.settings.objective
+    problem, schedule = corridor.problem, corridor.schedule
+    value, in_hand = penalised_cost(objective, corridor, motion), slack(problem, schedule, motion)
+    if objective == "length":
+        value *= float(discount(inf if in_hand is None else in_hand, motion.times[-1]))
+    if value >= cost_to_beat * (1 - _NO_GAIN):
+        return None
+    margin = encoding.margin if encoding else problem.margin
+    with problem.budget.stage("certificate"):
+        certificate = certify(scenario, motion, margin, feedback)
+    if not certificate.valid:
+        return Failure(Kind.REJECTED, certificate.faults[0])
+    if encoding is None or corridor.polytope is None:  # The funnels move with the times.
+        encoding = encode_reachable(problem, schedule, encoding.best_margin if encoding else margin)
+    plan = Plan(
+        Status.SUCCESS,
+        "The plan is certified.",
+        encoding=encoding.name,
+        guarantee=encoding.guarantee,
+        schedule=tuple(
+            ScheduleEntry(each.term, str(each.condition.formula), each.start, each.end)
+            for each in schedule.without_waits()
+        ),
+        trajectory=motion,
+        margin=encoding.margin,
+        robustness=certificate.robustness,
+        clearance=certificate.clearance,
+        length=certificate.length,
+        cost=cost(objective, corridor, motion, certificate.length),
+        polytope=encoding.polytope,
+        slack=in_hand,
+    )
+    return Solution(plan, value, fit)
