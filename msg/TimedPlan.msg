@@ -41,3 +41,13 @@ Shape disturbance                # the request's alone
 float64[] feedback               # K of u = inputs[k] + K (x - planned x), row after row; or empty
 Tube tube                        # the states that this feedback stays in; or empty
 bool supervised                  # drive no farther than each Permit allows, and never replan alone
+
+# For a vehicle, and otherwise empty.
+float64[] reference_yaws         # its heading at each of reference_times, not wrapped
+float64[] footprint              # corners in the robot's frame, padded by robot_radius; or empty
+
+# The scenario's, for the follower.
+Shape[] speed_zones
+Shape[] gates
+string[] confirm                 # the regions at which the robot stays until it is told to go
+Battery[<=1] battery
