@@ -13,3 +13,5 @@ string message      # why, for a person
 string[] robots
 string[] activities # for each robot, such as "driving", "waiting for north", "done" or "lost"
 uint32 replans
+string[] terms      # the top-level conjuncts of all tasks; a robot's own has its name before it
+string[] verdicts   # for each term: pending, met or violated

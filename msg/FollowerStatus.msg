@@ -15,9 +15,9 @@ builtin_interfaces/Time start_time  # the task's time 0, which replanning does n
 string[] terms      # the task's top-level conjuncts
 string[] verdicts   # for each term: pending, met or violated
 uint32 replans      # how many new plans the follower has taken up for this task
-string reason       # while PAUSED: blocked, stalled, input, requested or yielding
+string reason       # while PAUSED: blocked, stalled, input, requested, yielding, gate or confirm
 
 # As of the header's stamp. A change in these alone sends no message.
-float64 slack           # seconds that the robot could stand still now; infinite if nothing bounds it
+float64 slack           # the longest hold-up after which the task can still be met; may be infinite
 string next_stop        # the condition that it meets next; empty if none is left
 float64 next_stop_time  # when, in seconds from start_time

@@ -9,3 +9,4 @@ string message                        # why, for a person
 float64 progress                      # it has passed every place that the plan has before this time
 float64[] position                    # x and y; empty if there is no usable pose
 float64[] velocity                    # likewise
+float64 battery_level -1.0            # from 0 to 1; negative if the robot measures none
