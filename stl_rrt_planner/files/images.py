@@ -27,8 +27,13 @@ def check_cells(name: object, cells: int) -> None:
         )
 
 
-def decode_image(path: Path, content: bytes) -> tuple[NDArray[Any], int, Mask | None]:
-    """Each pixel's level, the level of white, and the pixels that are not opaque."""
+def decode_image(
+    path: Path, content: bytes, dark_blocks: bool
+) -> tuple[NDArray[Any], int, Mask | None]:
+    """Each pixel's level, the level of white, and the pixels that are not opaque.
+
+    map_server takes a colour's mean up to Humble, and its luma since. The more occupied counts.
+    """
     if header := _PGM_HEADER.match(content):
         return *_pgm(path, header, content[header.end() :]), None
     try:
@@ -52,10 +57,10 @@ def decode_image(path: Path, content: bytes) -> tuple[NDArray[Any], int, Mask | 
     if image.mode == "L" or image.mode.startswith("I"):
         levels = np.asarray(image)
         return levels, 255 if image.mode == "L" else 65535, None if key is None else levels == key
-    pixels = np.asarray(image.convert("RGBA"))
-    # map_server averages the colours with equal weights.
-    levels = pixels[..., 0].astype(np.uint16) + pixels[..., 1] + pixels[..., 2]
-    return levels, 3 * 255, pixels[..., 3] < 255
+    coloured = image.convert("RGBA")
+    pixels, luma = np.asarray(coloured), 3 * np.asarray(coloured.convert("L"), np.uint16)
+    mean = pixels[..., 0].astype(np.uint16) + pixels[..., 1] + pixels[..., 2]
+    return (np.minimum if dark_blocks else np.maximum)(mean, luma), 3 * 255, pixels[..., 3] < 255
 
 
 def _pgm(path: Path, header: re.Match[bytes], body: bytes) -> tuple[NDArray[Any], int]:

@@ -28,14 +28,14 @@ def with_keep_out(
     what the mask blocks within the `workspace`. The rest of the mask is left out.
     """
     if grid is None:
-        return mask
+        return replace(mask, keep_out=mask)
     # A workspace in another dimension is refused later, with a clearer message.
     if workspace is not None and workspace.dimension == 2 and mask.blocked.any():
         grid = _extended(grid, mask, workspace)
     poses = [(g.blocked.shape, g.resolution, tuple(g.origin), g.yaw) for g in (grid, mask)]
     blocked = grid.blocked | (mask.blocked if poses[0] == poses[1] else _resampled(grid, mask))
     blocked.flags.writeable = False
-    return replace(grid, blocked=blocked)
+    return replace(grid, blocked=blocked, keep_out=mask)
 
 
 def _extended(grid: OccupancyGrid, mask: OccupancyGrid, workspace: Area) -> OccupancyGrid:

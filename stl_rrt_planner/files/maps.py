@@ -178,7 +178,8 @@ def _yaw(entry: Entry) -> float:
 @lru_cache(maxsize=4)
 def _grid(description: _Description, content: bytes) -> tuple[OccupancyGrid, str]:
     """The grid, and a warning if its file may not mean what it says."""
-    levels, white, transparent = decode_image(description.image, content)
+    dark_blocks = not description.negate and description.mode != "raw"
+    levels, white, transparent = decode_image(description.image, content, dark_blocks)
     blocked_level = _classify(description, white)
     blocked = blocked_level[levels]
     if transparent is not None:

@@ -26,13 +26,15 @@ class OccupancyGrid:
     """`blocked[row, column]`, with row 0 at the lowest y. Beyond the grid nothing is blocked.
 
     `origin` and `yaw` are the pose of cell (0, 0)'s outer corner. What is computed from the
-    cells stays with the object, so keep the object to keep that work.
+    cells stays with the object, so keep the object to keep that work. `keep_out` is the mask that
+    was laid over the cells, if any, so that a message can name it.
     """
 
     blocked: Mask
     resolution: float
     origin: tuple[float, float] = (0.0, 0.0)
     yaw: float = 0.0
+    keep_out: OccupancyGrid | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the cached index behind: it is larger than the cells."""
@@ -98,6 +100,14 @@ class OccupancyGrid:
             return np.full(len(points), np.inf)
         cap = self.boundary.middles.query(self.to_cells(points))[0] * self.resolution
         return self.segment_distance(points, points, cap)
+
+    def blocker_at(self, point: Array) -> str:
+        """What the blocked cell nearest to a point belongs to, for a message."""
+        if self.keep_out is None:
+            return "the map"
+        gap, masked = (grid.distance(point[None])[0] for grid in (self, self.keep_out))
+        # The mask blocks every cell that it overlaps.
+        return "the keep-out mask" if masked <= gap + 2 * self.half_diagonal else "the map"
 
     def segment_distance(self, starts: Array, ends: Array, cap: Array | float) -> Array:
         """The exact distance from each segment to the blocked squares, or `cap` if that is less.

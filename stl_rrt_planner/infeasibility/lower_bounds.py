@@ -57,10 +57,13 @@ class LowerBounds:
             return never("must hold at the start, and does not")
         if straight == inf:
             return never("lies where the system cannot move from its start")
+        grid = self.places.scenario.grid
+        masked = " (the keep-out mask counts too)" if grid and grid.keep_out else ""
         if self.walls and self.walls.buries(place):
-            return never("is covered by obstacles or blocked cells, with robot_radius round them")
+            covered = "is covered by obstacles or blocked cells, with robot_radius round them"
+            return never(covered + masked)
         if self.walls and not self.walls.reaches(place):
-            return never("is walled off from the start")
+            return never("is walled off from the start" + masked)
         bounds = [
             (straight, "is {} s away at top speed"),
             (self._travel.times(place)[0][0], "is at least {} s away for this system"),

@@ -73,15 +73,35 @@ class Rigid:
 IDENTITY = Rigid(np.eye(3), np.zeros(3))
 
 
+def _buffer() -> Any:
+    """A buffer that keeps its static transforms when cleared, as tf2's does only before 0.45.7.
+
+    `/tf_static` is delivered only once.
+    """
+    static: dict[str, tuple[Any, str]] = {}
+
+    class Buffer(tf2_ros.Buffer):  # type: ignore[misc]
+        def set_transform_static(self, transform: Any, authority: str) -> None:
+            static[transform.child_frame_id] = transform, authority
+            super().set_transform_static(transform, authority)
+
+        def clear(self) -> None:
+            super().clear()
+            for transform, authority in list(static.values()):
+                super().set_transform_static(transform, authority)
+
+    return Buffer()
+
+
 class Frames:
-    """Looks up transforms with tf2_ros. Without it, only a frame and itself are related."""
+    """The transforms that tf2_ros hears. Without it, only a frame and itself are related."""
 
     def __init__(self, node: Node) -> None:
         self._clock = node.get_clock()
         self._buffer: Any = None
         self._reset_at = inf
         if tf2_ros is not None:
-            self._buffer = tf2_ros.Buffer()
+            self._buffer = _buffer()
             self._listener = tf2_ros.TransformListener(self._buffer, node)
             back = JumpThreshold(min_forward=None, min_backward=Duration(nanoseconds=-1))
             self._on_jump = self._clock.create_jump_callback(back, post_callback=self._note_reset)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ _UNKNOWN, _FREE, _INSCRIBED, _LETHAL = -1, 25, 99, 100
 _EVEN_ODDS = 50
 # The updates that may wait to be read, and that are kept for a map which they have overtaken.
 _UPDATES = 50
+# Seconds by which a map and an update may overtake each other. More means that the clock was reset.
+_OVERTAKING = 5.0
 _THRESHOLDS = {
     "free_thresh": "A cell of the live map is free up to this occupancy; -1 suits the map's kind",
     "occupied_thresh": "A cell above this occupancy is blocked, and one between the two unknown",
@@ -41,7 +44,7 @@ _THRESHOLDS = {
 
 
 class MapListener:
-    """Keeps the newest map, with its updates. `on_change` is called when its cells change."""
+    """The newest map, with its updates. `on_change` is called when its cells change."""
 
     def __init__(
         self, node: Node, frames: Frames, on_change: Callable[[], None] = lambda: None
@@ -53,6 +56,8 @@ class MapListener:
         self._message: Any = None
         self._cells: Cells = np.empty(0, np.int8)
         self._fault = ""
+        # The stamp of the map, or 0 if it has none or the clock was reset since.
+        self._stamp = 0.0
         self._updates: deque[Any] = deque(maxlen=_UPDATES)
         self._converted_with: tuple[object, ...] = ()
         self._grid: OccupancyGrid | None = None
@@ -65,23 +70,28 @@ class MapListener:
             node.create_subscription(OccupancyGridUpdate, updates, self._update, _UPDATES)
 
     def _keep(self, message: Any) -> None:
-        before = self._content()
-        info = message.info
+        before, info, stamp = self._content(), message.info, seconds(message.header.stamp)
+        if stamp < self._stamp:
+            self._updates.clear()
+        # The first map is latched, and may be of any age.
+        self._stamp, lead = stamp, _OVERTAKING if before else inf
         self._message, self._cells, self._fault = message, np.array(message.data, np.int8), ""
         if self._cells.size != info.width * info.height:
             self._fault = f"is {info.width} by {info.height} cells but holds {self._cells.size}"
         for update in self._updates:
-            if seconds(update.header.stamp) > seconds(message.header.stamp) > 0:
+            if 0 < stamp < seconds(update.header.stamp) <= stamp + lead:
                 self._patch(update)
         if self._content() != before:
             self._note_change()
 
     def _update(self, update: Any) -> None:
+        stamp = seconds(update.header.stamp)
+        latest = seconds(self._updates[-1].header.stamp) if self._updates else 0.0
+        if stamp < max(latest, self._stamp - _OVERTAKING):
+            self._updates.clear()
+            self._stamp = 0.0
         self._updates.append(update)
-        if self._message is None:
-            return
-        is_old = 0 < seconds(update.header.stamp) < seconds(self._message.header.stamp)
-        if not is_old and self._patch(update):
+        if self._message is not None and not 0 < stamp < self._stamp and self._patch(update):
             self._note_change()
 
     def _patch(self, update: Any) -> bool:

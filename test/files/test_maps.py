@@ -215,3 +215,17 @@ def test_a_mask_binds_in_a_workspace_that_reaches_beyond_the_map(save, tmp_path,
     # With no workspace of its own, the scenario stays within the map.
     file.write_text(f"{text}start: {middles[2].tolist()}")
     assert load_scenario(file).grid.blocked.shape == grid.blocked.shape
+
+
+@pytest.mark.parametrize("colour", [(220, 20, 60), (63, 72, 204), (40, 60, 220), (0, 200, 0)])
+def test_a_colour_keeps_out_if_either_of_nav2s_rules_finds_it_occupied(save, colour):
+    pixels = np.array([[colour, (255, 255, 255)]], np.uint8)
+    assert load_mask(save(pixels, "mask.png")).blocked.tolist() == [[True, False]]
+    assert load_mask(save(255 - pixels, "mask.png", negate=1)).blocked.tolist() == [[True, False]]
+
+
+def test_a_blocked_cell_is_told_from_the_mask():
+    walls, zone = (OccupancyGrid(np.eye(10, dtype=bool)[[at]], 1.0) for at in (0, 8))
+    both = with_keep_out(walls, zone)
+    names = [both.blocker_at(np.array([x, 0.5])) for x in (1.2, 7.8)]
+    assert names == ["the map", "the keep-out mask"]

@@ -1,14 +1,20 @@
 """The kinds of live map: a map server's, a costmap with its updates, and a SLAM's."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from builtin_interfaces.msg import Time
 from nav_msgs.msg import OccupancyGrid
+from PIL import Image
+from rclpy.node import Node
 from rclpy.parameter import Parameter
 from scipy.ndimage import distance_transform_edt
+from std_msgs.msg import Header
 
 from stl_rrt_planner.ros.frames import Frames, UnavailableError
 from stl_rrt_planner.ros.maps import MapListener, OccupancyGridUpdate, is_inflated
+from stl_rrt_planner.ros.planner.site import Site
 from stl_rrt_planner.ros.runtime import LATCHED
 
 needs_updates = pytest.mark.skipif(
@@ -127,3 +133,50 @@ def test_an_update_that_does_not_fit_spoils_the_map_until_the_next(graph, x, y):
         feed.grid()
     feed.map(cells, stamp=3)
     assert np.array_equal(feed.grid().blocked, cells == 100)
+
+
+def square(stamp):
+    """An update, as `map_msgs` has it, that blocks 25 cells."""
+    header = Header(stamp=Time(sec=stamp))
+    return SimpleNamespace(header=header, x=1, y=1, width=5, height=5, data=[100] * 25)
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "blocked"),
+    [
+        (100, [square(5)], 25),
+        (4, [square(6), square(2)], 25),
+        (100, [square(99)], 0),
+        (100, [square(200), 3], 0),
+        (1, [square(200), 3], 0),
+        (1, [square(4), 3], 25),
+    ],
+)
+def test_updates_follow_a_reset_of_the_clock(graph, first, later, blocked):
+    feed, floor = Feed(graph), np.zeros((10, 10), int)
+    feed.map(floor, first)
+    for each in later:
+        if isinstance(each, int):
+            floor[9, 9] = 1
+            feed.map(floor, each)
+        else:
+            feed.listener._update(each)
+    assert feed.grid().blocked.sum() == blocked
+
+
+def test_a_mask_binds_beyond_a_live_map(graph, tmp_path):
+    Image.fromarray(np.array([[255, 255, 255, 0, 255]], np.uint8)).save(tmp_path / "mask.png")
+    keys = "resolution: 2\norigin: [0, 0, 0]\noccupied_thresh: 0.65\nfree_thresh: 0.196"
+    (tmp_path / "mask.yaml").write_text(f"image: mask.png\n{keys}")
+    (tmp_path / "site.yaml").write_text(
+        "system: {model: single_integrator, max_speed: 1}\nstart: [1, 1]\nkeep_out: mask.yaml\n"
+        "workspace: {min: [0, 0], max: [10, 2]}"
+    )
+    live = [Parameter("map_source", value="topic")]
+    node = Node("site", context=graph.node.context, parameter_overrides=live)
+    site, message = Site(node, str(tmp_path / "site.yaml"), 0.0), OccupancyGrid(data=[0] * 8)
+    message.header.frame_id, message.info.resolution = "map", 1.0
+    message.info.width, message.info.height = 4, 2
+    site._map._keep(message)
+    assert site.scenario().grid.covers(np.array([[5, 1], [7, 1]])).tolist() == [False, True]
+    node.destroy_node()

@@ -88,8 +88,8 @@ class Site:
             grid = self._map.latest(self.frame_id, value(self._node, "unknown_cells"))
             if grid is not self._live:
                 self._live = grid
-                grid = grid if self._mask is None else with_keep_out(grid, self._mask)
                 workspace = grid.extent if self._map_is_workspace else self.base.workspace
+                grid = grid if self._mask is None else with_keep_out(grid, self._mask, workspace)
                 self.base = replace(self.base, grid=grid, workspace=workspace)
         return self.base
 
