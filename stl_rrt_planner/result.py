@@ -10,6 +10,7 @@ from .arrays import Array
 from .dynamics.motion import Trajectory
 from .dynamics.tube import Tube
 from .encoding.polytope import TimeVaryingPolytope
+from .scenario.operations import JobEntry
 
 
 class Status(str, Enum):
@@ -74,3 +75,4 @@ class Plan:
     feedback: Array | None = None
     tube: Tube | None = None
     robots: Mapping[str, Plan] = field(default_factory=dict)
+    jobs: Mapping[str, JobEntry] = field(default_factory=dict)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .model import RobotModel
 from .system import LinearSystem
 
 
@@ -18,13 +19,11 @@ class Trajectory:
     states: Array
     inputs: Array
 
-    def states_at(self, system: LinearSystem, times: Array) -> Array:
+    def states_at(self, system: RobotModel, times: Array) -> Array:
         """The exact states at any times; those outside the trajectory get its nearer end."""
         times = np.clip(times, self.times[0], self.times[-1])
         steps = np.minimum(np.searchsorted(self.times, times, "right"), len(self.inputs)) - 1
-        lifted = np.column_stack([self.states[steps], self.inputs[steps], np.ones(len(steps))])
-        flows = system.flow(times - self.times[steps])[:, : system.state_size]
-        return np.einsum("kij,kj->ki", flows, lifted)
+        return system.advance(self.states[steps], self.inputs[steps], times - self.times[steps])
 
 
 def roll_out(system: LinearSystem, start: Array, times: Array, inputs: Array) -> Trajectory:

@@ -97,6 +97,11 @@ class LinearSystem:
             power = power @ self.generator
         return None
 
+    def advance(self, states: Array, inputs: Array, durations: Array) -> Array:
+        """The exact state after each input is held for its duration, from its state."""
+        lifted = np.column_stack([states, inputs, np.ones(len(states))])
+        return np.einsum("kij,kj->ki", self.flow(durations)[:, : self.state_size], lifted)
+
     def derivative(self, states: Array, inputs: Array) -> Array:
         return states @ self.state_matrix.T + inputs @ self.input_matrix.T + self.drift
 

@@ -47,9 +47,11 @@ class Entry:
     def refuse(self, problem: str) -> NoReturn:
         raise InvalidInputError(f"{self.place}: {problem}") from None
 
-    def mapping(self) -> dict[str, Entry]:
+    def mapping(self, most: int | None = None) -> dict[str, Entry]:
         if not isinstance(self.value, Mapping):
             self.refuse(f"expected 'key: value' pairs, but found {shown(self.value)}")
+        if most is not None and len(self.value) > most:
+            self.refuse(f"there are {len(self.value):,}; the limit is {most:,}")
         prefix = f"{self.key}." if self.key else ""
         for name in self.value:
             if len(str(name)) > MAX_NAME_LENGTH:

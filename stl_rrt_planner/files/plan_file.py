@@ -16,7 +16,8 @@ from ..dynamics.motion import Trajectory
 from ..dynamics.tube import Tube
 from ..errors import InvalidInputError
 from ..result import Plan, ScheduleEntry, Status
-from ..scenario.limits import MAX_MAGNITUDE, MAX_TRAJECTORY_BYTES, MAX_TRAJECTORY_ROWS
+from ..scenario.limits import MAX_JOBS, MAX_MAGNITUDE, MAX_TRAJECTORY_BYTES, MAX_TRAJECTORY_ROWS
+from ..scenario.operations import JobEntry
 from ..warning import warn
 from ..wording import shown, suggestion
 from .entry import Entry
@@ -36,10 +37,10 @@ _ARRAYS = ("times", "states", "inputs")
 _TUBE = {"normals": 2, "times": 1, "widths": 2}
 _KEYS = (
     *("format", "status", "warnings", *_TEXTS, *_COUNTS, *_FIGURES),
-    *("timing", "schedule", *_ARRAYS, "feedback", "tube", "robots"),
+    *("timing", "schedule", *_ARRAYS, "feedback", "tube", "robots", "jobs"),
 )
 _ROBOT_KEYS = tuple(key for key in _KEYS if key != "robots")
-_MOST_KEYS = 100
+_MOST_KEYS = MAX_JOBS
 
 
 def write_plan(plan: Plan, path: str | PathLike[str]) -> None:
@@ -65,6 +66,12 @@ def _content(plan: Plan) -> dict[str, Any]:
         content["tube"] = {key: getattr(plan.tube, key).tolist() for key in _TUBE}
     if plan.robots:
         content["robots"] = {name: _content(own) for name, own in plan.robots.items()}
+    if plan.jobs:
+        content["jobs"] = {
+            name: ({"robot": job.robot} if job.robot else {})
+            | {"pickup": float(job.pickup), "drop": float(job.drop)}
+            for name, job in plan.jobs.items()
+        }
     return content
 
 
@@ -115,6 +122,7 @@ def _plan(root: Entry, known: tuple[str, ...]) -> Plan:
             map(Entry.text, fields.get("warnings", Entry([])).items(MAX_TRAJECTORY_ROWS))
         ),
         robots={name: _plan(entry, _ROBOT_KEYS) for name, entry in robots.items()},
+        jobs={name: _job(entry) for name, entry in fields.get("jobs", Entry({})).mapping().items()},
         **values,
     )
 
@@ -180,6 +188,12 @@ def _schedule_entry(entry: Entry) -> ScheduleEntry:
     fields = entry.fields(("term", "condition", "start", "end"))
     start, end = _figure(fields["start"]), _figure(fields["end"])
     return ScheduleEntry(fields["term"].text(), fields["condition"].text(), start, end)
+
+
+def _job(entry: Entry) -> JobEntry:
+    fields = entry.fields(("pickup", "drop"), ("robot",))
+    robot = fields["robot"].text() if "robot" in fields else None
+    return JobEntry(fields["pickup"].number(), fields["drop"].number(), robot)
 
 
 def _trajectory(root: Entry, fields: dict[str, Entry]) -> Trajectory:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from math import inf
 from os import PathLike
 from typing import Any
 
@@ -12,12 +13,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..dynamics.system import LinearSystem
+from ..dynamics.vehicle import Vehicle
 from ..errors import InvalidInputError
 from ..geometry.grid import OccupancyGrid
 from ..geometry.moving import MovingObstacle
 from ..geometry.outline import Area
 from ..scenario.limits import MAX_OBSTACLES, MAX_REGIONS, MAX_ROBOTS
-from ..scenario.problem import ENCODINGS, OBJECTIVES, QP_SOLVERS, Robot, Scenario, Settings
+from ..scenario.operations import with_gates_open
+from ..scenario.problem import ENCODINGS, METHODS, OBJECTIVES, QP_SOLVERS, Robot, Scenario, Settings
 from ..scenario.validation import (
     ScenarioError,
     start_warning,
@@ -25,22 +28,32 @@ from ..scenario.validation import (
     validate_task,
     validate_world,
 )
+from ..scenario.vehicle_checks import check_radians
 from ..warning import collected_warnings, warn
 from .document import read_document
 from .entry import Entry
 from .keep_out import with_keep_out
 from .maps import UNKNOWN_CELLS, load_map, load_mask
-from .shapes import area_from, obstacle_from
+from .operations import (
+    battery_from,
+    gates_from,
+    jobs_from,
+    speed_zones_from,
+    words_from,
+)
+from .shapes import area_from, obstacle_from, region_from
 from .shipped import find_scenario
-from .systems import disturbance_from, system_from
+from .systems import disturbance_from, system_from, with_footprint
 
 FORMAT = 1
 
 _KEYS = (
     *("system", "start", "robots", "disturbance", "keep_out"),
     *("format", "frame_id", "workspace", "map", "unknown_cells", "regions", "obstacles"),
-    *("robot_radius", "task", "margin", "planner"),
+    *("robot_radius", "task", "margin", "planner", "footprint", "battery", "speed_zones"),
+    *("gates", "confirm", "everyone", "jobs", "capacity", "can"),
 )
+_ROBOT_KEYS = ("task", "system", "robot_radius", "footprint", "battery", "capacity", "can")
 
 
 def load_scenario(
@@ -56,7 +69,7 @@ def load_scenario(
         validate_world(scenario)
         # The file's start says nothing about a map that it was not written for.
         _check_start(scenario if grid is None else replace(scenario, grid=None), fields)
-        if task is None and (scenario.task or scenario.robots):
+        if task is None and _has_work(scenario):
             validate_task(scenario)
     if task is not None:
         scenario = replace(scenario, task=task)
@@ -72,11 +85,15 @@ def load_world(path: str | PathLike[str]) -> Scenario:
     try:
         with _located(root):
             _check_start(scenario, fields)
-            if scenario.task or scenario.robots:
+            if _has_work(scenario):
                 validate_task(scenario)
     except InvalidInputError as error:
         warn(str(error))
     return scenario
+
+
+def _has_work(scenario: Scenario) -> bool:
+    return bool(scenario.task or scenario.robots or scenario.everyone or scenario.jobs)
 
 
 def _read(
@@ -102,9 +119,16 @@ def _located(root: Entry) -> Iterator[None]:
         yield
     except ScenarioError as error:
         entry = root
-        for key in error.keys:
+        for key in _path(root, error.keys):
             entry = entry.mapping().get(key, entry) if isinstance(entry.value, dict) else entry
         replace(entry, key=".".join(error.keys)).refuse(error.problem)
+
+
+def _path(root: Entry, keys: list[str]) -> list[str]:
+    """The keys that lead to a value. A name may itself hold a full stop."""
+    section = root.mapping().get(keys[0])
+    names = section.value if section and isinstance(section.value, dict) else ()
+    return keys if keys[-1] in names else ".".join(keys).split(".")
 
 
 def _check_start(scenario: Scenario, fields: dict[str, Entry]) -> None:
@@ -115,8 +139,9 @@ def _check_start(scenario: Scenario, fields: dict[str, Entry]) -> None:
         if scenario.grid is None:
             raise
         freed = _map(fields | {"unknown_cells": Entry("free")}) if "map" in fields else None
+        unmasked = {key: entry for key, entry in fields.items() if key != "keep_out"}
         for grid, hint in (
-            (_map(fields), "That cell is blocked by keep_out"),
+            (_masked(_map(fields), unmasked, None), "That cell is blocked by keep_out"),
             (
                 _masked(freed, fields, scenario.workspace),
                 "That cell is unknown; to allow such, set unknown_cells: free",
@@ -157,11 +182,11 @@ def _scenario(
         first = next(iter(robots.values()))
         system, start = first.system, first.start
     else:
-        system = system_from(fields["system"], dimension)
+        system = with_footprint(system_from(fields["system"], dimension), fields.get("footprint"))
         start = _start(fields["start"], system)
-    regions = fields.get("regions", Entry({})).mapping()
-    if len(regions) > MAX_REGIONS:
-        fields["regions"].refuse(f"there are {len(regions):,}; the limit is {MAX_REGIONS:,}")
+    named = fields.get("regions", Entry({})).mapping(MAX_REGIONS)
+    regions = {name: region_from(entry, dimension) for name, entry in named.items()}
+    areas = {name: area for name, (area, _) in regions.items()}
     entries = fields.get("obstacles", Entry([])).items(MAX_OBSTACLES, "shapes")
     obstacles = [obstacle_from(entry, dimension) for entry in entries]
     return Scenario(
@@ -169,7 +194,9 @@ def _scenario(
         workspace=workspace,
         start=start,
         task=_task(fields.get("task", Entry(""))),
-        regions={name: area_from(entry, dimension) for name, entry in regions.items()},
+        regions={
+            name: each for name, each in areas.items() if not isinstance(each, MovingObstacle)
+        },
         obstacles=tuple(each for each in obstacles if not isinstance(each, MovingObstacle)),
         grid=grid,
         robot_radius=fields.get("robot_radius", Entry(0.0)).number(),
@@ -179,11 +206,30 @@ def _scenario(
         moving_obstacles=tuple(each for each in obstacles if isinstance(each, MovingObstacle)),
         disturbance=disturbance_from(fields.get("disturbance", Entry(0.0)), system),
         robots=robots,
+        headings={name: heading for name, (_, heading) in regions.items() if heading},
+        moving_regions={
+            name: each for name, each in areas.items() if isinstance(each, MovingObstacle)
+        },
+        speed_zones=speed_zones_from(fields.get("speed_zones", Entry([])), dimension),
+        gates=gates_from(fields.get("gates", Entry({})), dimension),
+        confirm=words_from(fields.get("confirm", Entry([]))),
+        everyone=_task(fields.get("everyone", Entry(""))),
+        jobs=jobs_from(fields.get("jobs", Entry({}))),
+        **_equipment(fields),
     )
 
 
+def _equipment(fields: dict[str, Entry]) -> dict[str, Any]:
+    """The keys that a scenario and each of its robots may have."""
+    return {
+        "battery": battery_from(fields["battery"]) if "battery" in fields else None,
+        "capacity": fields["capacity"].number() if "capacity" in fields else inf,
+        "can": words_from(fields.get("can", Entry([]))),
+    }
+
+
 def _robots(fields: dict[str, Entry], dimension: int) -> dict[str, Robot]:
-    """The fleet, if there is one. A robot takes the scenario's system and radius by default."""
+    """The fleet, if there is one. What a robot leaves out, it takes from the top level."""
     if "robots" not in fields:
         return {}
     entries = fields["robots"].mapping()
@@ -194,13 +240,16 @@ def _robots(fields: dict[str, Entry], dimension: int) -> dict[str, Robot]:
     shared = system_from(fields["system"], dimension) if "system" in fields else None
     robots = {}
     for name, entry in entries.items():
-        own = entry.fields(["start"], ["task", "system", "robot_radius"])
+        own = entry.fields(["start"], _ROBOT_KEYS)
         system = system_from(own["system"], dimension) if "system" in own else shared
         if system is None:
             entry.refuse("the key 'system' is missing, both here and at the top of the file")
+        system = with_footprint(system, (fields | own).get("footprint"))
         radius = (fields | own).get("robot_radius", Entry(0.0)).number()
         task = _task(own.get("task", Entry("")))
-        robots[name] = Robot(_start(own["start"], system), task, system, radius)
+        robots[name] = Robot(
+            _start(own["start"], system), task, system, radius, **_equipment(fields | own)
+        )
     return robots
 
 
@@ -220,6 +269,9 @@ def _map(fields: dict[str, Entry]) -> OccupancyGrid | None:
 def _masked(
     grid: OccupancyGrid | None, fields: dict[str, Entry], workspace: Area | None
 ) -> OccupancyGrid | None:
+    """The map with its gates open, and then with the keep-out mask laid over it."""
+    if grid is not None and "gates" in fields:
+        grid = with_gates_open(grid, gates_from(fields["gates"], 2))
     if "keep_out" not in fields:
         return grid
     file = fields["keep_out"].file()
@@ -243,6 +295,11 @@ def _start(entry: Entry, system: LinearSystem) -> Array:
         count = most if least == most else f"{least} to {most}"
         names = ", ".join(system.state_names)
         entry.refuse(f"expected {count} numbers for {names}, but found {len(given)}")
+    if isinstance(system, Vehicle) and len(given) == most:
+        try:
+            check_radians("start", given[2])
+        except ScenarioError as error:
+            entry.refuse(f"the yaw {error.problem}")
     if warning := start_warning(given, system):
         warn(f"{entry.place}: {warning}")
     return np.pad(given, (0, most - len(given)))
@@ -255,8 +312,13 @@ def _task(entry: Entry) -> str:
 
 
 def _settings(entry: Entry) -> Settings:
-    choices = {"encoding": ENCODINGS, "objective": OBJECTIVES, "qp_solver": QP_SOLVERS}
-    fields = entry.fields((), [*choices, "time_limit", "stand_off"])
+    choices = {
+        "method": METHODS,
+        "encoding": ENCODINGS,
+        "objective": OBJECTIVES,
+        "qp_solver": QP_SOLVERS,
+    }
+    fields = entry.fields((), [*choices, "time_limit", "stand_off", "horizon"])
     chosen: dict[str, Any] = {
         key: field.choice(choices[key]) if key in choices else field.number()
         for key, field in fields.items()

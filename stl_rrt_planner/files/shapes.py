@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial import QhullError
 
 from ..arrays import Array
+from ..dynamics.vehicle import Heading
 from ..geometry.moving import MovingObstacle
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball, Box, Polytope, Shape
@@ -46,15 +49,42 @@ def area_from(entry: Entry, dimension: int | None) -> Area:
     return _area(entry, _fields(entry, _FORMS), dimension)
 
 
+def area_with(entry: Entry, dimension: int, *more: str) -> tuple[Area, dict[str, Entry]]:
+    """Build an area that may have `more` keys. Returns it with all its fields."""
+    fields = _fields(entry, _FORMS, *more)
+    return _area(entry, fields, dimension), fields
+
+
 def obstacle_from(entry: Entry, dimension: int) -> Area | MovingObstacle:
     """Build an obstacle, which moves if it has a `path`."""
-    fields = _fields(entry, _FORMS, "path")
-    area = _area(entry, fields, dimension)
+    return _on_path(*area_with(entry, dimension, "path"))
+
+
+def region_from(entry: Entry, dimension: int) -> tuple[Area | MovingObstacle, Heading | None]:
+    """Build a region, which moves if it has a `path`, and the heading that it asks for."""
+    area, fields = area_with(entry, dimension, "path", "yaw", "yaw_tolerance")
+    if "yaw_tolerance" in fields and "yaw" not in fields:
+        fields["yaw_tolerance"].refuse("this applies to the key 'yaw', which is missing")
+    angles = [fields[key].number() for key in ("yaw", "yaw_tolerance") if key in fields]
+    return _on_path(area, fields), Heading(*angles) if angles else None
+
+
+def footprint_from(entry: Entry) -> Outline:
+    """Build a footprint from a list of corners, or from Nav2's text of such a list."""
+    if isinstance(entry.value, str):
+        if not re.fullmatch(r"\s*\[\s*(\[[^][]*\]\s*(,\s*)?)+\]\s*", entry.value):
+            entry.refuse("expected corners, such as [[0.5, 0.25], [0.5, -0.25], [-0.2, 0]]")
+        corners = re.findall(r"\[([^][]*)\]", entry.value)
+        entry = replace(entry, value=[corner.split(",") for corner in corners])
+    return _outline(entry, 2)
+
+
+def _on_path(area: Area, fields: dict[str, Entry]) -> Area | MovingObstacle:
     if "path" not in fields:
         return area
-    rows = fields["path"].matrix(1 + dimension, MAX_PATH_ROWS)
+    rows = fields["path"].matrix(1 + area.dimension, MAX_PATH_ROWS)
     moving = MovingObstacle(area, rows[:, 0], rows[:, 1:])
-    if flaw := path_flaw(moving, dimension):
+    if flaw := path_flaw(moving, area.dimension):
         fields["path"].refuse(flaw)
     return moving
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..dynamics.models import Bound, clohessy_wiltshire, double_integrator, single_integrator
 from ..dynamics.system import Limit, LinearSystem
+from ..dynamics.vehicle import Vehicle, ackermann
 from ..errors import InvalidInputError
 from ..geometry.shapes import Ball, Box, Shape
 from ..scenario.limits import MAX_INPUTS, MAX_STATES
@@ -16,18 +19,20 @@ from ..stl.formula import Region
 from ..stl.parser import parse_task
 from ..wording import shown, suggestion
 from .entry import Entry
-from .shapes import shape_from
+from .shapes import footprint_from, shape_from
 
 # Each model's required and optional keys.
 _MODELS = {
     "single_integrator": (("max_speed",), ()),
     "double_integrator": (("max_speed", "max_accel"), ()),
     "clohessy_wiltshire": (("mean_motion", "max_speed", "max_accel"), ()),
+    "differential_drive": (("max_speed", "max_turn_rate"), ("max_reverse_speed",)),
+    "ackermann": (("max_speed", "min_turning_radius"), ("max_reverse_speed",)),
     "linear": (("states", "A", "B", "input_bounds"), ("p", "state_bounds", "position")),
 }
 
 
-def system_from(entry: Entry, dimension: int) -> LinearSystem:
+def system_from(entry: Entry, dimension: int) -> Any:
     """Build the system of a robot whose workspace has `dimension` dimensions."""
     every_key = {key: None for keys in _MODELS.values() for key in (*keys[0], *keys[1])}
     named = entry.fields(["model"], every_key)
@@ -41,6 +46,8 @@ def system_from(entry: Entry, dimension: int) -> LinearSystem:
     fields = entry.fields(required, ["model", *every_key])
     if model == "linear":
         return _linear(entry, fields, dimension)
+    if model in ("differential_drive", "ackermann"):
+        return _vehicle(fields, dimension)
     if model == "clohessy_wiltshire" and dimension != 3:
         fields["model"].refuse(f"{model} moves in 3 dimensions, but the workspace has {dimension}")
     speed = _bound(fields["max_speed"], dimension)
@@ -50,6 +57,18 @@ def system_from(entry: Entry, dimension: int) -> LinearSystem:
     if model == "double_integrator":
         return double_integrator(dimension, speed, acceleration)
     return clohessy_wiltshire(fields["mean_motion"].positive(), speed, acceleration)
+
+
+def with_footprint(system: Any, entry: Entry | None) -> Any:
+    """The system with this footprint, if there is one."""
+    if entry is None:
+        return system
+    if not isinstance(system, Vehicle):
+        entry.refuse(
+            "a footprint turns with the robot, but this model has no heading; use the model "
+            "differential_drive or ackermann, or give a robot_radius that covers the footprint"
+        )
+    return replace(system, footprint=footprint_from(entry))
 
 
 def disturbance_from(entry: Entry, system: LinearSystem) -> Shape | None:
@@ -72,6 +91,15 @@ def _bound(entry: Entry, dimension: int) -> Bound:
         return entry.positive()
     entry.vector(dimension)
     return [item.positive() for item in entry.items()]
+
+
+def _vehicle(fields: dict[str, Entry], dimension: int) -> Vehicle:
+    if dimension != 2:
+        fields["model"].refuse(f"a vehicle drives in 2 dimensions, not the workspace's {dimension}")
+    speeds = fields["max_speed"].positive(), fields.get("max_reverse_speed", Entry(0.0)).number()
+    if "min_turning_radius" in fields:
+        return ackermann(*speeds, fields["min_turning_radius"].positive())
+    return Vehicle(*speeds, fields["max_turn_rate"].positive())
 
 
 def _linear(entry: Entry, fields: dict[str, Entry], dimension: int) -> LinearSystem:
@@ -116,7 +144,7 @@ def _names(entry: Entry) -> tuple[str, ...]:
 
 def _is_plain(name: str) -> bool:
     try:
-        return parse_task(name) == Region(name)
+        return parse_task(name) == Region(name) and "." not in name
     except InvalidInputError:
         return False
 

@@ -13,7 +13,10 @@ MAX_REGIONS = 2_000
 MAX_OBSTACLES = 10_000
 MAX_FACES = 1_000
 MAX_VERTICES = 500
-MAX_ROBOTS = 50
+MAX_ROBOTS = 200
+MAX_JOBS = 1_000
+# Of speed zones, and of gates.
+MAX_ZONES = 200
 # Of all the moving obstacles together.
 MAX_PATH_ROWS = 20_000
 MAX_NAME_LENGTH = 200

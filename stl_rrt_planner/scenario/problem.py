@@ -6,20 +6,25 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import inf
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..dynamics.system import Limit, LinearSystem
+from ..dynamics.vehicle import Heading, Vehicle
 from ..geometry.grid import OccupancyGrid
 from ..geometry.moving import MovingObstacle
 from ..geometry.outline import Area, Outline, convex_hull, convex_pieces
 from ..geometry.shapes import Polytope, Shape
+from ..stl import standing
 from ..stl.formula import Formula
-from ..stl.parser import parse_task
-from ..warning import collected_warnings
+from ..stl.task import Task, conjunction
+from .operations import Battery, Gate, Job, SpeedZone
 
 ENCODINGS = ("auto", "invariant", "reachable")
+METHODS = ("auto", "paper")
 OBJECTIVES = ("length", "time", "effort")
 QP_SOLVERS = ("daqp", "osqp")
 # With no time limit set: the seconds in which to improve a plan, and to find a first one.
@@ -42,6 +47,9 @@ class Settings:
     is_time_limit_set: bool = False
     # Metres of clearance beyond `robot_radius` that a plan keeps where that is nearly free.
     stand_off: float = 0.0
+    method: str = "auto"
+    # The seconds for which standing duties are planned. None leaves that to the planner.
+    horizon: float | None = None
 
     @property
     def first_plan_limit(self) -> float:
@@ -64,6 +72,9 @@ class Robot:
     task: str
     system: LinearSystem
     robot_radius: float
+    battery: Battery | None = None
+    capacity: float = inf
+    can: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +85,9 @@ class Scenario:
     `disturbance` bounds an unknown input that is added to the robot's. With `robots` it is a
     fleet: `task` holds the shared terms, and `start` is not used. `warnings` says what was guessed
     or dropped in reading it.
+
+    `headings` has the yaw of each region that asks for one. A region with a `path` is in
+    `moving_regions`, and not in `regions`. The other fields are the scenario file's keys.
     """
 
     system: LinearSystem
@@ -91,38 +105,113 @@ class Scenario:
     disturbance: Shape | None = None
     robots: Mapping[str, Robot] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    headings: Mapping[str, Heading] = field(default_factory=dict)
+    moving_regions: Mapping[str, MovingObstacle] = field(default_factory=dict)
+    battery: Battery | None = None
+    speed_zones: tuple[SpeedZone, ...] = ()
+    gates: Mapping[str, Gate] = field(default_factory=dict)
+    confirm: tuple[str, ...] = ()
+    everyone: str = ""
+    jobs: Mapping[str, Job] = field(default_factory=dict)
+    capacity: float = inf
+    can: tuple[str, ...] = ()
+
+    @property
+    def vehicle(self) -> Vehicle | None:
+        """The `system`, if it is a differential drive or a car."""
+        system: object = self.system
+        return system if isinstance(system, Vehicle) else None
+
+    @property
+    def region_names(self) -> tuple[str, ...]:
+        """The names of the regions, whether they move or not."""
+        return *self.regions, *self.moving_regions
 
     @cached_property
-    def _parsed(self) -> tuple[Formula, list[str]]:
-        with collected_warnings() as warnings:
-            return parse_task(self.task or ("true" if self.robots else "")), warnings
+    def written(self) -> Formula:
+        """The task as it was written, in which a standing duty's window ends at infinity.
+
+        For one robot it includes `everyone`. For a fleet it is the shared terms.
+        """
+        return conjunction(task.formula for task in self._tasks)
 
     @cached_property
     def formula(self) -> Formula:
-        return self._parsed[0]
+        """What a plan has to meet: the task, with a window for each standing duty."""
+        return self._bounded(self.written)
 
     @property
     def task_warnings(self) -> tuple[str, ...]:
         """What may be misread in the task. Unlike `warnings`, these follow a replaced task."""
-        return tuple(self._parsed[1])
+        found = tuple(warning for task in self._tasks for warning in task.warnings)
+        if self.settings.horizon is None and standing.longest_period(self._whole_task):
+            window = self._standing_times[0]
+            found += (f"standing duties are planned for {window:g} s; set planner.horizon",)
+        return found
+
+    def with_formula(self, formula: Formula) -> Scenario:
+        """The scenario with this as its `task`, which is then never parsed.
+
+        For one robot it replaces `everyone` too.
+        """
+        return replace(self, task=Task.of(formula), everyone=self.everyone if self.robots else "")
 
     def alone(self, name: str) -> Scenario:
-        """One of the fleet's robots by itself, with its own task, or else `true`."""
-        robot = self.robots[name]
-        return replace(
-            self,
-            system=robot.system,
-            start=robot.start,
-            task=robot.task or "true",
-            robot_radius=robot.robot_radius,
-            robots={},
-        )
+        """One of the fleet's robots by itself, with its own task and `everyone`, and no jobs."""
+        return self.world_of(name).with_formula(self._bounded(self.written_for(name)))
+
+    def world_of(self, name: str) -> Scenario:
+        """One of the fleet's robots by itself, with nothing to do."""
+        own: dict[str, Any] = vars(self.robots[name]) | {"task": "true"}
+        return replace(self, **own, robots={}, everyone="", jobs={})
+
+    def written_for(self, name: str) -> Formula:
+        """As `written`, for one of the fleet's robots: its own task and `everyone`."""
+        texts = filter(None, (self.robots[name].task, self.everyone))
+        return conjunction(self.parsed(text).formula for text in texts)
+
+    def parsed(self, text: str) -> Task:
+        """One of the scenario's tasks, which is parsed only the first time."""
+        if text not in self._parsed:
+            self._parsed[text] = Task.parsed(text)
+        return self._parsed[text]
 
     def with_settings(self, settings: Settings) -> Scenario:
-        """Unlike `dataclasses.replace`, this keeps the parsed task."""
+        """Unlike `dataclasses.replace`, this keeps what was computed from the scenario."""
+        if settings.horizon != self.settings.horizon:
+            return replace(self, settings=settings)
         twin = copy(self)
         object.__setattr__(twin, "settings", settings)
         return twin
+
+    @cached_property
+    def _parsed(self) -> dict[str, Task]:
+        return {}
+
+    @property
+    def _tasks(self) -> list[Task]:
+        if not (self.robots or self.everyone or self.jobs):
+            return [self.parsed(self.task)]
+        texts = [self.task] if self.robots else [self.task, self.everyone]
+        return [self.parsed(text) for text in texts if text]
+
+    @cached_property
+    def _whole_task(self) -> Formula:
+        return conjunction([self.written, *map(self.written_for, self.robots)])
+
+    @cached_property
+    def _standing_times(self) -> tuple[float, float]:
+        """The window of the standing duties, and the time at which a plan for them ends."""
+        task = self._whole_task
+        jobs = (job.drop_window.end + job.service for job in self.jobs.values())
+        other_work = max([standing.finite_horizon(task), *jobs])
+        window = self.settings.horizon or standing.default_window(task, other_work)
+        return window, max(window + standing.longest_period(task), other_work)
+
+    def _bounded(self, formula: Formula) -> Formula:
+        if not standing.standing_duties(formula):
+            return formula
+        return standing.bounded(formula, *self._standing_times)
 
     @property
     def limits(self) -> tuple[Limit, ...]:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
-from itertools import combinations
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -12,30 +11,19 @@ from scipy.optimize import nnls
 
 from ..arrays import Array
 from ..dynamics.system import LinearSystem
-from ..errors import InvalidInputError
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball, Box, Shape
-from ..stl.diagnosis import point_at
-from ..stl.formula import Inequality, Region, horizon, walk
 from ..wording import shown, suggestion
 from . import limits
-from .problem import ENCODINGS, OBJECTIVES, QP_SOLVERS, Robot, Scenario
-from .solids import area_flaw, path_flaw, shape_flaw
-from .visits import excess_of_visits
+from .checks import ScenarioError, check_area, check_count, check_positive, check_range, check_shape
+from .operation_checks import validate_operations
+from .problem import ENCODINGS, METHODS, OBJECTIVES, QP_SOLVERS, Robot, Scenario
+from .solids import path_flaw
+from .task_checks import validate_task
+from .vehicle_checks import check_footprint_clear, validate_headings, validate_vehicle
 
 # A start written on a boundary may miss it by rounding, in proportion to its size.
 _ROUNDING = 1e-14
-
-
-class ScenarioError(InvalidInputError):
-    """A mistake under `key`, which is spelt as in a scenario file."""
-
-    def __init__(self, key: str, problem: str) -> None:
-        super().__init__(key, problem)
-        self.keys, self.problem = key.split(".", 1), problem
-
-    def __str__(self) -> str:
-        return ": ".join(self.args)
 
 
 def validate(scenario: Scenario) -> None:
@@ -47,33 +35,39 @@ def validate(scenario: Scenario) -> None:
 
 def validate_world(scenario: Scenario) -> None:
     """Check everything but the start and the task."""
-    _check_system(scenario.system)
+    if scenario.vehicle:
+        validate_vehicle(scenario.vehicle)
+    else:
+        _check_system(scenario.system)
     dimension = len(scenario.system.position)
-    _check_area("workspace", scenario.workspace, dimension)
-    _check_count("regions", len(scenario.regions), limits.MAX_REGIONS)
-    for name, region in scenario.regions.items():
+    check_area("workspace", scenario.workspace, dimension)
+    check_count("regions", len(scenario.region_names), limits.MAX_REGIONS)
+    moving = {name: region.shape for name, region in scenario.moving_regions.items()}
+    for name, region in (*scenario.regions.items(), *moving.items()):
         if not isinstance(name, str) or not 0 < len(name) <= limits.MAX_NAME_LENGTH:
             problem = f"a name is 1 to {limits.MAX_NAME_LENGTH} characters, not {shown(name)}"
             raise ScenarioError("regions", problem)
-        _check_area(f"regions.{name}", region, dimension)
-    _check_count("obstacles", len(scenario.obstacles), limits.MAX_OBSTACLES)
+        check_area(f"regions.{name}", region, dimension)
+    check_count("obstacles", len(scenario.obstacles), limits.MAX_OBSTACLES)
     for index, obstacle in enumerate(scenario.obstacles):
-        _check_area(f"obstacles[{index}]", obstacle, dimension)
+        check_area(f"obstacles[{index}]", obstacle, dimension)
     _check_paths(scenario, dimension)
     if scenario.disturbance is not None:
         _check_disturbance(scenario.disturbance, scenario.system)
     if scenario.grid is not None:
-        _check_count("map", scenario.grid.blocked.size, limits.MAX_MAP_CELLS)
+        check_count("map", scenario.grid.blocked.size, limits.MAX_MAP_CELLS)
         if dimension != 2:
             raise ScenarioError("map", f"a map is 2-D, but the robot moves in {dimension}-D")
-    _check_range("robot_radius", scenario.robot_radius, limits.MAX_MAGNITUDE)
+    check_range("robot_radius", scenario.robot_radius, limits.MAX_MAGNITUDE)
     if scenario.margin is not None:
-        _check_range("margin", scenario.margin, limits.MAX_MAGNITUDE)
+        check_range("margin", scenario.margin, limits.MAX_MAGNITUDE)
     if not scenario.frame_id:
         raise ScenarioError("frame_id", "name a frame, such as map")
     _check_settings(scenario)
-    _check_count("robots", len(scenario.robots), limits.MAX_ROBOTS)
-    _for_each_robot(scenario, validate_world)
+    check_count("robots", len(scenario.robots), limits.MAX_ROBOTS)
+    validate_operations(scenario)
+    _for_each_robot(scenario, _check_robot)
+    validate_headings(scenario)
 
 
 def validate_start(scenario: Scenario) -> None:
@@ -99,6 +93,7 @@ def validate_start(scenario: Scenario) -> None:
     if scenario.pockets and (depth := scenario.workspace.depth(position)) < -slack:
         raise ScenarioError("start", f"{_point(position)} is outside workspace by {-depth:.3g}")
     _check_clear(scenario, position, slack)
+    check_footprint_clear(scenario)
 
 
 def start_warning(given: Array, system: LinearSystem) -> str | None:
@@ -111,43 +106,19 @@ def start_warning(given: Array, system: LinearSystem) -> str | None:
     )
 
 
-def validate_task(scenario: Scenario) -> None:
-    """Check that the task parses, within the limits, and names only what the scenario has."""
-    if not isinstance(scenario.task, str):
-        raise ScenarioError("task", f"expected text, but found {type(scenario.task).__name__}")
-    try:
-        formula = scenario.formula
-    except InvalidInputError as error:
-        raise ScenarioError("task", str(error)) from None
-    _for_each_robot(scenario, validate_task)
-    for part in walk(formula):
-        if isinstance(part, Region) and part.name not in scenario.regions:
-            raise _unknown_name(scenario, part.name, as_state=False)
-        if isinstance(part, Inequality):
-            for name, weight in part.coefficients:
-                if name not in scenario.system.state_names:
-                    raise _unknown_name(scenario, name, as_state=True)
-                if max(abs(weight), 1 / abs(weight), abs(part.bound)) > limits.MAX_MAGNITUDE:
-                    raise ScenarioError(
-                        "task",
-                        f"a number in the inequality on {name} is beyond the limit of "
-                        f"{limits.MAX_MAGNITUDE:g}, or a weight is below its inverse",
-                    )
-    if (seconds := horizon(formula)) > limits.MAX_HORIZON:
-        problem = f"its horizon is {seconds:,.10g} s; the limit is {limits.MAX_HORIZON:,.0f} s"
-        raise ScenarioError("task", problem)
-    if not scenario.robots and (excess := excess_of_visits(scenario)):
-        raise ScenarioError("task", excess)
-
-
 def _for_each_robot(scenario: Scenario, check: Callable[[Scenario], None]) -> None:
     for name, robot in scenario.robots.items():
         if not isinstance(robot, Robot) or not isinstance(name, str) or not name:
             raise ScenarioError("robots", f"expected a name and a Robot, but found {shown(name)}")
         try:
-            check(scenario.alone(name))
+            check(scenario.world_of(name))
         except ScenarioError as error:
             raise ScenarioError(".".join(["robots", name, *error.keys]), error.problem) from None
+
+
+def _check_robot(scenario: Scenario) -> None:
+    """Check a fleet's robot. The headings are for whichever robots have a yaw."""
+    validate_world(replace(scenario, headings={}))
 
 
 def _check_clear(scenario: Scenario, position: Array, slack: float) -> None:
@@ -177,52 +148,40 @@ def _check_clear(scenario: Scenario, position: Array, slack: float) -> None:
 
 
 def _check_apart(scenario: Scenario) -> None:
-    for (first, one), (second, other) in combinations(scenario.robots.items(), 2):
-        gap = np.linalg.norm(one.system.positions(one.start) - other.system.positions(other.start))
-        if gap < (least := one.robot_radius + other.robot_radius) * (1 - _ROUNDING):
-            raise ScenarioError(
-                f"robots.{second}.start",
-                f"it is {gap:.4g} m from {first}, which is nearer than the sum of their radii, "
-                f"{least:g} m; move them apart",
-            )
+    names, robots = list(scenario.robots), scenario.robots.values()
+    starts = np.array([robot.system.positions(robot.start) for robot in robots])
+    radii = np.array([robot.robot_radius for robot in robots])
+    gaps, least = np.linalg.norm(starts[:, None] - starts, axis=2), radii[:, None] + radii
+    for first, second in np.argwhere(np.triu(gaps < least * (1 - _ROUNDING), 1))[:1]:
+        raise ScenarioError(
+            f"robots.{names[second]}.start",
+            f"it is {gaps[first, second]:.4g} m from {names[first]}, which is nearer than the sum "
+            f"of their radii, {least[first, second]:g} m; move them apart",
+        )
 
 
 def _check_paths(scenario: Scenario, dimension: int) -> None:
-    rows = sum(len(moving.times) for moving in scenario.moving_obstacles)
+    paths = {f"moving_obstacles[{at}]": each for at, each in enumerate(scenario.moving_obstacles)}
+    paths |= {f"regions.{name}": each for name, each in scenario.moving_regions.items()}
+    rows = sum(len(moving.times) for moving in paths.values())
     if rows > limits.MAX_PATH_ROWS:
         problem = f"their paths have {rows:,} rows in all; the limit is {limits.MAX_PATH_ROWS:,}"
         raise ScenarioError("obstacles", problem)
-    for index, moving in enumerate(scenario.moving_obstacles):
-        key = f"moving_obstacles[{index}]"
-        _check_area(key, moving.shape, dimension)
+    for key, moving in paths.items():
+        check_area(key, moving.shape, dimension)
         if flaw := path_flaw(moving, dimension):
             raise ScenarioError(key, flaw)
 
 
 def _check_disturbance(bound: Shape, system: LinearSystem) -> None:
-    _check_shape("disturbance", bound, system.input_size)
+    check_shape("disturbance", bound, system.input_size)
     if bound.depth(np.zeros(system.input_size)) < 0:
         raise ScenarioError("disturbance", "the bound must allow a disturbance of zero")
 
 
-def _unknown_name(scenario: Scenario, name: str, *, as_state: bool) -> ScenarioError:
-    states, regions = scenario.system.state_names, scenario.regions
-    kind, known = ("state", states) if as_state else ("region", tuple(regions))
-    hint = suggestion(name, known)
-    if as_state and name in regions:
-        hint = "it is a region, which stands alone and is not compared"
-    elif not as_state and name in states:
-        hint = f"it is a state, so compare it, as in {name} <= 1"
-    found = re.search(rf"(?<!\w){re.escape(name)}(?![\w\[])", scenario.task)
-    problem = f"there is no {kind} {shown(name)}; {hint}"
-    return ScenarioError(
-        "task", point_at(scenario.task, found.start(), problem) if found else problem
-    )
-
-
 def _check_system(system: LinearSystem) -> None:
     size = system.state_size
-    _check_count("system.states", size, limits.MAX_STATES)
+    check_count("system.states", size, limits.MAX_STATES)
     if np.ndim(system.input_matrix) != 2 or not 0 < system.input_size <= limits.MAX_INPUTS:
         raise ScenarioError("system.B", f"expected a matrix of 1 to {limits.MAX_INPUTS} columns")
     for key, array, shape in (
@@ -238,9 +197,9 @@ def _check_system(system: LinearSystem) -> None:
     position = set(system.position) & set(range(size))
     if len(position) != len(system.position) or len(position) not in (1, 2, 3):
         raise ScenarioError("system.position", "expected 1 to 3 different states")
-    _check_shape("system.input_bounds", system.input_bounds, system.input_size)
+    check_shape("system.input_bounds", system.input_bounds, system.input_size)
     for limit in system.limits:
-        _check_shape(f"system.{limit.name}", limit.shape, len(limit.indices))
+        check_shape(f"system.{limit.name}", limit.shape, len(limit.indices))
 
 
 def _check_settings(scenario: Scenario) -> None:
@@ -248,12 +207,15 @@ def _check_settings(scenario: Scenario) -> None:
     for key, value, options in (
         ("encoding", settings.encoding, ENCODINGS),
         ("objective", settings.objective, OBJECTIVES),
+        ("method", settings.method, METHODS),
         ("qp_solver", settings.qp_solver, QP_SOLVERS),
     ):
         if value not in options:
             problem = f"{shown(value)} is not known; {suggestion(str(value), options)}"
             raise ScenarioError(f"planner.{key}", problem)
-    _check_range("planner.stand_off", settings.stand_off, limits.MAX_MAGNITUDE)
+    check_range("planner.stand_off", settings.stand_off, limits.MAX_MAGNITUDE)
+    if settings.horizon is not None:
+        check_positive("planner.horizon", settings.horizon, limits.MAX_HORIZON)
     if not isinstance(settings.time_limit, Real) or not (
         0 < float(settings.time_limit) <= limits.MAX_TIME_LIMIT
     ):
@@ -262,26 +224,6 @@ def _check_settings(scenario: Scenario) -> None:
             f"must be more than 0 and at most {limits.MAX_TIME_LIMIT:,.0f} s, "
             f"but is {shown(settings.time_limit)}",
         )
-
-
-def _check_area(key: str, area: Area, dimension: int) -> None:
-    if flaw := area_flaw(area, dimension):
-        raise ScenarioError(key, flaw)
-
-
-def _check_shape(key: str, shape: Shape, dimension: int) -> None:
-    if flaw := shape_flaw(shape, dimension):
-        raise ScenarioError(key, flaw)
-
-
-def _check_count(key: str, count: int, most: int) -> None:
-    if count > most:
-        raise ScenarioError(key, f"its size is {count:,}; the limit is {most:,}")
-
-
-def _check_range(key: str, value: object, most: float) -> None:
-    if not isinstance(value, Real) or not 0 <= float(value) <= most:
-        raise ScenarioError(key, f"must be a number from 0 to {most:g}, but is {shown(value)}")
 
 
 def _signed_distance(shape: Area, point: Array) -> float:

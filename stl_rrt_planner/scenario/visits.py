@@ -18,7 +18,7 @@ def excess_of_visits(scenario: Scenario) -> str | None:
     patrols, rows = [], []
     for term in terms(scenario.formula):
         match term:
-            case Always(outer, Eventually(inner, Region(name))):
+            case Always(outer, Eventually(inner, Region(name))) if name in scenario.regions:
                 period = inner.end - inner.start
                 if 0 < period * MAX_VISITS < outer.end - outer.start:
                     patrols.append(term)

@@ -32,6 +32,8 @@ _Result = TypeVar("_Result")
 
 # Where the text being parsed may be misread: a position and a warning for each.
 ambiguities: ContextVar[list[tuple[int, str]]] = ContextVar("ambiguities")
+# Each G with no window in the text being parsed, and its position.
+duties: ContextVar[list[tuple[int, Formula]]] = ContextVar("duties")
 
 
 class MeaninglessError(Exception):
@@ -114,6 +116,17 @@ class Builder(Transformer):
 
     def always(self, parts: list[Any]) -> Formula:
         return Always(parts[0], condition(parts[1]))
+
+    def standing(self, parts: list[Any]) -> Formula:
+        start = re.search(r"[0-9.]+", parts[0])
+        duty = Always(Window(float(start[0]) if start else 0.0, math.inf), condition(parts[1]))
+        duties.get().append((parts[0].start_pos, duty))
+        return duty
+
+    def distance(self, parts: list[Token]) -> _Side:
+        first, second = re.findall(r"[^\s,()]+", parts[0])[1:]
+        name = f"dist({first}, {second})"
+        return _Side([(name, 1.0)], parts[0].start_pos or 0, parts[0].end_pos or 0)
 
     def constant(self, parts: list[Token]) -> Formula:
         return Constant(parts[0].lower() in ("true", "⊤"))

@@ -106,7 +106,7 @@ def _problem(before: str, rest: str, expected: Collection[str], is_in_window: bo
 
 def _window_problem(rest: str, found: str, wants_number: bool) -> str:
     if re.match(r"(?i)\\?inf|∞", rest):
-        return "a window must end: give the last second that matters"
+        return "a window must end: give the last second that matters. Only G may go without"
     if rest.startswith(("-", "−", "+", "*", "/")) and not wants_number:
         return "a window's ends are plain numbers; work this one out"
     if rest.startswith(("-", "−")):

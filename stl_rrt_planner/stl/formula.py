@@ -182,7 +182,8 @@ def normal_form(formula: Formula, negate: bool = False) -> Formula:
 _BINDING = {Implies: 0, Or: 1, And: 2, Until: 3, Inequality: 3}
 _TIGHTEST = 4
 _PLAIN_NAME = re.compile(
-    r"(?i)(?!(not|and|or|implies|until|eventually|always|true|false)_?$)[^\W\d]\w*"
+    r"(?i)(?!(not|and|or|implies|until|eventually|always|true|false)_?(\.|$))"
+    r"[^\W\d]\w*(\.[^\W\d]\w*)?"
 )
 
 
@@ -200,6 +201,10 @@ def _spell(node: _Node, context: int = 0) -> str:
             text = "!" + _spell(operand, _TIGHTEST)
         case Eventually(window, operand):
             text = f"F{window} {_spell(operand, _TIGHTEST)}"
+        case Always(window, operand) if window == Window(0.0, np.inf):
+            # Without brackets, `G u` would be read as the start of an until.
+            inner = _spell(operand, _TIGHTEST)
+            text = f"G {inner}" if re.match(r"[!(]|[FG]\[", inner) else f"G ({inner})"
         case Always(window, operand):
             text = f"G{window} {_spell(operand, _TIGHTEST)}"
         case Until(window, hold, goal):

@@ -10,9 +10,9 @@ from lark import Lark, UnexpectedInput, UnexpectedToken
 
 from ..errors import InvalidInputError
 from ..warning import warn
-from .builder import Builder, MeaninglessError, ambiguities, condition
+from .builder import Builder, MeaninglessError, ambiguities, condition, duties
 from .diagnosis import explain, point_at
-from .formula import Formula, children, normal_form
+from .formula import And, Formula, children, normal_form
 from .spellings import respelt, ties
 
 MAX_TASK_LENGTH = 50_000
@@ -48,18 +48,36 @@ def parse_task(text: str) -> Formula:
 def _parse(text: str, written: str) -> Formula:
     """Parse `text`, and show what is wrong or doubtful at the same place in `written`."""
     found: list[tuple[int, str]] = []
-    token = ambiguities.set(found)
+    standing: list[tuple[int, Formula]] = []
+    tokens = ambiguities.set(found), duties.set(standing)
     try:
         formula = condition(_PARSER.parse(text))
+        _check_top_level(formula, standing)
     except MeaninglessError as error:
         raise InvalidInputError(point_at(written, *error.args)) from None
     except UnexpectedInput as error:
         raise InvalidInputError(point_at(written.rstrip(), *_explain(text, error))) from None
     finally:
-        ambiguities.reset(token)
+        ambiguities.reset(tokens[0])
+        duties.reset(tokens[1])
     for position, ambiguity in found[:1]:
         warn(f"task, at character {position + 1}: {ambiguity}")
     return formula
+
+
+def _check_top_level(formula: Formula, standing: list[tuple[int, Formula]]) -> None:
+    """Refuse a G with no window anywhere but as a term of its own."""
+    pending, top = [formula], set()
+    while standing and pending:
+        top.add(id(part := pending.pop()))
+        pending += part.operands if isinstance(part, And) else ()
+    for position, duty in standing:
+        if id(duty) not in top:
+            raise MeaninglessError(
+                position,
+                "G needs a window here, such as G[0,60]. Only a whole term may go without, as in "
+                "G F[0,300] ward & G (wet -> vx <= 0.3)",
+            )
 
 
 def _explain(text: str, error: Any) -> tuple[int, str]:

@@ -80,6 +80,10 @@ _RULES: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
     ),
     (rf"(?<![\w$%])(?i:ev|finally){_WINDOW_FOLLOWS}", lambda _: "◇"),
     (rf"(?<![\w$%])(?i:alw|globally){_WINDOW_FOLLOWS}", lambda _: "□"),
+    (r"(?<![\w$%])(?i:alw|globally)(?=\s*\((?!t\)))", lambda _: "□"),
+    (r"(?<=[\w)\"'}])\s+(?i:imply)\b", lambda _: " →"),
+    # Braces that hold no window group, as in `globally [0 20] {x < 9}`.
+    (r"(?<![_\w])\{(?!\s*\[)(?P<inside>[^{}]*)\}", lambda found: f"({found['inside']})"),
     (r"(?P<back><?)(?:-->|==>)", lambda found: "↔" if found["back"] else "→"),
     # Between two operands these words are operators.
     (

@@ -48,7 +48,7 @@ def test_an_outline_may_repeat_its_first_corner(read):
         ({"regions": {"a": {"outline": [[0, 0], [1, 1], [2, 2]]}}}, "flat"),
         ({"regions": {"a": {"outline": [[1, 1], [1, 1], [1, 1]]}}}, "3 to 500 different corners"),
         ({"regions": {"a": {"outline": []}}}, "regions.a.outline"),
-        ({"regions": {"a": {**DISC, "path": [[0, 0, 0]]}}}, "regions.a.path: unknown key"),
+        ({"regions": {"a": {**DISC, "path": [[0, 0]]}}}, "regions.a.path[0]: expected 3"),
         ({"workspace": {"outline": ELL}, "start": [3, 3]}, "outside workspace by 1"),
         ({"obstacles": [{"outline": ELL}], "start": [1.5, 5]}, "inside obstacles[0]"),
         ({"obstacles": [{**DISC, "path": [[1, 0, 0], [1, 2, 0]]}]}, "times must rise"),
@@ -61,7 +61,7 @@ def test_an_outline_may_repeat_its_first_corner(read):
         ({"robots": PAIR, "robot_radius": 1.7}, "nearer than the sum of their radii, 2.1 m"),
         ({"robots": {"one": {"start": [1, 11]}}}, "robots.one.start"),
         ({"robots": {"one": {"start": [1, 1], "task": "b"}}}, "robots.one.task"),
-        ({"robots": {f"r{i}": {"start": [1, 1]} for i in range(51)}}, "must be 1 to 50"),
+        ({"robots": {f"r{i}": {"start": [1, 1]} for i in range(201)}}, "must be 1 to 200"),
     ],
 )
 def test_a_mistake_is_named(read, changes, words):

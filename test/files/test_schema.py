@@ -47,6 +47,22 @@ robots:
   one: {start: [1, 1], task: "F[0,9] x >= 2", robot_radius: 0.2}
   two: {start: [3, 3], system: {model: single_integrator, max_speed: 1}}
 """
+SHIFT = """
+system: {model: ackermann, max_speed: 1, max_reverse_speed: 0.5, min_turning_radius: 1}
+footprint: [[0.5, 0.25], [0.5, -0.25], [-0.2, 0]]
+workspace: {min: [0, 0], max: [9, 9]}
+robots: {one: {start: [1, 1, 0], capacity: 2, can: [cold]}}
+regions:
+  a: {center: [7, 2], size: [1, 1], yaw: 1, yaw_tolerance: 0.2}
+  boat: {center: [0, 0], radius: 1, path: [[0, 5, 5]]}
+battery: {level: 0.8, reserve: 0.1, per_metre: 0.01, chargers: [a], charge_rate: 0.1}
+speed_zones: [{min: [4, 0], max: [5, 9], max_speed: 0.3}]
+gates: {door: {min: [6, 0], max: [6.2, 1], expected_wait: 5}}
+confirm: [a]
+everyone: G !boat
+jobs: {tea: {pickup: a, drop: a, drop_window: [0, 60], service: 1, load: 1, needs: cold}}
+planner: {method: auto, horizon: 60}
+"""
 
 
 def test_the_schema_is_one():
@@ -67,7 +83,7 @@ def test_keys_and_choices_are_the_readers():
     assert set(planner) == {field.name for field in fields(Settings)} - {"is_time_limit_set"}
     choices = [tuple(planner[key]["enum"]) for key in ("encoding", "objective", "qp_solver")]
     assert choices == [ENCODINGS, OBJECTIVES, QP_SOLVERS]
-    for name, forms in {"shape": shapes._CONVEX_FORMS, "area": shapes._FORMS}.items():
+    for name, forms in {"shape": shapes._CONVEX_FORMS, "any_area": shapes._FORMS}.items():
         assert tuple(tuple(form["required"]) for form in parts[name]["oneOf"]) == forms
     assert parts["system"]["properties"]["model"]["enum"] == list(systems._MODELS)
     keys = {key for needed, optional in systems._MODELS.values() for key in needed + optional}
@@ -94,7 +110,7 @@ def edits(document):
                 yield edited
 
 
-@pytest.mark.parametrize("text", [SINGLE, FLEET], ids=["single", "fleet"])
+@pytest.mark.parametrize("text", [SINGLE, FLEET, SHIFT], ids=["single", "fleet", "shift"])
 def test_the_reader_refuses_whatever_the_schema_does(text, tmp_path):
     path, refused = tmp_path / "scenario.yaml", 0
     path.write_text(text)
