@@ -55,6 +55,8 @@ class Ticket:
 
 
 class RequestQueue:
+    """A planning node's requests, which its worker process plans one at a time."""
+
     def __init__(self, node: Node) -> None:
         self._most = declare(
             node,
@@ -88,6 +90,15 @@ class RequestQueue:
         self._unshown: Ticket | None = None
         self._worker = Worker()
         self._in_background(self._worker.wait_until_warm, self._started)
+
+    @property
+    def pending(self) -> int:
+        """How many requests are being planned or are waiting."""
+        return len(self._tickets)
+
+    @property
+    def has_worker(self) -> bool:
+        return self._worker.alive
 
     def submit(self, ticket: Ticket) -> None:
         if self._closed:
