@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from stl_rrt_planner.files.scenario_file import load_scenario
-from stl_rrt_planner.planning.outcome import run
+from stl_rrt_planner.planning.driver import drive
 from stl_rrt_planner.planning.request import Request
 from stl_rrt_planner.result import Plan, Status
 from stl_rrt_planner.scenario.problem import Scenario
 
 from .families import with_obstacles
 from .run import Run
+from .variants import assembled
 
+_SWITCHES = ("grow", "refine", "seed_route", "mixed_integer")
 CASE_STUDIES = ("room_service", "iss_inspection")
 LITERATURE = ("reach_avoid", "either_or", "multitarget", "two_dwells", "five_keys")
 CLUTTER = "clutter"
@@ -41,9 +44,15 @@ def load(name: str) -> Scenario:
 
 
 def timed(scenario: Scenario, enough: float = inf, qp_solver: str = "daqp", **request: Any) -> Run:
-    """Plan, and stop early if there is a plan and `enough` seconds have passed."""
+    """Plan, and stop early if there is a plan and `enough` seconds have passed.
+
+    `request` holds the arguments of `plan`, and those of `assembled` that leave a stage out.
+    """
     history: list[tuple[float, float]] = []
     scenario = replace(scenario, settings=replace(scenario.settings, qp_solver=qp_solver))
+
+    switches = {name: request.pop(name) for name in _SWITCHES if name in request}
+    assemble = partial(assembled, **switches)
 
     def record(found: Plan) -> None:
         history.append((perf_counter() - began, found.length or 0.0))
@@ -52,7 +61,7 @@ def timed(scenario: Scenario, enough: float = inf, qp_solver: str = "daqp", **re
         return bool(history) and perf_counter() - began >= enough
 
     began = perf_counter()
-    result = run(scenario, Request(on_plan=record, cancelled=done, **request))
+    result = drive(scenario, Request(on_plan=record, cancelled=done, **request), assemble)
     seconds = perf_counter() - began
     if result.status not in (Status.SUCCESS, Status.NO_PLAN):
         raise RuntimeError(f"a benchmark's request ended as {result.status}: {result.message}")

@@ -17,7 +17,7 @@ _Item = TypeVar("_Item")
 
 _WORK_PER_SECOND = 1000.0
 # What a step of a search counts as, unless it says otherwise.
-_WORK_PER_CHECK = 0.3
+_WORK_PER_CHECK, _WORK_PER_TICK = 0.3, 0.1
 
 
 class BudgetSpentError(PlannerError):
@@ -46,8 +46,7 @@ class Budget:
 
     def __init__(self, seconds: float = inf, cancelled: Callable[[], bool] | None = None) -> None:
         self._began, self.seconds, self._cancelled = perf_counter(), seconds, cancelled
-        self.was_cancelled, self.improving_seconds = False, inf
-        self.alarms: list[tuple[float, Callable[[], None]]] = []
+        self._was_cancelled = False
         self.work, self.most_work, self.ledger = 0.0, inf, Ledger()
         self._parent: Budget | None = None
 
@@ -60,7 +59,16 @@ class Budget:
 
     def share(self, share: float) -> float:
         """This share of the work that the budget allows, or that its time limit should buy."""
-        return share * min(self.most_work, self.seconds * _WORK_PER_SECOND)
+        whole = self._parent.share(1.0) if self._parent else self.seconds * _WORK_PER_SECOND
+        return share * min(self.most_work, whole)
+
+    @property
+    def was_cancelled(self) -> bool:
+        return self._parent.was_cancelled if self._parent else self._was_cancelled
+
+    @was_cancelled.setter
+    def was_cancelled(self, value: bool) -> None:
+        self._was_cancelled = value
 
     @property
     def stages(self) -> dict[str, float]:
@@ -93,15 +101,11 @@ class Budget:
         self.spend(work)
         if self.expired():
             raise BudgetSpentError
-        if self.alarms and self.elapsed > self.alarms[0][0]:
-            self.alarms.pop(0)[1]()
 
-    def note_plan(self) -> None:
-        """With a plan in hand there is nothing to refute, and `improving_seconds` are left."""
-        self.alarms.clear()
-        if self.improving_seconds < inf:
-            self.seconds = self.elapsed + self.improving_seconds
-            self.improving_seconds = inf
+    def tick(self) -> bool:
+        """Like `check`, for a search that returns when its budget is spent. True if it is."""
+        self.spend(_WORK_PER_TICK)
+        return self.expired()
 
     def watched(self, items: Iterable[_Item]) -> Iterator[_Item]:
         """Check before each item."""

@@ -14,6 +14,10 @@ class Kind(Enum):
     INVALID_INPUT = auto()
     UNFINISHED = auto()  # The budget ended the search before anything had failed.
     NO_SCHEDULE = auto()  # No order of visits was found that meets `term` in time.
+    NO_WAY = auto()  # Even the finest roadmap has no way to a place that `term` needs.
+    NO_MOTION = auto()  # No motion with inputs held for `time` seconds meets `term`, or the task.
+    NO_CLEAR_MOTION = auto()  # Nor does one that misses the obstacles.
+    NO_BOUNDED_MOTION = auto()  # None even stays within the bounds until the horizon.
     TIMING = auto()  # The dynamics cannot keep a schedule's times.
     NEAR_MISS = auto()  # A motion along the route misses by so little that shorter steps may do.
     STALLED = auto()  # The motion got no further than `time`.

@@ -13,11 +13,11 @@ from dataclasses import replace
 from .fleet import plan_fleet
 from .planning.driver import drive
 from .planning.interface import Planner
-from .planning.outcome import run
 from .planning.request import Request
 from .planning.single_robot import SingleRobotPlanner
 from .result import Plan, Status
 from .scenario.problem import Scenario
+from .tube.planner import TubePlanner, needs_tube
 
 
 def plan(
@@ -61,15 +61,13 @@ def plan(
     )
     if isinstance(scenario, Scenario) and scenario.robots:
         return _with_warnings(plan_fleet(scenario, request, on_progress), scenario)
-    if isinstance(scenario, Scenario) and (
-        scenario.disturbance is not None or (encoding or scenario.settings.encoding) == "invariant"
-    ):
-        return _with_warnings(run(scenario, request), scenario)
     return _with_warnings(drive(scenario, request, planner_for), scenario)
 
 
 def planner_for(scenario: Scenario, request: Request) -> Planner:
     """The planner for a valid scenario, assembled from the inside out."""
+    if needs_tube(scenario):
+        return TubePlanner(scenario, request)
     return SingleRobotPlanner(request)
 
 

@@ -9,8 +9,8 @@ from stl_rrt_planner.constraints.tightened import TightenedProblem
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.encoding.knots import on_knots
 from stl_rrt_planner.geometry.shapes import Ball, Box
-from stl_rrt_planner.schedule.scheduler import Scheduler
-from stl_rrt_planner.schedule.timetable import timetable
+from stl_rrt_planner.schedule.candidate import Candidate
+from stl_rrt_planner.schedule.portfolio import Portfolio
 
 WALKER = single_integrator(2, 1.0)
 CART = double_integrator(2, 1.0, 0.5)
@@ -54,5 +54,6 @@ def planned(scenario, **options):
 def scheduled(scenario):
     """The world, and its first schedule on knots."""
     problem = TightenedProblem(scenario, scenario.margin, Budget())
-    partial = next(filter(None, Scheduler(problem, False).proposals()))
-    return problem, on_knots(problem, timetable(problem, partial, 0.5), 0)
+    proposals = Portfolio(problem, 0, speed_share=0.5).proposals()
+    first = next(each for each in proposals if isinstance(each, Candidate))
+    return problem, on_knots(problem, first.schedule, 0)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "stl_rrt_planner"
 ORDER = [
-    *("version", "arrays", "errors", "wording", "warning", "budget"),
+    *("version", "arrays", "errors", "wording", "warning", "budget", "failure", "turns"),
     *("solvers", "geometry", "dynamics", "stl", "scenario", "certificate"),
     *("constraints", "navigation", "infeasibility", "schedule", "space_time", "encoding"),
-    *("trajectory", "rrt", "tube", "result", "planning", "fleet", "planner"),
+    *("trajectory", "rrt", "result", "planning", "tube", "fleet", "planner"),
     *("control", "mission", "simulation", "files", "plots"),
     *("api", "__init__", "cli", "ros"),
 ]

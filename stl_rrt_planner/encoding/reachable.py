@@ -90,7 +90,7 @@ def best_margin(problem: TightenedProblem, schedule: Schedule) -> float:
         return np.inf
     program.at_most(margin, [1.0], float(problem.ranges.max()))
     program.cost(margin, -1.0)
-    found = program.solve(_ACCURACY, problem.budget.remaining)
+    found = program.solve(_ACCURACY, problem.budget)
     return -np.inf if found is None else float(found[margin[0]])
 
 

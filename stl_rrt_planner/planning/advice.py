@@ -7,7 +7,6 @@ import numpy as np
 from ..dynamics.motion import Trajectory
 from ..failure import Failure, Kind
 from ..scenario.problem import Scenario
-from ..schedule.mixed_integer.proposer import Finding
 from ..stl.formula import horizon
 from ..trajectory.corridor import Corridor
 
@@ -18,54 +17,60 @@ _SHARES = np.linspace(0.0, 1.0, 257)[:, None]
 
 def sentence(failure: Failure, scenario: Scenario) -> str:
     """A failure in words, with what may help."""
-    robot = f"{failure.robot}: " if failure.robot else ""
-    if failure.kind is Kind.REJECTED:
-        return f"{robot}The certificate rejected what was found. {failure.detail}"
-    return robot + (failure.detail or f"The first schedule was still being prepared. {MORE_TIME}.")
+    return (f"{failure.robot}: " if failure.robot else "") + _cause(failure, scenario)
 
 
-def on_timing(term: str) -> str:
-    """The LP has no solution for a schedule."""
-    return (
-        f"No timing was found at which the dynamics can meet {term}. "
-        f"{MORE_TIME}, or try windows that fit how the robot moves."
-    )
-
-
-def on_stall(corridor: Corridor, guide: Trajectory, knot: int) -> str:
-    """A tree that was pulled along `guide` got no further than this knot."""
-    problem, time = corridor.problem, corridor.time_grid.times[knot]
-    stall = f"The search stalled at {time:.4g} s, on its way to {corridor.term_after(knot)}"
-    route = guide.states[knot:, problem.position]
+def stall(corridor: Corridor, guide: Trajectory, knot: int) -> Failure:
+    """The failure of a tree that was pulled along `guide`, and got no further than this knot."""
+    problem, time = corridor.problem, float(corridor.time_grid.times[knot])
+    route, place = guide.states[knot:, problem.position], None
     hits = np.flatnonzero(~problem.free.clears(route[:-1], route[1:]))
-    if not len(hits):
-        return f"{stall}. {MORE_TIME}, or try {_or_list(_for_timing(problem.scenario))}."
-    points = route[hits[0]] + _SHARES * (route[hits[0] + 1] - route[hits[0]])
-    place = points[problem.free.clears(points[:-1], points[1:]).argmin()]
-    near = ", ".join(f"{value:.2f}" for value in place)
-    remedies = _or_list(_for_obstacles(problem.scenario))
-    return f"{stall}, at an obstacle near ({near}). {MORE_TIME}, or try {remedies}."
+    if len(hits):
+        points = route[hits[0]] + _SHARES * (route[hits[0] + 1] - route[hits[0]])
+        place = tuple(points[problem.free.clears(points[:-1], points[1:]).argmin()].tolist())
+    return Failure(Kind.STALLED, term=corridor.term_after(knot), time=time, place=place)
 
 
-def on_finding(finding: Finding, scenario: Scenario, blocker: str) -> str:
-    """The mixed-integer program has no solution on the latest grid.
+def _cause(failure: Failure, scenario: Scenario) -> str:
+    kind, term = failure.kind, failure.term
+    if kind is Kind.REJECTED:
+        return f"The certificate rejected what was found. {failure.detail}"
+    if kind in (Kind.NO_MOTION, Kind.NO_CLEAR_MOTION, Kind.NO_BOUNDED_MOTION):
+        return _on_grid(failure, scenario)
+    if failure.detail:
+        return failure.detail
+    if kind is Kind.NO_SCHEDULE:
+        return f"No schedule that meets {term} in time was found yet. {MORE_TIME}."
+    if kind is Kind.NO_WAY:
+        return f"No way was found to {term}. Try {_or_list(_for_obstacles(scenario))}."
+    if not term:
+        return f"The first schedule was still being prepared. {MORE_TIME}."
+    if failure.time is None:
+        return (
+            f"No timing was found at which the dynamics can meet {term}. "
+            f"{MORE_TIME}, or try windows that fit how the robot moves."
+        )
+    stalled = f"The search stalled at {failure.time:.4g} s, on its way to {term}"
+    if failure.place is None:
+        return f"{stalled}. {MORE_TIME}, or try {_or_list(_for_timing(scenario))}."
+    near = ", ".join(f"{value:.2f}" for value in failure.place)
+    remedies = _for_obstacles(scenario)
+    return f"{stalled}, at an obstacle near ({near}). {MORE_TIME}, or try {_or_list(remedies)}."
 
-    `blocker` is the term that the quick proposer could not get past, if any.
-    """
-    what = f"meets {finding.terms[0]}" if finding.terms else "meets the whole task"
-    remedies = _for_timing(scenario)
-    if not finding.can_stay_in_bounds:
+
+def _on_grid(failure: Failure, scenario: Scenario) -> str:
+    """The mixed-integer program has no solution on a grid."""
+    what, remedies = f"meets {failure.term or 'the whole task'}", _for_timing(scenario)
+    if failure.kind is Kind.NO_BOUNDED_MOTION:
         what = f"stays within the bounds until the horizon of {horizon(scenario.formula):g} s"
         remedies = ["a shorter task", "a larger workspace", "wider input bounds"]
-    elif finding.has_obstacles and not finding.terms:
+    elif failure.kind is Kind.NO_CLEAR_MOTION:
         what += " and misses the obstacles"
         remedies = ["more time for the way round", *_for_obstacles(scenario)]
-    if finding.can_stay_in_bounds and blocker and not finding.terms:
-        what += f"; the hardest term seems to be {blocker}"
     return (
-        f"No motion with inputs held for {finding.step:.3g} s at a time {what}. "
-        f"That does not prove that none exists, but try {_or_list(remedies)}."
-    )
+        f"No motion with inputs held for {failure.time:.3g} s at a time {what}. "
+        f"That does not prove that none exists, but try {_or_list(remedies)}. {failure.detail}"
+    ).rstrip()
 
 
 def _for_timing(scenario: Scenario) -> list[str]:

@@ -9,22 +9,27 @@ from ..dynamics.motion import Trajectory, resampled
 from ..encoding.invariant import encode_invariant
 from ..encoding.polytope import Encoding
 from ..encoding.reachable import best_margin, encode_reachable
+from ..failure import Failure, Kind
 from ..schedule.timetable import Schedule
 from ..trajectory.corridor import Corridor
 from ..trajectory.guide import guide
 from ..trajectory.scp import Iterate, fitted, rolled_out, stood_off
-from .advice import on_timing
 
-_TOO_SLOW = "The invariant encoding's LP has no solution for the schedules tried."
+_TOO_SLOW = Failure(
+    Kind.TIMING, "The invariant encoding's LP has no solution for the schedules tried."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Compiled:
-    """The tree starts from the motion `seed`. With no `encoding`, `failure_reason` says why."""
+    """A schedule's polytope, and the first motion along its route, the `seed`.
+
+    With no `encoding`, `failure` says why.
+    """
 
     encoding: Encoding | None
     seed: Iterate
-    failure_reason: str = ""
+    failure: Failure = _TOO_SLOW
 
 
 def is_invariant(problem: TightenedProblem) -> bool:
@@ -67,7 +72,7 @@ def _reachable(guess: Iterate, fits: bool) -> Compiled:
     best = problem.margin if seed.is_valid else best_margin(problem, seed.corridor.schedule)
     if best < problem.margin:
         term = corridor.term_after(int(tried.corridor.admits(tried.motion).argmin()))
-        return Compiled(None, seed, on_timing(term))
+        return Compiled(None, seed, Failure(Kind.TIMING, term=term))
     return Compiled(encode_reachable(problem, seed.corridor.schedule, best), seed)
 
 

@@ -54,6 +54,7 @@ def checked(scenario: Scenario, request: Request) -> Scenario:
     asked: dict[str, Any] = {
         "encoding": request.encoding,
         "objective": request.objective,
+        "method": request.method,
     }
     given = {name: value for name, value in asked.items() if value is not None}
     seconds = untimed if request.time_limit is None else request.time_limit
@@ -117,7 +118,7 @@ class _Run:
         first = {"first_solution": self._first_seconds} if best else {}
         return replace(
             plan,
-            task=str(scenario.formula) if scenario.task else "",
+            task=str(scenario.written) if scenario.task or scenario.everyone else "",
             seed=self._request.seed,
             objective=scenario.settings.objective,
             iterations=max(plan.iterations, budget.ledger.iterations),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, Protocol
@@ -14,6 +14,7 @@ from ..failure import Failure, Kind
 from ..result import Plan
 from ..scenario.problem import Scenario
 from ..trajectory.scp import Iterate
+from ..turns import Contender, take_turns
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +120,15 @@ def best_plan(
     except BudgetSpentError:
         budget.check(0)
     return best
+
+
+def race(searches: Sequence[Contender[Outcome]], budget: Budget) -> Iterator[Outcome]:
+    """Let searches take turns until one has a solution, and then go on with that one alone."""
+    for index, outcome in take_turns(searches, budget):
+        yield outcome
+        if isinstance(outcome, Solution):
+            yield from searches[index].items
+            return
 
 
 def improving(found: Iterable[Outcome]) -> Iterator[Outcome]:

@@ -4,19 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf
 
-from ..arrays import Array
 from ..result import Plan
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `plan`, and four switches with which the benchmark leaves a stage out.
-
-    The search ends if `most_schedules` have given no plan. `feedback` is the gain under
-    which the plan will run, if it is not to run in open loop.
-    """
+    """The arguments of `plan`."""
 
     seed: int = 0
     time_limit: float | None = None
@@ -27,12 +21,7 @@ class Request:
     on_plan: Callable[[Plan], None] | None = None
     cancelled: Callable[[], bool] | None = None
     on_progress: Callable[[str], None] | None = None
-    seed_route: bool = True
-    grow: bool = True
-    refine: bool = True
-    mixed_integer: bool = True
-    most_schedules: float = inf
-    feedback: Array | None = None
+    method: str | None = None
 
     @property
     def is_untimed(self) -> bool:

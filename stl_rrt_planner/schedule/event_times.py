@@ -73,7 +73,7 @@ def solve_event_times(
             # Less than any leg would pay for going faster than it cruises.
             program.cost(slack, -(CRUISE**2) / 2)
     program.cost(clocks, 0.02 * speed_share**2 / len(clocks))
-    found = program.solve(1e-6, problem.budget.remaining)
+    found = program.solve(1e-6, problem.budget)
     return None if found is None else np.append(0.0, found[clocks[1 : partial.clocks]])
 
 

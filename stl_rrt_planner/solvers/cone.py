@@ -15,7 +15,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csc_matrix
 
 from ..arrays import Array, Indices
+from ..budget import Budget
 
+# The work of stating a program, and how many of its entries take a unit of work to solve.
+_WORK_TO_STATE, _ENTRIES_PER_WORK = 1.5, 400
 _USABLE = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 
 
@@ -115,7 +118,7 @@ class ConeProgram:
         upper = (rows <= others) & (products != 0)
         self._hessian.append((rows[upper], others[upper], products[upper]))
 
-    def solve(self, tolerance: float = 1e-8, seconds: float = np.inf) -> Array | None:
+    def solve(self, tolerance: float = 1e-8, budget: Budget | float | None = None) -> Array | None:
         """The minimiser, or None. `tolerance` is on the cost; constraints are met closely."""
         matrix, constants = _stack([self._zeros, self._signs, self._norms], self._size)
         rows, columns, values = map(np.concatenate, zip(*self._hessian, strict=True))
@@ -128,6 +131,7 @@ class ConeProgram:
             clarabel.NonnegativeConeT(self._signs.count),
         ]
         settings = clarabel.DefaultSettings()
+        seconds = budget.remaining if isinstance(budget, Budget) else budget or np.inf
         settings.verbose, settings.time_limit = False, max(seconds, 1e-4)
         settings.tol_gap_abs = settings.tol_gap_rel = tolerance
         # The planner rolls out and checks each answer, so it does without this costly polish.
@@ -137,4 +141,6 @@ class ConeProgram:
             hessian, linear, matrix, constants, cones + self._cones, settings
         )
         found = solver.solve()
+        if isinstance(budget, Budget):
+            budget.spend(_WORK_TO_STATE + (matrix.nnz + hessian.nnz) / _ENTRIES_PER_WORK)
         return np.array(found.x) if found.status in _USABLE else None

@@ -33,6 +33,8 @@ _OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
 }
 _POLL_SECONDS = 0.005
+# A simplex iteration costs in proportion to the rows, and as if there were this many more.
+_ROWS_OF_OVERHEAD, _ROW_ITERATIONS_PER_WORK = 1_000, 30_000
 # For an LP that is solved again and again. Devex pricing is the quickest to set up.
 _LP_OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
 # HiGHS keeps a row to 1e-7 after scaling it, so a violation of less than this is none.
@@ -229,4 +231,5 @@ def _run(solver: Any, budget: Budget) -> None:
     finally:
         is_abandoned.set()
         pool.shutdown(wait=False)
-    budget.check()
+    iterations = max(solver.getInfo().simplex_iteration_count, 0)
+    budget.check(iterations * (_ROWS_OF_OVERHEAD + solver.getNumRow()) / _ROW_ITERATIONS_PER_WORK)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -26,8 +27,8 @@ from ..stl.formula import (
     Or,
     Until,
     normal_form,
+    walk,
 )
-from ..stl.parser import parse_task
 from ..stl.robustness import literals
 from .section import Section
 
@@ -49,9 +50,15 @@ class Tightened:
     is_cramped: bool
     originals: dict[Inequality, Inequality]
 
-    def original(self, spelling: str) -> Formula:
+    def original(self, part: Formula) -> Formula:
         """A part of the tightened task, with the bounds that the user wrote."""
-        return _rewritten(parse_task(spelling), lambda each, _: self.originals.get(each, each))
+        return _rewritten(part, lambda each, _: self.originals.get(each, each))
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """The user's spelling of each part of the task whose bounds were moved."""
+        parts = walk(self.scenario.formula) if self.originals else ()
+        return {str(part): str(self.original(part)) for part in parts}
 
 
 def start_gaps(scenario: Scenario) -> tuple[float, float]:
@@ -85,16 +92,16 @@ def tighten(scenario: Scenario, margin: float, section: Section, gap: float) -> 
         workspace=workspace,
         obstacles=_grown(scenario, radius, radius - added),
         robot_radius=scenario.robot_radius + added,
-        task=task,
         margin=float(margin + raised),
         disturbance=None,
+        settings=replace(scenario.settings, encoding="reachable"),
     )
-    return Tightened(tight, cramped or gap < radius, originals)
+    return Tightened(tight.with_formula(task), cramped or gap < radius, originals)
 
 
 def _tightened_task(
     scenario: Scenario, section: Section, radius: float
-) -> tuple[str, float, dict[Inequality, Inequality]]:
+) -> tuple[Formula, float, dict[Inequality, Inequality]]:
     """The margin is raised for the regions, and each inequality is moved to need just its own."""
     needs = {}
     for literal in dict.fromkeys(literals(normal_form(scenario.formula))):
@@ -109,7 +116,7 @@ def _tightened_task(
         originals.update({new: old, normal_form(new, True): normal_form(old, True)})
         return new
 
-    return str(_rewritten(scenario.formula, moved)), raised, originals
+    return _rewritten(scenario.formula, moved), raised, originals
 
 
 def _rewritten(

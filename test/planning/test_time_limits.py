@@ -7,12 +7,13 @@ import pytest
 from small_room import CART, room, square, wall
 
 from stl_rrt_planner import budget, plan
-from stl_rrt_planner.planning import schedules
-from stl_rrt_planner.planning.advice import on_finding
-from stl_rrt_planner.planning.outcome import run
+from stl_rrt_planner.budget import Budget
+from stl_rrt_planner.failure import Failure, Kind
+from stl_rrt_planner.planning import proofs
+from stl_rrt_planner.planning.advice import sentence
 from stl_rrt_planner.planning.request import Request
+from stl_rrt_planner.planning.single_robot import SingleRobotPlanner
 from stl_rrt_planner.scenario.problem import Settings
-from stl_rrt_planner.schedule.mixed_integer.proposer import Finding
 
 # The door is wide enough by a hair: too little for the planner, and too much for a proof.
 HAIR = room("F[0,9] c & F[0,60] a", obstacles=wall(4, 6, 6.4001), robot_radius=0.2)
@@ -70,26 +71,31 @@ def test_the_default_second_counts_from_the_first_plan(clock, seconds, is_improv
 
 
 def test_a_tight_door_is_blamed_on_the_obstacle_and_not_on_the_windows():
-    result = run(HAIR, Request(time_limit=120, most_schedules=1))
-    assert result.status == "no_plan" and "F[0,60] a, at an obstacle near (3." in result.message
-    assert "robot_radius" in result.message and "window" not in result.message
+    failures = SingleRobotPlanner(Request()).plans(HAIR, Budget(120))
+    message = sentence(next(each for each in failures if each.place), HAIR)
+    assert "F[0,60] a, at an obstacle near (3." in message
+    assert "robot_radius" in message and "window" not in message
 
 
 @pytest.mark.parametrize(
     ("finding", "said", "unsaid"),
     [
-        (Finding(0.5, False, True, ("F[0,9] c",)), "meets F[0,9] c. That", "robot_radius"),
-        (Finding(0.5, True, True, ()), "robot_radius", "window"),
-        (Finding(0.5, False, False, ()), "a larger workspace", "window"),
+        (
+            Failure(Kind.NO_MOTION, term="F[0,9] c", time=0.5),
+            "meets F[0,9] c. That",
+            "robot_radius",
+        ),
+        (Failure(Kind.NO_CLEAR_MOTION, time=0.5), "robot_radius", "window"),
+        (Failure(Kind.NO_BOUNDED_MOTION, time=0.5), "a larger workspace", "window"),
     ],
 )
 def test_advice_fits_what_the_program_found(finding, said, unsaid):
-    advice = on_finding(finding, HAIR, "")
+    advice = sentence(finding, HAIR)
     assert said in advice and unsaid not in advice
 
 
 def test_an_iteration_budget_ends_a_search_that_has_no_clock(monkeypatch):
-    monkeypatch.setattr(schedules, "_MOST_UNTIMED_ROUNDS", 2)
+    monkeypatch.setattr(proofs, "_MOST_UNTIMED_WORK", 200)
     # Only a motion within a hair of full speed is in time.
     scenario = room("F[0,6.3502] (x >= 7.25)")
     assert plan(scenario, max_iterations=20).status == "no_plan"

@@ -13,14 +13,16 @@ from benchmarks.restless import RESTLESS_KINDS
 from stl_rrt_planner import certify
 from stl_rrt_planner.budget import Budget
 from stl_rrt_planner.constraints.tightened import TightenedProblem
+from stl_rrt_planner.failure import Failure, Kind
 from stl_rrt_planner.geometry.grid import OccupancyGrid
 from stl_rrt_planner.geometry.moving import MovingObstacle
+from stl_rrt_planner.schedule.candidate import Candidate
 from stl_rrt_planner.schedule.mixed_integer.circuit import Circuit
 from stl_rrt_planner.schedule.mixed_integer.dive import dive
 from stl_rrt_planner.schedule.mixed_integer.grids import knots
 from stl_rrt_planner.schedule.mixed_integer.logic import TaskCircuit
 from stl_rrt_planner.schedule.mixed_integer.motion import MotionModel
-from stl_rrt_planner.schedule.mixed_integer.proposer import MixedIntegerProposer
+from stl_rrt_planner.schedule.mixed_integer.scheduler import MixedIntegerScheduler
 from stl_rrt_planner.schedule.mixed_integer.solids import Solid
 from stl_rrt_planner.schedule.parts import task_parts
 from stl_rrt_planner.solvers.milp import MixedIntegerProgram
@@ -32,16 +34,16 @@ def tightened(scenario):
     return TightenedProblem(scenario, scenario.margin or 0.0, Budget())
 
 
+def turns(scenario):
+    return islice(MixedIntegerScheduler(tightened(scenario), seed=0).proposals(), _TURNS)
+
+
 def proposals(scenario):
-    proposer = MixedIntegerProposer(tightened(scenario), seed=0)
-    return filter(None, (proposer.propose() for _ in range(_TURNS)))
+    return (each for each in turns(scenario) if isinstance(each, Candidate))
 
 
 def finding(scenario):
-    proposer = MixedIntegerProposer(tightened(scenario), seed=0)
-    return next(
-        proposer.finding for _ in range(_TURNS) if not proposer.propose() and proposer.finding
-    )
+    return next(each for each in turns(scenario) if isinstance(each, Failure) and each.time)
 
 
 @pytest.mark.parametrize("system", [WALKER, CART], ids=["walker", "cart"])
@@ -115,12 +117,12 @@ def test_a_dive_agrees_with_branch_and_bound(seed):
 
 def test_a_finding_names_the_term_that_is_out_of_reach():
     found = finding(room("F[0,20] c & F[0,3] a"))
-    assert found.terms == ("F[0,3] a",) and found.can_stay_in_bounds and not found.has_obstacles
+    assert (found.kind, found.term) == (Kind.NO_MOTION, "F[0,3] a")
 
 
 def test_a_finding_tells_when_the_robot_is_swept_out_of_the_workspace():
     swept = replace(WALKER, drift=np.array([2.0, 0.0]))
-    assert not finding(room("F[0,30] a", swept)).can_stay_in_bounds
+    assert finding(room("F[0,30] a", swept)).kind is Kind.NO_BOUNDED_MOTION
 
 
 def test_grids_get_finer_and_hold_the_ends_of_the_windows():

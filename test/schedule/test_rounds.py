@@ -11,10 +11,11 @@ from stl_rrt_planner.budget import Budget
 from stl_rrt_planner.constraints.tightened import TightenedProblem
 from stl_rrt_planner.geometry.grid import OccupancyGrid
 from stl_rrt_planner.geometry.shapes import Box
+from stl_rrt_planner.schedule.candidate import Candidate
 from stl_rrt_planner.schedule.partial import PartialSchedule
 from stl_rrt_planner.schedule.parts import task_parts
+from stl_rrt_planner.schedule.portfolio import Portfolio
 from stl_rrt_planner.schedule.routing.stops import rounds_in
-from stl_rrt_planner.schedule.scheduler import Scheduler
 from stl_rrt_planner.stl.formula import horizon
 
 # Round a circle, so the shortest order is known. The start is beside s0.
@@ -94,8 +95,9 @@ def test_a_patrol_cuts_the_round_into_trips(patrol):
 
 def test_a_short_patrol_may_take_two_visits_where_one_would_not_fit():
     task = f"{each('F[0,90] {s}', range(7))} & G[19,27] s1 & G[0,20] F[0,26] depot"
-    scheduler = Scheduler(TightenedProblem(ring(task), 0.1, Budget()), False)
-    assert rounds(ring(task))[0].patrol is not None and next(scheduler.proposals()) is not None
+    proposals = Portfolio(TightenedProblem(ring(task), 0.1, Budget()), 0).proposals()
+    assert rounds(ring(task))[0].patrol is not None
+    assert any(isinstance(next(proposals), Candidate) for _ in range(3))
 
 
 @pytest.mark.parametrize("key, chosen", [("s2", "s5"), ("s9", "mid")])
@@ -128,9 +130,8 @@ def test_the_model_learns_the_time_that_corners_take():
     for deadline in (36, 38, 40):
         task = f"{each('F[0,200] {s}', range(13))} & F[0,{deadline}] far"
         scenario = room(task, CART, regions=regions, obstacles=obstacles)
-        scheduler = Scheduler(TightenedProblem(scenario, 0.1, Budget()), False)
-        assert next(scheduler.proposals()) is not None
-        assert not scheduler._searches and scheduler._pace.speed == 1, "a fallback was needed"
+        proposals = Portfolio(TightenedProblem(scenario, 0.1, Budget()), 0).proposals()
+        assert isinstance(next(proposals), Candidate), "a fallback was needed"
 
 
 @pytest.mark.parametrize("seed", range(6))

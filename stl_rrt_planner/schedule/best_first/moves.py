@@ -41,7 +41,14 @@ class TravelTimeScale:
         return cruising / self.speed + self.inertia * leg.lost
 
 
+STEADY = TravelTimeScale(speed=1.0, inertia=1.0)
+DARING = TravelTimeScale(speed=1.12, inertia=0.3)
+CAREFUL = TravelTimeScale(speed=0.7, inertia=1.6)
+
+
 class Moves:
+    """The successors of a partial schedule on one roadmap, at one pace."""
+
     def __init__(self, roadmap: Roadmap, heuristic: Heuristic, pace: TravelTimeScale) -> None:
         self._roadmap, self._heuristic, self._pace = roadmap, heuristic, pace
         self._problem = roadmap.problem

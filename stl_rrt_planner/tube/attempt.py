@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -12,13 +10,14 @@ from ..budget import Budget
 from ..certificate import certify
 from ..dynamics.tube import Tube
 from ..encoding.polytope import TubePolytope
-from ..result import Plan
+from ..planning.interface import Solution
+from ..planning.request import Request
+from ..planning.single_robot import SingleRobotPlanner
 from ..scenario.problem import Scenario
 from ..stl.formula import horizon
-from ..tube.design import GENTLE, Prices, choose_section
-from ..tube.room import room_round
-from ..tube.tightening import start_gaps, tighten
-from .request import Request
+from .design import GENTLE, Prices, choose_section
+from .room import room_round
+from .tightening import start_gaps, tighten
 
 # `invariant` promises a half-width of a quarter of the margin. This share stays above it in print.
 _LEAST_HALF_WIDTH = 0.2525
@@ -43,9 +42,10 @@ def is_too_unstable(scenario: Scenario) -> bool:
 
 
 class TubeAttempt:
-    """A section, and the scenario that leaves room for it. Unless it `fits`, neither is of use.
+    """One gain's cross-section, and the scenario that leaves room for it.
 
-    It `is_flat` if the position can have no width, since no input reaches a part of it.
+    Unless it `fits`, neither is of use. It `is_flat` if the position can have no width, since
+    no input reaches a part of it.
     """
 
     def __init__(self, scenario: Scenario, margin: float, prices: Prices) -> None:
@@ -61,7 +61,6 @@ class TubeAttempt:
         self.fits = self.is_flat = False
         if section is not None:
             self._tight = tighten(scenario, margin, section, gaps[0])
-            self._spelt = cache(self._tight.original)
             width = section.tube(1.0, False).half_width(scenario.system.position)
             self.is_flat = is_promised and width == 0
             self.fits = not self.is_flat
@@ -80,28 +79,30 @@ class TubeAttempt:
             return False
         return np.allclose(self._section.gain, other._section.gain, rtol=_SAME_GAIN)
 
-    def request(self, request: Request, on_plan: Callable[[Plan], None] | None) -> Request:
-        """The request with which to plan `scenario`."""
+    def planner(self, request: Request) -> SingleRobotPlanner:
+        """The planner for `scenario`. An unstable robot's plan is rolled out under the gain."""
         gain = self._section.gain if self._section and is_too_unstable(self._original) else None
-        return replace(request, encoding="reachable", on_plan=on_plan, feedback=gain)
+        return SingleRobotPlanner(request, gain)
 
-    def with_least_tube(self, found: Plan) -> Plan | None:
-        """A plan of `scenario` as one of the user's, if the certificate passes it."""
-        return self._certified(found, self._least(found))
+    def with_least_tube(self, found: Solution, budget: Budget) -> Solution | None:
+        """A solution of `scenario` as one of the user's, if the certificate passes it."""
+        with budget.stage("certificate"):
+            return self._certified(found, self._least(found))
 
-    def with_widest_tube(self, found: Plan, budget: Budget) -> Plan | None:
+    def with_widest_tube(self, found: Solution, budget: Budget) -> Solution | None:
         """The same, with the tube that the LP finds."""
-        from ..tube.program import widest_tube  # Importing cvxpy takes over a second.
+        from .program import widest_tube  # Importing cvxpy takes over a second.
 
         scenario, section, least = self._original, self._section, self._least(found)
-        assert section is not None and found.trajectory is not None
+        assert section is not None and found.fit is not None
         if not section.widths.any():
             return None
         with budget.stage("tube"):
             duties = (
-                (self._spelt(each.condition), each.start, each.end) for each in found.schedule
+                (self._tight.original(each.condition.formula), each.start, each.end)
+                for each in found.fit.corridor.schedule.without_waits()
             )
-            room = room_round(scenario, found.trajectory, duties, self._margin, section, least)
+            room = room_round(scenario, found.fit.motion, duties, self._margin, section, least)
             widest = widest_tube(section, room, scenario.system.position)
         if widest is None:
             return None
@@ -131,14 +132,14 @@ class TubeAttempt:
             return f"{cramped} {self._fault}".strip()
         return self._fault or "The task may leave too little room or input for a tube."
 
-    def _least(self, found: Plan) -> Tube:
-        assert self._section is not None and found.trajectory is not None
+    def _least(self, found: Solution) -> Tube:
+        assert self._section is not None and found.fit is not None
         from_nothing = self._tight.is_cramped and not self._promised
-        return self._section.tube(float(found.trajectory.times[-1]), from_nothing)
+        return self._section.tube(float(found.fit.motion.times[-1]), from_nothing)
 
-    def _certified(self, found: Plan, tube: Tube) -> Plan | None:
-        scenario, motion = self._original, found.trajectory
-        assert motion is not None
+    def _certified(self, found: Solution, tube: Tube) -> Solution | None:
+        assert found.fit is not None
+        scenario, motion = self._original, found.fit.motion
         certificate = certify(scenario, motion, self._margin, tube.gain, tube)
         if not certificate.valid:
             self._fault = certificate.faults[0]
@@ -147,18 +148,22 @@ class TubeAttempt:
         whatever = (
             "" if scenario.disturbance is None else ", for every disturbance within the bound"
         )
+        spelt = self._tight.spellings
         schedule = tuple(
             replace(
-                each, term=str(self._spelt(each.term)), condition=str(self._spelt(each.condition))
+                entry,
+                term=spelt.get(entry.term, entry.term),
+                condition=str(self._tight.original(each.condition.formula)),
             )
-            for each in (found.schedule if self._tight.originals else ())
+            for entry, each in zip(
+                found.plan.schedule, found.fit.corridor.schedule.obligations, strict=True
+            )
         )
-        return replace(
-            found,
+        return found.with_plan(
             message=f"The plan is certified, with a tube of half-width {half_width:.3g} m or more.",
             encoding="tube",
             guarantee=_GUARANTEE.format(whatever=whatever, half_width=half_width),
-            schedule=schedule or found.schedule,
+            schedule=schedule,
             margin=self._margin,
             robustness=certificate.robustness,
             clearance=certificate.clearance,

@@ -1,18 +1,20 @@
-"""Schedules that the dynamics can keep, from ever finer grids."""
+"""The `Scheduler` that models the dynamics exactly, on ever finer time grids."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ...constraints.tightened import TightenedProblem
 from ...dynamics.motion import Trajectory
+from ...failure import Failure, Kind
 from ...solvers.milp import Answer, Relaxation
 from ...stl.formula import And
+from ..candidate import Candidate
 from ..parts import Part, task_parts
-from ..timetable import Schedule
 from .avoidance import Avoidance, Collisions
 from .dive import dive
 from .grids import knots, lifetimes
@@ -31,28 +33,10 @@ _MOST_DETAIL = 4
 _TELLING_LEVEL = 2
 # No more programs than this are kept unfinished, which bounds the memory of a long search.
 _MOST_OPEN = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Proposal:
-    """A schedule, and a motion that keeps it but may run into what the program left out."""
-
-    schedule: Schedule
-    motion: Trajectory
-
-
-@dataclass(frozen=True)
-class Finding:
-    """No motion on a grid of about this `step` meets the task. A finer grid may have one.
-
-    `has_obstacles` if the program had any. Unless the robot `can_stay_in_bounds` until the
-    horizon, the task is not to blame. `terms` are those that it has no hope of meeting even alone.
-    """
-
-    step: float
-    has_obstacles: bool
-    can_stay_in_bounds: bool
-    terms: tuple[str, ...]
+# Once a plan exists, this many dives each look for a path of at most this share of its length.
+_MOST_IMPROVEMENTS, _SHORTER = 3, 0.9
+# About so many simplex iterations make a unit of the budget's work.
+_ITERATIONS_PER_WORK = 15
 
 
 class GridProgram:
@@ -83,19 +67,20 @@ class GridProgram:
         self._last: tuple[Trajectory, set[int]] | None = None
         self.work, self.is_spent, self.is_infeasible = 0, False, False
 
-    def finding(self) -> Finding:
-        """What it means that the program is infeasible."""
+    def failure(self) -> Failure:
+        """What it means that the program is infeasible. A finer grid may have a solution."""
         task, false = self._task, self._model.circuit.false
-        terms = task.parts if task.operator is And else (task,)
-        return Finding(
-            float(np.median(self._model.time_grid.durations)),
-            self._avoidance.has_obstacles,
-            self._can_stay_in_bounds,
-            tuple(part.term for part in terms if self._logic.holds(part, 0, 0) == false),
-        )
+        step = float(np.median(self._model.time_grid.durations))
+        if not self._can_stay_in_bounds:
+            return Failure(Kind.NO_BOUNDED_MOTION, time=step)
+        for part in task.parts if task.operator is And else (task,):
+            if self._logic.holds(part, 0, 0) == false:
+                return Failure(Kind.NO_MOTION, term=part.term, time=step)
+        kind = Kind.NO_CLEAR_MOTION if self._avoidance.has_obstacles else Kind.NO_MOTION
+        return Failure(kind, time=step)
 
-    def solve(self, seed: int) -> Proposal | None:
-        """One search. After a proposal, it first rules out that one's collisions."""
+    def solve(self, seed: int) -> Candidate | None:
+        """One search. After a candidate, it first rules out that one's collisions."""
         model, last, self._last = self._model, self._last, None
         if last is not None:
             self._favourites, self._failures = last[1], 0
@@ -112,7 +97,20 @@ class GridProgram:
         motion = model.trajectory(answer.values)
         self._last = motion, needed
         truths = self._logic.truths(needed)
-        return Proposal(schedule_of(self._problem, self._task, truths, motion), motion)
+        schedule = schedule_of(self._problem, self._task, truths, motion)
+        return Candidate(self._problem, schedule, motion)
+
+    def ask_for_less_than(self, motion: Trajectory) -> None:
+        """Allow only paths much shorter than this one, and than the last if that hit nothing."""
+        last, self._last, self._failures, self._favourites = self._last, None, 0, set()
+        is_clear = last is not None and not self._avoidance.add_violated(*last)
+        for each in [motion, last[0]] if last and is_clear else [motion]:
+            moves = np.abs(np.diff(each.states[:, self._problem.position], axis=0))
+            most, sizes = (
+                _SHORTER * moves.sum() / self._problem.diameter,
+                self._model.length.ravel(),
+            )
+            self._model.program.between(sizes, np.ones(len(sizes)), -np.inf, most)
 
     def _searched(self, seed: int) -> Answer:
         """A dive is quickest by far where it works. HiGHS learns from its dead ends."""
@@ -130,39 +128,55 @@ class GridProgram:
         return Answer(values, answer.is_infeasible, work)
 
 
-class MixedIntegerProposer:
-    """Shares its work between the grids, so that a hard one does not hold up the next.
+class MixedIntegerScheduler:
+    """A `Scheduler` that shares its work between grids, so that no hard one holds up the rest.
 
-    Work is counted in rows and simplex iterations and never in seconds, so that a result repeats.
+    It never runs out of grids to try.
     """
+
+    is_conclusive = False
 
     def __init__(self, problem: TightenedProblem, seed: int) -> None:
         self.problem, self._seed = problem, seed % 2**30
         self._open: list[GridProgram] = []
-        self._levels = self.work = 0
-        self.finding: Finding | None = None
+        self._levels = 0
+        self._latest: GridProgram | None = None
 
     @property
-    def next_work(self) -> int:
-        """About what the next call of `propose` has to cost before it pays."""
-        return min([self._opening_work(), *(each.work for each in self._open)]) // 4
+    def next_work(self) -> float:
+        least = min([self._opening_work(), *(each.work for each in self._open)])
+        return least / (4 * _ITERATIONS_PER_WORK)
 
-    def propose(self) -> Proposal | None:
-        """Solve the program that has had least work, or one on a finer grid."""
-        least = min((each.work for each in self._open), default=np.inf)
-        if len(self._open) < _MOST_OPEN and self._opening_work() < least:
-            self._open.append(GridProgram(self.problem, self._task, self._collisions, self._levels))
-            self._levels += 1
-        program = min(self._open, key=lambda each: each.work)
-        before, proposal = program.work, program.solve(self._seed)
-        self.work += program.work - before
-        if proposal is not None:
-            self.finding = None
-        elif program.is_infeasible and program.level >= _TELLING_LEVEL:
-            self.finding = program.finding()
-        if program.is_spent:
-            self._open.remove(program)
-        return proposal
+    def proposals(self) -> Iterator[Candidate | Failure]:
+        """Each turn solves the program that has had least work, or one on a finer grid."""
+        while True:
+            least = min((each.work for each in self._open), default=np.inf)
+            if len(self._open) < _MOST_OPEN and self._opening_work() < least:
+                level, self._levels = self._levels, self._levels + 1
+                self._open.append(GridProgram(self.problem, self._task, self._collisions, level))
+            program = min(self._open, key=lambda each: each.work)
+            candidate = program.solve(self._seed)
+            self._latest = program if candidate else self._latest
+            if program.is_spent:
+                self._open.remove(program)
+            is_telling = program.is_infeasible and program.level >= _TELLING_LEVEL
+            yield candidate or (program.failure() if is_telling else Failure(Kind.UNFINISHED))
+
+    def reject(self, candidate: Candidate, failure: Failure) -> None:
+        """The program's next turn rules out that candidate's collisions."""
+
+    def improvements(self, best: Callable[[], Candidate]) -> Iterator[Candidate]:
+        """Other choices that make the path much shorter, on the grid that has worked if one has."""
+        program = self._latest or next(iter(self._open), None)
+        if program is None or self.problem.scenario.settings.objective != "length":
+            return
+        for _ in range(_MOST_IMPROVEMENTS):
+            motion = best().motion
+            assert motion is not None
+            program.ask_for_less_than(motion)
+            if (candidate := program.solve(self._seed)) is None:
+                return
+            yield replace(candidate, effort=0)
 
     def _opening_work(self) -> int:
         steps = len(knots(self.problem, self._task, self._levels))

@@ -1,0 +1,205 @@
+"""The stages that take a candidate to ever cheaper plans: polytope, fit, tree and certificate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from ..arrays import Array
+from ..budget import Budget
+from ..encoding.knots import on_knots, on_own_knots
+from ..encoding.polytope import Encoding
+from ..failure import Failure, Kind
+from ..rrt.rrt_star import RrtStar
+from ..scenario.problem import Scenario
+from ..schedule.candidate import Candidate
+from ..schedule.event_times import CRUISE
+from ..schedule.timetable import Schedule
+from ..trajectory.corridor import Corridor
+from ..trajectory.scp import Iterate, refinements
+from .advice import stall
+from .certified import certified
+from .compilation import Compiled, compile_schedule, is_invariant
+from .interface import Outcome, Solution
+from .request import Request
+
+# The share of top speed at which to travel where the task leaves a choice. The invariant set
+# closes slowly, so its schedules take all the time that they can.
+_SPEED_SHARES = {"length": CRUISE, "time": 2.0, "effort": 0.01, "invariant": 0.01}
+
+
+@dataclass(frozen=True)
+class _Parameters:
+    """The optimiser's tuning values.
+
+    Attributes:
+        patience: Iterations for which a tree may get no further, for each unit of effort.
+        near_miss: A fit that misses by less than this share of the diameter may succeed with
+            shorter steps.
+        far_miss: One that misses by more than this share will succeed with no timing.
+        batch: Iterations between two looks at the tree's best branch.
+        settled: A gain under this share of the cost is none.
+    """
+
+    patience: int = 40
+    near_miss: float = 0.02
+    far_miss: float = 0.3
+    batch: int = 50
+    settled: float = 1e-3
+
+
+_TUNING = _Parameters()
+
+
+class Optimiser:
+    """The stages after the scheduler, and the best solution that they have found.
+
+    Another method overrides a stage. `feedback` is the gain under which the plan will run, if it
+    is not to run in open loop.
+    """
+
+    def __init__(
+        self, scenario: Scenario, request: Request, budget: Budget, feedback: Array | None = None
+    ) -> None:
+        self.scenario, self.request, self.budget = scenario, request, budget
+        self._feedback, self._rng = feedback, np.random.default_rng(request.seed)
+        self._iterations_before = budget.ledger.iterations
+        self.best: Solution | None = None
+        self._best_compiled: Compiled | None = None
+        self._best_candidate: Candidate | None = None
+        self._tree: RrtStar | None = None
+
+    @property
+    def speed_share(self) -> float:
+        """The share of top speed at which its schedules should travel."""
+        settings = self.scenario.settings
+        return _SPEED_SHARES[
+            "invariant" if settings.encoding == "invariant" else settings.objective
+        ]
+
+    def optimise(self, candidate: Candidate) -> Iterator[Outcome]:
+        """A failure, or each motion for this candidate that is the best solution yet."""
+        problem, knots = candidate.problem, on_own_knots if candidate.motion else on_knots
+        compiled = self.compile(candidate, knots(problem, candidate.schedule, candidate.detail))
+        fit = self.first_motion(compiled, candidate)
+        if isinstance(fit, Failure):
+            yield fit
+            return
+        if first := self._offer(fit, compiled):
+            yield first
+        if not isinstance(first, Failure):
+            yield from self._solutions(self.refinements(fit), compiled)
+        if self._best_compiled is compiled:
+            self._best_candidate = candidate
+
+    def best_candidate(self) -> Candidate:
+        """The best solution's candidate, with its motion, and its cost if it had no estimate."""
+        assert self._best_candidate and self.best
+        best = self.best
+        candidate = replace(self._best_candidate, motion=best.plan.trajectory)
+        if candidate.estimate < inf:
+            return candidate
+        if self.scenario.settings.objective == "time":
+            speed = candidate.problem.mobility.top_speed
+            return replace(candidate, estimate=speed * (best.plan.cost or 0.0))
+        return replace(candidate, estimate=best.plan.length or 0.0)
+
+    def compile(self, candidate: Candidate, on_grid: Schedule) -> Compiled:
+        """The time-varying polytope, and a convex fit of the route into it."""
+        return compile_schedule(candidate.problem, on_grid, True, candidate.motion)
+
+    def first_motion(self, compiled: Compiled, candidate: Candidate) -> Iterate | Failure:
+        """The fit if it is valid. Otherwise a tree grows on from as far as the fit got."""
+        seed, encoding = compiled.seed, compiled.encoding
+        if encoding is None:
+            return replace(compiled.failure, kind=_kind_of_miss(candidate, seed, Kind.TIMING))
+        if seed.is_valid:
+            return seed
+        tree = self.planted(seed, encoding)
+        frontier, idle = tree.frontier, 0
+        while (motion := tree.solution()) is None:
+            if idle >= _TUNING.patience * candidate.effort or not self.grow(tree, 1):
+                failure = stall(tree.corridor, seed.motion, frontier)
+                return replace(failure, kind=_kind_of_miss(candidate, seed, Kind.STALLED))
+            frontier, idle = tree.frontier, 0 if tree.frontier > frontier else idle + 1
+        return Iterate(tree.corridor, motion, True, 0.0)
+
+    def refinements(self, fit: Iterate) -> Iterator[Iterate]:
+        """Ever cheaper motions near a valid one, by sequential convex programming."""
+        problem = fit.corridor.problem
+        if fit.corridor.polytope is not None and not is_invariant(problem):
+            # The ramps cut off no motion that the dynamics allow, and would pin the times.
+            fit = Iterate(Corridor(problem, fit.corridor.schedule), fit.motion, True, 0.0)
+        return self.budget.timed("refine", refinements(fit, self.scenario.settings.objective))
+
+    def explore(self) -> Iterator[Solution]:
+        """Cheaper solutions for the best schedule, from the tree's other branches."""
+        compiled, before = self._best_compiled, inf
+        assert self.best and self.best.fit and compiled and compiled.encoding
+        while self.best.penalised_cost < before * (1 - 5 * _TUNING.settled):
+            before = self.best.penalised_cost
+            yield from self._solutions(self.refinements(self.best.fit), compiled)
+        tree, calm, more = self.planted(compiled.seed, compiled.encoding), 0, True
+        while more and (calm < 2 or self.request.max_iterations is not None):
+            cost, before = tree.tree.best_cost, self.best.penalised_cost
+            more = self.grow(tree, max(_TUNING.batch, tree.iterations // 2))
+            if tree.tree.best_cost < cost * (1 - _TUNING.settled) and (motion := tree.solution()):
+                fit = Iterate(tree.corridor, motion, True, 0.0)
+                yield from self._solutions(iter([fit]), compiled)
+                yield from self._solutions(self.refinements(fit), compiled)
+            calm = 0 if self.best.penalised_cost < before * (1 - _TUNING.settled) else calm + 1
+
+    def planted(self, seed: Iterate, encoding: Encoding) -> RrtStar:
+        """A tree in the polytope, with the seed as its first branch as far as that is valid."""
+        with self.budget.stage("search"):
+            by_effort = self.scenario.settings.objective == "effort"
+            corridor = seed.corridor.within(encoding.polytope)
+            self._tree = RrtStar(corridor, seed.motion.states, self._rng, by_effort)
+            self.graft(self._tree, seed)
+        return self._tree
+
+    def graft(self, tree: RrtStar, seed: Iterate) -> None:
+        tree.graft(seed.motion, seed.is_valid)
+
+    def grow(self, tree: RrtStar, iterations: int) -> bool:
+        """Run iterations of RRT*. False if the request has none left."""
+        ledger, allowed = self.budget.ledger, self.request.max_iterations
+        with self.budget.stage("search"):
+            for _ in range(iterations):
+                if allowed is not None and ledger.iterations - self._iterations_before >= allowed:
+                    return False
+                self.budget.check(1.0)
+                tree.step()
+                ledger.iterations += 1
+        return True
+
+    def _solutions(self, fits: Iterator[Iterate], compiled: Compiled) -> Iterator[Solution]:
+        offered = (self._offer(fit, compiled) for fit in fits)
+        return (each for each in offered if isinstance(each, Solution))
+
+    def _offer(self, fit: Iterate, compiled: Compiled) -> Outcome | None:
+        """Certify a motion and keep it, unless it is no cheaper than the best."""
+        least = self.best.penalised_cost if self.best else inf
+        outcome = certified(self.scenario, fit, compiled.encoding, least, self._feedback)
+        if isinstance(outcome, Solution):
+            self.best = outcome = replace(outcome, tree=self._segments)
+            self._best_compiled = compiled
+        return outcome
+
+    def _segments(self) -> Array:
+        """The latest tree's edges. Before there is one, the best motion is its only branch."""
+        if self._tree is not None:
+            return self._tree.segments()
+        assert self.best and self.best.fit
+        positions = self.scenario.system.positions(self.best.fit.motion.states)
+        return np.stack([positions[:-1], positions[1:]], axis=1)
+
+
+def _kind_of_miss(candidate: Candidate, seed: Iterate, otherwise: Kind) -> Kind:
+    miss = seed.slack / candidate.problem.diameter
+    if miss <= _TUNING.near_miss / 4**candidate.detail:
+        return Kind.NEAR_MISS
+    return Kind.FAR_MISS if _TUNING.far_miss < miss < inf else otherwise
