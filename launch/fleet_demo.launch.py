@@ -22,8 +22,8 @@ def generate_launch_description() -> LaunchDescription:
         [
             argument("scenario", "doorway"),
             argument("params_file", str(SHARE / "config" / "robot.params.yaml")),
-            *map(argument, ["namespace", "use_sim_time", "rviz"]),
-            node("fleet_node", "fleet"),
+            *map(argument, ["namespace", "use_sim_time", "rviz", "state_file"]),
+            node("fleet_node", "fleet", takes=["state_file"]),
             OpaqueFunction(function=start_robots),
             rviz(),
         ]

@@ -10,8 +10,8 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             argument("params_file", str(SHARE / "config" / "robot.params.yaml")),
-            *map(argument, ["scan_topic", "cmd_vel_topic"]),
+            *map(argument, ["state_file", "scan_topic", "cmd_vel_topic"]),
             IncludeLaunchDescription(launch_file("planner.launch.py")),
-            node("follower_node", "follower"),
+            node("follower_node", "follower", takes=["state_file"]),
         ]
     )

@@ -7,10 +7,9 @@ import numpy as np
 
 from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.control.base import Base, Command
-from stl_rrt_planner.control.course import TimedPath
-from stl_rrt_planner.control.tracking import Barrier
+from stl_rrt_planner.control.body import Body
 from stl_rrt_planner.mission.mission import Mission, Pause, Policy
-from stl_rrt_planner.mission.route import Route
+from stl_rrt_planner.mission.route import Route, route_from_plan
 from stl_rrt_planner.ros.planner.jobs import Job
 from stl_rrt_planner.ros.planner.worker_main import solve
 from stl_rrt_planner.simulation.base import SimulatedBase, with_obstacle
@@ -46,7 +45,7 @@ class Drive:
         self.planner_is_gone, self.nearest = False, np.inf
         base, self._policy = base or Base(), Policy(**policy)
         self.robot = SimulatedBase(base, scenario.start[:2], yaw, noise, seed)
-        self.floor = Floor(scenario.grid, scenario.robot_radius, seed)
+        self.floor = Floor(scenario.grid, Body.of(scenario.system, scenario.robot_radius), seed)
         self.route = self.plan(0.0)
         assert isinstance(self.route, Route), self.route
         self.mission = Mission(
@@ -80,14 +79,9 @@ class Drive:
         plan, reference = answer.plan, answer.reference
         if plan.trajectory is None:
             return plan.message
-        holds = np.reshape([(entry.start, entry.end) for entry in plan.schedule], (-1, 2))
-        conditions = tuple(entry.condition for entry in plan.schedule)
-        self.path = TimedPath(zero + reference.times, reference.positions, zero + holds, conditions)
-        barrier = Barrier(plan.polytope.over_positions((0, 1)), zero, plan.margin)
-        return Route(
-            *(job.scenario.formula, scenario.regions, ("x", "y"), self.path, barrier),
-            *(plan.margin, scenario.robot_radius, answer.padding),
-        )
+        route = route_from_plan(job.scenario, plan, reference, answer.padding, zero)
+        self.path = route.path
+        return route
 
     def run(self, until=np.inf):
         """Drive until a time or a condition, or until the mission is over."""

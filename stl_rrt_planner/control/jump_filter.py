@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..geometry.grid import OccupancyGrid
 from .base import Pose, axes
-from .obstacle_layer import Scan
+from .scan import Scan
 
 # Metres. A smaller step is an ordinary update, and a larger one a fresh start of the localiser.
 _LEAST_JUMP, _LARGEST_JUMP = 0.045, 0.3

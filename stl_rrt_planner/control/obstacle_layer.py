@@ -2,118 +2,130 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, Mask
 from ..geometry.grid import OccupancyGrid
+from ..geometry.outline import Area
 from ..geometry.shapes import Polytope
-from .base import Pose, axes, wrapped
+from .base import Pose, axes
+from .body import Body
+from .scan import Scan
 
-# Metres. Hits farther off are not marked, as a small error in the heading moves them too much.
-_MARKING_RANGE = 4.0
-# Metres within which a scanner may be unable to measure.
-_BLIND_ZONE = 0.3
-# A hit is the map's if it is within this many metres of a blocked cell, plus a share of its range.
-_NEAR_MAP, _HEADING_ERROR = 0.04, 0.02
-# Metres. Points are kept about this far apart, and a hit this near to one confirms it.
-_CELL = 0.05
 # Seconds for which a point must be seen before it counts as staying. A walker's last under one.
 STAYS_AFTER = 2.0
-# Metres. A new point this near to one that stays is another side of the same thing.
-_SAME_THING = 0.2
-# Seconds for which a point is remembered out of sight: one that stays, and one that may be moving.
-_MEMORY, _GLIMPSE = 60.0, 0.5
-# For the planner, the points in each square of this side become one convex shape, a little grown.
-_TILE, _GROWTH = 0.4, 0.015
-_MOST_SHAPES = 40
 _CORNERS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 
 
-@dataclass(frozen=True, eq=False)
-class Scan:
-    """Beams from `origin` at `angles`, both in the base's frame.
+@dataclass(frozen=True)
+class LayerParameters:
+    """The tuning of `ObstacleLayer`, in metres, radians and seconds.
 
-    A range is infinite if the beam met nothing within `reach`, and NaN if it tells nothing.
+    Attributes:
+        marking_range: Farther hits are not marked, as an error in the heading moves them too much.
+        near_map, heading_error: A hit is the map's if it is within the first of a blocked cell,
+            plus the second times its range.
+        cell: Points are kept about this far apart, and a hit this near to one confirms it.
+        same_thing: A new point this near to one that stays is another side of the same thing.
+        memory, glimpse: How long a point is kept unseen: one that stays, and one that may move.
+        tile, growth: For the planner, the points in each square of this side become one convex
+            shape, grown by this much.
+        most_shapes: How many of those the planner is given.
     """
 
-    time: float
-    angles: Array
-    ranges: Array
-    reach: float
-    origin: tuple[float, float] = (0.0, 0.0)
+    marking_range: float = 4.0
+    near_map: float = 0.04
+    heading_error: float = 0.02
+    cell: float = 0.05
+    same_thing: float = 0.2
+    memory: float = 60.0
+    glimpse: float = 0.5
+    tile: float = 0.4
+    growth: float = 0.015
+    most_shapes: int = 40
 
-    @cached_property
-    def hits(self) -> Array:
-        """Where the beams ended, in the base's frame."""
-        met = np.isfinite(self.ranges)
-        angles, ranges = self.angles[met], self.ranges[met]
-        return self.origin + ranges[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
 
-    def hits_outside(self, radius: float) -> Array:
-        """The hits, less those on the robot's own body."""
-        return self.hits[np.hypot(*self.hits.T) > radius]
-
-    def sees_through(self, points: Array) -> Mask:
-        """Whether the beam towards each point, in the base's frame, went well beyond it."""
-        if len(self.angles) < 2:
-            return np.zeros(len(points), bool)
-        x, y = (points - self.origin).T
-        bearings, distances = np.arctan2(y, x), np.hypot(x, y)
-        directions = cKDTree(np.column_stack([np.cos(self.angles), np.sin(self.angles)]))
-        miss, beams = directions.query(np.column_stack([np.cos(bearings), np.sin(bearings)]))
-        in_view = miss <= abs(wrapped(self.angles[1] - self.angles[0]))
-        # Some scanners give no value both for a beam that met nothing, and for what is very near.
-        ranges = np.where(
-            distances > _BLIND_ZONE, np.fmin(self.ranges[beams], self.reach), self.ranges[beams]
-        )
-        return in_view & (ranges > distances + _CELL)
+_TUNING = LayerParameters()
 
 
 class ObstacleLayer:
-    """`points` are in the plan's frame. Those that `stay` are worth planning round."""
+    """The points that scans have shown and the map does not, in the plan's frame.
 
-    def __init__(self, robot_radius: float) -> None:
+    A point in the scanner's blind zone is kept for as long as no beam returns from beyond it.
+
+    Attributes:
+        points: One in each row.
+        stay: Which of them have stayed, and are worth planning round.
+        unseen: Which of them the last scan could tell nothing of.
+    """
+
+    def __init__(self, body: Body) -> None:
         self.points: Array = np.empty((0, 2))
         self.stay: Mask = np.empty(0, bool)
-        self._radius = robot_radius
+        self.unseen: Mask = np.empty(0, bool)
+        self._body = body
         self._first_seen, self._last_seen = np.empty(0), np.empty(0)
 
-    def update(self, scan: Scan, pose: Pose, grid: OccupancyGrid | None) -> None:
-        """Take in a scan that was made at `pose`."""
-        frame = axes(pose.yaw)
-        hits = scan.hits_outside(self._radius)
-        hits = pose.position + hits[np.hypot(*hits.T) <= _MARKING_RANGE] @ frame
-        hits = hits[np.unique(np.floor(hits / (_CELL / 2)) @ [1, 1j], return_index=True)[1]]
-        if grid is not None and len(hits):
-            error = _NEAR_MAP + _HEADING_ERROR * np.hypot(*(hits - pose.position).T)
-            hits = hits[grid.segment_distance(hits, hits, error) >= error]
-
-        confirmed = distances_to(hits, self.points) <= _CELL
+    def update(
+        self, scan: Scan, pose: Pose, grid: OccupancyGrid | None, known: Sequence[Area] = ()
+    ) -> None:
+        """Take in a scan that was made at `pose`. Hits on the `known` areas are not marked."""
+        hits = self._unmapped_hits(scan, pose, grid, known)
+        confirmed = distances_to(hits, self.points) <= _TUNING.cell
         self._last_seen[confirmed] = scan.time
-        gone = scan.sees_through((self.points - pose.position) @ frame.T) & ~confirmed
         stayed = self._last_seen - self._first_seen >= STAYS_AFTER
-        kept = ~gone & (scan.time - self._last_seen <= np.where(stayed, _MEMORY, _GLIMPSE))
-        new = hits[distances_to(self.points[kept], hits) > _CELL / 2]
+        remembered = scan.time - self._last_seen <= np.where(
+            stayed, _TUNING.memory, _TUNING.glimpse
+        )
+
+        local = (self.points - pose.position) @ axes(pose.yaw).T
+        ranges, distances = scan.ranges_towards(local), np.hypot(*(local - scan.origin).T)
+        blind = distances < scan.range_min + _TUNING.cell
+        # Some scanners report a thing in their blind zone as no return. Others report what lies
+        # behind it, so there even a return clears only a point that may have been a passer-by.
+        passed = np.minimum(ranges, scan.reach) > distances + _TUNING.cell
+        passed &= ~confirmed & (~blind | np.isfinite(ranges))
+        kept = np.where(blind, ~passed | (stayed & remembered), ~passed & remembered)
+        kept &= self._body.gaps(local) > 0
+        new = hits[distances_to(self.points[kept], hits) > _TUNING.cell / 2]
+
+        def joined(old: Array | Mask, value: float | bool) -> Array:
+            return np.append(old[kept], np.full(len(new), value))
 
         self.points = np.vstack([self.points[kept], new])
-        self._first_seen = np.append(self._first_seen[kept], np.full(len(new), scan.time))
-        self._last_seen = np.append(self._last_seen[kept], np.full(len(new), scan.time))
-        stayed = np.append(stayed[kept], np.zeros(len(new), bool))
-        self.stay = distances_to(self.points[stayed], self.points) <= _SAME_THING
+        self._first_seen = joined(self._first_seen, scan.time)
+        self._last_seen = joined(self._last_seen, scan.time)
+        self.unseen = joined(blind | np.isnan(ranges), False) > 0
+        staying = self.points[joined(stayed, False) > 0]
+        self.stay = distances_to(staying, self.points) <= _TUNING.same_thing
+
+    def _unmapped_hits(
+        self, scan: Scan, pose: Pose, grid: OccupancyGrid | None, known: Sequence[Area]
+    ) -> Array:
+        hits = scan.hits_outside(self._body)
+        hits = pose.position + hits[np.hypot(*hits.T) <= _TUNING.marking_range] @ axes(pose.yaw)
+        hits = hits[np.unique(np.floor(hits / (_TUNING.cell / 2)) @ [1, 1j], return_index=True)[1]]
+        if not len(hits):
+            return hits
+        error = _TUNING.near_map + _TUNING.heading_error * np.hypot(*(hits - pose.position).T)
+        gaps = [error, *(-area.depth(hits) for area in known)]
+        if grid is not None:
+            gaps.append(grid.segment_distance(hits, hits, error))
+        return hits[np.min(gaps, axis=0) >= error]
 
     def shapes(self, near: Array, everything: bool = False) -> tuple[Polytope, ...]:
         """Convex shapes that cover the points that stay, or all of them. The nearest come first."""
         points = self.points[self.stay | everything]
-        tiles = np.floor(points / _TILE) @ [1, 1j]
+        tiles = np.floor(points / _TUNING.tile) @ [1, 1j]
         groups = [points[tiles == tile] for tile in np.unique(tiles)]
         groups.sort(key=lambda group: float(np.hypot(*(group - near).T).min()))
         return tuple(
-            Polytope.from_vertices((group[:, None] + _GROWTH * _CORNERS).reshape(-1, 2))
-            for group in groups[:_MOST_SHAPES]
+            Polytope.from_vertices((group[:, None] + _TUNING.growth * _CORNERS).reshape(-1, 2))
+            for group in groups[: _TUNING.most_shapes]
         )
 
 

@@ -3,49 +3,108 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..geometry.grid import OccupancyGrid
 from ..geometry.shapes import Polytope
-from .base import Base, Command, Pose, axes
+from ..scenario.operations import Gate, with_gates_open
+from .base import Base, Command, Pose, axes, directions, nearest_turn
+from .body import Body, Distance, distance_from, rotated
 from .collision_monitor import CollisionMonitor
 from .course import SAME_PLACE, Course
 from .jump_filter import JumpFilter
-from .obstacle_layer import ObstacleLayer, Scan, distances_to
+from .obstacle_layer import ObstacleLayer, distances_to
+from .path import TimedPath
+from .scan import Scan
 
-# Seconds between scans that are marked in the layer. The collision monitor gets them all.
-_MARKING_PERIOD = 0.09
 # Poses kept, to place a scan that arrives late.
 _HISTORY = 50
-# Metres between the places on a course that are checked against the scanner's points.
-_SPACING = 0.04
-# Metres kept from those points even by a plan with no padding: more than the collision monitor's.
-_LEAST_GAP = 0.03
-# Room is sought in these directions, in steps of this many metres.
-_DIRECTIONS = np.array([axes(angle)[0] for angle in np.linspace(0, 2 * np.pi, 24, endpoint=False)])
-_STEP = 0.015
+_SCANNER_FAULT = (
+    "the scanner has failed: none of its beams is valid "
+    "(if it does that in open space, set scan_invalid_is_clear)"
+)
+
+
+@dataclass(frozen=True)
+class SurroundingsParameters:
+    """The tuning of `Surroundings`. Lengths are in metres.
+
+    Attributes:
+        marking_period: Seconds between scans that are marked. The collision monitor gets them all.
+        spacing: Between the places on a course that are checked.
+        least_gap: Kept from the scanner's points even by a plan with no padding. It is more than
+            the collision monitor keeps.
+        stand_off: How far short of a blockage to wait. It leaves a person room to step aside.
+        pose_error: How far the localiser may misplace the robot among the map's walls.
+        screened: A blank scan is no fault if this share of its beams end in the blind zone.
+        room_directions, room_step: Room is sought in so many directions, in steps of this length.
+        vehicle_nudge: How far aside a vehicle's plan may start, as it cannot step there.
+    """
+
+    marking_period: float = 0.09
+    spacing: float = 0.04
+    least_gap: float = 0.03
+    stand_off: float = 0.2
+    pose_error: float = 0.1
+    screened: float = 0.7
+    room_directions: int = 24
+    room_step: float = 0.015
+    vehicle_nudge: float = 0.05
+
+
+_TUNING = SurroundingsParameters()
 
 
 @dataclass(frozen=True)
 class Blockage:
-    """The distances along a course at which the map, a thing that stays, and anything block it."""
+    """Distances along a course; infinite where there is nothing.
+
+    Attributes:
+        by_map, by_staying, first: Where the map, a thing that stays, and anything block it.
+        stop_at: Where to wait for it to clear.
+    """
 
     by_map: float = np.inf
     by_staying: float = np.inf
     first: float = np.inf
+    stop_at: float = np.inf
+
+
+class Passage(NamedTuple):
+    """A course's way through a gate: the distances at which to wait for it, and to be through."""
+
+    gate: str
+    wait_at: float
+    clear_at: float
 
 
 class Surroundings:
-    def __init__(self, base: Base, robot_radius: float) -> None:
+    """A robot's map, its memory of what it has scanned, and its collision monitor.
+
+    A gate blocks no course, whatever the map or the scan shows, but the robot stops for a shut one.
+
+    Attributes:
+        grid: The latest map, with its gates open.
+        fault: What is wrong with the scanner, if the robot must stand for that.
+    """
+
+    def __init__(
+        self, base: Base, body: Body, gates: Mapping[str, Gate] | None = None, yaw: float = 0.0
+    ) -> None:
+        """The robot's heading is counted on from the turn that is nearest to `yaw`."""
         self.grid: OccupancyGrid | None = None
-        self.layer = ObstacleLayer(robot_radius)
-        self.monitor = CollisionMonitor(base, robot_radius)
-        self._radius, self._jumps = robot_radius, JumpFilter()
+        self.fault = ""
+        self.layer, self.monitor = ObstacleLayer(body), CollisionMonitor(base, body)
+        self._base, self._body, self._gates, self._yaw = base, body, dict(gates or {}), yaw
+        self._jumps = JumpFilter()
         self._poses: deque[Pose] = deque(maxlen=_HISTORY)
+        self._map: OccupancyGrid | None = None
         self._scan: Scan | None = None
         self._marked_at = -np.inf
         self._checked: tuple[Course, OccupancyGrid, Array] | None = None
@@ -55,23 +114,42 @@ class Surroundings:
     ) -> tuple[Pose, bool]:
         """Take in the latest of each.
 
-        Returns the pose without a jump that the scan refutes, and whether the map or the layer has
-        changed.
+        Returns the pose, with its yaw unwrapped and without a jump that the scan refutes, and
+        whether the map or the layer has changed.
         """
-        changed, self.grid = grid is not self.grid, grid
+        if changed := grid is not self._map:
+            self._map, self.grid = grid, grid and with_gates_open(grid, self._gates)
+        self._yaw = nearest_turn(pose.yaw, self._yaw)
+        pose = Pose(pose.time, pose.position, self._yaw, pose.velocity)
         self._poses.append(pose)
         self._jumps.note(pose)
         if scan is None:
+            self.fault = ""
             self._jumps.check(None, pose, grid)
         elif scan is not self._scan:
             self._scan = scan
             self.monitor.see(scan)
-            if scan.time >= self._marked_at + _MARKING_PERIOD:
+            if scan.time >= self._marked_at + _TUNING.marking_period:
                 changed, self._marked_at = True, scan.time
-                then = self._pose_at(scan.time, command)
-                self._jumps.check(scan, then, grid)
-                self.layer.update(scan, self._jumps.corrected(then), grid)
+                self._mark(scan, self._pose_at(scan.time, command))
         return self._jumps.corrected(pose), changed
+
+    def _mark(self, scan: Scan, pose: Pose) -> None:
+        self._jumps.check(scan, pose, self._map)
+        pose = self._jumps.corrected(pose)
+        self.layer.update(scan, pose, self.grid, [gate.area for gate in self._gates.values()])
+        has_failed = scan.is_blank and not self._is_screened(scan, pose)
+        self.fault = _SCANNER_FAULT if has_failed else ""
+
+    def _is_screened(self, scan: Scan, pose: Pose) -> bool:
+        """Whether known things fill the scanner's view within its blind zone, as a wall may."""
+        lengths = np.arange(0.0, scan.range_min + _TUNING.pose_error, _TUNING.spacing)
+        beams = scan.origin + lengths[:, None, None] * directions(scan.angles)
+        places = pose.position + beams.reshape(-1, 2) @ axes(pose.yaw)
+        met = distances_to(self.layer.points, places) < _TUNING.spacing
+        if self._map is not None:
+            met |= self._map.covers(places)
+        return bool(met.reshape(beams.shape[:2]).any(axis=0).mean() >= _TUNING.screened)
 
     def _pose_at(self, time: float, command: Command) -> Pose:
         """The pose at a recent time, as the localiser would give it now: after any jump since."""
@@ -80,8 +158,19 @@ class Surroundings:
         return replace(then, position=now.position - driven).moved(command, time)
 
     def limited(self, command: Command, pose: Pose) -> Command:
-        """The command, slowed so that the robot can stop for what it sees."""
-        return self.monitor.limited(command, (self.layer.points - pose.position) @ axes(pose.yaw).T)
+        """The command, slowed so that the robot can stop for what it sees or remembers."""
+        if self._scan is None:
+            return command
+        points = (self.layer.points - pose.position) @ axes(pose.yaw).T
+        return self.monitor.limited(command, points, points[self.layer.unseen])
+
+    @property
+    def _stand_off(self) -> float:
+        """How far short of a thing to wait: with that in sight, and with room to drive round it."""
+        scan = self._scan
+        blind = 0.0 if scan is None else scan.range_min + scan.origin[0] + _TUNING.spacing
+        front = float(self._body.corners[:, 0].max())
+        return max(_TUNING.stand_off, blind - front, self._base.min_turning_radius)
 
     def blockage(self, course: Course, since: float, padding: float) -> Blockage:
         """Check a course from the distance `since` on.
@@ -96,62 +185,102 @@ class Surroundings:
             if len(ahead := ends[ends > since]):
                 leg = np.searchsorted(course.distances, ahead[0]) - 1
                 by_map = max(float(course.distances[leg]), since)
-        distances = np.append(
-            np.arange(since, course.distances[-1], _SPACING), course.distances[-1]
-        )
-        places, needed = course.point_at(distances), self._radius + max(padding / 2, _LEAST_GAP)
         by_staying, by_any = (
-            float(distances[distances_to(points, places) < needed].min(initial=np.inf))
+            self._first_near(points, course, since, max(padding / 2, _TUNING.least_gap))
             for points in (self.layer.points[self.layer.stay], self.layer.points)
         )
-        return Blockage(by_map, by_staying, min(by_map, by_any))
+        first = min(by_map, by_any)
+        return Blockage(by_map, by_staying, first, first - self._stand_off)
+
+    def _first_near(self, points: Array, course: Course, since: float, gap: float) -> float:
+        """The first distance from `since` on at which the body is within `gap` of the points."""
+        if not len(points):
+            return np.inf
+        body, distances = self._body, _samples(course, since)
+        from_points = partial(distances_to, points)
+        near = distances[from_points(course.point_at(distances)) < body.reach + body.radius + gap]
+        gaps = body.clearances(from_points, course.point_at(near), course.yaw_at(near))
+        return float(near[gaps < gap].min(initial=np.inf))
 
     def _blocked_legs(self, course: Course, grid: OccupancyGrid, padding: float) -> Array:
-        """The distance to the end of each leg that the map blocks."""
+        """The distance to the end of each leg on which the map is in the way of the body's rim."""
         if self._checked is None or self._checked[0] is not course or self._checked[1] is not grid:
-            needed = max(self._radius + padding / 2 - SAME_PLACE, 0.0)
-            clear = grid.clears(course.points[:-1], course.points[1:], needed)
-            self._checked = course, grid, course.distances[1:][~clear]
+            body, yaws = self._body, course.yaw_at(course.distances)
+            rims = course.points[:, None] + rotated(body.rim, yaws[:, None])
+            needed = max(body.radius + padding / 2 - SAME_PLACE, 0.0)
+            clear = grid.clears(rims[:-1].reshape(-1, 2), rims[1:].reshape(-1, 2), needed)
+            blocked = ~clear.reshape(-1, len(body.rim)).all(axis=1)
+            self._checked = course, grid, course.distances[1:][blocked]
         return self._checked[2]
 
+    def passages(self, course: Course) -> list[Passage]:
+        """Each time that the body passes through a gate, in the course's order."""
+        found, distances = [], _samples(course, 0.0)
+        places, yaws = course.point_at(distances), course.yaw_at(distances)
+        for name, gate in self._gates.items():
+            gaps = self._body.clearances(distance_from(gate.area), places, yaws)
+            within = np.diff(gaps < _TUNING.least_gap, prepend=False, append=False)
+            for first, last in np.flatnonzero(within).reshape(-1, 2):
+                clear_at = min(distances[last - 1] + _TUNING.stand_off, distances[-1])
+                wait_at = distances[first] - _TUNING.stand_off
+                found.append(Passage(name, float(wait_at), float(clear_at)))
+        return sorted(found, key=lambda passage: passage.wait_at)
+
+    def has_room(self, position: Array, yaw: float, gap: float, reach: float) -> bool:
+        """Whether the map leaves `gap` round the body, at this pose or within `reach` of it."""
+        return self._room(position, yaw, gap, reach, []) is not None
+
     def room_near(
-        self, pose: Pose, place: Array, gap: float, reach: float, shapes: Sequence[Polytope]
+        self, pose: Pose, lead: TimedPath, gap: float, reach: float, shapes: Sequence[Polytope]
     ) -> Array | None:
-        """As `nearest_room`, also clear of all that the robot, at `pose`, sees."""
+        """As `nearest_room` for a lead's end, also clear of all that the robot, at `pose`, sees."""
         seen = pose.position + self.monitor.hits @ axes(pose.yaw)
         # Noise brings the nearest hit on a wall closer than the wall is.
-        gaps = [lambda places: distances_to(seen, places) + _LEAST_GAP]
-        gaps += [lambda places, shape=shape: -shape.depth(places) for shape in shapes]
-        return nearest_room(self.grid, place, self._radius + gap, reach, gaps)
+        others: list[Distance] = [lambda places: distances_to(seen, places) + _TUNING.least_gap]
+        others += map(distance_from, shapes)
+        return self._room(lead.positions[-1], lead.last_yaw, gap, reach, others)
+
+    def _room(
+        self, position: Array, yaw: float, gap: float, reach: float, others: Sequence[Distance]
+    ) -> Array | None:
+        body = replace(self._body, radius=self._body.radius + gap)
+        return nearest_room(self.grid, position, body, yaw, reach, others)
 
 
 def nearest_room(
     grid: OccupancyGrid | None,
     position: Array,
-    radius: float,
+    body: Body,
+    yaw: float = 0.0,
     reach: float = 0.5,
-    gaps: Sequence[Callable[[Array], Array]] = (),
+    others: Sequence[Distance] = (),
 ) -> Array | None:
-    """The nearest place within `reach` where a disc has room, or None.
+    """The nearest place within `reach` where the body is clear of the map and the `others`.
 
-    The straight way to it comes no nearer to anything than `position` is. Each of `gaps` gives the
-    distance from places to something more to keep clear of.
+    The straight way to it comes no nearer to anything than `position` is. None if there is none.
     """
-    gaps = [*gaps, *([] if grid is None else [grid.distance])]
+    things = [*others, *([] if grid is None else [grid.distance])]
 
     def clearance(places: Array) -> Array:
-        return np.min([np.full(len(places), np.inf), *(gap(places) for gap in gaps)], axis=0)
+        gaps = (body.clearances(thing, places, np.full(len(places), yaw)) for thing in things)
+        return np.min([np.full(len(places), np.inf), *gaps], axis=0)
 
     here = clearance(position[None])[0]
-    if here > radius:
+    if here > 0:
         return position
-    directions = _DIRECTIONS
-    for distance in np.arange(_STEP, reach, _STEP):
-        places = position + distance * directions
+    reach = min(reach, _TUNING.vehicle_nudge) if body.has_heading else reach
+    ways = directions(np.linspace(0, 2 * np.pi, _TUNING.room_directions, endpoint=False))
+    for distance in np.arange(_TUNING.room_step, reach, _TUNING.room_step):
+        places = position + distance * ways
         room = clearance(places)
-        if room.max() > radius:
+        if room.max() > 0:
             return np.array(places[room.argmax()])
-        directions = directions[room >= here - SAME_PLACE / 2]
-        if not len(directions):
+        ways = ways[room >= here - SAME_PLACE / 2]
+        if not len(ways):
             break
     return None
+
+
+def _samples(course: Course, since: float) -> Array:
+    """Evenly spaced distances from `since` to the course's end."""
+    return np.append(np.arange(since, course.distances[-1], _TUNING.spacing), course.distances[-1])

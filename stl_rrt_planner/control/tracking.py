@@ -1,217 +1,194 @@
-"""Feed-forward and feedback along a course, filtered by the polytope's barrier condition."""
+"""What every tracker does: find the robot on its course, set its pace, and forecast its motion."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from math import atan2, copysign, sqrt
+from math import copysign, sqrt
 
 import numpy as np
 
 from ..arrays import Array
-from ..encoding.polytope import TimeVaryingPolytope
-from ..geometry.shapes import Polytope
-from ..solvers.qp import make_qp
-from .base import Base, Command, Pose, axes, wrapped
-from .course import SAME_PLACE, USABLE, TimedPath, lay_course
-
-# Errors decay at this rate per second, which tolerates about 0.2 s of delay in the loop.
-_GAIN = 3.0
-# A differential drive steers for the path at this distance ahead.
-_CONVERGENCE = 0.25
-# Speed falls to zero as the heading error grows to this many radians.
-_MISALIGNED = 0.5
-# At rest, smaller errors are taken for noise and left alone: metres, and radians.
-_SETTLED, _FACING = 0.025, 0.06
-# The polytope knows no obstacles, so it may push across the path by this speed at most.
-_SIDESTEP = 0.05
-# The barrier yields, at this price, when the base cannot meet it.
-_RELIEF_WEIGHT = 1e4
-# The polytope keeps the plan's clock, so it is no guide to a robot this many seconds behind that.
-_BEHIND = 0.5
+from ..scenario.operations import SpeedZone
+from .base import Base, Command, Pose
+from .course import SAME_PLACE, Course, SpeedProfile
+from .path import TimedPath
 
 
-@dataclass(frozen=True, eq=False)
-class Barrier:
-    """A plan's polytope over positions, whose time 0 is `start` and whose margin is `margin`.
+@dataclass(frozen=True)
+class TrackingParameters:
+    """The tuning that all trackers share.
 
-    A plan rides on the polytope's faces, so the barrier stands half the margin behind them.
+    Attributes:
+        gain: The rate per second at which errors decay. It tolerates 0.2 s of delay in the loop.
+        reaction: Seconds from a command to its effect. The base slows so much before a limit.
+        settled: Metres. At rest, a smaller error is taken for noise and left alone.
+        misaligned: The heading error, in radians, at which a base stops driving and only turns.
+        behind: The seconds by which a robot must be late for that to count.
+        in_zone: Metres. A robot that has strayed so far into a speed zone slows down, though its
+            path keeps out. With less, noise would brake one that drives along the edge.
     """
 
-    polytope: TimeVaryingPolytope
-    start: float
-    margin: float
-
-    def speed_limits(self, position: Array, time: float, accel: float) -> tuple[Array, Array]:
-        """Rows `normals @ velocity <= limits`: no face nears faster than its slack allows."""
-        polytope, time = self.polytope, time - self.start
-        rows = polytope.in_force(time)
-        sizes = np.linalg.norm(polytope.normals[rows], axis=1)
-        normals, rates = polytope.normals[rows] / sizes[:, None], polytope.rates[rows] / sizes
-        leeway = max(self.margin / 2, _SETTLED)
-        slack = polytope.offsets[rows] / sizes + rates * time - normals @ position + leeway
-        nearing = np.minimum(_GAIN * slack, np.sqrt(2 * accel * np.maximum(slack, 0.0)))
-        # A face that is about to lapse need only hold until then.
-        nearing = np.maximum(nearing, slack / np.maximum(polytope.ends[rows] - time, 1e-3))
-        # The way back through a face that is already lost may first lead away from it.
-        kept = slack > -leeway
-        return normals[kept], (rates + nearing)[kept]
+    gain: float = 3.0
+    reaction: float = 0.15
+    settled: float = 0.025
+    misaligned: float = 0.5
+    behind: float = 0.5
+    in_zone: float = 0.04
 
 
-class Tracker:
-    """Drives one base along one path. Poses must come in order of time.
+TRACKING = TrackingParameters()
 
-    `distance` is how far along its `course` the robot is. A robot that is late catches up.
+
+class Tracker(ABC):
+    """Drives one base along one path, and catches up when it is late.
+
+    Poses must come in order of time. A subclass says how fast its base can drive the course and
+    when it should be where, and steers.
+
+    Attributes:
+        course: The path.
+        distance: How far along it the robot is.
     """
 
     def __init__(
-        self, path: TimedPath, base: Base, pose: Pose, barrier: Barrier | None, rules: Polytope
+        self, path: TimedPath, base: Base, pose: Pose, zones: Sequence[SpeedZone] = ()
     ) -> None:
-        self._base, self._barrier, self._restrained = base, barrier, False
-        self.course = lay_course(path, base, pose, rules)
-        self._times, self._distances = self.course.times, self.course.distances.repeat(2)
+        self.course = Course.along(path, pose.time)
+        self._first_pose, self._zones, self._has_yaws = pose, zones, path.yaws is not None
+        self.set_base(base)
+        self._times, self._distances = self._timetable(path), self.course.distances.repeat(2)
         self._coming = [hold for hold in self.course.holds if hold.arrival]
-        self._leg, self.distance, self._across = 0, 0.0, 0.0
+        self._leg, self.distance, self._began_late = 0, 0.0, False
         self.locate(pose)
+
+    @abstractmethod
+    def _speed_profile(self) -> SpeedProfile:
+        """How fast the base can drive the course, from the first pose."""
+
+    @abstractmethod
+    def _timetable(self, path: TimedPath) -> Array:
+        """The time at which to be at each of the course's moments."""
+
+    @abstractmethod
+    def _offset(self, pose: Pose) -> Array:
+        """The robot's coordinates, less those of the station that it has last passed."""
+
+    @abstractmethod
+    def _heading_error(self, pose: Pose) -> float:
+        """The radians through which the base must turn before it can drive on."""
+
+    @abstractmethod
+    def _steer(self, pose: Pose, stop_at: float) -> Command:
+        """The command for a robot that has been located, also once it has arrived."""
+
+    @abstractmethod
+    def deviation(self, pose: Pose) -> float:
+        """The metres between the robot and its place on the path."""
+
+    def set_base(self, base: Base) -> None:
+        """Take up other limits. The timetable stays, and forecasts tell if it can still be kept."""
+        self._base = base
+        self._profile = self._speed_profile()
 
     @property
     def arrived(self) -> bool:
-        return self._leg == len(self.course.headings)
+        return self._leg == len(self.course.lengths)
 
     @property
     def progress(self) -> float:
         """As `distance`, but never less than that of a station that has been passed."""
         return max(self.distance, float(self.course.distances[self._leg]))
 
-    def command(self, pose: Pose, stop_at: float = np.inf) -> Command:
-        """The velocity to aim for, before the limits on acceleration. `stop_at` is a distance."""
-        self.locate(pose)
-        course, base = self.course, self._base
-        if self.arrived:
-            offset = course.points[-1] - pose.position
-            if base.holonomic and np.linalg.norm(offset) > _SETTLED:
-                return Command(*(_GAIN * axes(pose.yaw) @ offset).tolist())
-            return Command()
-        speed, cap = self._speeds(pose.time, stop_at)
-        heading = self._heading_ahead(speed)
-        if base.holonomic:
-            back = -_GAIN * self._across * (speed > 0 or abs(self._across) > _SETTLED)
-            velocity = self._filtered(pose, heading, speed, cap, back)
-            return Command(*(axes(pose.yaw) @ velocity).tolist())
-        error = float(wrapped(heading - (speed > 0) * atan2(self._across, _CONVERGENCE) - pose.yaw))
-        aligned = max(1 - (error / _MISALIGNED) ** 2, 0.0)
-        velocity = self._filtered(pose, pose.yaw, speed * aligned, cap * aligned, 0.0)
-        turn = _closing_speed(error, 1.5 * _GAIN, USABLE * base.max_turn_accel / 1.5)
-        idle = speed == 0 and abs(error) < _FACING
-        return Command(float(axes(pose.yaw)[0] @ velocity), 0.0, 0.0 if idle else turn)
-
     def due(self, time: float) -> float:
         """How far along the path the timetable is."""
         return float(np.interp(time, self._times, self._distances))
 
-    def _speeds(self, time: float, stop_at: float) -> tuple[float, float]:
-        """The speed along the path that keeps the timetable, and the most that is safe."""
-        course, accel = self.course, USABLE * self._base.max_accel
-        if stop_at - self.distance < 2 * SAME_PLACE:
-            return 0.0, 0.0
-        to_go = course.distances[self._leg + 1] - self.distance
-        to_stop = course.distances[course.next_stop[self._leg]] - self.distance
-        cap = min(
-            sqrt(course.speeds[self._leg + 1] ** 2 + 2 * accel * to_go),
-            _closing_speed(to_stop + SAME_PLACE, 1.5 * _GAIN, accel),
-            _closing_speed(stop_at - self.distance, _GAIN, accel / 2),
-            course.limits[self._leg],
-        )
-        due = self.due(time)
-        pace = (self.due(time + 0.5 / _GAIN) - due) * 2 * _GAIN
-        if pace == 0 and due - self.distance < _SETTLED and due <= course.distances[self._leg]:
-            return 0.0, cap
-        return min(max(pace + _closing_speed(due - self.distance, _GAIN, accel), 0.0), cap), cap
-
-    def _heading_ahead(self, speed: float) -> float:
-        """The path's direction over the time that the base needs to react, up to the next stop."""
-        course = self.course
-        here = self.progress
-        ahead = min(here + 1.5 * speed / _GAIN, course.distances[course.next_stop[self._leg]])
-        if ahead <= course.distances[self._leg + 1]:
-            return float(course.headings[self._leg])
-        return atan2(*(course.point_at(ahead) - course.point_at(here))[::-1])
-
-    def _filtered(
-        self, pose: Pose, heading: float, along: float, cap: float, across: float
-    ) -> Array:
-        """The velocity nearest to the one wanted that keeps the barrier condition, by a QP.
-
-        Variables: the velocity v along and across `heading`, and a relief s, in m/s.
-        Minimise: `|v - wanted|^2`, plus a high price on `s^2`.
-        Subject to: `normal @ v - s <= limit` for each face, and what the base can drive.
-        """
-        frame, wanted = axes(heading), np.array([along, across])
-        if not self._restrained and self.due(pose.time - _BEHIND) > self.distance + _SETTLED:
-            self._barrier = None
-        if self._barrier is None:
-            return wanted @ frame
-        accel = USABLE * self._base.max_accel
-        normals, limits = self._barrier.speed_limits(pose.position, pose.time, accel)
-        self._restrained = bool((normals @ (wanted @ frame) > limits).any())
-        if not self._restrained:
-            return wanted @ frame
-        rows = np.column_stack([normals @ frame.T, -np.ones(len(limits))])
-        hessian, room = np.diag([1.0, 1.0, _RELIEF_WEIGHT]), _SIDESTEP * self._base.holonomic
-        found = make_qp("daqp", hessian, np.vstack([np.eye(2, 3), rows])).solve(
-            np.append(-wanted, 0.0),
-            np.append([0.0, across - room], np.full(len(limits), -np.inf)),
-            np.append([cap, across + room], limits),
-        )
-        return np.zeros(2) if found is None else found[:2] @ frame
+    def command(self, pose: Pose, stop_at: float = np.inf) -> Command:
+        """The velocity to aim for, before the limits on acceleration. `stop_at` is a distance."""
+        self.locate(pose)
+        command = self._steer(pose, stop_at)
+        for zone in self._zones:
+            if command.speed > zone.max_speed and zone.area.depth(pose.position) > TRACKING.in_zone:
+                command = command.scaled(zone.max_speed / command.speed)
+        return command
 
     def locate(self, pose: Pose) -> None:
         """Find the robot on its leg. It never goes back a leg, as a path may retrace itself."""
         course = self.course
         while not self.arrived:
-            offset = pose.position - course.points[self._leg]
-            along, across = axes(course.headings[self._leg]) @ offset
-            self.distance, self._across = float(course.distances[self._leg] + along), float(across)
-            early = SAME_PLACE * (course.speeds[self._leg + 1] == 0)
+            along = course.tangents[self._leg] @ self._offset(pose)
+            self.distance = float(course.distances[self._leg] + along)
+            early = SAME_PLACE * (self._profile.speeds[self._leg + 1] == 0)
             if self.distance < course.distances[self._leg + 1] - early:
                 break
             self._leg += 1
         self.distance = float(course.distances[-1]) if self.arrived else self.distance
         while self._coming and self._coming[0].arrival <= 2 * self._leg:
             hold = self._coming.pop(0)
-            self._times = course.kept(self._times, hold, pose.time)
-            if pose.time > hold.start + _BEHIND:
-                self._barrier = None
+            self._times = self._profile.kept(self._times, hold, pose.time)
+            self._began_late |= pose.time > hold.start + TRACKING.behind
 
-    def deviation(self, pose: Pose) -> float:
-        """The robot's distance from its place on the path."""
-        return float(np.linalg.norm(self.course.point_at(self.progress) - pose.position))
+    @property
+    def _next_halt(self) -> float:
+        """The distance along the course of the next station at which the base stops."""
+        return float(self.course.distances[self._profile.next_stop[self._leg]])
+
+    def _speeds(self, time: float, stop_at: float) -> tuple[float, float]:
+        """The speed along the path that keeps the timetable, and the most that is safe."""
+        if stop_at - self.distance < 2 * SAME_PLACE:
+            return 0.0, 0.0
+        gain, accel = TRACKING.gain, float(self._profile.accels[self._leg])
+        cap = min(
+            self._speed_limit(accel),
+            closing_speed(self._next_halt - self.distance + SAME_PLACE, 1.5 * gain, accel),
+            closing_speed(stop_at - self.distance, gain, accel / 2),
+        )
+        due = self.due(time)
+        pace, lag = (self.due(time + 0.5 / gain) - due) * 2 * gain, due - self.distance
+        if pace == 0 and lag < TRACKING.settled and due <= self.course.distances[self._leg]:
+            return 0.0, cap
+        return min(max(pace + closing_speed(lag, gain, accel), 0.0), cap), cap
+
+    def _speed_limit(self, accel: float) -> float:
+        """The most speed here from which the base can slow down for the corners and legs ahead."""
+        profile, leg = self._profile, self._leg
+        to_go, limits = self.course.distances[leg:] - self.distance, profile.limits[leg:]
+        room = np.maximum(to_go[1:-1] - TRACKING.reaction * limits[0], 0.0)
+        for_legs = (limits[1:] ** 2 + 2 * accel * room).min(initial=limits[0] ** 2)
+        return sqrt(min(profile.speeds[leg + 1] ** 2 + 2 * accel * to_go[1], for_legs))
 
     def _expected(self, pose: Pose, delay: float) -> Array:
-        """The timetable of a robot that stands for `delay`, and then catches up."""
-        course, leg, times = self.course, self._leg, self._times.copy()
-        error = abs(wrapped(course.headings[leg] - pose.yaw))
-        turning = (error > _MISALIGNED) * float(self._base.turn_time(error))
-        start, end = course.distances[leg : leg + 2]
-        rest = course.quickest[2 * leg + 2 :]
+        """The time of each moment, for a robot that stands for `delay` and then catches up."""
+        quickest, leg, times = self._profile.quickest, self._leg, self._times.copy()
+        error = abs(self._heading_error(pose))
+        turning = (error > TRACKING.misaligned) * float(self._base.turn_time(error))
+        start, end = self.course.distances[leg : leg + 2]
+        first = 2 * leg + 2
         share = min((end - self.distance) / (end - start), 1)
-        soonest = pose.time + delay + turning + share * (rest[0] - course.quickest[2 * leg + 1])
-        times[2 * leg + 2 :] = np.maximum(times[2 * leg + 2 :], soonest + rest - rest[0])
+        soonest = pose.time + delay + turning + share * (quickest[first] - quickest[first - 1])
+        times[first] = max(times[first], soonest)
+        times[first:] = quickest[first:] + np.maximum.accumulate((times - quickest)[first:])
         for hold in self._coming:
-            times = course.kept(times, hold, times[hold.arrival])
+            times = self._profile.kept(times, hold, times[hold.arrival])
         return times
 
     def forecast(self, pose: Pose, delay: float = 0.0, stop_at: float = np.inf) -> TimedPath:
         """Where the robot will be, if it stands for `delay` and then drives up to `stop_at`."""
         if self.arrived:
-            return TimedPath(np.array([pose.time]), pose.position[None])
+            yaws = np.array([pose.yaw]) if self._has_yaws else None
+            return TimedPath(np.array([pose.time]), pose.position[None], yaws=yaws)
         first, expected = 2 * self._leg + 2, self._expected(pose, delay)
         leaves = max(pose.time + delay, expected[first - 1])
         times = np.append([pose.time, leaves], np.maximum(expected[first:], leaves))
         distances = np.append([self.progress] * 2, self._distances[first:])
-        positions = self.course.point_at(np.minimum(distances, max(stop_at, self.progress)))
-        if leaves > pose.time + _BEHIND:
-            positions[:2] = pose.position  # A base that stands does not close in on the path.
-        return TimedPath(times, positions)
+        distances = np.minimum(distances, max(stop_at, self.progress))
+        positions, yaws = self.course.point_at(distances), self.course.yaw_at(distances)
+        if leaves > pose.time + TRACKING.behind:
+            # A base that stands does not close in on the path.
+            positions[:2], yaws[:2] = pose.position, pose.yaw
+        return TimedPath(times, positions, yaws=yaws if self._has_yaws else None)
 
     def next_stop(self, pose: Pose) -> tuple[str, float]:
         """What the next hold asks for and when it will begin, or nothing and zero."""
@@ -221,7 +198,7 @@ class Tracker:
         return hold.condition, float(max(self._expected(pose, 0.0)[hold.arrival], hold.start))
 
 
-def _closing_speed(error: float, gain: float, accel: float) -> float:
+def closing_speed(error: float, gain: float, accel: float) -> float:
     """Proportional to a small error, and for a large one slow enough to brake in time."""
     knee = accel / gain**2
     size = gain * abs(error) if abs(error) <= knee else sqrt(2 * accel * (abs(error) - knee / 2))

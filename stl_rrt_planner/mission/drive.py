@@ -5,12 +5,8 @@ from __future__ import annotations
 from ..control.base import Base, Pose
 from ..control.course import USABLE
 from ..control.surroundings import Blockage, Surroundings
-from ..control.tracking import Tracker
 from .route import Route
 from .task_monitor import PredictedVerdict, TaskMonitor
-
-# Metres short of a blockage at which to wait. It leaves a person room to step aside.
-_STAND_OFF = 0.2
 
 
 class Drive:
@@ -21,13 +17,13 @@ class Drive:
 
     def __init__(self, route: Route, base: Base, pose: Pose, lead_in: float = 0.0) -> None:
         self.route, self._lead_in, self._speed = route, lead_in, USABLE * base.max_speed
-        self.tracker = Tracker(route.path, base, pose, route.barrier, route.rules)
+        self.tracker = route.tracker(base, pose)
         self.blockage, self.prospect = Blockage(), PredictedVerdict.MEETS
 
     @property
     def stop_at(self) -> float:
         """The distance along the course at which to wait for the way to clear."""
-        return self.blockage.first - _STAND_OFF
+        return self.blockage.stop_at
 
     @property
     def time_left(self) -> float:

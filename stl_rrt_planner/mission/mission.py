@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..control.base import Base, Command, Pose
-from ..control.obstacle_layer import Scan
-from ..control.surroundings import Surroundings
+from ..control.scan import Scan
 from ..geometry.grid import OccupancyGrid
 from ..stl.progress import Verdict
 from .navigator import Navigator
@@ -27,8 +26,8 @@ from .trouble import Kind
 _REVIEW_PERIOD, _SLACK_PERIOD = 0.25, 1.0
 # Metres a second. A holonomic base that holds its place against noise never quite stands.
 _CREEP = 0.05
-# A robot is held up if it is this many metres from where it must stop, or slowed below these m/s.
-_NEAR, _STANDING = 0.03, 0.01
+# A robot is held up if it is this many metres from where it must stop.
+_NEAR = 0.03
 # Seconds ahead for which a failing plan is checked for doing harm that standing still would not.
 _LOOK_AHEAD = 1.5
 _FOLLOWING = "following the plan"
@@ -76,7 +75,7 @@ class Mission:
         self.permit = 0.0 if route.supervised else np.inf
         self.slack, self.next_stop = np.inf, ("", 0.0)
         self._first, self._base, self._policy = route, base, policy
-        self._around, self._stall = Surroundings(base, route.robot_radius), StallDetector()
+        self._around, self._stall = route.surroundings(base), StallDetector()
         self._navigator: Navigator | None = None
         self._answer: tuple[Replan | None, Route] | None = None
         self._command, self._now = moving, np.inf
@@ -143,6 +142,8 @@ class Mission:
                 self.task.judge_unseen(now)
         else:
             pose, changed = self._around.update(pose, self._command, grid, scan)
+            if pause is None and self._around.fault:
+                pause = Pause("input", self._around.fault)
             self.task.note(pose)
             self._stall.note(pose, self._around.monitor.reckoned)
             pose = pose.moved(self._command, now)
@@ -206,7 +207,7 @@ class Mission:
         elif is_due and permitted < tracker.distance + _NEAR:
             self._held = Pause("yielding", "waiting for another robot to pass")
         elif (is_due and drive.stop_at < tracker.distance + _NEAR) or (
-            safe.speed < _STANDING <= wanted.speed
+            self._around.monitor.halts(wanted, safe)
         ):
             # The first account of a hold-up stands, while what causes it shifts about.
             is_new = before is None or before.reason != "blocked"

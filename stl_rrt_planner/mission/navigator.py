@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
 from ..control.base import Base, Pose
-from ..control.course import TimedPath
-from ..control.surroundings import Surroundings, nearest_room
+from ..control.surroundings import Surroundings
 from .drive import Drive
-from .replanning import Replan, Replanner, joined
+from .replanning import Replan, Replanner
 from .route import Route
 from .task_monitor import TaskMonitor
 from .trouble import Kind, PlanMonitor, ReplanReason
@@ -54,13 +52,10 @@ class Navigator:
         self.request: Replan | None = None
         self.refusal, self._is_proved = "", False
         # The planner gives up padding, for the whole plan, if the start has no room for it.
-        start = drive.route.path.positions[0]
-        self._cramped = drive.route.padding < self._tolerance / 2 and not self._has_room(start, 0.0)
+        path = drive.route.path
+        has_room = self._around.has_room(path.positions[0], path.first_yaw, self._tolerance, 0.0)
+        self._cramped = drive.route.padding < self._tolerance / 2 and not has_room
         self._replanner.attempts = 0
-
-    def _has_room(self, place: Array, reach: float) -> bool:
-        radius = self.drive.route.robot_radius + self._tolerance
-        return nearest_room(self._around.grid, place, radius, reach) is not None
 
     @property
     def needs_plan(self) -> bool:
@@ -93,7 +88,8 @@ class Navigator:
         The robot may be `held` by something in its way, or `halted` for another reason.
         """
         now, tracker = pose.time, self.drive.tracker
-        if self._cramped and not tracker.arrived and self._has_room(pose.position, self._tolerance):
+        room = pose.position, pose.yaw, self._tolerance, self._tolerance
+        if self._cramped and not tracker.arrived and self._around.has_room(*room):
             self._cramped, self.plan_monitor.outdated = False, "there is room for the padding again"
         if tracker.arrived and self._task.put_off:
             self._task.put_off, self.plan_monitor.outdated = frozenset(), "a term was put off"
@@ -119,7 +115,7 @@ class Navigator:
     def _ask(self, pose: Pose, kind: Kind, standing: bool, slack: float) -> None:
         tracker, start = self.drive.tracker, pose.time + self._replanner.lead_time
         if standing or kind is Kind.ASTRAY:
-            lead = TimedPath(np.array([pose.time, start]), np.tile(pose.position, (2, 1)))
+            lead = self.drive.route.standing(pose, start)
         else:
             lead = tracker.forecast(pose, stop_at=self.drive.stop_at).until(start)
         self._handover = tracker.progress + float(lead.mileage[-1]) + _OVERRUN * lead.mileage.any()
@@ -148,7 +144,7 @@ class Navigator:
         """Take up the plan that answers `request`, unless the present one is better."""
         if self.request is None or self.trouble is None:
             return
-        route, lead_in = joined(self.request, answer, pose)
+        route, lead_in = answer.joined(self.request.lead, pose, self.request.speed_up)
         new, kind = Drive(route, self._base, pose, lead_in), self.trouble.kind
         task = self._task.without(self.request.put_off)
         is_errand = task.put_off != self._task.put_off

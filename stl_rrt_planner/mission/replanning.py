@@ -13,7 +13,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..control.base import Base, Pose
-from ..control.course import USABLE, TimedPath
+from ..control.course import USABLE
+from ..control.path import TimedPath
 from ..control.surroundings import Surroundings
 from ..geometry.shapes import Polytope
 from ..stl.formula import Formula, Window
@@ -30,8 +31,6 @@ _ROUND_TRIP = 0.25
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 4.0
 # Metres by which a start may be moved to have all its padding, and to be out of collision.
 _TO_PADDING, _TO_ROOM = 0.3, 0.5
-# Metres. A robot this near to a plan's start leaves the rest to its feedback.
-_AT_START = 0.04
 # The manual asks for plans at 70% of the base's speed. A slower plan may just be in no hurry.
 _MOST_SPEED_UP = 1.5
 # Seconds that a new plan may well take longer than the old.
@@ -88,7 +87,8 @@ class Replanner:
 
     def __init__(self, first: Route, base: Base, tolerance: float, time_limit: float) -> None:
         self._first, self._tolerance, self._time_limit = first, tolerance, time_limit
-        steps = np.diff(first.path.mileage) / np.maximum(np.diff(first.path.times), 1e-3)
+        moves = np.hypot(*np.diff(first.path.positions, axis=0).T)
+        steps = moves / np.maximum(np.diff(first.path.times), 1e-3)
         speed_up = USABLE * base.max_speed / max(steps.max(initial=0.0), 1e-9)
         self._speed_up = (
             1.0 if first.bounds_velocity else float(np.clip(speed_up, 1.0, _MOST_SPEED_UP))
@@ -140,13 +140,13 @@ class Replanner:
         padding = max(self._first.padding, self._tolerance)
         # From inside the padding, the planner would give up padding along the whole way.
         starts = (
-            around.room_near(pose, handover, gap, reach, obstacles)
+            around.room_near(pose, lead, gap, reach, obstacles)
             for gap, reach in ((padding, _TO_PADDING), (padding / 4, _TO_ROOM), (0.0, _TO_ROOM))
         )
         for start in (*(place for place in starts if place is not None), handover):
-            moved = replace(lead, positions=np.vstack([lead.positions[:-1], start]))
+            moved = lead.ending_at(start)
             if (left := task.remainder(moved)) not in (TRUE, FALSE):
-                room = task.room(left, start)
+                room = task.room(left, self._first.rest_state(moved))
                 if room >= 0:
                     break
         else:
@@ -164,38 +164,6 @@ class Replanner:
             put_off=task.put_off,
             lead=lead,
         )
-
-
-def joined(request: Replan, answer: Route, pose: Pose) -> tuple[Route, float]:
-    """The route from `pose` along the lead and then the answer, and the metres before that."""
-    lead, path, start = request.lead, answer.path, request.start
-
-    def hurried(times: Array) -> Array:
-        return start + (times - start) / request.speed_up
-
-    coming = (lead.times > pose.time) & (lead.times < start)
-    times = np.append(min(pose.time, start), lead.times[coming])
-    places = np.vstack([pose.position, lead.positions[coming]])
-    # Where the start was moved aside, the lead bends towards it and does not turn a corner.
-    aside = float(np.linalg.norm(request.position - lead.positions[-1]))
-    kept = np.hypot(*(places - lead.positions[-1]).T) > max(3 * aside, _AT_START)
-    kept[1:] &= np.hypot(*(places[1:] - pose.position).T) > _AT_START
-    kept[0] = np.linalg.norm(pose.position - request.position) > _AT_START
-    holds, conditions = hurried(path.holds), path.conditions or ("",) * len(path.holds)
-    waits = lead.times[lead.mileage == 0].max()
-    if kept[0] and pose.time < waits < start:
-        # The robot is waiting by the old plan, perhaps for the end of a dwell.
-        times, places = np.insert(times, 1, waits), np.insert(places, 1, pose.position, axis=0)
-        kept = np.insert(kept & ((times[1:] > waits) | (np.arange(len(kept)) == 0)), 1, True)
-        holds, conditions = np.vstack([holds, [pose.time, waits]]), (*conditions, "")
-    whole = TimedPath(
-        np.append(times[kept], hurried(path.times)),
-        np.vstack([places[kept], path.positions]),
-        holds,
-        conditions,
-    )
-    barrier = answer.barrier if request.speed_up == 1 else None
-    return replace(answer, path=whole, barrier=barrier), float(whole.mileage[kept.sum()])
 
 
 def stretched(formula: Formula, factor: float) -> Formula:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..control.base import Pose
-from ..control.course import TimedPath
+from ..control.path import TimedPath
 from ..stl import intervals
 from ..stl.formula import Formula, Not, Region, horizon, terms
 from ..stl.intervals import Intervals
@@ -49,9 +49,9 @@ class TaskMonitor:
         self._route, self._tolerance, self._max_speed = route, tolerance, max_speed
         self._uncertainty = min(_SHARE_OF_TOLERANCE * tolerance, _SHARE_OF_MARGIN * route.margin)
         self._unjudged: list[Array] = []
-        self._position = route.path.positions[0]
+        self._pose = Pose(0.0, route.path.positions[0], route.path.first_yaw, np.zeros(2))
         self._started = False
-        self._begin(np.append(self._position, [0.0, 0.0]))
+        self._begin(route.first_state)
 
     def _begin(self, state: Array) -> None:
         start = self._route.signal(np.zeros(1), state[None])
@@ -68,17 +68,17 @@ class TaskMonitor:
         return [term for term, its in zip(self.terms, verdicts, strict=True) if its is verdict]
 
     def note(self, pose: Pose) -> None:
-        row = np.array([pose.time, *pose.position, *pose.velocity])
+        row = np.append(pose.time, self._route.state(pose))
         if not self._started:
             # The robot has not been moved yet, so this is also where it is at time 0.
             self._started = True
             self._begin(row[1:])
-        self._position = pose.position
+        self._pose = pose
         self._unjudged.append(row)
 
     def judge(self) -> None:
         """Bring the verdicts up to the last pose that was noted."""
-        rows, self._unjudged = np.reshape(self._unjudged, (-1, 5)), []
+        rows, self._unjudged = np.reshape(self._unjudged, (-1, 1 + len(self._route.measured))), []
         before = np.maximum.accumulate(np.append(self._progress.time, rows[:, 0]))[:-1]
         rows = rows[rows[:, 0] > before]
         self._progress = self._progress.extended(rows[:, 0], rows[:, 1:])
@@ -92,7 +92,7 @@ class TaskMonitor:
     def judge_unseen(self, now: float) -> None:
         """Judge a robot that stands and gives no pose. It can lose a term, but meet none."""
         self.judge()
-        standing = TimedPath(np.array([now]), self._position[None])
+        standing = self._route.standing(replace(self._pose, time=now), now)
         self._give_up(self._after(self._optimistic, standing))
 
     def _give_up(self, progress: Progress) -> None:
@@ -101,9 +101,9 @@ class TaskMonitor:
         def at_best(literal: Formula) -> Intervals:
             match literal:
                 case Region(name):
-                    distance = -float(self._route.regions[name].depth(self._position))
+                    distance = -float(self._route.regions[name].depth(self._pose.position))
                 case Not(Region(name)):
-                    distance = float(self._route.regions[name].depth(self._position))
+                    distance = float(self._route.regions[name].depth(self._pose.position))
                 case _:
                     distance = 0.0
             return [(max(distance - self._tolerance, 0.0) / self._max_speed, inf)]
@@ -151,9 +151,9 @@ class TaskMonitor:
         verdicts = self._after(self._progress, motion).verdicts()
         return [term for term in self._with(verdicts, Verdict.VIOLATED) if term not in self.lost]
 
-    def room(self, task: Formula, position: Array) -> float:
+    def room(self, task: Formula, state: Array) -> float:
         """The most robustness that a task can have, for a robot that starts at rest there."""
-        start = self._route.signal(np.zeros(1), np.append(position, [0.0, 0.0])[None])
+        start = self._route.signal(np.zeros(1), state[None])
         return Monitor(task, start, beyond=True).robustness(precision=_ROOM_PRECISION)
 
     def prospect(self, pose: Pose, ahead: TimedPath) -> PredictedVerdict:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from array import array
+from collections.abc import Iterable
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from numpy.typing import ArrayLike
 from stl_rrt_planner.msg import Shape as ShapeMessage
 from stl_rrt_planner.msg import TimeVaryingPolytope as PolytopeMessage
 
+from ..dynamics.vehicle import Heading
 from ..encoding.polytope import TimeVaryingPolytope
 from ..errors import InvalidInputError
 from ..files.entry import Entry
@@ -53,6 +56,26 @@ def shape_to_message(shape: Area, name: str = "") -> Any:
 def shape_from_message(message: Any, dimension: int, where: str) -> Area:
     """Check a shape as the scenario reader does. `where` names it in errors."""
     return area_from(_entry(message, dimension, where), dimension)
+
+
+def region_to_message(shape: Area, name: str, heading: Heading | None) -> Any:
+    message = shape_to_message(shape, name)
+    if heading is not None:
+        message.yaw, message.yaw_tolerance = float(heading.yaw), float(heading.tolerance)
+    return message
+
+
+def headings_from_messages(regions: Iterable[Any]) -> dict[str, Heading]:
+    """The heading of each Shape that asks for one, by its name."""
+    headings = {}
+    for region in regions:
+        if not (isfinite(region.yaw) and 0 <= region.yaw_tolerance < inf):
+            raise InvalidInputError(
+                f"regions.{region.name}: expected a finite yaw, and a yaw_tolerance of 0 or more"
+            )
+        if region.yaw or region.yaw_tolerance:
+            headings[region.name] = Heading(region.yaw, region.yaw_tolerance or Heading.tolerance)
+    return headings
 
 
 def obstacle_from_message(message: Any, dimension: int, where: str) -> Area | MovingObstacle:

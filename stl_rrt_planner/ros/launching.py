@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ _ARGUMENTS = {
     "use_sim_time": ("", "Whether all nodes take the time from /clock; overrides params_file's"),
     "rviz": ("false", "Start RViz with the planner's displays"),
     "people": ("2", "How many simulated people stroll about"),
+    "state_file": ("", "Where orders are kept for a restart; overrides params_file's"),
     "map_topic": ("map", "The map, or a costmap such as global_costmap/costmap"),
     "odom_topic": ("odom", "The odometry"),
     "pose_topic": ("pose", "A localiser's pose, such as amcl_pose"),
@@ -45,10 +46,13 @@ def launch_file(name: str) -> Any:
     return PythonLaunchDescriptionSource(str(SHARE / "launch" / name))
 
 
-def node(executable: str, name: str, below: str = "", **parameters: Any) -> Any:
+def node(
+    executable: str, name: str, below: str = "", takes: Sequence[str] = (), **parameters: Any
+) -> Any:
     """One of the package's nodes, in the namespace or `below` it.
 
     Every node takes the file, the clock and the remappings in one way, so that they cannot differ.
+    Each argument that it `takes` sets the parameter of that name, if it is given.
     """
 
     def start(context: LaunchContext) -> Any:
@@ -61,8 +65,8 @@ def node(executable: str, name: str, below: str = "", **parameters: Any) -> Any:
                 raise FileNotFoundError(f"params_file: there is no file {params_file}")
             sources.append(params_file)
         values = _clock(context) | parameters
-        if given.get("scenario"):
-            values["scenario"] = ParameterValue(LaunchConfiguration("scenario"), value_type=str)
+        for text in filter(given.get, ("scenario", *takes)):
+            values[text] = ParameterValue(LaunchConfiguration(text), value_type=str)
         return Node(
             package="stl_rrt_planner",
             executable=executable,

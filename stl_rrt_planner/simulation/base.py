@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import isfinite
 
 import numpy as np
 
 from ..arrays import Array
-from ..control.base import Base, Command, Pose
+from ..control.base import Base, Command, Pose, wrapped
 from ..geometry.grid import OccupancyGrid
 from ..geometry.outline import Area
 
@@ -19,41 +20,55 @@ _SLIP = 5.0
 
 
 class SimulatedBase:
-    """Follows commands within a base's limits.
+    """A base that follows commands within its limits. A car's steering takes time.
 
-    `noise` is the odometry's standard deviation, in metres and in radians. `contacts` counts
-    the steps in which the base pressed against something.
+    `noise` is the odometry's standard deviation, in metres and in radians.
+
+    Attributes:
+        truth: Where it really is. The yaw is not wrapped.
+        motion: What its wheels are doing.
+        contacts: The number of steps in which it has pressed against something.
     """
 
     def __init__(self, base: Base, position: Array, yaw: float, noise: float, seed: int) -> None:
         self.truth = Pose(0.0, np.array(position, float), yaw, np.zeros(2))
         self.motion, self.contacts = Command(), 0
         self._base, self._noise, self._rng = base, noise, np.random.default_rng(seed)
-        self._command, self._command_age = Command(), 0.0
+        self._command, self._command_age, self._curvature = Command(), 0.0, 0.0
 
     def command(self, command: Command) -> None:
-        finite = np.isfinite([command.forward, command.left, command.turn]).all()
+        finite = isfinite(command.forward + command.left + command.turn)
         self._command, self._command_age = command if finite else Command(), 0.0
 
-    def advance(self, step: float, gap: Callable[[Array], float] = lambda _: np.inf) -> None:
-        """Move on. `gap` gives the air round the body at a position; it cannot drive into less."""
+    def advance(self, step: float, gap: Callable[[Array, float], float] | None = None) -> None:
+        """Move on. `gap` gives the air round the body at a position and yaw, which must last."""
+        base, before = self._base, self.truth
         wanted = self._command if self._command_age < _COMMAND_TIMEOUT else Command()
         self._command_age += step
-        self.motion = self._base.limited(wanted, self.motion, step)
-        linear, angular = 1 + _SLIP * self._noise * self._rng.normal(size=2)
-        told = self.motion
+        told = base.limited(wanted, self.motion, step)
+        if base.is_car:
+            steering = base.curvature(wanted, otherwise=self._curvature)
+            self._curvature = base.steered(self._curvature, steering, step)
+            told = Command(told.forward, 0.0, told.forward * self._curvature)
+        linear, angular = (1 + _SLIP * self._noise * self._rng.normal(size=2)).tolist()
         actual = Command(linear * told.forward, linear * told.left, angular * told.turn)
-        moved = self.truth.moved(actual, self.truth.time + step)
-        if actual.speed and (air := gap(moved.position)) < 0 and air < gap(self.truth.position):
-            self.contacts += 1
-            self.motion, actual = Command(turn=told.turn), Command(turn=actual.turn)
-            moved = replace(moved, position=self.truth.position)
-        self.truth = replace(moved, velocity=actual.velocity(moved.yaw))
+        moved = before.moved(actual, before.time + step)
+        if gap is not None and told != Command():
+            air = gap(moved.position, moved.yaw)
+            if air < 0 and air < (here := gap(before.position, before.yaw)):
+                self.contacts += 1
+                # A base that can turn on the spot may still do that, if it takes no more room.
+                turns = not base.is_car and gap(before.position, moved.yaw) >= here
+                told, actual = Command(turn=told.turn * turns), Command(turn=actual.turn * turns)
+                moved = before.moved(actual, moved.time)
+        self.motion = told
+        self.truth = Pose(moved.time, moved.position, moved.yaw, actual.velocity(moved.yaw))
 
     def measure(self) -> Pose:
-        errors = self._noise * self._rng.normal(size=3)
-        truth = self.truth
-        return replace(truth, position=truth.position + errors[:2], yaw=truth.yaw + errors[2])
+        """The pose by the odometry."""
+        errors, truth = self._noise * self._rng.normal(size=3), self.truth
+        yaw = wrapped(truth.yaw + float(errors[2]))
+        return Pose(truth.time, truth.position + errors[:2], yaw, truth.velocity)
 
 
 def with_obstacle(grid: OccupancyGrid, shape: Area) -> OccupancyGrid:

@@ -1,17 +1,21 @@
-"""The world of a simulated robot: walls, things that no map shows, and people who walk."""
+"""The world of a simulated robot: walls, doors, things that no map shows, and people."""
 
 from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
 from ..arrays import Array
-from ..control.base import Pose
-from ..control.obstacle_layer import Scan
+from ..control.base import Pose, axes, directions
+from ..control.body import Body, Distance, distance_from
+from ..control.scan import Scan
 from ..geometry.grid import OccupancyGrid
+from .base import with_obstacle
+from .door import Door
 
 PERSON_RADIUS = 0.25
 BEAMS, SCAN_REACH = 360, 4.0
@@ -27,7 +31,10 @@ _TRIES = 1000
 
 @dataclass(eq=False)
 class Person:
-    """Walks `errands`, each a place and the seconds to stay there, and then `strolls` or stands."""
+    """A simulated person, who walks `errands` and then `strolls` or stands.
+
+    An errand is a place and the seconds to stay there.
+    """
 
     position: Array
     errands: deque[tuple[Array, float]] = field(default_factory=deque)
@@ -37,12 +44,27 @@ class Person:
 
 
 class Floor:
-    """`solid` holds all that stands still, whether or not the robot's map shows it."""
+    """All that a simulated robot can see or run into.
 
-    def __init__(self, solid: OccupancyGrid | None, robot_radius: float, seed: int) -> None:
-        self.solid, self._radius = solid, robot_radius
+    Attributes:
+        solid: All that stands still, whether or not the robot's map shows it.
+        doors: By name. A shut one is solid too, on a floor that has a map to draw it on.
+    """
+
+    def __init__(self, solid: OccupancyGrid | None, body: Body, seed: int) -> None:
+        self.solid, self._body, self._radius = solid, body, body.reach + body.radius
         self.people: list[Person] = []
+        self.doors: dict[str, Door] = {}
         self._rng = np.random.default_rng([seed, 1])
+        self._drawn: tuple[object, OccupancyGrid | None] = (None, None)
+
+    @property
+    def _walls(self) -> OccupancyGrid | None:
+        """`solid`, and the doors that are shut."""
+        shut = [door.area for door in self.doors.values() if not door.is_open]
+        if self._drawn[0] != (self.solid, shut):
+            self._drawn = (self.solid, shut), self.solid and reduce(with_obstacle, shut, self.solid)
+        return self._drawn[1]
 
     def add_walker(
         self, start: Array, errands: Iterable[tuple[Array, float]] = (), pace: float = 0.7
@@ -59,13 +81,21 @@ class Floor:
         for place in places[fits][:count]:
             self.people.append(Person(place, pace=self._rng.uniform(*_PACES), strolls=True))
 
-    def gap(self, position: Array) -> float:
-        """The air between a robot there and the nearest thing."""
-        wall = np.inf if self.solid is None else self.solid.distance(position[None])[0]
-        people = (np.hypot(*(each.position - position)) - PERSON_RADIUS for each in self.people)
-        return float(min(wall, min(people, default=np.inf))) - self._radius
+    def gap(self, position: Array, yaw: float = 0.0) -> float:
+        """The air between a robot at this pose and the nearest thing."""
+        gap = np.inf if self._walls is None else self._gap_to(self._walls.distance, position, yaw)
+        if self.people:
+            places = np.array([person.position for person in self.people]) - position
+            gap = min(gap, self._body.gaps(places @ axes(yaw).T).min() - PERSON_RADIUS)
+        return float(gap)
 
-    def advance(self, step: float, robot: Array) -> None:
+    def _gap_to(self, distance: Distance, position: Array, yaw: float) -> float:
+        return float(self._body.clearances(distance, position[None], np.array([yaw]))[0])
+
+    def advance(self, step: float, robot: Array, yaw: float = 0.0) -> None:
+        """Move the doors and the people on, round a robot at this position and yaw."""
+        for door in self.doors.values():
+            door.advance(step, self._gap_to(distance_from(door.area), robot, yaw))
         for person in self.people:
             if person.errands:
                 self._walk(person, step, robot)
@@ -94,16 +124,16 @@ class Floor:
         goal = person.position + length * np.array([np.cos(angle), np.sin(angle)])
         goal = np.clip(goal, *self._bounds)
         way = person.position[None], goal[None]
-        if self.solid is None or self.solid.clears(*way, PERSON_RADIUS)[0]:
+        if self._walls is None or self._walls.clears(*way, PERSON_RADIUS)[0]:
             person.errands.append((goal, self._rng.uniform(0.0, _LONGEST_REST)))
 
     def scan(self, pose: Pose, noise: float) -> Scan:
         """A scan from the centre of a robot at `pose`, with a deviation of `noise` metres."""
         angles = np.linspace(-np.pi, np.pi, BEAMS, endpoint=False)
-        beams = np.column_stack([np.cos(angles + pose.yaw), np.sin(angles + pose.yaw)])
+        beams = directions(angles + pose.yaw)
         ranges = np.full(BEAMS, np.inf)
-        if self.solid is not None:
-            ranges = _ranges_to_cells(self.solid, pose.position, beams)
+        if self._walls is not None:
+            ranges = _ranges_to_cells(self._walls, pose.position, beams)
         for person in self.people:
             offset = person.position - pose.position
             middle = beams @ offset

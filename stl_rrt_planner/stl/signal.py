@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from math import inf, sqrt
+from dataclasses import dataclass, field, replace
+from math import ceil, floor, inf, pi, sqrt
 
 import numpy as np
 
 from ..arrays import Array
+from ..dynamics.vehicle import Heading
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball
 from .formula import Formula, Inequality, Not, Region
-from .intervals import Intervals, merged
+from .intervals import Intervals, intersection, merged
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,8 @@ class Signal:
     `bulge` is the known offset of the curve's middle from the chord's, and `blur` bounds what is
     unknown of that offset. At the share s of a segment, the curve lies `4 s (1 - s) (bulge + e)`
     off the chord, for some `|e| <= blur`.
+
+    A region that is among `headings` also asks for that of the state `yaw`, which is not wrapped.
     """
 
     times: Array
@@ -33,6 +36,7 @@ class Signal:
     regions: Mapping[str, Area]
     bulge: Array | None = None
     blur: Array | None = None
+    headings: Mapping[str, Heading] = field(default_factory=dict)
 
     def covering(self, start: float, end: float) -> slice:
         """The segments, at least one, that span those times, with any that only touch them."""
@@ -86,16 +90,24 @@ def trace(literal: Formula, signal: Signal, optimistic: bool = False) -> Trace:
             row = literal.row(signal.state_names)
             return _face_trace(signal, row, np.array([bound]), True, optimistic)
         case Region(name) | Not(Region(name)):
-            shape, inside = signal.regions[name], isinstance(literal, Region)
-            if isinstance(shape, Ball):
-                return _BallTrace(signal, shape, inside, optimistic)
-            if isinstance(shape, Outline):
-                return _OutlineTrace(signal, shape, inside, optimistic)
-            sign = 1.0 if inside else -1.0
-            normals = np.zeros((len(shape.offsets), len(signal.state_names)))
-            normals[:, signal.position] = sign * shape.normals
-            return _face_trace(signal, normals, sign * shape.offsets, inside, optimistic)
+            inside = isinstance(literal, Region)
+            place = _area_trace(signal, signal.regions[name], inside, optimistic)
+            if name not in signal.headings:
+                return place
+            facing = _HeadingTrace(signal, signal.headings[name], inside, optimistic)
+            return _JointTrace(place, facing, every=inside)
     raise ValueError(f"not a literal in normal form: {literal}")
+
+
+def _area_trace(signal: Signal, shape: Area, inside: bool, optimistic: bool) -> Trace:
+    if isinstance(shape, Ball):
+        return _BallTrace(signal, shape, inside, optimistic)
+    if isinstance(shape, Outline):
+        return _OutlineTrace(signal, shape, inside, optimistic)
+    sign = 1.0 if inside else -1.0
+    normals = np.zeros((len(shape.offsets), len(signal.state_names)))
+    normals[:, signal.position] = sign * shape.normals
+    return _face_trace(signal, normals, sign * shape.offsets, inside, optimistic)
 
 
 def _face_trace(
@@ -214,6 +226,59 @@ class _OutlineTrace(Trace):
         met = self.sign * self.outline.depth(middles) >= level
         spans = list(zip(cuts[:-1][met].tolist(), cuts[1:][met].tolist(), strict=True))
         return spans + [(end, end) for end in (0, 1) if self.values[segment + end] >= level]
+
+
+class _HeadingTrace(Trace):
+    """The tolerance less the heading's error, or its negative if not `inside`."""
+
+    def __init__(self, signal: Signal, heading: Heading, inside: bool, optimistic: bool) -> None:
+        column, self.times = signal.state_names.index("yaw"), signal.times
+        # To be far from a heading is to be near the opposite one.
+        self.errors = signal.states[:, column] - heading.yaw - (0.0 if inside else pi)
+        tolerance = heading.tolerance if inside else pi - heading.tolerance
+        self.tolerances = np.full(len(self.times) - 1, tolerance)
+        if signal.bulge is not None and signal.blur is not None:
+            sag = (np.abs(signal.bulge) + signal.blur)[:, column]
+            self.tolerances += sag if optimistic else -sag
+        middles, halves = (self.errors[1:] + self.errors[:-1]) / 2, np.abs(np.diff(self.errors)) / 2
+        misses = np.abs((middles + pi) % (2 * pi) - pi)
+        self.floor = self.tolerances - np.minimum(misses + halves, pi)
+        self.ceiling = self.tolerances - np.maximum(misses - halves, 0.0)
+
+    def shares(self, segment: int, threshold: float) -> Intervals:
+        first, last = self.errors[segment : segment + 2].tolist()
+        allowed, (low, high) = self.tolerances[segment] - threshold, sorted((first, last))
+        if first == last or allowed < 0:
+            return [(0.0, 1.0)] if self.floor[segment] >= threshold else []
+        spans = []
+        for turn in range(ceil((low - allowed) / (2 * pi)), floor((high + allowed) / (2 * pi)) + 1):
+            ends = ((2 * pi * turn + side - first) / (last - first) for side in (-allowed, allowed))
+            enters, leaves = sorted(ends)
+            spans.append((max(enters, 0.0), min(leaves, 1.0)))
+        return spans
+
+
+class _JointTrace(Trace):
+    """The lesser of two traces if `every` one must hold, else the greater."""
+
+    def __init__(self, one: Trace, other: Trace, every: bool) -> None:
+        self.times, self.parts, self.every = one.times, (one, other), every
+        combine = np.minimum if every else np.maximum
+        self.floor = combine(one.floor, other.floor)
+        self.ceiling = combine(one.ceiling, other.ceiling)
+
+    def shares(self, segment: int, threshold: float) -> Intervals:
+        one, other = (_met_shares(part, segment, threshold) for part in self.parts)
+        return intersection(one, other) if self.every else merged(one + other)
+
+
+def _met_shares(part: Trace, segment: int, threshold: float) -> Intervals:
+    """As `shares`, sorted and without empty spans, and for any segment."""
+    if part.floor[segment] >= threshold:
+        return [(0.0, 1.0)]
+    if part.ceiling[segment] < threshold:
+        return []
+    return merged([span for span in part.shares(segment, threshold) if span[0] <= span[1]])
 
 
 def _between(start: float, end: float, share: float) -> float:

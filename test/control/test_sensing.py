@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from stl_rrt_planner.control.base import DRIVES, Base, Command, Pose
+from stl_rrt_planner.control.body import Body
 from stl_rrt_planner.control.collision_monitor import CollisionMonitor
 from stl_rrt_planner.control.jump_filter import JumpFilter
 from stl_rrt_planner.control.obstacle_layer import ObstacleLayer
@@ -20,6 +21,7 @@ EMPTY = OccupancyGrid(np.zeros((80, 120), bool), 0.05)
 WALLS = Box.between([0, 0], [6, 0.1]), Box.between([0, 0], [0.1, 4])
 CORNER = reduce(with_obstacle, WALLS, EMPTY)
 RADIUS, STEP = 0.2, 0.05
+DISC, NOTHING = Body(RADIUS), np.empty((0, 2))
 
 
 def standing(x, y, yaw=0.0, time=0.0):
@@ -33,7 +35,7 @@ def test_a_beam_ends_where_it_first_meets_a_blocked_cell(seed):
     blocked[19:22, 19:22] = False
     grid = OccupancyGrid(blocked, 0.1, tuple(rng.normal(size=2)), rng.uniform(-3, 3))
     pose = standing(*grid.to_world(rng.uniform(20, 21, 2)), yaw=rng.uniform(-3, 3))
-    scan = Floor(grid, RADIUS, seed).scan(pose, noise=0.0)
+    scan = Floor(grid, DISC, seed).scan(pose, noise=0.0)
     beams = np.column_stack([np.cos(scan.angles + pose.yaw), np.sin(scan.angles + pose.yaw)])
     lengths, met = np.minimum(scan.ranges, scan.reach)[:, None], np.isfinite(scan.ranges)
     starts = np.tile(pose.position, (len(beams), 1))
@@ -42,7 +44,7 @@ def test_a_beam_ends_where_it_first_meets_a_blocked_cell(seed):
 
 
 def test_a_wall_stops_the_simulated_base_and_it_can_back_away():
-    floor, robot = Floor(CORNER, RADIUS, 0), SimulatedBase(Base(), np.ones(2), np.pi, 0.0, 0)
+    floor, robot = Floor(CORNER, DISC, 0), SimulatedBase(Base(), np.ones(2), np.pi, 0.0, 0)
     for speed, gap in ((0.5, 0.0), (-0.2, 0.58)):
         for _ in range(60):
             robot.command(Command(speed))
@@ -52,7 +54,7 @@ def test_a_wall_stops_the_simulated_base_and_it_can_back_away():
 
 
 def test_people_stroll_and_keep_off_the_walls_and_the_robot():
-    floor, robot = Floor(CORNER, RADIUS, 0), np.array([1.5, 1.5])
+    floor, robot = Floor(CORNER, DISC, 0), np.array([1.5, 1.5])
     floor.add_strollers(4, robot, np.zeros(2), np.full(2, 3.0))
     places = []
     for _ in range(300):
@@ -64,7 +66,7 @@ def test_people_stroll_and_keep_off_the_walls_and_the_robot():
 
 
 def test_the_layer_holds_what_the_map_lacks_until_a_beam_passes_through_it():
-    floor, layer = Floor(CORNER, RADIUS, 0), ObstacleLayer(RADIUS)
+    floor, layer = Floor(CORNER, DISC, 0), ObstacleLayer(DISC)
 
     def watch(start, end):
         for time in np.arange(start, end, 0.2):
@@ -90,7 +92,7 @@ def test_a_base_at_full_speed_stops_short_of_a_wall_though_scans_and_commands_la
     rng = np.random.default_rng(seed)
     base = Base(DRIVES[seed % 2], rng.uniform(0.2, 1.2), rng.uniform(0.4, 2.0))
     robot = SimulatedBase(base, np.array([3.0, 2.5]), rng.uniform(-3.1, -1.6), 0.0, seed)
-    floor, monitor = Floor(CORNER, RADIUS, seed), CollisionMonitor(base, RADIUS)
+    floor, monitor = Floor(CORNER, DISC, seed), CollisionMonitor(base, DISC)
     commands, scans = [Command()] * 3, []
     for step in range(round((3.5 / base.max_speed + 4) / STEP)):
         monitor.advance(robot.truth.time, commands[-1])
@@ -99,7 +101,7 @@ def test_a_base_at_full_speed_stops_short_of_a_wall_though_scans_and_commands_la
         if step % 4 == 1:
             monitor.see(scans[-1])
         wanted = base.limited(Command(base.max_speed), commands[-1], STEP)
-        commands.append(monitor.limited(wanted, np.empty((0, 2))))
+        commands.append(monitor.limited(wanted, NOTHING, NOTHING))
         robot.command(commands[-3])
         robot.advance(STEP, floor.gap)
     assert not robot.contacts
@@ -112,7 +114,7 @@ def test_a_base_at_full_speed_stops_short_of_a_wall_though_scans_and_commands_la
     ids=["a wrong jump", "a right jump", "nothing in sight"],
 )
 def test_a_jump_of_the_localiser_is_checked_against_the_scan(grid, error_before, error_after, left):
-    jumps, floor = JumpFilter(), Floor(grid, RADIUS, 0)
+    jumps, floor = JumpFilter(), Floor(grid, DISC, 0)
     for time, error in ((0.0, error_before), (0.2, error_after)):
         truth = standing(1.0, 1.2, yaw=0.7, time=time)
         told = replace(truth, position=truth.position + error * np.array([0.6, -0.8]))

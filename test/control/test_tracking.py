@@ -3,9 +3,9 @@ from collections import deque
 import numpy as np
 import pytest
 
-from stl_rrt_planner.control.base import DRIVES, Base, Command, Pose, wrapped
-from stl_rrt_planner.control.course import TimedPath, lay_course
-from stl_rrt_planner.control.tracking import Barrier, Tracker
+from stl_rrt_planner.control.base import DRIVES, Base, Command, Pose
+from stl_rrt_planner.control.path import TimedPath
+from stl_rrt_planner.control.point_tracking import Barrier, PointTracker
 from stl_rrt_planner.encoding.polytope import TimeVaryingPolytope
 from stl_rrt_planner.geometry.shapes import Polytope
 from stl_rrt_planner.simulation.base import SimulatedBase
@@ -28,7 +28,7 @@ def timed(*rows, holds=()):
 def drive(path, base, *, yaw=0.0, noise=0.0, delay=0, faces=(), seed=0):
     """The true motion and the commands, until a while after the path ends."""
     robot = SimulatedBase(base, path.positions[0], yaw, noise, seed)
-    tracker = Tracker(path, base, robot.measure(), barrier(*faces), NO_RULES)
+    tracker = PointTracker(path, base, robot.measure(), barrier(*faces), NO_RULES)
     commands, rows, on_the_way = [Command()], [], deque([Command()] * delay)
     while robot.truth.time < path.times[-1] + 5:
         rows.append([robot.truth.time, *robot.truth.position])
@@ -108,10 +108,10 @@ def test_a_closing_face_hurries_the_base_along_its_path(kind):
 
 def test_a_timetable_never_asks_for_more_than_the_base_can_do():
     base, pose = Base(), Pose(0.0, np.zeros(2), 0.0, np.zeros(2))
-    course = lay_course(timed((0, 0, 0), (1, 3, 0), (2, 3, 3)), base, pose, NO_RULES)
-    assert (np.diff(course.distances) / np.diff(course.times)[1::2]).max() < base.max_speed
-    corner = np.flatnonzero(np.abs(wrapped(np.diff(course.headings))) > 1)[0] + 1
-    assert np.diff(course.times)[2 * corner] >= base.turn_time(np.pi / 2)
+    path = timed((0, 0, 0), (1, 3, 0), (2, 3, 3))
+    ahead = PointTracker(path, base, pose, None, NO_RULES).forecast(pose)
+    assert (np.diff(ahead.mileage) <= base.max_speed * np.diff(ahead.times)).all()
+    assert np.ptp(ahead.times[np.isclose(ahead.mileage, 3)]) >= base.turn_time(np.pi / 2)
 
 
 def test_the_simulated_base_stops_when_commands_do():

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from stl_rrt_planner.control.reference import headings, sample_reference
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.dynamics.motion import roll_out
 from stl_rrt_planner.files.scenario_file import load_scenario
-from stl_rrt_planner.ros.planner.reference import headings, sample_reference
 
 SYSTEMS = [
     single_integrator(2, max_speed=1.0),

@@ -9,18 +9,21 @@ import numpy as np
 from stl_rrt_planner.srv import PlanSTL
 
 from ...control.base import Base, Pose
-from ...control.course import TimedPath
-from ...control.tracking import Barrier
+from ...control.body import Body
+from ...control.path import TimedPath
+from ...control.point_tracking import Barrier
 from ...errors import InvalidInputError
 from ...mission.drive import Drive
 from ...mission.mission import Policy
 from ...mission.replanning import Replan
-from ...mission.route import Route
+from ...mission.route import Route, start_yaw
 from ...mission.task_monitor import PredictedVerdict, TaskMonitor
+from ...scenario.operations import Battery, Gate, SpeedZone
 from ...stl.formula import Region, walk
 from ...stl.parser import parse_task
 from ..conversions import (
     floats,
+    headings_from_messages,
     polytope_from_message,
     seconds,
     shape_from_message,
@@ -47,17 +50,39 @@ def route_from_message(plan: Any, zero: Any) -> Route:
     positions = np.reshape(plan.reference_positions, (-1, dimension))
     conditions = tuple(entry.condition for entry in plan.schedule)
     times = start + np.array(plan.reference_times)
+    yaws, footprint = None, None
+    if len(plan.reference_yaws):
+        yaws, footprint = (
+            np.array(plan.reference_yaws),
+            np.reshape(plan.footprint or [0, 0], (-1, 2)),
+        )
     return Route(
         task=task,
         regions=regions,
         axes=tuple(plan.state_names[index] for index in plan.position_indices),
-        path=TimedPath(times, positions, start + holds, conditions),
+        path=TimedPath(times, positions, start + holds, conditions, yaws),
         barrier=Barrier(polytope_from_message(plan.polytope, dimension), start, plan.margin),
         margin=plan.margin,
-        robot_radius=plan.robot_radius,
+        body=Body(plan.robot_radius, footprint),
         padding=plan.padding,
         supervised=plan.supervised,
+        headings=headings_from_messages(plan.regions),
+        speed_zones=tuple(
+            SpeedZone(shape_from_message(zone, dimension, "speed_zones"), zone.max_speed)
+            for zone in plan.speed_zones
+        ),
+        gates={
+            gate.name: Gate(shape_from_message(gate, dimension, "gates"), gate.expected_wait)
+            for gate in plan.gates
+        },
+        confirm=tuple(plan.confirm),
+        battery=next(map(_battery, plan.battery), None),
     )
+
+
+def _battery(model: Any) -> Battery:
+    figures = model.level, model.reserve, model.per_metre, model.per_second
+    return Battery(*figures, tuple(model.chargers), model.charge_rate)
 
 
 def driven_slack(plan: Any, base: Base, robot: RobotPose) -> float | None:
@@ -66,6 +91,7 @@ def driven_slack(plan: Any, base: Base, robot: RobotPose) -> float | None:
     None if the base cannot keep the plan. Raises `PlannerError` if no base can follow it.
     """
     route = route_from_message(plan, plan.header.stamp)
+    route.require(base)
     velocity = np.zeros(2) if robot.velocity is None else robot.velocity[:2]
     pose = Pose(0.0, route.path.positions[0], robot.yaw, velocity)
     task, drive = TaskMonitor(route, Policy.tolerance, base.max_speed), Drive(route, base, pose)
@@ -77,6 +103,8 @@ def replan_request(wanted: Replan, first: Any, seed: int) -> Any:
     """Ask for what is left of the TimedPlan `first`, in the world of its own request."""
     start = np.zeros(len(first.state_names))
     start[list(first.position_indices)] = wanted.position
+    if len(first.reference_yaws):
+        start[2] = start_yaw(wanted.task, wanted.lead.last_yaw)
     return PlanSTL.Request(
         task=str(wanted.task),
         start=floats(start),
@@ -102,12 +130,20 @@ def _fault(plan: Any) -> str | None:
         return "reference_times: expected times that rise from 0"
     if len(plan.reference_positions) != len(times) * len(indices):
         return "reference_positions: expected one point for each of reference_times"
+    if len(plan.reference_yaws) not in (0, len(times)):
+        return "reference_yaws: expected none, or one for each of reference_times"
+    if len(plan.footprint) % 2 or len(plan.footprint) in (2, 4):
+        return "footprint: expected none, or the x and y of three corners or more"
+    if not all(zone.max_speed > 0 for zone in plan.speed_zones):
+        return "speed_zones: expected a max_speed above 0 for each"
     rows = (polytope.offsets, polytope.rates, polytope.starts, polytope.ends, polytope.gains)
     if {len(column) * len(indices) for column in rows} != {len(polytope.normals)}:
         return "polytope: its fields differ in their number of rows"
     numbers = (
         *(times, plan.reference_positions, polytope.normals, polytope.offsets, polytope.rates),
         [time for entry in plan.schedule for time in (entry.start, entry.end)],
+        *(plan.reference_yaws, plan.footprint, [gate.expected_wait for gate in plan.gates]),
+        *([b.level, b.reserve, b.per_metre, b.per_second, b.charge_rate] for b in plan.battery),
         [plan.margin, plan.robot_radius, plan.padding],
     )
     if not all(np.isfinite(values).all() for values in numbers):

@@ -8,7 +8,7 @@ import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 
-from ...control.obstacle_layer import Scan
+from ...control.scan import Scan
 from ..conversions import seconds
 from ..frames import Frames, UnavailableError
 from ..parameters import declare
@@ -33,6 +33,13 @@ class ScanListener:
             0.6,
             "Seconds after which a scan is stale",
             between=(0.0, 1e9),
+            read_only=True,
+        )
+        self._invalid_is_clear = declare(
+            node,
+            "scan_invalid_is_clear",
+            False,
+            "Whether a beam of NaN or zero has met nothing, as some scanners say in open space",
             read_only=True,
         )
         self._clock, self._frames, self._required = node.get_clock(), frames, use == "always"
@@ -93,7 +100,7 @@ class ScanListener:
         ranges = np.select(
             [given == -np.inf, given >= reach, given >= max(nearest, np.finfo(float).tiny)],
             [nearest, np.inf, given],
-            np.nan,
+            np.inf if self._invalid_is_clear else np.nan,
         )
         ahead, left = mounting.translation[:2].tolist()
-        return Scan(time, np.arctan2(y, x), ranges * np.hypot(x, y), reach, (ahead, left))
+        return Scan(time, np.arctan2(y, x), ranges * np.hypot(x, y), reach, (ahead, left), nearest)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from math import inf
 from typing import Any
 
@@ -9,11 +10,17 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
-from stl_rrt_planner.msg import ScheduleEntry, TimedPlan, Tube
+from stl_rrt_planner.msg import Battery, ScheduleEntry, TimedPlan, Tube
 
-from ..conversions import floats, polytope_to_message, shape_to_message, stamp_after
+from ...scenario.problem import Scenario
+from ..conversions import (
+    floats,
+    polytope_to_message,
+    region_to_message,
+    shape_to_message,
+    stamp_after,
+)
 from .jobs import Answer, Job
-from .reference import headings
 
 # Metres between poses at the finest: the cell of a common map.
 _SPACING = 0.05
@@ -43,7 +50,7 @@ def timed_plan(header: Any, job: Job, answer: Answer, robot: str = "") -> Any:
     message.slack = inf if plan.slack is None else float(plan.slack)
     message.robot_radius, message.padding = float(scenario.robot_radius), float(answer.padding)
     message.unknown_is_free = job.unknown_is_free
-    message.regions = [shape_to_message(shape, name) for name, shape in scenario.regions.items()]
+    _add_scenario(message, scenario)
     message.schedule = [
         ScheduleEntry(
             term=entry.term,
@@ -71,7 +78,31 @@ def timed_plan(header: Any, job: Job, answer: Answer, robot: str = "") -> Any:
         setattr(message, name, floats(getattr(plan.trajectory, name)))
     for name in ("times", "positions", "velocities"):
         setattr(message, f"reference_{name}", floats(getattr(answer.reference, name)))
+    if answer.reference.yaws is not None:
+        message.reference_yaws = floats(answer.reference.yaws)
     return message
+
+
+def _add_scenario(message: Any, scenario: Scenario) -> None:
+    """Fill in what a follower needs to know of the scenario."""
+    message.regions = [
+        region_to_message(shape, name, scenario.headings.get(name))
+        for name, shape in scenario.regions.items()
+    ]
+    if scenario.vehicle is not None and scenario.vehicle.footprint is not None:
+        message.footprint = floats(scenario.vehicle.footprint.corners)
+    for zone in scenario.speed_zones:
+        message.speed_zones.append(shape := shape_to_message(zone.area))
+        shape.max_speed = float(zone.max_speed)
+    for name, gate in scenario.gates.items():
+        message.gates.append(shape := shape_to_message(gate.area, name))
+        shape.expected_wait = float(gate.expected_wait)
+    message.confirm = list(scenario.confirm)
+    if scenario.battery is not None:
+        fields = asdict(scenario.battery)
+        chargers = list(fields.pop("chargers"))
+        figures = {name: float(figure) for name, figure in fields.items()}
+        message.battery = [Battery(chargers=chargers, **figures)]
 
 
 def brief(message: Any) -> Any:
@@ -88,7 +119,7 @@ def path(header: Any, answer: Answer, samples: int) -> Any:
     times = answer.reference.spaced_times(answer.plan.trajectory.times, _SPACING, samples)
     positions = answer.reference.positions_at(times)
     positions = np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
-    half_yaws = headings(positions) / 2
+    half_yaws = answer.reference.yaws_at(times) / 2
     rows = np.column_stack([times, positions, np.sin(half_yaws), np.cos(half_yaws)]).tolist()
     poses = []
     for time, x, y, z, sine, cosine in rows:

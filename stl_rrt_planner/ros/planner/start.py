@@ -10,6 +10,7 @@ from rclpy.node import Node
 from std_msgs.msg import Header
 
 from ...arrays import Array
+from ...control.body import Body
 from ...control.surroundings import nearest_room
 from ...errors import PlannerError
 from ...geometry.grid import OccupancyGrid
@@ -80,20 +81,27 @@ class RobotStart:
 def from_pose(job: Job, pose: RobotPose) -> Job:
     """The job from the robot's state, or from the nearest place with room for it."""
     system = job.base.system
-    start = pose.state(system)
-    position = system.positions(start)
-    place = room_for(job.base.grid, position, job.base.robot_radius)
+    is_vehicle = job.base.vehicle is not None
+    start = np.append(pose.position[:2], pose.yaw) if is_vehicle else pose.state(system)
+    position, body = system.positions(start), Body.of(system, job.base.robot_radius)
+    place = room_for(job.base.grid, position, body.radius, body.footprint, pose.yaw)
     warnings = job.warnings
     if place is not position:
-        start[list(system.position)] = place
         gap = np.linalg.norm(place - position)
+        start[list(system.position)] = place
         warnings += (f"the robot's pose touches the map's walls, so it starts {gap:.2f} m away",)
     return replace(job.with_changes(start=start), warnings=warnings)
 
 
-def room_for(grid: OccupancyGrid | None, position: Array, radius: float) -> Array:
+def room_for(
+    grid: OccupancyGrid | None,
+    position: Array,
+    radius: float,
+    footprint: Array | None = None,
+    yaw: float = 0.0,
+) -> Array:
     """`position`, or a place close by if a localiser's error has put the robot against a wall."""
-    if grid is None or grid.distance(position[None])[0] > radius:
+    if grid is None or nearest_room(grid, position, Body(radius, footprint), yaw, 0.0) is not None:
         return position
-    place = nearest_room(grid, position, radius + _LEAST_GAP)
+    place = nearest_room(grid, position, Body(radius + _LEAST_GAP, footprint), yaw)
     return position if place is None else place

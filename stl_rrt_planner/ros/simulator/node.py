@@ -4,42 +4,44 @@ from __future__ import annotations
 
 from array import array
 from functools import partial
-from math import cos, pi, sin
+from math import pi
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point, Quaternion, Vector3
-from geometry_msgs.msg import Pose as PoseMessage
 from nav_msgs.msg import OccupancyGrid as MapMessage
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
-from std_msgs.msg import ColorRGBA, Header
+from std_msgs.msg import Header
 from std_srvs.srv import Trigger
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import MarkerArray
 
 from stl_rrt_planner.msg import Shape
 
-from ...control.base import Command, Pose, axes
+from ...control.base import Command, Pose, axes, wrapped
+from ...control.body import Body
 from ...errors import InvalidInputError
 from ...files.scenario_file import load_scenario
 from ...geometry.grid import OccupancyGrid
 from ...simulation.base import SimulatedBase, with_obstacle
-from ...simulation.floor import PERSON_RADIUS, Floor
+from ...simulation.floor import Floor
 from ..conversions import shape_from_message
 from ..parameters import declare
 from ..runtime import LATCHED, Journal, run
 from ..twists import command_from, declare_base, declare_twist_type, twist_from
+from . import markers
+from .equipment import Equipment
 
 _PERIOD = 0.025
 # Seconds. A longer gap between ticks is a jump of the clock, during which the robot does not move.
 _LONGEST_STEP = 0.25
 _OCCUPIED = 100
 _BASE_FRAME = "base_link"
-_PERSON_HEIGHT, _PERSON_COLOUR = 1.7, ColorRGBA(r=0.9, g=0.5, b=0.1, a=0.8)
 
 
 class SimulatorNode(Node):
+    """Steps a simulated base and its floor in real time, and publishes their sensors."""
+
     def __init__(self) -> None:
         super().__init__("simulator")
         fixed = partial(declare, self, read_only=True)
@@ -53,13 +55,19 @@ class SimulatorNode(Node):
         if len(start) != 2:
             raise InvalidInputError("scenario: this one is 3-D, and a base drives in a plane")
         self._frame, self._grid = scenario.frame_id, scenario.grid
-        yaw = fixed("yaw", 0.0, "The heading at the start, in radians", between=(-2 * pi, 2 * pi))
+        yaw = 0.0 if scenario.vehicle is None else wrapped(float(scenario.start[2]))
+        yaw = fixed("yaw", yaw, "The heading at the start, in radians", between=(-2 * pi, 2 * pi))
         self._noise = fixed(
             "noise", 0.01, "The sensors' deviation, in m and rad", between=(0.0, 1.0)
         )
         seed = fixed("seed", 0, "Seeds the noise and the people", between=(0, 2**32 - 1))
         self._robot = SimulatedBase(declare_base(self), start, yaw, self._noise, seed)
-        self._floor = Floor(scenario.grid, scenario.robot_radius, seed)
+        self._body = Body.of(scenario.system, scenario.robot_radius)
+        self._floor, self._equipment = (
+            Floor(scenario.grid, self._body, seed),
+            Equipment(self, scenario),
+        )
+        self._floor.doors = self._equipment.doors
         people = fixed("people", 0, "How many people stroll about", between=(0, 100))
         self._floor.add_strollers(people, start, *scenario.workspace.bounds)
         self._scan_rate = fixed("scan_rate", 5.0, "Scans a second, or none", between=(0.0, 40.0))
@@ -69,7 +77,8 @@ class SimulatorNode(Node):
         self._truth = self.create_publisher(Odometry, "~/ground_truth", 10)
         self._map = self.create_publisher(MapMessage, "map", LATCHED)
         self._scans = self.create_publisher(LaserScan, "scan", 1)
-        self._markers = self.create_publisher(MarkerArray, "~/people", 1)
+        self._people = self.create_publisher(MarkerArray, "~/people", 1)
+        self._view = self.create_publisher(MarkerArray, "~/view", 1)
         self.create_subscription(declare_twist_type(self), "cmd_vel", self._obey, 1)
         self.create_subscription(Shape, "~/add_obstacle", partial(self._add, True), 10)
         self.create_subscription(Shape, "~/add_unmapped", partial(self._add, False), 10)
@@ -86,7 +95,8 @@ class SimulatorNode(Node):
         step = min(max((self._last_tick - before).nanoseconds / 1e9, 0.0), _LONGEST_STEP)
         robot, contacts = self._robot, self._robot.contacts
         robot.advance(step, self._floor.gap)
-        self._floor.advance(step, robot.truth.position)
+        self._floor.advance(step, robot.truth.position, robot.truth.yaw)
+        self._equipment.advance(step, robot.truth, self._header(_BASE_FRAME))
         if robot.contacts > contacts:
             x, y = robot.truth.position
             self._journal.warning(f"the robot has run into something at ({x:.2f}, {y:.2f})")
@@ -94,7 +104,8 @@ class SimulatorNode(Node):
         if self._scan_rate and period != self._scanned:
             self._scanned = period
             self._publish_scan()
-            self._publish_people()
+            if self._floor.people:
+                self._people.publish(markers.people(self._header(self._frame), self._floor))
         self._odometry.publish(self._as_odometry(robot.measure()))
         self._truth.publish(self._as_odometry(robot.truth))
 
@@ -108,22 +119,13 @@ class SimulatorNode(Node):
         message.angle_increment = float(scan.angles[1] - scan.angles[0])
         message.range_max, message.ranges = scan.reach, array("f", scan.ranges)
         self._scans.publish(message)
-
-    def _publish_people(self) -> None:
-        markers = []
-        for index, person in enumerate(self._floor.people):
-            x, y = person.position
-            marker = Marker(header=self._header(self._frame), ns="people", id=index)
-            marker.type, marker.pose = Marker.CYLINDER, _planar_pose(x, y, 0.0)
-            marker.scale = Vector3(x=2 * PERSON_RADIUS, y=2 * PERSON_RADIUS, z=_PERSON_HEIGHT)
-            marker.pose.position.z, marker.color = _PERSON_HEIGHT / 2, _PERSON_COLOUR
-            markers.append(marker)
-        if markers:
-            self._markers.publish(MarkerArray(markers=markers))
+        if self._view.get_subscription_count():
+            header = self._header(self._frame)
+            self._view.publish(markers.view(header, self._robot.truth, self._body, scan))
 
     def _as_odometry(self, pose: Pose) -> Any:
         message = Odometry(header=self._header(self._frame), child_frame_id=_BASE_FRAME)
-        message.pose.pose = _planar_pose(pose.position[0], pose.position[1], pose.yaw)
+        message.pose.pose = markers.planar_pose(pose.position, pose.yaw)
         forward, left = axes(self._robot.truth.yaw) @ pose.velocity
         message.twist.twist = twist_from(Command(forward, left, self._robot.motion.turn))
         return message
@@ -154,16 +156,9 @@ class SimulatorNode(Node):
         message = MapMessage(header=self._header(self._frame))
         message.info.resolution = float(grid.resolution)
         message.info.height, message.info.width = grid.blocked.shape
-        message.info.origin = _planar_pose(*grid.origin, grid.yaw)
+        message.info.origin = markers.planar_pose(grid.origin, grid.yaw)
         message.data = array("b", (_OCCUPIED * grid.blocked).astype(np.int8).tobytes())
         self._map.publish(message)
-
-
-def _planar_pose(x: float, y: float, yaw: float) -> Any:
-    return PoseMessage(
-        position=Point(x=float(x), y=float(y)),
-        orientation=Quaternion(z=sin(yaw / 2), w=cos(yaw / 2)),
-    )
 
 
 def main() -> int:
