@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
-from .flow import Flow, Response, apply
+from .flow import Flow, apply, enclose
+from .flow import norms as norms
+from .propagators import Propagator
+
+if TYPE_CHECKING:
+    from .spread import Spread
 
 PARTS = 4
 # Splitting stops at these limits, and what is then still open counts as a fault.
@@ -26,7 +32,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
-    """Stretches of motion under held inputs, one a row, each with an enclosure.
+    """The enclosure that every check reads: stretches of motion under held inputs, one a row.
 
     At the share s of an arc the state is `(1 - s) first + s last + 4 s (1 - s) (bulge + e)`, for
     some `|e| <= blur` state by state. So `bulge` is the known offset of the arc's middle from its
@@ -35,11 +41,23 @@ class Arcs:
 
     The arc lies in the convex hull of its control points, as a quadratic Bezier curve does:
     `first`, `last`, and `(first + last) / 2 + 2 (bulge + e)` for every such e.
+
+    The `flow` makes it a linear system's motion, a vehicle's, or one relative to another body.
+    With a `spread`, the true state may be off that motion by any error in it.
     """
 
-    flow: Flow
+    flow: Propagator
     clock: Array  # (arcs, 2): start time and duration
     table: Array  # (5, arcs, states): first, last, rate, bulge, blur
+    spread: Spread | None = None
+
+    @staticmethod
+    def starting(
+        flow: Propagator, times: Array, durations: Array, first: Array, rates: Array
+    ) -> Arcs:
+        """An arc from each of these times, states and rates."""
+        table = flow.pieces(first, rates, durations, 1)[:, :, 0]
+        return Arcs(flow, np.column_stack([times, durations]), table)
 
     @staticmethod
     def rolled_out(flow: Flow, start: Array, times: Array, forcing: Array) -> Arcs:
@@ -67,8 +85,8 @@ class Arcs:
     def __len__(self) -> int:
         return len(self.clock)
 
-    def __getitem__(self, rows: Indices | Mask) -> Arcs:
-        return Arcs(self.flow, self.clock[rows], self.table[:, rows])
+    def __getitem__(self, rows: Indices | Mask | slice) -> Arcs:
+        return Arcs(self.flow, self.clock[rows], self.table[:, rows], self.spread)
 
     def view(self, columns: Sequence[int]) -> tuple[Array, Array, Array, Array]:
         """`first`, `last`, `bulge` and `blur` for some of the states."""
@@ -83,22 +101,36 @@ class Arcs:
         times = np.append(self.clock[:, 0], self.clock[-1].sum())
         return np.maximum.accumulate(times), np.vstack([self.table[0], self.table[1, -1:]])
 
+    def error_radii(self, columns: Sequence[int]) -> tuple[Array | float, Array | float]:
+        """Bounds on the error's norm in those states along each arc: its most and its least."""
+        if self.spread is None:
+            return 0.0, 0.0
+        axes = np.eye(len(self.spread.drift))[list(columns)]
+        most = self.spread.radius(axes, self.spread.deciding_times(self)).max(axis=0)
+        return most, self.spread.radius(axes, self.clock.cumsum(axis=1).T).min(axis=0)
+
+    def between(self, begins: Array, ends: Array) -> Arcs:
+        """The motion over each of these spans of time. No span may reach across a knot."""
+        starts = self.clock[:, 0]
+        rows = np.searchsorted(starts, begins, "right").clip(1) - 1
+        first, _, rates = self.table[:3, rows]
+        there = self.flow.advance(first, rates, begins - starts[rows])
+        return replace(Arcs.starting(self.flow, begins, ends - begins, *there), spread=self.spread)
+
+    def cut_at(self, times: Array) -> Arcs:
+        """The same consecutive arcs, with a knot at each of those times too."""
+        knots = self.knots()[0]
+        every = np.union1d(knots, times[(times > knots[0]) & (times < knots[-1])])
+        return self if np.array_equal(every, knots) else self.between(every[:-1], every[1:])
+
     def split(self) -> Arcs:
         """Cut each arc into `PARTS`; arc k's parts begin at row `k * PARTS`."""
         durations = self.clock[:, 1] / PARTS
-        response = self.flow.over(durations)
-        table = np.empty((5, len(self), PARTS, self.table.shape[2]))
-        first, last, rates = table[:3]
-        first[:, 0], last[:, -1], rates[:, 0] = self.table[:3]
-        for part in range(1, PARTS):
-            rate = rates[:, part - 1]
-            first[:, part] = first[:, part - 1] + apply(response.integral, rate)
-            rates[:, part] = rate + apply(response.change, rate)
-        last[:, :-1] = first[:, 1:]
-        table[3:] = enclose(self.flow, response, durations, rates)
+        table = self.flow.pieces(self.table[0], self.table[2], durations, PARTS)
+        table[1, :, -1] = self.table[1]
         starts = self.clock[:, :1] + durations[:, None] * np.arange(PARTS)
         clock = np.column_stack([starts.ravel(), durations.repeat(PARTS)])
-        return Arcs(self.flow, clock, table.reshape(5, len(clock), table.shape[3]))
+        return Arcs(self.flow, clock, table.reshape(5, len(clock), table.shape[3]), self.spread)
 
     def refined(self, coarse: Mask) -> Arcs:
         """A copy in which each arc marked `coarse` is replaced by its parts."""
@@ -138,24 +170,3 @@ class Arcs:
                 break
             arcs, total = arcs[coarse].split(), total + lengths[~coarse].sum()
         return float(whole)
-
-
-def norms(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
-
-
-def enclose(flow: Flow, response: Response, durations: Array, rates: Array) -> tuple[Array, Array]:
-    """`bulge` and `blur` for rates of shape (durations, any, states).
-
-    The motion leaves its chord by the integral of its second derivative `E(t) w` against a kernel
-    that is at most `h s (1 - s)` and sums to `h^2 s (1 - s) / 2`. Either `w` gives a parabola and
-    `(E(t) - I) w` the blur, or, better once a transient dies within the arc, all of it is blur.
-    """
-    spans = durations[:, None, None]
-    bends = rates @ flow.matrix.T
-    sizes = np.abs(bends)
-    beside_parabola = spans**2 / 8 * (sizes @ response.peak.transpose(0, 2, 1))
-    beside_chord = spans / 4 * (sizes @ response.area.transpose(0, 2, 1))
-    parabola = beside_parabola <= beside_chord
-    bulge = np.where(parabola, -(spans**2) / 8 * bends, 0.0)
-    return bulge, np.where(parabola, beside_parabola, beside_chord)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import product
 from math import inf
 
@@ -36,9 +37,23 @@ def check_clearance(
         search.among_shapes(arcs, scenario.obstacles)
     if scenario.grid is not None and scenario.grid.rim.n:
         search.among_cells(arcs, scenario.grid)
-    return search.verdict(
-        lambda number: "a blocked cell of the map" if number == _MAP else f"obstacles[{number}]"
-    )
+
+    def name_of(number: int) -> str:
+        if number != _MAP or scenario.grid is None:
+            return f"obstacles[{number}]"
+        time = np.array([min(search.found, search.proved)[1]])
+        point = arcs.between(time, time).view(position)[0][0]
+        return f"a blocked cell of {scenario.grid.blocker_at(point)}"
+
+    return search.verdict(name_of)
+
+
+def pocket_faults(scenario: Scenario, arcs: Arcs) -> list[str]:
+    """A fault if an error in the arcs' spread may carry the position out of a concave workspace."""
+    search = ClearanceSearch(replace(scenario, robot_radius=0.0), scenario.system.position)
+    if scenario.pockets:
+        search.among_shapes(arcs, scenario.pockets)
+    return search.verdict(lambda _: "what lies outside the workspace")[1]
 
 
 class ClearanceSearch:
@@ -46,11 +61,15 @@ class ClearanceSearch:
 
     `found` is the closest approach seen, an upper bound on the clearance. `proved` is the least
     lower bound of the pairs that are settled. Each is (distance, time, obstacle's number).
-    Distances are signed, so that touching an obstacle differs from entering it.
+    Distances are signed, so that touching an obstacle differs from entering it. They are less the
+    errors in the arcs' spread, of the states `erring`, which are by default the position.
     """
 
-    def __init__(self, scenario: Scenario, position: Sequence[int]) -> None:
+    def __init__(
+        self, scenario: Scenario, position: Sequence[int], erring: Sequence[int] = ()
+    ) -> None:
         self.position, self.radius = position, scenario.robot_radius
+        self.erring = erring or position
         self.round_off = float(round_off(scenario.diameter))
         self.required = self.radius - self.round_off
         self.precision = _PRECISION * scenario.tolerance
@@ -98,13 +117,15 @@ class ClearanceSearch:
         while len(arcs):
             first, last, bulge, blur = arcs.view(self.position)
             middles = (first + last) / 2 + bulge
-            reach = norms(last - first) / 2 + norms(bulge) + norms(blur)
+            size = norms(last - first) / 2 + norms(bulge) + norms(blur)
+            widest, narrowest = arcs.error_radii(self.erring)
+            reach = size + widest
             nearest = grid.rim.query(middles)[0]
-            upper = nearest - grid.resolution / 2 + norms(blur)
+            upper = nearest - grid.resolution / 2 + norms(blur) - narrowest
             row = int(upper.argmin())
             self.found = min(self.found, (float(upper[row]), arcs.time(row, 0.5), _MAP))
             near = nearest - grid.half_diagonal - reach < max(self.found[0], 0.0) + self.round_off
-            ready = near & (reach <= _CELLS_PER_ARC * grid.resolution)
+            ready = near & (size <= _CELLS_PER_ARC * grid.resolution)
             short.append((arcs[ready], middles[ready], reach[ready]))
             arcs = arcs[near & ~ready].split()
         for arcs, middles, reach in short:
@@ -124,7 +145,7 @@ class ClearanceSearch:
         """The pairs of arc and obstacle among which the closest approach must be."""
         low, high = np.array([shape.bounds for shape in obstacles]).transpose(1, 0, 2)
         first, last, bulge, blur = arcs.view(self.position)
-        sag = np.abs(bulge) + blur
+        sag = np.abs(bulge) + blur + np.max(arcs.error_radii(self.erring)[0])
         least, most = np.minimum(first, last) - sag, np.maximum(first, last) + sag
         within, pairs = inf, []
         for start in range(0, len(arcs), _BATCH):
@@ -155,6 +176,9 @@ class ClearanceSearch:
             # The nearest of the three control points to the plane.
             lower = distances + np.minimum(-np.abs(along) / 2 - out, out - 2 * unknown)
             upper = distances + norms(blur)
+            if arcs.spread is not None:
+                widest, narrowest = np.array(arcs.error_radii(self.erring))[:, rows]
+                lower, upper = lower - widest, upper - narrowest
             pair = upper.argmin()
             closest = (float(upper[pair]), arcs.time(rows[pair], 0.5), int(numbers[which[pair]]))
             self.found = min(self.found, closest)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +24,7 @@ class Response:
 
 
 class Flow:
-    """The matrix exponential by scaling and squaring, with bounds on it between times.
+    """The `Propagator` of a linear system: the matrix exponential, with bounds between times.
 
     It sums the series over a short time, then doubles that time. Doubling carries the true decay
     into the bounds, so they stay small for stiff systems.
@@ -63,7 +64,49 @@ class Flow:
             change = change + whole @ change
         return Response(change, integral, peak, area)
 
+    def advance(self, first: Array, rates: Array, durations: Array) -> tuple[Array, Array]:
+        response = self.over(durations)
+        return first + apply(response.integral, rates), rates + apply(response.change, rates)
+
+    def pieces(self, first: Array, rates: Array, durations: Array, count: int) -> Array:
+        response = self.over(durations)
+        table = np.empty((5, len(first), count, first.shape[1]))
+        for part in range(count):
+            table[0, :, part], table[2, :, part] = first, rates
+            table[1, :, part] = first = first + apply(response.integral, rates)
+            rates = rates + apply(response.change, rates)
+        table[3:] = enclose(self, response, durations, table[2])
+        return table
+
+    def speeds(self, rates: Array, durations: Array, position: Sequence[int]) -> Array:
+        """The rates obey the same equation as the states, so they are enclosed in the same way."""
+        table = self.pieces(rates, rates @ self.matrix.T, durations, 1)[:, :, 0]
+        first, last, _, bulge, blur = table[..., position]
+        control = norms((first + last) / 2 + 2 * bulge) + 2 * norms(blur)
+        return np.array([norms(first), control, norms(last)])
+
 
 def apply(matrices: Array, vectors: Array) -> Array:
     """Each matrix times its own vector."""
     return np.einsum("kij,kj->ki", matrices, vectors)
+
+
+def norms(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def enclose(flow: Flow, response: Response, durations: Array, rates: Array) -> tuple[Array, Array]:
+    """`bulge` and `blur` for rates of shape (durations, any, states).
+
+    The motion leaves its chord by the integral of its second derivative `E(t) w` against a kernel
+    that is at most `h s (1 - s)` and sums to `h^2 s (1 - s) / 2`. Either `w` gives a parabola and
+    `(E(t) - I) w` the blur, or, better once a transient dies within the arc, all of it is blur.
+    """
+    spans = durations[:, None, None]
+    bends = rates @ flow.matrix.T
+    sizes = np.abs(bends)
+    beside_parabola = spans**2 / 8 * (sizes @ response.peak.transpose(0, 2, 1))
+    beside_chord = spans / 4 * (sizes @ response.area.transpose(0, 2, 1))
+    parabola = beside_parabola <= beside_chord
+    bulge = np.where(parabola, -(spans**2) / 8 * bends, 0.0)
+    return bulge, np.where(parabola, beside_parabola, beside_chord)

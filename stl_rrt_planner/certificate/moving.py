@@ -17,7 +17,7 @@ from ..scenario.problem import Scenario
 from .arcs import Arcs
 from .clearance import ClearanceSearch
 from .flow import Flow
-from .relative import between, relative
+from .relative import relative
 from .solids import stacked
 
 # Obstacles are taken together until they make about this many arcs, to bound the memory.
@@ -29,7 +29,10 @@ def check_moving(
 ) -> tuple[float, list[str]]:
     """A lower bound on the clearance, and a fault if it is under `robot_radius`."""
     obstacles, size = scenario.moving_obstacles, len(position)
-    search, batch = ClearanceSearch(scenario, range(size)), max(_ARCS_AT_ONCE // len(arcs), 1)
+    search, batch = (
+        ClearanceSearch(scenario, range(size), position),
+        max(_ARCS_AT_ONCE // len(arcs), 1),
+    )
     parts = [
         (number, shape)
         for number, each in enumerate(obstacles)
@@ -42,7 +45,7 @@ def check_moving(
             paths = [_path(obstacles[number], arcs) for number in owners[members]]
             begins, ends = np.vstack([spans for spans, _ in paths]).T
             table = np.concatenate([table for _, table in paths], axis=1)
-            own = between(arcs, begins, ends)
+            own = arcs.between(begins, ends)
             carried = Arcs(Flow(np.zeros((size, size))), own.clock, table)
             which = np.arange(len(paths)).repeat([len(spans) for spans, _ in paths])
             seen = relative(own, position, carried, range(size))

@@ -9,15 +9,46 @@ import numpy as np
 from ..arrays import Mask
 from ..scenario.problem import Scenario
 from ..stl import intervals
-from ..stl.formula import Always, Eventually, Formula, Until, horizon, normal_form, terms
+from ..stl.formula import (
+    Always,
+    Eventually,
+    Formula,
+    Until,
+    horizon,
+    named_states,
+    normal_form,
+    terms,
+)
 from ..stl.robustness import Monitor
 from ..stl.signal import Signal
 from .arcs import MOST_ARCS, MOST_ROUNDS, Arcs
 from .bounds import round_off
+from .worst_case import lower_by_spread
 
 # A fault's figure is found this many times more precisely than a pass's, to show a near miss.
 _FAULT_DETAIL = 1e4
 _MOST_TERMS_NAMED = 5
+# Arcs may sag by this share of the scenario's tolerance, which the planner leaves to spare.
+FINE_SAG = 0.5
+
+
+class Undecided(str):
+    """The fault of a term that has not failed, but that a recording ends too early to meet."""
+
+
+def flattened_for_task(scenario: Scenario, arcs: Arcs) -> Arcs | None:
+    """The arcs, split until they are flat in every state that the task reads. None if too many."""
+    system, named = scenario.system, named_states(scenario.formula)
+    watched = sorted({*system.position, *map(system.state_names.index, named)})
+    return arcs.flattened(watched, FINE_SAG * scenario.tolerance)
+
+
+def signal_of(
+    scenario: Scenario, arcs: Arcs, names: tuple[str, ...], position: tuple[int, ...]
+) -> Signal:
+    """Consecutive arcs as a signal, whose states have these names, among the scenario's regions."""
+    times, states = arcs.knots()
+    return Signal(times, states, names, position, scenario.regions, *arcs.table[3:])
 
 
 def check_task(
@@ -39,14 +70,14 @@ def check_task(
     precision, slack = scenario.tolerance, float(round_off(scenario.diameter))
     least, unmet, most_arcs = inf, list(terms(scenario.formula)), len(arcs) + MOST_ARCS
     for _ in range(MOST_ROUNDS):
-        times, states = arcs.knots()
-        signal = Signal(times, states, names, position, scenario.regions, *arcs.table[3:])
+        signal = signal_of(scenario, arcs, names, position)
         coarse, failing = np.zeros(len(arcs), bool), {}
         for term in unmet:
             # Each term sees only its own stretch, so that many visits cost no more than one each.
             opens = term.window.start if isinstance(term, Always | Eventually) else 0.0
             stretch = signal.covering(opens, horizon(term))
             pessimistic = Monitor(term, signal[stretch], beyond, now=0.0)
+            lower_by_spread(scenario, pessimistic, arcs[stretch], False)
             # The highest threshold that holds shortens the bisection.
             thresholds = [*([least] if margin < least < inf else []), margin, margin - slack]
             met = next(filter(pessimistic.holds, thresholds), None)
@@ -55,6 +86,7 @@ def check_task(
                 continue
             failing[term] = pessimistic
             optimistic = Monitor(term, signal[stretch], beyond, optimistic=True, now=0.0)
+            lower_by_spread(scenario, optimistic, arcs[stretch], True)
             if optimistic.holds(margin - slack):
                 coarse[stretch] |= _undecided(pessimistic, optimistic, margin - slack, slack)
         unmet = list(failing)
@@ -64,10 +96,17 @@ def check_task(
     precision /= _FAULT_DETAIL
     for pessimistic in failing.values():
         least = pessimistic.robustness(precision, at_most=least)
-    named = unmet[:_MOST_TERMS_NAMED]
-    faults = [_explain(term, signal, margin, slack, precision, complete) for term in named]
-    if len(unmet) > len(faults):
-        faults.append(f"Terms that fail besides these: {len(unmet) - len(faults)}.")
+    if arcs.spread is not None:
+        return least, [
+            f"`{term}` may fail: its robustness may be {monitor.robustness(precision):.6g}, under "
+            f"the margin {margin:g}."
+            for term, monitor in list(failing.items())[:_MOST_TERMS_NAMED]
+        ]
+    faults = [_explain(term, signal, margin, slack, precision, complete) for term in unmet]
+    faults.sort(key=lambda fault: isinstance(fault, Undecided))
+    if more := faults[_MOST_TERMS_NAMED:]:
+        summary = f"Terms that fail besides these: {len(more)}."
+        faults[_MOST_TERMS_NAMED:] = [type(more[0])(summary)]
     return least, faults
 
 
@@ -90,7 +129,7 @@ def _explain(
     beyond = None if complete else True
     monitor = Monitor(term, signal, beyond)
     if monitor.holds(margin - slack):
-        return (
+        return Undecided(
             f"The recording ends at {signal.times[-1]:.6g} s, before `{term}` is decided; "
             f"that can take {horizon(term):g} s."
         )

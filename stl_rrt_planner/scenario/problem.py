@@ -156,6 +156,19 @@ class Scenario:
         """
         return replace(self, task=Task.of(formula), everyone=self.everyone if self.robots else "")
 
+    def lasting(self, seconds: float) -> Scenario:
+        """The scenario for a plan that lasts so long: its standing rules hold to that end."""
+        if not standing.standing_duties(self.written):
+            return self
+        window, end = self._standing_times
+        return self.with_formula(standing.bounded(self.written, window, max(end, seconds)))
+
+    def recorded_for(self, seconds: float) -> Scenario:
+        """The scenario with each standing duty over all that a recording so long can decide."""
+        if not standing.standing_duties(self.written):
+            return self
+        return self.with_formula(standing.judged_until(self.written, seconds))
+
     def alone(self, name: str) -> Scenario:
         """One of the fleet's robots by itself, with its own task and `everyone`, and no jobs."""
         return self.world_of(name).with_formula(self._bounded(self.written_for(name)))

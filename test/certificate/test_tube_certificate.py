@@ -9,7 +9,7 @@ from tube_cases import usual
 
 from stl_rrt_planner import Trajectory, certify
 from stl_rrt_planner.certificate.flow import Flow
-from stl_rrt_planner.certificate.tube_spread import ReachableSpread
+from stl_rrt_planner.certificate.spread import ReachableSpread
 from stl_rrt_planner.dynamics.tube import Tube
 from stl_rrt_planner.geometry.moving import MovingObstacle
 from stl_rrt_planner.geometry.shapes import Ball, Box

@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..dynamics.tube import Tube
 from ..geometry.shapes import Ball, Shape
-from .arcs import Arcs, enclose, norms
-from .flow import Flow
+from .arcs import Arcs
+from .flow import Flow, enclose, norms
 
 # The impulse response is sampled at steps that begin at this share of its quickest time constant,
 # and that each grow by the next share. Its integral then errs upwards by under 1%.

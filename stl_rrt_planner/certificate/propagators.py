@@ -1,0 +1,106 @@
+"""How a motion goes on from a state and its rate, for vehicles and for one body seen from another.
+
+`flow.py` has the linear case.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array
+
+
+class Propagator(Protocol):
+    """The exact motion under a held input. Each argument has a row for each arc."""
+
+    def advance(self, first: Array, rates: Array, durations: Array) -> tuple[Array, Array]:
+        """The states and their rates after the durations."""
+
+    def pieces(self, first: Array, rates: Array, durations: Array, count: int) -> Array:
+        """Enclose `count` pieces in a row, each of the duration: shape (5, arcs, count, states).
+
+        The five are the rows of `Arcs.table`.
+        """
+
+    def speeds(self, rates: Array, durations: Array, position: Sequence[int]) -> Array:
+        """Three speeds for each arc, whose quadratic Bezier curve bounds the speed from above."""
+
+
+class Turning:
+    """A vehicle's (x, y, yaw) under a held speed and turn rate: its velocity turns with the yaw."""
+
+    def advance(self, first: Array, rates: Array, durations: Array) -> tuple[Array, Array]:
+        velocity, turn = rates[..., 0] + 1j * rates[..., 1], rates[..., 2] * durations
+        chord = velocity * durations * np.sinc(turn / (2 * np.pi)) * np.exp(0.5j * turn)
+        return first + _rows(chord, turn), _rows(velocity * np.exp(1j * turn), rates[..., 2])
+
+    def pieces(self, first: Array, rates: Array, durations: Array, count: int) -> Array:
+        """The acceleration at a piece's middle gives the bulge, and its turning the blur."""
+        spans = durations[:, None]
+        states, rates = self.advance(first[:, None], rates[:, None], spans * np.arange(count + 1))
+        rates = rates[:, :-1]
+        turn = rates[..., 2] * spans
+        bulge = -1j * (rates[..., 0] + 1j * rates[..., 1]) * np.exp(0.5j * turn) * turn * spans / 8
+        blur = np.abs(bulge) * np.minimum(np.abs(turn) / 2, 2.0) * (1 + 1j)
+        return np.array([states[:, :-1], states[:, 1:], rates, _rows(bulge, 0), _rows(blur, 0)])
+
+    def speeds(self, rates: Array, durations: Array, position: Sequence[int]) -> Array:
+        return np.tile(np.hypot(rates[:, 0], rates[:, 1]), (3, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Relative:
+    """Two motions side by side. The states are the first's position less the second's, then both's.
+
+    Attributes:
+        parts: The two propagators.
+        sizes: How many states each has.
+        positions: Which of each one's states are its position.
+    """
+
+    parts: tuple[Propagator, Propagator]
+    sizes: tuple[int, int]
+    positions: tuple[Sequence[int], Sequence[int]]
+
+    def advance(self, first: Array, rates: Array, durations: Array) -> tuple[Array, Array]:
+        own, other = (
+            np.array(part.advance(first[:, columns], rates[:, columns], durations))
+            for part, columns in zip(self.parts, self._columns, strict=True)
+        )
+        states, rates = self._side_by_side(own, other)
+        return states, rates
+
+    def pieces(self, first: Array, rates: Array, durations: Array, count: int) -> Array:
+        own, other = (
+            part.pieces(first[:, columns], rates[:, columns], durations, count)
+            for part, columns in zip(self.parts, self._columns, strict=True)
+        )
+        return self.table(own, other)
+
+    def speeds(self, rates: Array, durations: Array, position: Sequence[int]) -> Array:
+        parts = zip(self.parts, self._columns, self.positions, strict=True)
+        own, other = (part.speeds(rates[:, at], durations, axes) for part, at, axes in parts)
+        return own + other
+
+    def table(self, own: Array, other: Array) -> Array:
+        """The joint `Arcs.table` from those of the two. What is unknown of each adds up."""
+        table, (mine, theirs) = self._side_by_side(own, other), map(list, self.positions)
+        table[4, ..., : len(mine)] = own[4][..., mine] + other[4][..., theirs]
+        return table
+
+    @property
+    def _columns(self) -> tuple[slice, slice]:
+        return slice(-sum(self.sizes), -self.sizes[1]), slice(-self.sizes[1], None)
+
+    def _side_by_side(self, own: Array, other: Array) -> Array:
+        mine, theirs = map(list, self.positions)
+        return np.concatenate([own[..., mine] - other[..., theirs], own, other], axis=-1)
+
+
+def _rows(points: Array, yaws: Array | float) -> Array:
+    """States from positions given as complex numbers, and yaws."""
+    return np.stack(np.broadcast_arrays(points.real, points.imag, yaws), axis=-1)
