@@ -11,3 +11,7 @@ class InvalidInputError(PlannerError, ValueError):
 
 class UnsupportedError(PlannerError):
     """The request is valid, but the chosen method cannot express it."""
+
+
+class UnavailableError(PlannerError):
+    """An input that a request needs, such as a map or a pose, is missing or stale. Ask again."""

@@ -48,7 +48,8 @@ def signal_of(
 ) -> Signal:
     """Consecutive arcs as a signal, whose states have these names, among the scenario's regions."""
     times, states = arcs.knots()
-    return Signal(times, states, names, position, scenario.regions, *arcs.table[3:])
+    bulge, blur = arcs.table[3:]
+    return Signal(times, states, names, position, scenario.regions, bulge, blur, scenario.headings)
 
 
 def check_task(

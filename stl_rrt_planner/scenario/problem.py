@@ -87,7 +87,8 @@ class Scenario:
     or dropped in reading it.
 
     `headings` has the yaw of each region that asks for one. A region with a `path` is in
-    `moving_regions`, and not in `regions`. The other fields are the scenario file's keys.
+    `moving_regions`, and not in `regions`. `itinerary` is a hint to the scheduler: the terms of
+    the stays, in the order to try first. The other fields are the scenario file's keys.
     """
 
     system: LinearSystem
@@ -115,6 +116,7 @@ class Scenario:
     jobs: Mapping[str, Job] = field(default_factory=dict)
     capacity: float = inf
     can: tuple[str, ...] = ()
+    itinerary: tuple[str, ...] = ()
 
     @property
     def vehicle(self) -> Vehicle | None:
