@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from .fleet import plan_fleet
+from .fleet import FleetPlanner
 from .planning.driver import drive
 from .planning.interface import Planner
 from .planning.request import Request
@@ -59,13 +59,13 @@ def plan(
         cancelled,
         on_progress,
     )
-    if isinstance(scenario, Scenario) and scenario.robots:
-        return _with_warnings(plan_fleet(scenario, request, on_progress), scenario)
     return _with_warnings(drive(scenario, request, planner_for), scenario)
 
 
 def planner_for(scenario: Scenario, request: Request) -> Planner:
     """The planner for a valid scenario, assembled from the inside out."""
+    if scenario.robots:
+        return FleetPlanner(request, lambda robot: planner_for(robot, request))
     if needs_tube(scenario):
         return TubePlanner(scenario, request)
     return SingleRobotPlanner(request)

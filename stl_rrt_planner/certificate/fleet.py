@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from math import inf, isnan, nan
 
@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..dynamics.motion import Trajectory
 from ..errors import InvalidInputError
+from ..geometry.blockers import overlapping
 from ..geometry.shapes import Ball
 from ..scenario.problem import Scenario
 from ..stl.formula import (
@@ -34,10 +35,6 @@ from .flow import Flow
 from .relative import between, relative
 from .task import check_task
 from .verdict import TIME_ROUND_OFF, Certificate, certify, certify_recording, flattened_for_task
-
-# Time is cut into this many spans. Two robots are compared closely only in those in which the
-# boxes round their motions come near.
-_SPANS = 128
 
 
 @dataclass(frozen=True)
@@ -156,7 +153,7 @@ def _holder(
     """The first robot that meets the term, and its robustness; else the best robustness."""
     best = -inf
     for name, steps in arcs.items():
-        alone = replace(scenario.alone(name), task=str(term))
+        alone = scenario.world_of(name).with_formula(term)
         names, position = alone.system.state_names, alone.system.position
         if named_states(term) <= set(names) and (fine := flattened_for_task(alone, steps)):
             complete = steps.time(-1, 1) >= horizon(term) - TIME_ROUND_OFF
@@ -205,32 +202,47 @@ def _forbids(condition: Formula) -> bool:
 
 
 def _near_pairs(scenario: Scenario, arcs: Mapping[str, Arcs]) -> Iterator[tuple[str, str, Array]]:
-    """Each pair of robots that may touch, and the spans of time in which they may."""
-    marks = np.linspace(0.0, min(each.time(-1, 1) for each in arcs.values()), _SPANS + 1)
-    boxes = []
-    for name, steps in arcs.items():
-        robot, times = scenario.robots[name], _cut(marks, [steps])
-        first, last, bulge, blur = between(steps, times[:-1], times[1:]).view(robot.system.position)
-        reach = np.abs(bulge) + blur + robot.robot_radius
-        firsts = np.searchsorted(times, marks[:-1])
-        low = np.minimum.reduceat(np.minimum(first, last) - reach, firsts)
-        boxes.append([low, np.maximum.reduceat(np.maximum(first, last) + reach, firsts)])
-    lows, highs = np.swapaxes(boxes, 0, 1)
-    names, spans = list(arcs), np.column_stack([marks[:-1], marks[1:]])
-    for index, name in enumerate(names):
-        near = ~((lows[index] > highs[:index]) | (highs[index] < lows[:index])).any(axis=2)
-        for other in np.flatnonzero(near.any(axis=1)):
-            yield names[other], name, spans[near[other]]
+    """Each pair of robots that may touch, and the spans of time in which they may.
+
+    An arc stays within its sag of its chord. A spatial index pairs the arcs whose boxes in space
+    and time meet, and those whose chords come nearer than the radii and the sags are in doubt.
+    """
+    names, parts = list(arcs), []
+    for number, (name, steps) in enumerate(arcs.items()):
+        robot = scenario.robots[name]
+        first, last, bulge, blur = steps.view(robot.system.position)
+        reach = np.linalg.norm(np.abs(bulge) + blur, axis=1) + robot.robot_radius
+        times = np.append(steps.clock[:, 0], steps.time(-1, 1))
+        parts.append((np.full(len(steps), number), times[:-1], times[1:], first, last, reach))
+    owners, begins, ends, first, last, reach = map(np.concatenate, zip(*parts, strict=True))
+    low = np.column_stack([np.minimum(first, last) - reach[:, None], begins])
+    high = np.column_stack([np.maximum(first, last) + reach[:, None], ends])
+    rows = np.array(overlapping(low, high, low, high))
+    spans = np.column_stack([begins[rows].max(axis=0), ends[rows].min(axis=0)])
+    kept = (owners[rows[0]] < owners[rows[1]]) & (spans[:, 0] < spans[:, 1])
+    rows, spans = rows[:, kept], spans[kept]
+
+    shares = (spans - begins[rows, None]) / (ends - begins)[rows, None]
+    places = first[rows, None] + shares[..., None] * (last - first)[rows, None]
+    apart, change = (places[0] - places[1])[:, 0], np.diff(places[0] - places[1], axis=1)[:, 0]
+    nearest = -(apart * change).sum(axis=1) / np.maximum((change**2).sum(axis=1), 1e-300)
+    gaps = np.linalg.norm(apart + nearest.clip(0, 1)[:, None] * change, axis=1)
+    in_doubt = ~(gaps >= reach[rows].sum(axis=0))
+    pairs, spans = owners[rows[:, in_doubt]].T, spans[in_doubt]
+    for pair in np.unique(pairs, axis=0):
+        own = spans[(pairs == pair).all(axis=1)]
+        yield names[pair[0]], names[pair[1]], own[np.argsort(own[:, 0])]
 
 
 def _contact(
     scenario: Scenario, pair: tuple[str, str], arcs: Mapping[str, Arcs], spans: Array
 ) -> list[str]:
-    """A fault, unless the two stay the sum of their radii apart throughout the spans."""
+    """A fault, unless the two stay the sum of their radii apart throughout the spans.
+
+    No span reaches across a knot of either.
+    """
     robots = [scenario.robots[name] for name in pair]
-    times = _cut(spans.ravel(), [arcs[name] for name in pair])
-    within = times[:-1] < spans[np.searchsorted(spans[:, 0], times[:-1], "right") - 1, 1]
-    own, other = (between(arcs[name], times[:-1][within], times[1:][within]) for name in pair)
+    own, other = (between(arcs[name], *spans.T) for name in pair)
     seen = relative(own, robots[0].system.position, other, robots[1].system.position)
     size, apart = len(robots[0].system.position), sum(each.robot_radius for each in robots)
     search = ClearanceSearch(replace(scenario, robot_radius=apart), range(size))
@@ -242,9 +254,3 @@ def _contact(
     if distance < search.required:
         return [f"{both} are {distance:.6g} apart at {time:.6g} s, under {least}."]
     return [f"{both} cannot be shown to keep {least}, apart at {search.proved[1]:.6g} s."]
-
-
-def _cut(marks: Array, motions: Sequence[Arcs]) -> Array:
-    """The marks, and the knots of the motions that lie among them, in order."""
-    knots = np.concatenate([each.clock[:, 0] for each in motions])
-    return np.union1d(marks, knots.clip(marks[0], marks[-1]))

@@ -1,5 +1,5 @@
-"""Several robots: who takes which shared term, and who makes way for whom."""
+"""Several robots: who takes which shared term, and how they get round each other."""
 
-from .pipeline import plan_fleet
+from .planner import FleetPlanner
 
-__all__ = ["plan_fleet"]
+__all__ = ["FleetPlanner"]

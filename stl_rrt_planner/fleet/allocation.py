@@ -7,21 +7,21 @@ allocation is the best that contains none. If proved nogoods leave no allocation
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf
 
 from ..budget import Budget
-from ..errors import PlannerError
-from ..planning.request import Request
-from ..result import Plan, Status
+from ..failure import Failure, Kind
+from ..planning.advice import MORE_TIME, sentence
 from ..scenario.problem import Scenario
-from ..stl.formula import Formula, horizon, named_states, terms
-from .member import Member
+from ..stl.formula import Formula, horizon, terms
+from .member import Member, RobotPlanner
 from .tours import Tour, calls, own_tours
 
 # Each share that a robot fails to plan lowers its estimated speed by this factor.
 _SLOWER = 0.85
-# Seconds for one robot to plan a share. They double whenever no allocation is left.
-_FIRST_ALLOWANCE = 1.0
+# The work for one robot to plan a share. It doubles whenever no allocation is left.
+_FIRST_ALLOWANCE = 1000.0
 # Rounds in which each term may move to a robot that does it for less.
 _MOST_SWEEPS = 4
 _MOST_NAMED = 3
@@ -29,28 +29,11 @@ _MOST_NAMED = 3
 _Share = frozenset[Formula]
 
 
-class RefusalError(PlannerError):
-    """Carries the result for a fleet whose search cannot go on."""
-
-    def __init__(self, status: Status, message: str) -> None:
-        super().__init__(message)
-        self.status = status
-
-
 @dataclass(frozen=True)
 class _Nogood:
     name: str
     share: _Share
-    failure: Plan
-
-    @property
-    def is_proved(self) -> bool:
-        return self.failure.status == Status.INFEASIBLE
-
-    @property
-    def is_final(self) -> bool:
-        """Whether more time would change nothing. A limit is final, but it proves nothing."""
-        return self.is_proved or self.failure.status in (Status.INVALID_INPUT, Status.UNSUPPORTED)
+    failure: Failure
 
 
 class Allocation:
@@ -59,8 +42,8 @@ class Allocation:
     `failure_reason` says why the latest allocation did not work.
     """
 
-    def __init__(self, fleet: Scenario, request: Request, budget: Budget) -> None:
-        self._fleet, self._request, self._budget = fleet, request, budget
+    def __init__(self, fleet: Scenario, planner: RobotPlanner, budget: Budget) -> None:
+        self._fleet, self._planner, self._budget = fleet, planner, budget
         shared = dict.fromkeys(terms(fleet.formula) if fleet.task else ())
         self._calls = {term: calls(term) for term in shared}
         self._alone = {name: fleet.alone(name) for name in fleet.robots}
@@ -71,21 +54,24 @@ class Allocation:
         self._allowance = _FIRST_ALLOWANCE
         self.failure_reason = ""
 
-    def members(self, report: Callable[[str], None]) -> dict[str, Member]:
-        """Every robot with its share, planned alone. Raises `RefusalError` if there is no way."""
+    def members(self, report: Callable[[str], None]) -> dict[str, Member] | Failure:
+        """Every robot with its share, planned alone, or else why there is no way."""
         while True:
             shares = self._shares()
             if shares is None:
-                if all(each.is_final for each in self._nogoods):
-                    raise self._refusal()
-                self._nogoods = [each for each in self._nogoods if each.is_final]
+                if all(each.failure.is_final for each in self._nogoods):
+                    return self._refusal()
+                self._nogoods = [each for each in self._nogoods if each.failure.is_final]
                 self._allowance *= 2
                 continue
             members: dict[str, Member] = {}
             for name, share in shares.items():
                 report(f"{len(members)} of {len(shares)} robots planned alone")
                 if (member := self._planned(name, share)) is None:
-                    self._learn(name, share)
+                    if share:
+                        self._learn(name, share)
+                    if hopeless := [each.failure for each in self._nogoods if not each.share]:
+                        return hopeless[0]
                     break
                 members[name] = member
             else:
@@ -94,7 +80,7 @@ class Allocation:
     def avoid(self, member: Member) -> None:
         """For now, do not give the robot this share again."""
         self._nogoods.append(
-            _Nogood(member.name, frozenset(member.shared), Plan(Status.NO_PLAN, ""))
+            _Nogood(member.name, frozenset(member.shared), Failure(Kind.NOT_FOUND))
         )
 
     def _planned(self, name: str, share: Sequence[Formula]) -> Member | None:
@@ -104,34 +90,26 @@ class Allocation:
             return self._members[key]
         if any(each.name == name and each.share <= key[1] for each in self._nogoods):
             return None
-        known = set(self._alone[name].system.state_names)
-        if lacking := sorted({state for term in share for state in named_states(term)} - known):
-            failure = Plan(Status.INFEASIBLE, f"It has no state {lacking[0]}.")
-            self._nogoods.append(_Nogood(name, key[1], failure))
-            return None
-        member = Member(self._fleet, name, share, self._end, self._request, self._budget)
-        self.failure_reason = f"{name} was still being planned alone."
-        if member.plan_alone(self._allowance if share else self._budget.remaining):
-            self._members[key] = member
-            return member
-        failure = member.failure
-        if failure.status != Status.CANCELLED:
-            if not share or failure.status == Status.INTERNAL_ERROR:
-                raise RefusalError(failure.status, f"{name}: {failure.message}")
-            self.failure_reason = f"{name} could not be planned with {_listed(share)}."
-        self._budget.check()
-        self._nogoods.append(_Nogood(name, key[1], failure))
+        self.failure_reason = f"{name} was still being planned alone. {MORE_TIME}."
+        work = self._allowance if share else inf
+        found = Member.alone(self._planner, self._fleet, name, share, self._end, self._budget, work)
+        if isinstance(found, Member):
+            self._members[key] = found
+            return found
+        self._nogoods.append(_Nogood(name, key[1], found))
         return None
 
     def _learn(self, name: str, share: Sequence[Formula]) -> None:
         """Find the first term that the robot cannot add, and then what that term clashes with."""
         self._tours[name] = self._tours[name].slowed(_SLOWER)
         count = next(n for n in range(len(share) + 1) if self._planned(name, share[:n]) is None)
+        if not count:
+            return
         *rest, last = share[:count]
         if self._planned(name, [last]) is None:
             return
         for term in list(rest):
-            if not self._nogoods[-1].is_final:
+            if not self._nogoods[-1].failure.is_final:
                 break  # Each further failure would take all the time allowed.
             others = [each for each in rest if each != term]
             if self._planned(name, [*others, last]) is None:
@@ -193,23 +171,21 @@ class Allocation:
                 break
         return shares
 
-    def _refusal(self) -> RefusalError:
+    def _refusal(self) -> Failure:
         """Why the final nogoods leave no allocation. It is a proof only if each of them is."""
         for each in self._nogoods:
-            if not each.is_proved:
-                return RefusalError(
-                    each.failure.status,
-                    "No way to hand out the shared terms could be planned. "
-                    f"{each.name}: {each.failure.message}",
-                )
-        return RefusalError(Status.INFEASIBLE, self._proof())
+            if not each.failure.is_proof:
+                reason = sentence(each.failure, self._alone[each.name])
+                detail = f"No way to hand out the shared terms could be planned. {reason}"
+                return replace(each.failure, detail=detail, robot="")
+        return Failure(Kind.INFEASIBLE, self._proof())
 
     def _proof(self) -> str:
         """Why the proved nogoods leave no allocation."""
         for term in self._calls:
             own = [each for each in self._nogoods if each.share == {term}]
             if {each.name for each in own} == set(self._alone):
-                reasons = [f"{each.name}: {each.failure.message}" for each in own]
+                reasons = [sentence(each.failure, self._alone[each.name]) for each in own]
                 return f"No robot can meet the shared term `{term}`. {_some(reasons)}"
         least = [
             f"{each.name} cannot meet {_listed([t for t in self._calls if t in each.share])}."

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import inf
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,12 +18,14 @@ from .bezier import bernstein
 from .blockers import TOUCH, overlapping
 from .free_space import FreeSpace, inflate
 from .moving import MovingObstacle
-from .outline import convex_pieces
+from .outline import Area, convex_pieces
 from .shapes import Ball, Polytope
 
 # Seconds: later than any horizon.
 FOREVER = 1e9
 _TINY = 1e-300
+# A fleet asks about the same paths again and again.
+_STRETCHES: WeakKeyDictionary[MovingObstacle, Array] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,46 +48,54 @@ class Traffic:
 
     An arc is a start time, an end time, and control points of shape (degree + 1, dimension).
     `start` stays free at time zero even if it lies in what the rounding adds. `half_width` is
-    that of the thinnest obstacle, grown by the radius. The `passing` obstacles count only `until`
-    that time.
+    that of the thinnest obstacle, grown by the radius.
     """
 
-    def __init__(
-        self,
-        obstacles: Sequence[MovingObstacle],
-        radius: float,
-        start: Array,
-        passing: Sequence[MovingObstacle] = (),
-        until: float = FOREVER,
-    ) -> None:
+    def __init__(self, obstacles: Sequence[MovingObstacle], radius: float, start: Array) -> None:
         self.radius, self.start, size = radius, start, len(start)
-        paths = [(each.shape, _rows(each, FOREVER)) for each in obstacles]
-        paths += [(each.shape, _rows(each, until)) for each in passing]
-        parts = [(piece, rows) for shape, rows in paths for piece in convex_pieces(shape)]
-        steps = [np.hstack([rows[:-1], rows[1:]]) for _, rows in parts]
-        first, last = np.hsplit(np.vstack([np.empty((0, 2 * size + 2)), *steps]), 2)
-        self._owners = np.arange(len(parts)).repeat(np.array([*map(len, steps)], np.intp))
+        parts = [
+            (number, piece, _stretches(each))
+            for number, each in enumerate(obstacles)
+            for piece in convex_pieces(each.shape)
+        ]
+        counts = np.array([len(rows) for *_, rows in parts], np.intp)
+        table = np.concatenate([np.empty((0, 2 * size + 2)), *(rows for *_, rows in parts)])
+        first, last = table[:, : size + 1], table[:, size + 1 :]
+        self._owners = np.arange(len(parts)).repeat(counts)
+        self._obstacles = np.array([number for number, *_ in parts], np.intp)
         self._begins, self._ends, self._offsets = first[:, 0], last[:, 0], first[:, 1:]
         self.velocities = (last - first)[:, 1:] / (last - first)[:, :1]
-        widths = [np.subtract(*shape.bounds[::-1]).min() for shape, _ in paths]
-        self.half_width = float(min(widths, default=np.inf)) / 2 + radius
+        self.half_width = min((_width(each.shape) for each in obstacles), default=inf) / 2 + radius
 
         self._centres, self._radii = np.zeros((len(parts), size)), np.zeros(len(parts))
         self._polytopes: dict[int, tuple[Polytope, FreeSpace]] = {}
-        boxes = np.empty((len(parts), 2, size))
-        for index, (shape, rows) in enumerate(parts):
-            seen = start - rows[0, 1:]
+        seen = start - self._offsets[counts.cumsum() - counts]
+        for index, (_, shape, _) in enumerate(parts):
             if isinstance(shape, Ball):
-                grown = shape.grown(min(radius, max(-float(shape.depth(seen)), 0.0)))
-                self._centres[index], self._radii[index] = grown.center, grown.radius
-                boxes[index] = grown.bounds
+                self._centres[index], self._radii[index] = shape.center, shape.radius
             else:
-                self._polytopes[index] = shape, FreeSpace([shape], None, radius, seen)
-                boxes[index] = inflate(shape, radius, 2).bounds
-        self._is_round = ~np.isin(self._owners, list(self._polytopes))
+                self._polytopes[index] = shape, FreeSpace([shape], None, radius, seen[index])
+        self._radii += (_norms(seen - self._centres) - self._radii).clip(0.0, radius)
+        boxes = self._centres[:, None] + np.array([[-1], [1]]) * self._radii[:, None, None]
+        for index, (shape, _) in self._polytopes.items():
+            boxes[index] = inflate(shape, radius, 2).bounds
+        self._is_round = np.repeat([isinstance(shape, Ball) for _, shape, _ in parts], counts) > 0
         low = np.minimum(first, last)[:, 1:] + boxes[self._owners, 0]
         high = np.maximum(first, last)[:, 1:] + boxes[self._owners, 1]
         self._low, self._high = np.c_[low, self._begins], np.c_[high, self._ends]
+
+    def contacts(self, times: Array, points: Array) -> tuple[Indices, Array]:
+        """The round obstacles that a path of straight steps touches, and about when, by time."""
+        met = self._encounters(times[:-1], times[1:], np.stack([points[:-1], points[1:]], 1), 0.0)
+        owners = self._owners[met.pieces]
+        first, last = (met.relative - self._centres[owners, None]).swapaxes(0, 1)
+        along = _nearest_share(first, last)
+        gaps = _norms(first + along[:, None] * (last - first))
+        shares = met.shares[:, 0] + along * (met.shares[:, 1] - met.shares[:, 0])
+        when = times[met.arcs] + shares * np.diff(times)[met.arcs]
+        touching = np.flatnonzero(self._is_round[met.pieces] & (gaps < self._radii[owners] - TOUCH))
+        touching = touching[np.argsort(when[touching], kind="stable")]
+        return self._obstacles[owners[touching]], when[touching]
 
     def clears(self, begins: Array, ends: Array, controls: Array, room: float = 0.0) -> Mask:
         """Whether each arc is free, by the sides of its control polygon and its chord.
@@ -186,21 +198,35 @@ class Traffic:
         return Encounters(arcs, pieces, shares, weights, relative)
 
 
-def _rows(obstacle: MovingObstacle, end: float) -> Array:
-    """The path from time zero to the end: rows of a time and an offset."""
-    times = obstacle.times[(obstacle.times > 0) & (obstacle.times < end)]
-    times = np.concatenate([[0.0], times, [end]])
-    return np.column_stack([times, obstacle.offsets_at(times)])
+def _stretches(obstacle: MovingObstacle) -> Array:
+    """A row for each piece from time zero on: its first time and offset, and its last."""
+    if obstacle not in _STRETCHES:
+        times = obstacle.times[(obstacle.times > 0) & (obstacle.times < FOREVER)]
+        times = np.concatenate([[0.0], times, [FOREVER]])
+        rows = np.column_stack([times, obstacle.offsets_at(times)])
+        _STRETCHES[obstacle] = np.hstack([rows[:-1], rows[1:]])
+    return _STRETCHES[obstacle]
+
+
+def _width(shape: Area) -> float:
+    if isinstance(shape, Ball):
+        return 2 * shape.radius
+    return float(np.subtract(*shape.bounds[::-1]).min())
 
 
 def _norms(vectors: Array) -> Array:
     return np.sqrt((vectors**2).sum(axis=-1))
 
 
-def _nearest_to_origin(starts: Array, ends: Array) -> Array:
+def _nearest_share(starts: Array, ends: Array) -> Array:
+    """The share of each segment at which it comes nearest to the origin."""
     steps = ends - starts
     along = -(starts * steps).sum(axis=-1) / np.maximum((steps**2).sum(axis=-1), _TINY)
-    return starts + np.clip(along, 0, 1)[..., None] * steps
+    return np.clip(along, 0, 1)
+
+
+def _nearest_to_origin(starts: Array, ends: Array) -> Array:
+    return starts + _nearest_share(starts, ends)[..., None] * (ends - starts)
 
 
 def _to_the_side(steps: Array) -> Array:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from math import inf
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,41 +12,42 @@ from ..constraints.tightened import TightenedProblem
 from ..geometry.traffic import Traffic
 from ..schedule.timetable import Schedule, decided
 from .events import Events
-from .lattice import Lattice, along, lattice_near
+from .lattice import along, lattice_near
 from .loosening import loosened
 from .sipp import DrivingParameters, SafeIntervalSearch
 
 
-class _Level(NamedTuple):
-    """The lattice's `spacing` and `width`, in half widths of the thinnest obstacle with the robot;
-    its most `nodes`; the share of top `speed`; and the share of `caution` about inertia."""
+@dataclass(frozen=True)
+class RouterParameters:
+    """The levels of the search, from waiting on the route at leisure to any way at top speed.
 
-    spacing: float
-    width: float
-    nodes: int
-    speed: float
-    caution: float
+    Level 0 keeps to the route, and level 1 has the values below. Each level after that has a band
+    twice as wide, twice the nodes, and holds less in hand. From level 3 it is finer too.
+
+    Attributes:
+        spacing, width: Of the lattice, in half widths of the thinnest obstacle with the robot.
+        nodes, most_nodes: The most nodes of level 1's lattice, and of any.
+        spare_speed: The share of top speed that is not used. Later levels keep a tenth of it.
+        easing: The factor, by level, on the spacing and on the room that is left for inertia.
+        expansions, expansions_per_node: The search's patience with each phase.
+    """
+
+    spacing: float = 0.7
+    width: float = 3.0
+    nodes: int = 5_000
+    most_nodes: int = 80_000
+    spare_speed: float = 0.4
+    easing: float = 0.7
+    expansions: int = 1_500
+    expansions_per_node: float = 0.3
 
 
-# From waiting on the route at leisure, to any way at all at top speed. A speed over 1 makes up for
-# the lattice's zigzags, which are then pulled straight.
-_LEVELS = (
-    _Level(0.7, 0.0, 2_000, 0.6, 1.0),
-    _Level(0.7, 3.0, 6_000, 0.6, 1.0),
-    _Level(0.7, 3.0, 6_000, 0.96, 0.7),
-    _Level(0.7, 14.0, 15_000, 0.99, 0.5),
-    _Level(0.35, 5.0, 15_000, 0.99, 0.3),
-    _Level(0.5, inf, 40_000, 0.99, 0.3),
-    _Level(0.18, 6.0, 40_000, 0.7, 0.15),
-    _Level(0.25, inf, 80_000, 1.06, 0.0),
-    _Level(0.1, 10.0, 80_000, 0.99, 0.0),
-)
-LEVELS = len(_LEVELS)
-_FEWEST_LEVELS, _PATIENCE_PER_LEVEL = 3, 25
+_PARAMETERS = RouterParameters()
+LEVELS = 7
+# Levels up to this one are quick. A single robot's search always tries them.
+QUICK_LEVEL = 2
 # Further levels are searched for as long as those before had so few nodes, times phases.
 _STATES_PER_PATIENCE = 800
-# A phase gets this many expansions, and so many more for each node and each level past the fewest.
-_FEWEST_EXPANSIONS, _EXPANSIONS_PER_NODE = 1_500, 0.3
 # Three points lie on a line if going by the middle one is longer by less than this share.
 _STRAIGHT = 1e-12
 
@@ -61,115 +60,91 @@ def routes_through_traffic(
     The schedule's own route comes last even if it is hit, for the fit and the tree to mend: they
     can steer a system that cannot cruise.
     """
-    route = None
-    if problem.traffic is not None:
-        detours = SpaceTimeRouter(problem, schedule)
-        levels = range(min(_FEWEST_LEVELS + patience // _PATIENCE_PER_LEVEL, LEVELS))
-        while levels.stop <= LEVELS and detours.states <= patience * _STATES_PER_PATIENCE:
-            for route in detours.around(problem.traffic, levels):
+    is_clear = False
+    if (traffic := problem.traffic) is not None:
+        if is_clear := bool(_clears(traffic, schedule.times, schedule.points).all()):
+            yield schedule
+        router = SpaceTimeRouter(problem, schedule)
+        for level in range(LEVELS):
+            if level > QUICK_LEVEL and router.states > patience * _STATES_PER_PATIENCE:
+                break
+            if route := router.around(traffic, level):
                 yield route
-            levels = range(levels.stop, levels.stop + 1)
-    if route is not schedule and (patience or problem.traffic is None):
+    if not is_clear and (patience or traffic is None):
         yield schedule
 
 
 class SpaceTimeRouter:
-    """The ways round any traffic for one schedule. The lattices are kept between calls."""
+    """Finds one schedule's ways round any traffic. It keeps its lattices between calls."""
 
     def __init__(self, problem: TightenedProblem, schedule: Schedule) -> None:
-        self._problem, self._schedule = problem, schedule
-        self._loose = loosened(schedule)
-        self._lattices: dict[tuple[float, float], Lattice] = {}
-        self._too_slow: set[tuple[Lattice, float]] = set()
+        self._problem, self._loose = problem, loosened(schedule)
+        self._searches: dict[tuple[int, float], SafeIntervalSearch] = {}
 
     @property
     def states(self) -> int:
         """The nodes of the lattices so far, times the phases: a measure of the work done."""
-        nodes = sum(len(each.points) for each in self._lattices.values())
+        nodes = sum(len(each.lattice.graph.points) for each in self._searches.values())
         return nodes * (1 + 2 * len(self._loose.obligations))
 
-    def around(
-        self, traffic: Traffic, levels: range, delay: float | None = None
-    ) -> Iterator[Schedule]:
-        """A schedule for each level that finds one, after the schedule itself if that is clear.
+    def around(self, traffic: Traffic, level: int) -> Schedule | None:
+        """The schedule on a route that misses the traffic, if this level finds one."""
+        problem, driving = self._problem, self._driving(traffic, level)
+        with problem.budget.stage("schedule"):
+            search = self._search(traffic, level, driving.speed)
+            if search.spare < 0:
+                return None
+            nodes = len(search.lattice.graph.points) * max(level - 1, 1)
+            patience = _PARAMETERS.expansions + int(_PARAMETERS.expansions_per_node * nodes)
+            if (route := search.route(traffic, driving, patience)) is None:
+                return None
+            timed = search.events.fixed(route.events)
+            timed = replace(timed, times=route.times, points=route.points)
+            return pulled_tight(problem, traffic, timed, driving.room)
 
-        With a `delay`, the robot spends that share of its spare time at the start, then hurries.
-        """
-        problem, schedule = self._problem, self._schedule
-        if (
-            delay is None
-            and 0 in levels
-            and _clears(traffic, schedule.times, schedule.points, 0.0).all()
-        ):
-            yield schedule
-        hurries = delay is not None or problem.scenario.settings.objective == "time"
-        effort = max(levels.stop - _FEWEST_LEVELS, 1)
-        for level in _LEVELS[levels.start : levels.stop]:
-            manner = self._manner(level._replace(speed=max(level.speed, 0.96 * hurries)), traffic)
-            manner = replace(manner, delay=delay or 0.0)
-            with problem.budget.stage("schedule"):
-                found = self._searched(self._lattice(level, traffic), traffic, manner, effort)
-            if found is not None:
-                yield found
-
-    def _manner(self, level: _Level, traffic: Traffic) -> DrivingParameters:
+    def _driving(self, traffic: Traffic, level: int) -> DrivingParameters:
         """To round off a sudden stop from speed v, a robot strays by about `v^2 / 8a`."""
-        mobility = self._problem.mobility
-        ramp = level.speed * mobility.ramp_time
-        room = min(level.speed * mobility.usual_speed * ramp / 8, traffic.half_width / 3)
+        problem, harder = self._problem, max(level - 1, 0)
+        hurries = problem.scenario.settings.objective == "time"
+        speed = 1 - _PARAMETERS.spare_speed / 10 ** min(max(harder, hurries), 2)
+        ramp, caution = speed * problem.mobility.ramp_time, _PARAMETERS.easing**harder
+        room = min(speed * problem.mobility.usual_speed * ramp / 8, traffic.half_width / 3)
         return DrivingParameters(
-            level.speed,
-            room=level.caution * room + self._problem.tightening,
-            headway=level.caution * ramp / 4,
+            speed,
+            room=caution * room + problem.tightening,
+            headway=caution * ramp / 4,
             lag=ramp / 2,
-            minimises_time=self._problem.scenario.settings.objective == "time",
+            minimises_time=hurries,
         )
 
-    def _lattice(self, level: _Level, traffic: Traffic) -> Lattice:
-        diameter = self._problem.diameter
-        # Rounded, so that traffic of much the same size shares its lattices.
-        scale = float(f"{min(traffic.half_width, diameter / 10):.1e}")
-        key = level.spacing * scale, min(level.width * scale, diameter)
-        if key not in self._lattices:
-            self._lattices[key] = lattice_near(self._problem, self._loose, *key, level.nodes)
-        return self._lattices[key]
-
-    def _searched(
-        self, lattice: Lattice, traffic: Traffic, manner: DrivingParameters, effort: int
-    ) -> Schedule | None:
-        if (lattice, manner.speed) in self._too_slow:
-            return None
+    def _search(self, traffic: Traffic, level: int, speed: float) -> SafeIntervalSearch:
         problem = self._problem
-        events = Events(self._loose, manner.speed * problem.mobility.top_speed)
-        search = SafeIntervalSearch(lattice, events, traffic, manner, problem.budget)
-        if search.spare < 0:
-            self._too_slow.add((lattice, manner.speed))
-            return None
-        more = int(_EXPANSIONS_PER_NODE * effort * len(lattice.points))
-        route = search.route(_FEWEST_EXPANSIONS + more)
-        if route is None:
-            return None
-        schedule = replace(events.fixed(route.events), times=route.times, points=route.points)
-        kept = [route.departure] if manner.delay else []
-        return pulled_tight(problem, traffic, schedule, manner.room, kept)
+        # Rounded, so that traffic of much the same size shares its lattices.
+        scale = float(f"{min(traffic.half_width, problem.diameter / 10):.1e}")
+        if (level, scale) not in self._searches:
+            growth = 2**level // 2
+            spacing = scale * _PARAMETERS.spacing * _PARAMETERS.easing ** max(level - 2, 0)
+            width = min(scale * _PARAMETERS.width * growth, problem.diameter)
+            nodes = min(_PARAMETERS.nodes * max(growth, 1), _PARAMETERS.most_nodes)
+            lattice = lattice_near(problem, self._loose, spacing, width, nodes)
+            events = Events(self._loose, speed * problem.mobility.top_speed)
+            search = SafeIntervalSearch(lattice, events, speed, problem.budget)
+            self._searches[level, scale] = search
+        return self._searches[level, scale]
 
 
 def pulled_tight(
-    problem: TightenedProblem,
-    traffic: Traffic,
-    schedule: Schedule,
-    room: float = 0.0,
-    kept: Sequence[float] = (),
+    problem: TightenedProblem, traffic: Traffic, schedule: Schedule, room: float
 ) -> Schedule:
-    """Drop each knot that a steady drive can skip, but not the obligations' or the `kept`.
+    """Drop each knot that a steady drive can skip, but not the obligations'.
 
     Each choice of places is then decided by where the route is.
     """
-    ends = [*kept, *(time for each in schedule.obligations for time in (each.start, each.end))]
+    ends = [time for each in schedule.obligations for time in (each.start, each.end)]
     times = np.union1d(schedule.times, ends)
     points, idle, turn = along(schedule, times), 0, 0
     while idle < 2:
-        problem.budget.check()
+        problem.budget.check(1.0)
         knots = np.arange(1 + turn % 2, len(times) - 1, 2)
         knots = knots[~np.isin(times[knots], ends)]
         spans = np.column_stack([knots - 1, knots + 1])
@@ -201,5 +176,5 @@ def _may_cut(problem: TightenedProblem, schedule: Schedule, times: Array, chords
     return clear
 
 
-def _clears(traffic: Traffic, times: Array, points: Array, room: float) -> Mask:
-    return traffic.clears(times[:-1], times[1:], np.stack([points[:-1], points[1:]], axis=1), room)
+def _clears(traffic: Traffic, times: Array, points: Array) -> Mask:
+    return traffic.clears(times[:-1], times[1:], np.stack([points[:-1], points[1:]], axis=1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -11,80 +12,43 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Array, Indices, Mask
 from ..constraints.tightened import TightenedProblem
+from ..dynamics.mobility import TravelTimeModel
+from ..geometry.shapes import Polytope
 from ..schedule.timetable import Schedule
 
 # In spacings, the longest edge: it takes in the diagonals of a square.
 _LONGEST_EDGE = 1.5
 # Each time that a lattice would be too large, its spacing grows by this factor.
 _COARSER = 1.25
+_WORK_PER_NODE = 0.008
 
 
-class Lattice:
-    """The `points`, of which the `pairs` are joined, as one schedule may use them.
+class Graph:
+    """Points, of which the `pairs` are joined by straight edges.
 
     Edges run both ways, sorted by `tails`; those of node n begin at `firsts[n]`. No edge is longer
-    than `2 * spread`. The schedule's route passes the nodes `route` at `times`, and meets the
-    obligations as a given. Its steps are edges too.
+    than `2 * spread`.
     """
 
-    def __init__(
-        self,
-        problem: TightenedProblem,
-        schedule: Schedule,
-        points: Array,
-        pairs: Indices,
-        route: Indices,
-        times: Array,
-    ) -> None:
-        self._problem, self._schedule, self._route, self._times = problem, schedule, route, times
-        self.points, self.start = points, int(route[0])
-        self._moves = np.flatnonzero(route[:-1] != route[1:])
-        pairs = np.vstack([np.column_stack([route[:-1], route[1:]])[self._moves], pairs])
-        self._pairs = pairs
+    def __init__(self, points: Array, pairs: Indices) -> None:
+        self.points, self.pairs = points, pairs
         tails, heads = np.vstack([pairs, pairs[:, ::-1]]).T
         self._order = np.argsort(tails, kind="stable")
         self.tails, self.heads = tails[self._order], heads[self._order]
-        self.firsts = np.searchsorted(self.tails, np.arange(len(self.points) + 1))
-        self.lengths = np.linalg.norm(self.points[self.heads] - self.points[self.tails], axis=1)
+        self.firsts = np.searchsorted(self.tails, np.arange(len(points) + 1))
+        self.lengths = np.linalg.norm(points[self.heads] - points[self.tails], axis=1)
         self.spread = float(self.lengths.max(initial=0.0)) / 2
         # For each edge, the one that runs the other way.
         self._opposite = np.argsort(self._order)[(self._order + len(pairs)) % max(len(tails), 1)]
-        self._met: dict[int, tuple[Mask, Mask]] = {}
-        self._seconds: dict[frozenset[int], Array] = {}
 
-    def meets(self, index: int) -> tuple[Mask, Mask]:
-        """The nodes and the edges that meet the obligation at this index."""
-        if index not in self._met:
-            problem, obligation = self._problem, self._schedule.obligations[index]
-            problem.budget.check()
-            requirement = problem.requirement(obligation.condition.formula)
-            states = self.points @ problem.embedding
-            nodes = requirement.holds(states, states, by_position=True)
-            during = (obligation.start <= self._times) & (self._times <= obligation.end)
-            nodes[self._route[during]] = True
-            edges = nodes[self._pairs[:, 0]] & nodes[self._pairs[:, 1]]
-            if not requirement.is_convex:
-                edges[edges] = requirement.holds(*states[self._pairs[edges].T], by_position=True)
-                edges[: len(self._moves)] |= during[self._moves] & during[self._moves + 1]
-            self._met[index] = nodes, np.tile(edges, 2)[self._order]
-        return self._met[index]
+    def by_edge(self, by_pair: Mask) -> Mask:
+        return np.tile(by_pair, 2)[self._order]
 
-    def seconds(self, active: frozenset[int]) -> Array:
-        """The time along each edge at top speed, under these obligations; infinite if barred."""
-        if active not in self._seconds:
-            problem, obligations = self._problem, self._schedule.obligations
-            caps = [problem.requirement(obligations[each].condition.formula).cap for each in active]
-            kept = np.ones(len(self.tails), bool)
-            for index in active:
-                kept &= self.meets(index)[1]
-            tails, heads = self.points[self.tails[kept]], self.points[self.heads[kept]]
-            headings = (heads - tails) / np.maximum(self.lengths[kept], 1e-300)[:, None]
-            speeds = problem.mobility.speeds(
-                (heads + tails) / 2, headings, list(filter(None, caps))
-            )
-            self._seconds[active] = np.full(len(kept), np.inf)
-            self._seconds[active][kept] = self.lengths[kept] / speeds
-        return self._seconds[active]
+    def seconds(self, mobility: TravelTimeModel, caps: Sequence[Polytope] = ()) -> Array:
+        """The time along each edge at top speed. `caps` are further bounds on the state."""
+        tails, heads = self.points[self.tails], self.points[self.heads]
+        headings = (heads - tails) / np.maximum(self.lengths, 1e-300)[:, None]
+        return self.lengths / mobility.speeds((heads + tails) / 2, headings, caps)
 
     def cost_to_go(self, edge_costs: Array, exit_costs: Array) -> Array:
         """For each node, the least cost of edges to some node plus that node's exit cost."""
@@ -95,6 +59,61 @@ class Lattice:
         return dijkstra(csr_matrix(rows, (count + 1, count + 1)), indices=count)[:-1] + least
 
 
+class Lattice:
+    """A graph as one robot with one schedule may use it.
+
+    Args:
+        seconds: The robot's time along each edge when no obligation slows it; infinite if barred.
+        route: The nodes that the schedule's route passes at `times`, from the start on. It meets
+            the obligations as a given, and its steps are the graph's first pairs.
+    """
+
+    def __init__(
+        self,
+        problem: TightenedProblem,
+        schedule: Schedule,
+        graph: Graph,
+        seconds: Array,
+        route: Indices,
+        times: Array,
+    ) -> None:
+        self._problem, self._schedule, self._route, self._times = problem, schedule, route, times
+        self.graph, self.start = graph, int(route[0])
+        self._moves = np.flatnonzero(route[:-1] != route[1:])
+        self._met: dict[int, tuple[Mask, Mask]] = {}
+        self._seconds = {frozenset[int](): seconds}
+
+    def meets(self, index: int) -> tuple[Mask, Mask]:
+        """The nodes and the edges that meet the obligation at this index."""
+        if index not in self._met:
+            problem, obligation = self._problem, self._schedule.obligations[index]
+            problem.budget.check()
+            requirement = problem.requirement(obligation.condition.formula)
+            states, pairs = self.graph.points @ problem.embedding, self.graph.pairs
+            nodes = requirement.holds(states, states, by_position=True)
+            during = (obligation.start <= self._times) & (self._times <= obligation.end)
+            nodes[self._route[during]] = True
+            edges = nodes[pairs[:, 0]] & nodes[pairs[:, 1]]
+            if not requirement.is_convex:
+                edges[edges] = requirement.holds(*states[pairs[edges].T], by_position=True)
+                edges[: len(self._moves)] |= during[self._moves] & during[self._moves + 1]
+            self._met[index] = nodes, self.graph.by_edge(edges)
+        return self._met[index]
+
+    def seconds(self, active: frozenset[int]) -> Array:
+        """The time along each edge at top speed, under these obligations; infinite if barred."""
+        if active not in self._seconds:
+            problem, obligations = self._problem, self._schedule.obligations
+            seconds = self._seconds[frozenset()]
+            asked = (problem.requirement(obligations[each].condition.formula) for each in active)
+            if caps := [each.cap for each in asked if each.cap]:
+                seconds = np.maximum(seconds, self.graph.seconds(problem.mobility, caps))
+            for index in active:
+                seconds = np.where(self.meets(index)[1], seconds, np.inf)
+            self._seconds[active] = seconds
+        return self._seconds[active]
+
+
 def lattice_near(
     problem: TightenedProblem, schedule: Schedule, spacing: float, width: float, most: int
 ) -> Lattice:
@@ -103,12 +122,15 @@ def lattice_near(
     spacing = max(spacing, float(driven) / most)
     times, passed = samples(schedule, spacing)
     points, route = np.unique(passed, axis=0, return_inverse=True)
-    pairs = np.empty((0, 2), np.intp)
+    route = route.ravel()
+    pairs = np.column_stack([route[:-1], route[1:]])[route[:-1] != route[1:]]
     if width:
         near, spacing = free_points(problem, points, spacing, width, most)
         points, count = np.vstack([points, near]), len(points)
-        pairs = joined(problem, points, spacing, count)
-    return Lattice(problem, schedule, points, pairs, route.ravel(), times)
+        pairs = np.vstack([pairs, joined(problem, points, spacing, count)])
+    graph = Graph(points, pairs)
+    problem.budget.check(_WORK_PER_NODE * len(points))
+    return Lattice(problem, schedule, graph, graph.seconds(problem.mobility), route, times)
 
 
 def joined(problem: TightenedProblem, points: Array, spacing: float, first: int = 0) -> Indices:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -11,40 +13,49 @@ from ..budget import Budget
 from .events import Events
 from .lattice import Lattice
 
+_WORK_PER_EDGE = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Phase:
-    """`seconds` is by edge, and the rest are by node. They are lists, which a loop reads faster.
+    """The time between two events of a schedule, on a lattice.
 
-    The phase may end at its `exits`, the nearest of which is at least `to_exit` seconds away. The
-    schedule's end is `to_go` metres away, and after the time `latest` some deadline is lost.
+    Attributes:
+        seconds: By edge, the time to drive it; infinite if it is barred.
+        exits: By node, whether the phase may end there.
+        to_exit: By node, at most the seconds to the nearest exit.
+        to_go: By node, the metres to the schedule's end.
+        latest: By node, the time after which some deadline is lost.
     """
 
-    seconds: list[float]
-    exits: list[bool]
-    to_exit: list[float]
-    to_go: list[float]
-    latest: list[float]
+    seconds: Sequence[float]
+    exits: Sequence[bool]
+    to_exit: Sequence[float]
+    to_go: Sequence[float]
+    latest: Sequence[float]
 
 
 def phases(lattice: Lattice, events: Events, speed: float, budget: Budget) -> list[Phase]:
     """Work back from the end of the schedule, at this share of the top speed."""
-    size, active = len(lattice.points), frozenset[int]()
-    to_go, latest, zeros = np.zeros(size), np.full(size, events.horizon), [0.0] * size
-    listed = {active: (lattice.seconds(active) / speed).tolist()}
-    found = [Phase(listed[active], [], zeros, zeros, latest.tolist())]
+    graph, active = lattice.graph, frozenset[int]()
+    to_go = zeros = np.zeros(len(graph.points))
+    latest, by_active = zeros + events.horizon, {active: lattice.seconds(active) / speed}
+    found = [_phase(by_active[active], zeros > 0, zeros, to_go, latest)]
     for (index, is_end), deadline in zip(events.order[::-1], events.deadlines[::-1], strict=True):
-        budget.check()
+        budget.check(0.3 + _WORK_PER_EDGE * len(graph.heads))
         active = active | {index} if is_end else active - {index}
-        exits, seconds = lattice.meets(index)[0], lattice.seconds(active) / speed
-        lengths, to_exit = np.where(seconds < inf, lattice.lengths, inf), zeros
-        to_go = lattice.cost_to_go(lengths, np.where(exits, to_go, inf))
-        latest = -lattice.cost_to_go(seconds, np.where(exits, -np.minimum(latest, deadline), inf))
+        if active not in by_active:
+            by_active[active] = lattice.seconds(active) / speed
+        exits, seconds, to_exit = lattice.meets(index)[0], by_active[active], zeros
+        lengths = np.where(seconds < inf, graph.lengths, inf)
+        to_go = graph.cost_to_go(lengths, np.where(exits, to_go, inf))
+        latest = -graph.cost_to_go(seconds, np.where(exits, -np.minimum(latest, deadline), inf))
         if not is_end and any(events.starts_countdown):  # Else `latest` knows every deadline.
-            to_exit = lattice.cost_to_go(seconds, np.where(exits, 0.0, inf)).tolist()
-        if active not in listed:
-            listed[active] = seconds.tolist()
-        found.append(
-            Phase(listed[active], exits.tolist(), to_exit, to_go.tolist(), latest.tolist())
-        )
+            to_exit = graph.cost_to_go(seconds, np.where(exits, 0.0, inf))
+        found.append(_phase(seconds, exits, to_exit, to_go, latest))
     return found[::-1]
+
+
+def _phase(*arrays: Any) -> Phase:
+    """A loop reads a memory view nearly as fast as a list, and it takes no more memory."""
+    return Phase(*(each.data for each in arrays))

@@ -44,7 +44,7 @@ _WAITING = 1 / 8
 _SAME_DEADLINE = 1 / 50
 # To get away, the robot leaves a node this many edges' time before it is covered.
 _GETAWAY = 3
-_CHECK_EVERY = 256
+_CHECK_EVERY, _WORK_PER_EXPANSION, _WORK_PER_NODE = 256, 0.012, 0.002
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,12 @@ class DrivingParameters:
 
     `speed` is a share of the top speed. It keeps `room` metres and `headway` seconds more from the
     obstacles than it must, and loses `lag` seconds at the start: these stand in for its inertia.
-    It also spends the share `delay` of its spare time there.
     """
 
     speed: float
     room: float = 0.0
     headway: float = 0.0
     lag: float = 0.0
-    delay: float = 0.0
     minimises_time: bool = False
 
 
@@ -72,25 +70,21 @@ class TimedRoute:
     points: Array
     events: tuple[float, ...]
 
-    @property
-    def departure(self) -> float:
-        """When it first leaves its start."""
-        return float(self.times[(self.points != self.points[0]).any(axis=1).argmax() - 1])
-
 
 class SafeIntervals(dict[int, list[tuple[float, float, int]]]):
     """By node, the times at which it is free: from, until, and a number that no other has."""
 
-    def __init__(self, lattice: Lattice, traffic: Traffic, manner: DrivingParameters) -> None:
-        nodes, enter, leave = traffic.blocked(lattice.points, lattice.spread, manner.room)
+    def __init__(self, lattice: Lattice, traffic: Traffic, driving: DrivingParameters) -> None:
+        graph = lattice.graph
+        nodes, enter, leave = traffic.blocked(graph.points, graph.spread, driving.room)
         # The robot is at its start whether or not that leaves room to spare.
         away, start = nodes != lattice.start, traffic.blocked(traffic.start[None], 0.0, 0.0)
         nodes = np.append(nodes[away], start[0] + lattice.start)
-        enter = np.append(enter[away] - manner.headway, start[1])
-        leave = np.append(leave[away] + manner.headway, start[2])
+        enter = np.append(enter[away] - driving.headway, start[1])
+        leave = np.append(leave[away] + driving.headway, start[2])
         order = np.lexsort((enter, nodes))
         self._covered = np.column_stack([enter, leave])[order]
-        self._firsts = np.searchsorted(nodes[order], np.arange(len(lattice.points) + 1)).tolist()
+        self._firsts = np.searchsorted(nodes[order], np.arange(len(graph.points) + 1)).tolist()
         self._numbers = count()
 
     def __missing__(self, node: int) -> list[tuple[float, float, int]]:
@@ -116,50 +110,47 @@ class _History(NamedTuple):
 
 
 class SafeIntervalSearch:
-    """An entry of the heap is: rank, time, a tie-break, cost, node, the end and the number of its
-    safe interval, its history, and its trail, a linked list of times and nodes."""
+    """The search for one schedule's route on one lattice, through any traffic.
 
-    def __init__(
-        self,
-        lattice: Lattice,
-        events: Events,
-        traffic: Traffic,
-        manner: DrivingParameters,
-        budget: Budget,
-    ) -> None:
-        self._lattice, self._events, self._manner, self._budget = lattice, events, manner, budget
-        self._traffic, self._phases = traffic, phases(lattice, events, manner.speed, budget)
-        self._speed = float(lattice.lengths.sum()) / (sum(self._phases[-1].seconds) or inf) or inf
-        self._edge_time = 2 * lattice.spread / self._speed
+    An entry of the heap is: rank, time, a tie-break, cost, node, the end and the number of its safe
+    interval, its history, and its trail, a linked list of times and nodes.
+    """
+
+    def __init__(self, lattice: Lattice, events: Events, speed: float, budget: Budget) -> None:
+        self.lattice, self.events, self._budget, graph = lattice, events, budget, lattice.graph
+        self._phases = phases(lattice, events, speed, budget)
+        self._speed = float(graph.lengths.sum() / (np.sum(self._phases[-1].seconds) or inf)) or inf
+        self._spread, self._edge_time = graph.spread, 2 * graph.spread / self._speed
+        self._edges = graph.firsts.data, graph.heads.data, graph.lengths.data
         self._ties = count()
 
     @property
     def spare(self) -> float:
         """The seconds that could be lost at the start, if nothing moved."""
-        at_once = int(np.searchsorted(self._events.deadlines, ROUND_OFF))
-        return self._phases[at_once].latest[self._lattice.start] + ROUND_OFF
+        at_once = int(np.searchsorted(self.events.deadlines, ROUND_OFF))
+        return self._phases[at_once].latest[self.lattice.start] + ROUND_OFF
 
-    def route(self, patience: int) -> TimedRoute | None:
+    def route(
+        self, traffic: Traffic, driving: DrivingParameters, patience: int
+    ) -> TimedRoute | None:
         """A short route that takes every event in time and is safe up to the horizon.
 
         None if there is none, or if `patience` expansions in a row reach no further phase.
         """
-        lattice = self._lattice
-        self._safe = SafeIntervals(lattice, self._traffic, self._manner)
-        self._edges = lattice.firsts.tolist(), lattice.heads.tolist(), lattice.lengths.tolist()
+        self._budget.check(_WORK_PER_NODE * len(self.lattice.graph.points))
+        self._driving, self._safe = driving, SafeIntervals(self.lattice, traffic, driving)
         # A state's rank is the sum of these weights times its cost, time, distance to go and phase.
         found = self._searched(patience, (1.0, 0.0, _GREED, 0.0))
         if found is not None or not self._heap:
             return found
-        ahead = -2 * _GREED_IN_HASTE * self._speed * self._events.horizon
+        ahead = -2 * _GREED_IN_HASTE * self._speed * self.events.horizon
         return self._searched(2 * patience, (_LENGTH_IN_HASTE, self._speed, _GREED_IN_HASTE, ahead))
 
     def _searched(self, patience: int, weights: tuple[float, ...]) -> TimedRoute | None:
-        lattice, events, manner = self._lattice, self._events, self._manner
+        lattice, events, driving = self.lattice, self.events, self._driving
         self._seen: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
         self._heap: list[Any] = []
         heap, self._weights, most, furthest = self._heap, weights, patience, 0
-        leaves = manner.lag + manner.delay * max(self.spare - manner.lag, 0.0)
         since, until, number = self._safe[lattice.start][0]
         if since == 0:
             heap.append((0.0, 0.0, 0, 0.0, lattice.start, until, number, self._history(()), None))
@@ -170,7 +161,7 @@ class SafeIntervalSearch:
             # To be worth opening again, a state has to be reached half an edge's time earlier.
             history.seen[number], most = time - self._edge_time / 2, most - 1
             if not most % _CHECK_EVERY:
-                self._budget.check()
+                self._budget.check(_WORK_PER_EXPANSION * _CHECK_EVERY)
             trail, phase = (trail, time, node), len(history.past)
             if phase > furthest:
                 most, furthest = patience, phase
@@ -179,12 +170,12 @@ class SafeIntervalSearch:
                     return _traced((trail, events.horizon, node), lattice, history.past)
             elif self._phases[phase].exits[node]:
                 self._take_event(trail, cost, until, number, history)
-            self._drive(trail, max(time, leaves), cost, until, history)
+            self._drive(trail, max(time, driving.lag), cost, until, history)
         return None
 
     def _history(self, past: tuple[float, ...]) -> _History:
-        opens, closes = self._events.window(past)
-        kind = round(closes / (_SAME_DEADLINE * self._events.horizon))
+        opens, closes = self.events.window(past)
+        kind = round(closes / (_SAME_DEADLINE * self.events.horizon))
         return _History(past, opens, closes, self._seen[len(past), kind])
 
     def _take_event(
@@ -198,7 +189,7 @@ class SafeIntervalSearch:
         for choice, when in enumerate(self._event_times(len(history.past), first, last, until)):
             later = self._history((*history.past, when))
             if when < later.seen.get(number, inf):
-                total = cost + choice * self._lattice.spread / 4
+                total = cost + choice * self._spread / 4
                 parts = total, first, after.to_go[node], len(later.past)
                 rank = sum(map(mul, self._weights, parts))
                 entry = rank, when, next(self._ties), total, node, until, number, later, trail
@@ -206,10 +197,10 @@ class SafeIntervalSearch:
 
     def _event_times(self, event: int, first: float, last: float, until: float) -> Iterator[float]:
         """The times to try, the likeliest first."""
-        if not self._events.starts_countdown[event]:
+        if not self.events.starts_countdown[event]:
             return iter([first])
         last = max(min(last, until - _GETAWAY * self._edge_time), first)
-        planned = min(max(self._events.planned.item(event), first), last)
+        planned = min(max(self.events.planned.item(event), first), last)
         return iter(dict.fromkeys([planned, (first + last) / 2, first, last]))
 
     def _drive(
@@ -219,9 +210,7 @@ class SafeIntervalSearch:
         _, time, node = trail
         (firsts, heads, lengths), phase = self._edges, self._phases[len(history.past)]
         closes, seen, speed = history.closes, history.seen, self._speed
-        share, most = (
-            (1.0, inf) if self._manner.minimises_time else (_WAITING, 2 * self._lattice.spread)
-        )
+        share, most = (1.0, inf) if self._driving.minimises_time else (_WAITING, 2 * self._spread)
         by_cost, by_time, by_distance, by_phase = self._weights
         base = by_phase * len(history.past)
         for edge in range(firsts[node], firsts[node + 1]):
@@ -252,4 +241,4 @@ def _traced(trail: Any, lattice: Lattice, events: tuple[float, ...]) -> TimedRou
         trail, time, node = trail
         passed.append((time, node))
     times, nodes = zip(*passed[::-1], strict=True)
-    return TimedRoute(np.array(times), lattice.points[list(nodes)], events)
+    return TimedRoute(np.array(times), lattice.graph.points[list(nodes)], events)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import combinations, count
+from random import Random
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from stl_rrt_planner.geometry.moving import MovingObstacle
 from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.scenario.limits import MAX_PATH_ROWS, MAX_ROBOTS
 from stl_rrt_planner.scenario.problem import Robot
+from stl_rrt_planner.space_time.lattice import Graph
 
 
 def robot(x, y, task="", system=WALKER, radius=0.3):
@@ -181,14 +183,16 @@ def test_cancelling_ends_the_search_at_any_stage(polls):
 @pytest.mark.parametrize("seed", range(5))
 def test_no_two_steps_of_a_push_collide(seed):
     rng, points = np.random.default_rng(seed), np.argwhere(np.ones((4, 4))) * 0.8
-    near = np.linalg.norm(points[:, None] - points, axis=2) < 1.2
-    pushing, here, moves = Pibt(points, [0.35] * 9, 1.2), rng.permutation(16)[:9].tolist(), 0
+    apart = np.linalg.norm(points[:, None] - points, axis=2)
+    graph = Graph(points, np.argwhere(np.triu(apart < 1.2, 1)))
+    pibt, here, moves = Pibt(graph, [0.35] * 9, Random(seed)), rng.permutation(16)[:9].tolist(), 0
     for _ in range(30):
-        goes = pushing.step(
-            here,
-            rng.permutation(9).tolist(),
-            lambda k, _, here=here: rng.permutation(np.flatnonzero(near[here[k]])).tolist(),
-        )
+        to_go = apart[rng.integers(16, size=9)]
+        options = [
+            {at: {n: 1.0 for n in own.argsort().tolist() if apart[at, n] < 1.2} for at in range(16)}
+            for own in to_go
+        ]
+        goes = pibt.step(here, rng.permutation(9).tolist(), options, to_go, {})
         paths = np.linspace(points[here], points[list(goes)], 50, axis=1)
         assert min(np.linalg.norm(a - b, axis=1).min() for a, b in combinations(paths, 2)) >= 0.7
         here, moves = list(goes), moves + (np.array(goes) != here).sum()

@@ -1,1 +1,5 @@
-"""The search for all the robots of a team at once."""
+"""The search for the routes of many robots at once."""
+
+from .routes import joint_routes
+
+__all__ = ["joint_routes"]

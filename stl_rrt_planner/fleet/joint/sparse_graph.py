@@ -17,43 +17,71 @@ from scipy.spatial import cKDTree
 from ...arrays import Array, Indices
 from ...constraints.tightened import TightenedProblem
 from ...schedule.timetable import Schedule
-from ...space_time.lattice import free_points, joined, samples
+from ...space_time.lattice import Graph, free_points, joined, samples
 
 # The fine lattice has this many points from one station to the next, and at most so many in all.
-_FINENESS, _MOST_POINTS = 4, 30_000
+_FINENESS, _MOST_POINTS = 4, 70_000
 # Points that lie just the spacing apart are far enough, whatever the round-off.
 _NEARLY = 0.99
-# SparseGraph are added at bends this many times over.
+# Stations are added at bends this many times over.
 _MOST_BENDS = 4
+_WORK_PER_POINT = 0.03
 
 
-def stations(
-    problems: Sequence[TightenedProblem], schedules: Sequence[Schedule], apart: float, width: float
-) -> tuple[Array, Indices]:
-    """Points about `apart` metres apart within `width` of the routes, and the pairs to join.
+def sparse_graph(
+    problems: Sequence[TightenedProblem],
+    schedules: Sequence[Schedule],
+    apart: float,
+    width: float,
+    on_cells: bool,
+) -> Graph:
+    """Stations about `apart` metres apart within `width` of the routes, joined to their neighbours.
 
-    The first are the robots' starts. Each place that a robot has to be in gets one too.
+    The first are the robots' starts. Each place that a robot has to be in gets one too. With
+    `on_cells`, the other stations are the map's cells.
     """
     smallest = min(problems, key=lambda each: each.free.radius)
     spacing, grid = apart / (_FINENESS - len(smallest.start) + 2), smallest.scenario.grid
-    if grid is not None and apart <= grid.resolution < 2 * apart:
-        spacing = grid.resolution  # The map's cells are the stations.
-    routes = np.vstack([samples(each, spacing)[1] for each in schedules])
+    if grid is not None and on_cells:
+        spacing = grid.resolution
+    routes = np.unique(np.vstack([samples(each, spacing)[1] for each in schedules]), axis=0)
     lattice, spacing = free_points(smallest, routes, spacing, width, _MOST_POINTS)
-    routes = np.unique(routes, axis=0)
-    points = np.vstack([*(each.start for each in problems), lattice, routes])
-    openness = cKDTree(lattice).query_ball_point(lattice, apart, return_length=True)
-    ranked = np.append(np.argsort(-openness, kind="stable"), len(lattice) + np.arange(len(routes)))
+    points = np.vstack(
+        [*(each.start for each in problems), lattice, routes[: 0 if on_cells else None]]
+    )
+    smallest.budget.check(_WORK_PER_POINT * len(points))
+    openness = np.zeros(len(points) - len(problems))
+    openness[: len(lattice)] = cKDTree(lattice).query_ball_point(lattice, apart, return_length=True)
+    ranked = len(problems) + np.argsort(-openness, kind="stable")
 
     chosen, packed = _in_places(list(_places(problems, schedules, points)), points, len(problems))
-    chosen = _spread(points, chosen, packed + (ranked + len(problems)).tolist(), _NEARLY * apart)
+    chosen = _spread(points, chosen, packed + ranked.tolist(), _NEARLY * apart)
     fine = joined(smallest, points, spacing)
     for _ in range(_MOST_BENDS):
         pairs, bends = _neighbours(smallest, points, fine, np.array(chosen))
         if not (bends := [each for each in dict.fromkeys(bends) if each not in chosen]):
             break
         chosen += bends
-    return points[chosen], pairs
+    return Graph(points[chosen], pairs)
+
+
+def without_diagonals(graph: Graph) -> Graph:
+    """The graph less each edge that is the longest side of a triangle.
+
+    All robots step together, so each step lasts as long as the longest of them.
+    """
+    lengths: list[dict[int, float]] = [{} for _ in graph.points]
+    edges = graph.tails.tolist(), graph.heads.tolist(), graph.lengths.tolist()
+    for tail, head, length in zip(*edges, strict=True):
+        lengths[tail][head] = length
+    is_kept = [
+        all(
+            max(length, lengths[head].get(corner, np.inf)) >= _NEARLY * lengths[tail][head]
+            for corner, length in lengths[tail].items()
+        )
+        for tail, head in graph.pairs.tolist()
+    ]
+    return Graph(graph.points, graph.pairs[np.array(is_kept, bool)])
 
 
 def _places(

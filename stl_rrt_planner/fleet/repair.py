@@ -1,0 +1,144 @@
+"""From courses that collide to a first plan.
+
+A crowd goes straight to the joint search, which is complete. Where robots seldom meet, it is
+quicker to repair each collision by replanning a few of them, as MAPF-LNS2 does (Li and others,
+2022). Robots that this cannot part join a group, which is searched jointly. The groups grow with
+each collision between them (independence detection; Standley, 2010), and the whole fleet is
+searched at intervals.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from random import Random
+
+from ..budget import Budget
+from ..space_time import LEVELS, QUICK_LEVEL
+from .course import Course, without
+from .neighbourhood import clear_course, jointly
+from .replanner import Replanner
+
+Pair = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class RepairParameters:
+    """When a repair turns to the joint search, and when it reports that it is stuck.
+
+    Attributes:
+        crowd, crowded: A fleet of this many robots, with this many colliding pairs for each, is
+            searched jointly from the start.
+        work_per_robot: Otherwise the repairs get this much work before that search.
+        patience: A pair is stuck each time that it has been worked on this often.
+    """
+
+    crowd: int = 12
+    crowded: float = 1.0
+    work_per_robot: float = 200.0
+    patience: int = 3
+
+
+_PARAMETERS = RepairParameters()
+
+
+class Repair:
+    """The search for courses of which no two collide.
+
+    Attributes:
+        courses: Each robot's course, which meets its task.
+        contacts: About when each colliding pair first meets.
+    """
+
+    def __init__(self, robots: Mapping[str, Replanner], budget: Budget, rng: Random) -> None:
+        self._robots, self._budget, self._rng = robots, budget, rng
+        self.courses: dict[str, Course] = {}
+        self.contacts: dict[Pair, float] = {}
+        self._groups = {name: frozenset([name]) for name in robots}
+        self._tries: Counter[Pair] = Counter()
+        self._attempts: Counter[frozenset[str]] = Counter()
+        self._take({name: robot.solo for name, robot in robots.items()})
+
+    @property
+    def earliest(self) -> Pair:
+        return min(self.contacts, key=lambda pair: (self.contacts[pair], pair))
+
+    def run(self, report: Callable[[str], None]) -> Iterator[Pair]:
+        """Work until no collision is left. Yields a pair each time that it is stuck on it."""
+        budget, size = self._budget, len(self._robots)
+        is_crowd = size >= _PARAMETERS.crowd and len(self.contacts) >= _PARAMETERS.crowded * size
+        whole_at = budget.work + (0 if is_crowd else _PARAMETERS.work_per_robot * size)
+        while self.contacts:
+            budget.check()
+            count, pair = len(self.contacts), self.earliest
+            report(
+                f"{count} pairs of robots still collide" if count > 1 else "1 pair still collides"
+            )
+            if (began := budget.work) >= whole_at:
+                self._search_jointly(frozenset(self._robots))
+                whole_at = budget.work + max(budget.work - began, _PARAMETERS.work_per_robot * size)
+                continue
+            self._repair(pair, self._tries[pair])
+            self._tries[pair] += 1
+            if pair in self.contacts and not self._tries[pair] % _PARAMETERS.patience:
+                yield pair
+
+    def _repair(self, pair: Pair, tries: int) -> None:
+        """Replan one of the pair, or else both, or else their groups jointly."""
+        levels = range(min(QUICK_LEVEL + 1 + tries // 2, LEVELS))
+        for level, name in product(levels, self._shuffled(pair)):
+            if course := self._robots[name].round(without(self.courses, name).values(), level):
+                self._take({name: course})
+                return
+        order = self._shuffled(pair)
+        if self._in_turn(order, levels, tries) or self._in_turn(order[::-1], levels, tries):
+            return
+        group = self._groups[pair[0]] | self._groups[pair[1]]
+        self._groups.update(dict.fromkeys(group, group))
+        self._search_jointly(group)
+        if pair in self.contacts and tries:
+            name = self._rng.choice(pair)
+            others = without(self.courses, name).values()
+            if course := self._robots[name].rescheduled(others, tries // 2):
+                self._take({name: course})
+
+    def _in_turn(self, order: list[str], levels: range, tries: int) -> bool:
+        """Replan the robots in this order of priority, and keep that unless more pairs collide."""
+        planned, rest = dict[str, Course](), without(self.courses, *order)
+        for name in order:
+            robot = self._robots[name]
+            course = clear_course(robot, rest | planned, levels)
+            if not (course := course or (rest and clear_course(robot, planned, levels))):
+                return False
+            planned[name] = course
+        before = self.courses, self.contacts
+        self._take(planned)
+        if len(self.contacts) < len(before[1]) + (not tries):
+            return True
+        self.courses, self.contacts = before
+        return False
+
+    def _search_jointly(self, group: frozenset[str]) -> None:
+        """Give the group courses that miss each other. The other robots then have to make way."""
+        robots = [each for name, each in self._robots.items() if name in group and each.is_routable]
+        if len(robots) > 1:
+            attempt, self._attempts[group] = self._attempts[group], self._attempts[group] + 1
+            self._take(jointly(robots, attempt, self._rng.getrandbits(32)))
+
+    def _take(self, changed: Mapping[str, Course]) -> None:
+        self.courses = without(self.courses, *changed)
+        self.contacts = {
+            pair: time for pair, time in self.contacts.items() if changed.keys().isdisjoint(pair)
+        }
+        for name, course in changed.items():
+            self._budget.check()
+            for other, time in course.contacts(self.courses).items():
+                self.contacts[min(name, other), max(name, other)] = time
+            self.courses[name] = course
+
+    def _shuffled(self, names: Iterable[str]) -> list[str]:
+        listed = list(names)
+        self._rng.shuffle(listed)
+        return listed
