@@ -32,14 +32,16 @@ def plan(
     on_plan: Callable[[Plan], None] | None = None,
     cancelled: Callable[[], bool] | None = None,
     on_progress: Callable[[str], None] | None = None,
+    method: str | None = None,
 ) -> Plan:
     """Find a certified trajectory for the scenario's task, or say why there is none.
 
     A bad request raises nothing: the result's `status` and `message` tell what happened.
 
-    `time_limit` (seconds), `encoding` and `objective` default to the scenario's. The search ends
-    when the cost has settled, or with `max_iterations` after that many iterations of RRT*; then
-    only an explicit `time_limit` applies. A search that the clock does not end repeats exactly.
+    `time_limit` (seconds), `encoding`, `objective` and `method` default to the scenario's. The
+    search ends when the cost has settled, or with `max_iterations` after that many iterations of
+    RRT*; then only an explicit `time_limit` applies. A search that the clock does not end repeats
+    exactly.
 
     `on_plan` gets each better plan as it is certified. `cancelled` is polled; when it returns
     True, or on Ctrl-C, the best plan so far is returned.
@@ -47,7 +49,6 @@ def plan(
     For a scenario with `robots`, the result holds a plan for each, and `on_progress` gets a few
     words on how far the search has come.
     """
-    report = on_plan and (lambda better: on_plan(_with_warnings(better, scenario)))
     request = Request(
         seed,
         time_limit,
@@ -55,11 +56,12 @@ def plan(
         max_iterations,
         encoding,
         objective,
-        report,
+        on_plan,
         cancelled,
         on_progress,
+        method,
     )
-    return _with_warnings(drive(scenario, request, planner_for), scenario)
+    return plan_with(scenario, request)
 
 
 def planner_for(scenario: Scenario, request: Request) -> Planner:
@@ -69,6 +71,17 @@ def planner_for(scenario: Scenario, request: Request) -> Planner:
     if needs_tube(scenario):
         return TubePlanner(scenario, request)
     return SingleRobotPlanner(request)
+
+
+def plan_with(
+    scenario: Scenario,
+    request: Request,
+    assemble: Callable[[Scenario, Request], Planner] = planner_for,
+) -> Plan:
+    """As `plan`, with the planner that `assemble` picks."""
+    if report := request.on_plan:
+        request = replace(request, on_plan=lambda better: report(_with_warnings(better, scenario)))
+    return _with_warnings(drive(scenario, request, assemble), scenario)
 
 
 def _with_warnings(result: Plan, scenario: Scenario) -> Plan:

@@ -84,8 +84,13 @@ def _certified(
     likely = {term: name for name, member in members.items() for term in member.shared}
     motions = {name: courses[name].motion for name in members}
     alone = {name: _certificate(each) for name, each in plans.items()}
+    jobs = {
+        job: replace(entry, robot=name)
+        for name, each in plans.items()
+        for job, entry in each.jobs.items()
+    }
     with budget.stage("certificate"):
-        certificate = certify_together(fleet, motions, margin, alone, likely)
+        certificate = certify_together(fleet, motions, margin, alone, jobs, likely)
     if not certificate.valid:
         return Failure(Kind.REJECTED, certificate.faults[0])
     costs = [each.cost or 0.0 for each in plans.values()]
@@ -100,6 +105,7 @@ def _certified(
         cost=max(costs) if objective == "time" else sum(costs),
         slack=min((each.slack for each in plans.values() if each.slack is not None), default=None),
         robots=plans,
+        jobs=jobs,
         warnings=certificate.warnings,
     )
     return Solution(plan, total_cost(courses.values()))

@@ -49,12 +49,16 @@ class Member:
         budget: Budget,
         work: float = inf,
         warm_start: Solution | None = None,
+        jobs: Sequence[str] = (),
+        itinerary: Sequence[str] = (),
     ) -> Member | Failure:
         """The robot with its own task and the `shared` terms, planned until the time `end`.
 
-        A failure names the robot. If it is a proof, it holds for this robot with these terms.
+        It also does the fleet's `jobs` of these names, and tries the order `itinerary` first. A
+        failure names the robot. If it is a proof, it holds for this robot with this work.
         """
-        alone = fleet.alone(name)
+        own_jobs = {job: fleet.jobs[job] for job in jobs}
+        alone = replace(fleet.alone(name), jobs=own_jobs, itinerary=tuple(itinerary))
         parts = [*(each for each in terms(alone.formula) if each != Constant(True)), *shared]
         task = conjunction(parts)
         if lacking := sorted(named_states(task) - set(alone.system.state_names)):
