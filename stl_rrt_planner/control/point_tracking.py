@@ -137,6 +137,9 @@ class PointTracker(Tracker):
     def _offset(self, pose: Pose) -> Array:
         return pose.position - self.course.points[self._leg]
 
+    def _along(self, pose: Pose) -> float:
+        return float(self.course.tangents[self._leg] @ self._offset(pose))
+
     def _heading_error(self, pose: Pose) -> float:
         return float(wrapped(self._headings[self._leg] - pose.yaw))
 

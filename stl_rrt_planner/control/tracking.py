@@ -72,8 +72,8 @@ class Tracker(ABC):
         """The time at which to be at each of the course's moments."""
 
     @abstractmethod
-    def _offset(self, pose: Pose) -> Array:
-        """The robot's coordinates, less those of the station that it has last passed."""
+    def _along(self, pose: Pose) -> float:
+        """How far the robot is beyond the station that it has last passed."""
 
     @abstractmethod
     def _heading_error(self, pose: Pose) -> float:
@@ -118,15 +118,14 @@ class Tracker(ABC):
         """Find the robot on its leg. It never goes back a leg, as a path may retrace itself."""
         course = self.course
         while not self.arrived:
-            along = course.tangents[self._leg] @ self._offset(pose)
-            self.distance = float(course.distances[self._leg] + along)
+            self.distance = float(course.distances[self._leg]) + self._along(pose)
             early = SAME_PLACE * (self._profile.speeds[self._leg + 1] == 0)
             if self.distance < course.distances[self._leg + 1] - early:
                 break
             self._leg += 1
         self.distance = float(course.distances[-1]) if self.arrived else self.distance
         while self._coming and self._coming[0].arrival <= 2 * self._leg:
-            hold = self._coming.pop(0)
+            hold, *self._coming = self._coming
             self._times = self._profile.kept(self._times, hold, pose.time)
             self._began_late |= pose.time > hold.start + TRACKING.behind
 
@@ -152,12 +151,12 @@ class Tracker(ABC):
         return min(max(pace + closing_speed(lag, gain, accel), 0.0), cap), cap
 
     def _speed_limit(self, accel: float) -> float:
-        """The most speed here from which the base can slow down for the corners and legs ahead."""
-        profile, leg = self._profile, self._leg
-        to_go, limits = self.course.distances[leg:] - self.distance, profile.limits[leg:]
-        room = np.maximum(to_go[1:-1] - TRACKING.reaction * limits[0], 0.0)
-        for_legs = (limits[1:] ** 2 + 2 * accel * room).min(initial=limits[0] ** 2)
-        return sqrt(min(profile.speeds[leg + 1] ** 2 + 2 * accel * to_go[1], for_legs))
+        """The most speed here from which the base can react, and slow down for each station."""
+        ahead = slice(self._leg + 1, self._profile.next_stop[self._leg] + 1)
+        speeds, lag = self._profile.speeds[ahead], accel * TRACKING.reaction
+        to_go = self.course.distances[ahead] - self.distance + SAME_PLACE
+        braking = np.maximum(np.sqrt(lag**2 + speeds**2 + 2 * accel * to_go) - lag, speeds)
+        return float(min(braking.min(), self._profile.limits[self._leg]))
 
     def _expected(self, pose: Pose, delay: float) -> Array:
         """The time of each moment, for a robot that stands for `delay` and then catches up."""

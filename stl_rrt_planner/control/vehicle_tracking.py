@@ -34,7 +34,9 @@ class VehicleTrackingParameters:
 
     Attributes:
         swing: The metres by which the body may swing wide where the curvature changes.
+        end_swing: The same for the end of a car, which comes back at once.
         on_the_spot: A leg on which less than this share of the distance is driven is a turn.
+        heading_weight: What the heading counts for, beside the position, in locating the robot.
         look_ahead: The least metres ahead at which the base aims for the path. A long body aims as
             far as it reaches, so that its end does not swing out to the other side.
         look_ahead_time: The same in seconds of driving, which keeps a fast base from weaving.
@@ -43,7 +45,9 @@ class VehicleTrackingParameters:
     """
 
     swing: float = 0.01
+    end_swing: float = 0.03
     on_the_spot: float = 0.02
+    heading_weight: float = 0.03
     look_ahead: float = 0.4
     look_ahead_time: float = 1.5
     damping: float = 3.0
@@ -60,9 +64,15 @@ class VehicleTracker(Tracker):
         self, path: TimedPath, base: Base, pose: Pose, body: Body, zones: Sequence[SpeedZone] = ()
     ) -> None:
         self._body = body
-        # Where a car's steering should be by now, as a curvature, and when that was.
-        self._curvature, self._steered_at = 0.0, pose.time
         super().__init__(path.turned_to(pose.yaw), base, pose, zones)
+        # Of the last command: its time, its speed along the course, and the stop that lay ahead.
+        self._steered_at, self._pace = pose.time, hypot(*pose.velocity)
+        self._halt = 0.0 if self.arrived else self._next_halt
+        # Where a car's steering should be by now. One that rolls is on the path's first arc.
+        self._curvature = 0.0
+        if base.is_car and self._pace > _TUNING.creep and not self.arrived:
+            forward, turn = self._rates_ahead(0.0)
+            self._curvature = base.curvature(Command(forward, 0.0, turn))
 
     @cached_property
     def _rates(self) -> tuple[Array, Array]:
@@ -101,6 +111,11 @@ class VehicleTracker(Tracker):
             first_speed=hypot(*self._first_pose.velocity),
         )
 
+    @property
+    def _blend_time(self) -> float:
+        """The seconds over which the commands pass from one arc to the next."""
+        return max(2 * TRACKING.reaction, self._base.is_car * self._base.steering_time)
+
     def _transitions(self) -> tuple[Array, Array]:
         """The most speed at each station, and the seconds that a car needs there to steer."""
         base, (forward, turn) = self._base, self._rates
@@ -116,8 +131,12 @@ class VehicleTracker(Tracker):
         if base.is_car:
             bends = jumps(turn / np.where(rolls, forward, 1.0)) + _TINY
             steering = bends * base.min_turning_radius * base.steering_time
-            # A change of curvature k that is spread over a length d moves the car by k d^2 / 24.
-            speeds, delays = np.sqrt(24 * _TUNING.swing / bends) / steering, stops * steering
+            # Spread over a length d, a change of curvature k shifts the car by k d^2 / 24, and
+            # for a moment turns it by k d / 8.
+            by_shift = np.sqrt(24 * _TUNING.swing / bends)
+            by_turn = 8 * _TUNING.end_swing / (bends * max(self._body.reach, LEVER))
+            speeds = np.minimum(by_shift, by_turn) / np.maximum(steering, self._blend_time)
+            delays = stops * steering
         else:
             # A change of speed v at the acceleration a leaves the base v^2 / 2a off at the most.
             ends = jumps(turn) ** 2 * max(self._body.reach, LEVER) / base.max_turn_accel
@@ -128,10 +147,14 @@ class VehicleTracker(Tracker):
     def _timetable(self, path: TimedPath) -> Array:
         return self.course.planned
 
-    def _offset(self, pose: Pose) -> Array:
-        station = self.course.coordinates[self._leg]
-        turned = wrapped(pose.yaw - station[2] / LEVER)
-        return np.append(pose.position - station[:2], LEVER * turned)
+    def _along(self, pose: Pose) -> float:
+        """By least squares, in which the heading decides only where the position hardly changes."""
+        station, tangent = self.course.coordinates[self._leg], self.course.tangents[self._leg]
+        offset = np.append(
+            pose.position - station[:2], LEVER * wrapped(pose.yaw - station[2] / LEVER)
+        )
+        weighted = tangent * [1.0, 1.0, _TUNING.heading_weight]
+        return float(weighted @ offset / (weighted @ tangent))
 
     def _heading_error(self, pose: Pose) -> float:
         return float(wrapped(self.course.yaw_at(self.progress) - pose.yaw))
@@ -144,9 +167,9 @@ class VehicleTracker(Tracker):
         return float(np.hypot(*misses.T).max())
 
     def _steer(self, pose: Pose, stop_at: float) -> Command:
-        elapsed, self._steered_at = pose.time - self._steered_at, pose.time
-        pace = 0.0 if self.arrived else self._speeds(pose.time, stop_at)[0]
-        if not pace:
+        elapsed = min(pose.time - self._steered_at, TRACKING.reaction)
+        self._steered_at = pose.time
+        if not (pace := self._next_pace(pose.time, stop_at, elapsed)):
             return Command()
         base, (forward, turn) = self._base, self._rates_ahead(pace)
         look_ahead = max(
@@ -155,16 +178,30 @@ class VehicleTracker(Tracker):
         error = self._heading_error(pose) - forward * self._bearing(pose, look_ahead)
         if base.is_car:
             wanted = (turn + _TUNING.damping * error / look_ahead) / (forward or _TINY)
-            return self._roll(pace * forward, wanted, min(elapsed, TRACKING.reaction))
+            return self._roll(pace * forward, wanted, elapsed)
         pace *= max(1 - (error / TRACKING.misaligned) ** 2, 0.0)
         closing = closing_speed(error, TRACKING.gain, USABLE * base.max_turn_accel / 1.5)
         return Command(pace * forward, 0.0, pace * turn + closing)
 
+    def _next_pace(self, time: float, stop_at: float, elapsed: float) -> float:
+        """The speed along the course. It rises gradually, so that driving and turning keep step."""
+        if self.arrived:
+            return 0.0
+        # What is left of the speed with which it came to a stop has to be lost first.
+        before = self._pace if self._next_halt == self._halt else -abs(self._pace)
+        reachable = before + float(self._profile.accels[self._leg]) * elapsed
+        self._pace, self._halt = min(self._speeds(time, stop_at)[0], reachable), self._next_halt
+        return max(self._pace, 0.0)
+
     def _rates_ahead(self, pace: float) -> tuple[float, float]:
-        """The mean of `_rates` over the time that the base needs to react, up to the next stop."""
-        course, base, here = self.course, self._base, self.progress
-        preview = pace * (2 * TRACKING.reaction + base.steering_time * base.is_car)
-        span = np.array([here, max(min(here + preview, self._next_halt), here + _ROUND_OFF)])
+        """The mean of `_rates` round where the command will take effect, between two stops."""
+        course, profile, half = self.course, self._profile, self._blend_time / 2
+        span = self.progress + pace * (TRACKING.reaction + np.array([-half, half]))
+        last = course.distances[np.searchsorted(profile.next_stop, profile.next_stop[self._leg])]
+        span[1] += _ROUND_OFF
+        span = np.clip(
+            span, [last, last + _ROUND_OFF], [self._next_halt - _ROUND_OFF, self._next_halt]
+        )
         driven, yaws = np.interp(span, course.distances, self._odometer), course.yaw_at(span)
         return float(np.diff(driven)[0] / np.ptp(span)), float(np.diff(yaws)[0] / np.ptp(span))
 

@@ -1,4 +1,5 @@
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from stl_rrt_planner.control.base import DRIVES, Base, Command, Pose
 from stl_rrt_planner.control.path import TimedPath
 from stl_rrt_planner.control.point_tracking import Barrier, PointTracker
 from stl_rrt_planner.encoding.polytope import TimeVaryingPolytope
-from stl_rrt_planner.geometry.shapes import Polytope
+from stl_rrt_planner.geometry.shapes import Ball, Box, Polytope
+from stl_rrt_planner.scenario.operations import SpeedZone
 from stl_rrt_planner.simulation.base import SimulatedBase
 
 STEP = 0.05
@@ -25,10 +27,10 @@ def timed(*rows, holds=()):
     return TimedPath(table[:, 0], table[:, 1:], np.reshape(holds, (-1, 2)))
 
 
-def drive(path, base, *, yaw=0.0, noise=0.0, delay=0, faces=(), seed=0):
+def drive(path, base, *, yaw=0.0, noise=0.0, delay=0, faces=(), seed=0, zones=()):
     """The true motion and the commands, until a while after the path ends."""
     robot = SimulatedBase(base, path.positions[0], yaw, noise, seed)
-    tracker = PointTracker(path, base, robot.measure(), barrier(*faces), NO_RULES)
+    tracker = PointTracker(path, base, robot.measure(), barrier(*faces), NO_RULES, zones)
     commands, rows, on_the_way = [Command()], [], deque([Command()] * delay)
     while robot.truth.time < path.times[-1] + 5:
         rows.append([robot.truth.time, *robot.truth.position])
@@ -112,6 +114,32 @@ def test_a_timetable_never_asks_for_more_than_the_base_can_do():
     ahead = PointTracker(path, base, pose, None, NO_RULES).forecast(pose)
     assert (np.diff(ahead.mileage) <= base.max_speed * np.diff(ahead.times)).all()
     assert np.ptp(ahead.times[np.isclose(ahead.mileage, 3)]) >= base.turn_time(np.pi / 2)
+
+
+@pytest.mark.parametrize("kind", DRIVES)
+@pytest.mark.parametrize("area", [Box.between([1, -1], [1.5, 1]), Ball(np.array([1.3, 0.1]), 0.3)])
+def test_a_base_that_is_late_does_not_catch_up_within_a_speed_zone(kind, area):
+    path = timed((0, 0, 0), (2, 3, 0), (12, 3, 0))
+    driven, _ = drive(path, Base(kind), delay=2, zones=[SpeedZone(area, 0.1)])
+    speeds, inside = np.diff(driven.mileage) / STEP, area.depth(driven.positions[1:]) > 0.01
+    assert speeds[inside].max() <= 0.1 + 1e-9 and speeds.max() > 0.45
+    assert driven.positions[-1] == pytest.approx([3, 0], abs=0.03)
+
+
+def test_a_path_along_the_edge_of_a_speed_zone_is_not_slowed():
+    path, zone = timed((0, 0, 0), (8, 3, 0)), SpeedZone(Box.between([0, 0], [3, 1]), 0.05)
+    driven, _ = drive(path, Base(), noise=0.01, zones=[zone])
+    assert driven.at(np.array([8.3]))[0] == pytest.approx([3, 0], abs=0.04)
+
+
+def test_a_change_of_the_top_speed_shows_in_the_commands_and_the_forecast():
+    base, pose = Base(), Pose(0.0, np.zeros(2), 0.0, np.zeros(2))
+    tracker = PointTracker(timed((0, 0, 0), (10, 3, 0)), base, pose, None, NO_RULES)
+    pose = Pose(5.0, np.array([1.5, 0.0]), 0.0, np.array([0.3, 0.0]))
+    for top, speed, arrival in ((0.1, 0.1, 5 + 1.5 / 0.085), (0.5, 0.3, 10)):
+        tracker.set_base(replace(base, max_speed=top))
+        assert tracker.command(pose).speed == pytest.approx(speed, abs=0.02)
+        assert tracker.forecast(pose).times[-1] == pytest.approx(arrival, abs=0.3)
 
 
 def test_the_simulated_base_stops_when_commands_do():
