@@ -4,23 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
+from ..arrays import Array, Indices
 from ..constraints.requirement import Rows
 from ..dynamics.motion import Trajectory
-from ..geometry.shapes import Ball, Shape
 from ..schedule.timetable import Schedule, keep_links
 from ..solvers.cone import ConeProgram
+from .bounds import keep_input_bounds
 from .corridor import Corridor
-from .traffic import keep_clear_of_traffic
 
 # The price, in metres of path, of a metre by which a step breaks its constraints.
 _PENALTY = 300.0
 # Seconds. No step is retimed to less.
 _SHORTEST_STEP = 1e-4
-# A state is near a bound within this share of its range.
-_NEAR_BOUND = 0.25
-# An input's bound is out of reach if it would move a state by this many times its range in a step.
-_FAR_BOUND = 10.0
 
 
 class LocalProgram:
@@ -29,28 +24,39 @@ class LocalProgram:
     Variables: the changes to the knots' states, to each step's impulse `duration * input`, and
     with retiming to the knots' times and the schedule's clocks; and a slack, in metres, per step.
     Minimise: the price of the slacks, plus the terms that `objectives.minimise` adds.
-    Subject to: the dynamics, linearised in the durations; the bounds on inputs and states; the
-    task's windows; and, less the slack, the corridor's faces and a plane for each near obstacle.
+    Subject to: the dynamics, linearised in the durations; the bounds on the inputs; the task's
+    windows; and each of the corridor's constraints.
 
     The trust region lets knots move `trust_radius` metres, and durations change by `trust_share`
     of themselves. Impulses keep the inputs' bounds convex whatever the durations. With the slacks,
     the program has a solution even if the schedule has none.
 
     Point j of step k is `points[k, j] + weights[k, j] @ variables[columns[k]]`.
+    A robot that is fitted `beside` another, on the same knots, shares its cone program and times.
     """
 
     def __init__(
-        self, corridor: Corridor, motion: Trajectory, trust_radius: float, trust_share: float
+        self,
+        corridor: Corridor,
+        motion: Trajectory,
+        trust_radius: float,
+        trust_share: float,
+        beside: LocalProgram | None = None,
     ) -> None:
-        self.corridor, self.motion, self.program = corridor, motion, ConeProgram()
+        self.corridor, self.motion, self.durations = corridor, motion, corridor.time_grid.durations
+        self.program: ConeProgram = beside.program if beside else ConeProgram()
         problem, time_grid, program = corridor.problem, corridor.time_grid, self.program
         size, steps = problem.system.state_size, time_grid.steps
         self.states = program.variables(steps + 1, size)
         self.impulses = program.variables(steps, problem.system.input_size)
         self.slacks = program.variables(steps)
-        # With fixed times the last two weights are zero, and any variable can stand in.
-        self.delays = program.variables(steps + 1) if trust_share else self.states[:, 0]
-        self.clocks = program.variables(len(corridor.schedule.clocks) if trust_share else 0)
+        self.delays: Indices
+        self.clocks: Indices
+        if beside:
+            self.delays, self.clocks = beside.delays, beside.clocks
+        else:  # With fixed times the last two weights are zero, and any variable can stand in.
+            self.delays = program.variables(steps + 1) if trust_share else self.states[:, 0]
+            self.clocks = program.variables(len(corridor.schedule.clocks) if trust_share else 0)
         self.trust_radius, self.trust_share = trust_radius, trust_share
         self.duration_weights = np.array([1.0, -1.0]) * bool(trust_share)
         self.ends = np.column_stack([self.delays[1:], self.delays[:-1]])
@@ -66,20 +72,36 @@ class LocalProgram:
         self.points = (time_grid.maps @ lifted[:, None, :, None])[..., 0]
 
         self._keep_dynamics()
-        self._keep_bounds(trust_radius)
-        self._keep_rows(trust_radius)
-        if problem.traffic is not None:
-            keep_clear_of_traffic(self, problem.traffic, trust_radius)
+        keep_input_bounds(self)
+        self._keep_trust_region()
+        self._point_rows: list[Rows] = []
+        self._step_rows: list[Rows] = []
+        for constraint in *corridor.convex, *corridor.non_convex:
+            constraint.add_to(self)
+        self._keep_softly()
         if trust_share:
-            self._keep_times()
+            self._keep_durations()
+            self._keep_anchors()
+        if trust_share and not beside:
+            program.equal(self.delays[[0, -1], None], [1.0], 0.0)
+            keep_links(program, self.clocks, corridor.schedule.links, corridor.schedule.clocks)
         program.at_most(self.slacks[:, None], [-1.0], 0.0)
         program.cost(self.slacks, _PENALTY)
 
-    def solve(self) -> tuple[Schedule, Trajectory, float] | None:
-        """The new schedule and motion, and the metres of slack that they take."""
-        found = self.program.solve(1e-5, self.corridor.problem.budget.remaining)
-        if found is None:
-            return None
+    def keep_points(self, rows: Rows) -> None:
+        """Keep control points in these half-spaces of states, tightened, less the step's slack."""
+        self._point_rows.append(rows)
+
+    def keep_steps(self, rows: Rows) -> None:
+        """The same for all the control points of some steps."""
+        self._step_rows.append(rows)
+
+    def solve(self) -> Array | None:
+        """The values of the variables."""
+        return self.program.solve(1e-5, self.corridor.problem.budget)
+
+    def changed(self, found: Array) -> tuple[Schedule, Trajectory, float] | None:
+        """The schedule and motion that those give, and the metres of slack that they take."""
         schedule, old = self.corridor.schedule, self.motion
         times, states = old.times, old.states + found[self.states]
         states[0] = old.states[0]
@@ -101,101 +123,22 @@ class LocalProgram:
         self.program.equal(columns, weights, self.motion.states[1:] - self.points[:, -1])
         self.program.equal(self.states[0, :, None], [1.0], 0.0)
 
-    def _keep_bounds(self, trust_radius: float) -> None:
-        """The input's bounds and the state's. A faceted workspace is kept with the rows."""
-        problem, program = self.corridor.problem, self.program
-        durations, shape = self.corridor.time_grid.durations[:, None], problem.input_bounds
-        columns, inputs = np.hstack([self.impulses, self.ends])[:, None], self.motion.inputs
-        if isinstance(shape, Ball):
-            cone = np.zeros((inputs.shape[1] + 1, columns.shape[2]))
-            cone[1:, :-2] = np.eye(inputs.shape[1])
-            cone[:, -2:] = np.append(shape.radius, -shape.center)[:, None] * self.duration_weights
-            centred = np.column_stack([np.full(len(inputs), shape.radius), inputs - shape.center])
-            program.cones(columns, cone / durations[:, None], centred)
-        else:
-            weights = np.column_stack(
-                [shape.normals, -shape.offsets[:, None] * self.duration_weights]
-            )
-            room = shape.offsets - inputs @ shape.normals.T
-            step, face = np.nonzero(self._is_within_reach(shape.normals, room))
-            program.at_most(columns[step, 0], weights[face] / durations[step], room[step, face])
-        for limit in problem.limits[not isinstance(problem.limits[0].shape, Ball) :]:
-            part = list(limit.indices)
-            self._keep_in(
-                limit.shape, self.states[1:, part], np.eye(len(part)), self.motion.states[1:, part]
-            )
-            if problem.system.bends(part):
-                self._keep_inner_points(limit.shape, part)
-        if trust_radius < problem.diameter:
+    def _keep_trust_region(self) -> None:
+        problem = self.corridor.problem
+        if self.trust_radius < problem.diameter:
             axes = np.eye(len(problem.position))
             weights = np.column_stack([np.vstack([axes, -axes]), -np.ones(2 * len(axes))])
             columns = np.column_stack([self.states[1:, problem.position], self.slacks])[:, None]
-            program.at_most(columns, weights, trust_radius / np.sqrt(len(axes)))
+            self.program.at_most(columns, weights, self.trust_radius / np.sqrt(len(axes)))
 
-    def _is_within_reach(self, normals: Array, room: Array) -> Mask:
-        """For each step and face of the input: whether the state's ranges let the input get there.
-
-        A strong thruster held for minutes does not. Its rows would only slow the solver down.
-        """
-        problem, time_grid = self.corridor.problem, self.corridor.time_grid
-        by_input = time_grid.maps[:, -1, :, problem.system.state_size : -1]
-        ranges_per_unit = np.abs(by_input @ normals.T / problem.ranges[:, None]).max(axis=1)
-        return (ranges_per_unit * room < _FAR_BOUND) | bool(self.trust_share)
-
-    def _keep_inner_points(self, shape: Shape, part: list[int]) -> None:
-        """The knots hold these nearly in place, so a face gets a row only if it is near."""
-        weights, values = self.weights[:, 1:-1, part], self.points[:, 1:-1, part]
-        if isinstance(shape, Ball):
-            for point in range(values.shape[1]):
-                self._keep_in(shape, self.columns, weights[:, point], values[:, point])
-            return
-        room = shape.offsets - values @ shape.normals.T
-        widths = np.abs(shape.normals) @ np.subtract(*shape.bounds[::-1])
-        near = np.nonzero(room < _NEAR_BOUND * widths)
-        self.program.at_most(self.columns[near[0]], (shape.normals @ weights)[near], room[near])
-
-    def _keep_in(self, shape: Shape, columns: Indices, weights: Array, values: Array) -> None:
-        if isinstance(shape, Ball):
-            cone = np.concatenate([np.zeros_like(weights[..., :1, :]), weights], axis=-2)
-            centred = np.column_stack([np.full(len(values), shape.radius), values - shape.center])
-            self.program.cones(columns[:, None], cone, centred)
-        else:
-            room = shape.offsets - values @ shape.normals.T
-            self.program.at_most(columns[:, None], shape.normals @ weights, room)
-
-    def _keep_rows(self, trust_radius: float) -> None:
-        """The corridor's rows and the workspace, and planes against all that is not convex."""
-        corridor, problem, knots = self.corridor, self.corridor.problem, self.motion.states
-        degree, steps = corridor.time_grid.degree, corridor.time_grid.steps
-        positions, parts, sides = knots[:, problem.position], [corridor.rows], []
-        room = problem.scenario.hull
-        if not isinstance(room, Ball):
-            points = np.arange(1, steps * degree + 1)
-            parts.append(Rows.on_each(points, room.normals @ problem.embedding, room.offsets))
-        for planes in problem.free.planes(positions[:-1], positions[1:], trust_radius):
-            sides.append(
-                Rows(planes.segments, -planes.normals @ problem.embedding, -planes.offsets)
-            )
-        for span in corridor.non_convex:
-            starts, ends = knots[span.first : span.last], knots[span.first + 1 : span.last + 1]
-            if span.first == span.last:
-                starts = ends = knots[span.first, None]
-            for rows in span.requirement.separations(starts, ends, trust_radius):
-                if span.first == span.last:
-                    parts.append(
-                        Rows(rows.owners + span.first * degree, rows.normals, rows.offsets)
-                    )
-                else:
-                    sides.append(Rows(rows.owners + span.first, rows.normals, rows.offsets))
-        rows = Rows.joined(sides)
-        parts += [
-            Rows(rows.owners * degree + j, rows.normals, rows.offsets) for j in range(degree + 1)
-        ]
-        rows = Rows.joined(parts)
-        self._keep_softly(rows[rows.owners > 0], trust_radius)
-
-    def _keep_softly(self, rows: Rows, trust_radius: float) -> None:
+    def _keep_softly(self) -> None:
+        """State the constraints' half-spaces all at once, but not those that are out of reach."""
         corridor, problem = self.corridor, self.corridor.problem
+        degree, sides = corridor.time_grid.degree, Rows.joined(self._step_rows)
+        shifts = range(degree + 1)
+        spread = (Rows(sides.owners * degree + j, sides.normals, sides.offsets) for j in shifts)
+        rows = Rows.joined([*self._point_rows, *spread])
+        rows = rows[rows.owners > 0]
         step, point = np.divmod(rows.owners - 1, corridor.time_grid.degree)
         is_knot = point == corridor.time_grid.degree - 1
         values = np.where(
@@ -204,7 +147,7 @@ class LocalProgram:
         room = corridor.tightened(rows) - (values * rows.normals).sum(axis=1)
         give = problem.tightenings(rows.normals) / problem.tightening
         spatial = ~np.delete(rows.normals, problem.position, axis=1).any(axis=1)
-        near = ~spatial | (room < trust_radius * give)
+        near = ~spatial | (room < self.trust_radius * give)
         inner = np.einsum("rs,rsv->rv", rows.normals, self.weights[step, point + 1])
         for chosen, columns, weights in (
             (near & is_knot, self.states[step + 1], rows.normals),
@@ -213,11 +156,10 @@ class LocalProgram:
             columns = np.column_stack([columns, self.slacks[step]])[chosen]
             self.program.at_most(columns, np.column_stack([weights, -give])[chosen], room[chosen])
 
-    def _keep_times(self) -> None:
-        """Steps stay positive, the task's windows hold, and each obligation covers its anchors."""
-        program, corridor, schedule = self.program, self.corridor, self.corridor.schedule
-        durations, times = corridor.time_grid.durations, corridor.time_grid.times
-        shortest = np.minimum(durations, _SHORTEST_STEP)
+    def _keep_durations(self) -> None:
+        """Steps stay positive, and within the trust region unless their retiming is exact."""
+        program, corridor = self.program, self.corridor
+        durations, shortest = self.durations, np.minimum(self.durations, _SHORTEST_STEP)
         if corridor.problem.system.has_straight_steps:
             program.at_most(self.ends, [-1.0, 1.0], durations - shortest)
         else:
@@ -226,12 +168,14 @@ class LocalProgram:
             program.at_most(
                 self.ends, [1.0, -1.0], self.trust_share * (durations + np.median(durations))
             )
-        program.equal(self.delays[[0, -1], None], [1.0], 0.0)
-        keep_links(program, self.clocks, schedule.links, schedule.clocks)
+
+    def _keep_anchors(self) -> None:
+        """Each obligation covers its anchors."""
+        corridor, schedule, times = self.corridor, self.corridor.schedule, self.motion.times
         if corridor.spans:
             knots = np.array([(span.first, span.last) for span in corridor.spans])
             anchors, signs = np.array(schedule.anchors), np.array([1.0, -1.0])
             clocks = anchors[..., 0].astype(int)
             room = signs * (schedule.clocks[clocks] + anchors[..., 1] - times[knots])
             columns = np.stack([self.delays[knots], self.clocks[clocks]], axis=2)
-            program.at_most(columns, signs[:, None] * signs, np.maximum(room, 0.0))
+            self.program.at_most(columns, signs[:, None] * signs, np.maximum(room, 0.0))

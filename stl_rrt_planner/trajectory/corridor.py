@@ -3,36 +3,34 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..constraints.requirement import Requirement, Rows
+from ..constraints.requirement import Rows
 from ..constraints.tightened import TightenedProblem
 from ..dynamics.motion import Trajectory, track
 from ..dynamics.time_grid import TimeGrid
 from ..encoding.polytope import TimeVaryingPolytope
-from ..geometry.blockers import TOUCH
 from ..schedule.timetable import Schedule
+from .bounds import StateBounds
+from .constraint import Constraint, Steps
+from .obligations import Faces, Span
+from .obstacles import MovingObstacles, Obstacles
 
 # In tightenings: by how much a step may miss its knot, and a whole roll-out its motion.
 _LARGEST_MISS, _DRIFT = 0.01, 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class Span:
-    """An obligation, from knot `first` to knot `last`."""
-
-    requirement: Requirement
-    first: int
-    last: int
-
-
 class Corridor:
-    """`rows` are half-spaces on control points: the polytope's, or without one the obligations'.
+    """A schedule on its time grid, with the constraints on a motion that follows it.
 
-    `schedule.times` are the knots.
+    Attributes:
+        schedule: Its times are the knots.
+        spans: The knots of each of its obligations.
+        faces: The polytope's half-spaces, or without one the obligations'.
+        non_convex: The constraints that cost most to check, which the tree therefore asks last.
     """
 
     def __init__(self, problem: TightenedProblem, schedule: Schedule) -> None:
@@ -46,20 +44,25 @@ class Corridor:
                 schedule.obligations, self.time_grid.knots_of(ends).tolist(), strict=True
             )
         ]
-        self.non_convex = [span for span in self.spans if not span.requirement.is_convex]
-        self.rows = _after_start(self._face_rows())
+        self.faces = Faces(self._face_rows(), self.time_grid.degree)
+        self.non_convex: list[Constraint] = [Obstacles(problem)]
+        self.non_convex += [span for span in self.spans if not span.requirement.is_convex]
+        if problem.traffic is not None:
+            self.non_convex.append(MovingObstacles(problem, problem.traffic))
+
+    @property
+    def convex(self) -> list[Constraint]:
+        return [StateBounds(self.problem), self.faces]
 
     def within(self, polytope: TimeVaryingPolytope) -> Corridor:
         """The same steps, kept to a polytope that implies the obligations' faces."""
         narrowed = copy(self)
-        narrowed.polytope, narrowed.rows = polytope, _after_start(self._polytope_rows(polytope))
+        narrowed.polytope = polytope
+        narrowed.faces = Faces(self._polytope_rows(polytope), self.time_grid.degree)
         return narrowed
 
     def rows_between(self, first: int, last: int) -> Rows:
-        """The rows after knot `first` and up to knot `last`, with points counted from `first`."""
-        low, high = first * self.time_grid.degree, last * self.time_grid.degree
-        rows = self.rows[slice(*np.searchsorted(self.rows.owners, [low, high], "right"))]
-        return Rows(rows.owners - low, rows.normals, rows.offsets)
+        return self.faces.between(first, last)
 
     def tightened(self, rows: Rows, first: int = 0) -> Array:
         """The offsets to aim for. Near the start they ask no more than the start has to give."""
@@ -74,44 +77,12 @@ class Corridor:
 
         `points` has shape (motions, control points, states), and `inputs` (motions, steps, inputs).
         """
-        degree, steps = self.time_grid.degree, inputs.shape[1]
-        good = np.ones(points.shape[:2], bool)
-        for limit in self.problem.scenario.limits:
-            good &= limit.shape.depth(points[..., limit.indices]) >= -TOUCH
-        rows = self.rows_between(first, first + steps)
-        motions, broken = np.nonzero(rows.slacks(points) < -TOUCH)
-        good[motions, rows.owners[broken]] = False
-        kept = good[:, 1:].reshape(len(points), steps, degree).min(axis=2)
+        kept = _kept(self.convex, Steps(self.time_grid, points, first))
         return kept & (self.problem.system.input_bounds.depth(inputs) >= 0)
 
     def unobstructed(self, points: Array, first: int) -> Mask:
-        """Which steps miss the obstacles, and keep the keep-outs and choices."""
-        degree, size = self.time_grid.degree, points.shape[2]
-        steps = (points.shape[1] - 1) // degree
-        starts = points[:, :-1].reshape(-1, steps, degree, size)
-        ends = points[:, 1:].reshape(-1, steps, degree, size)
-        if degree > 1:  # The chord closes the polygon round the step.
-            chords = starts[:, :, :1], ends[:, :, -1:]
-            starts = np.concatenate([starts, chords[0]], 2)
-            ends = np.concatenate([ends, chords[1]], 2)
-        flat = [
-            each[..., self.problem.position].reshape(-1, len(self.problem.start))
-            for each in (starts, ends)
-        ]
-        good = self.problem.free.clears(*flat).reshape(starts.shape[:3]).min(axis=2)
-        if (traffic := self.problem.traffic) is not None:
-            times = self.time_grid.times[first : first + steps + 1]
-            good &= traffic.clears_steps(times, points[..., self.problem.position])
-        for span in self.non_convex:
-            low, high = max(span.first - first, 0), min(span.last - first, steps)
-            if low < high:
-                sides = starts[:, low:high].reshape(-1, size), ends[:, low:high].reshape(-1, size)
-                met = span.requirement.holds(*sides).reshape(len(points), high - low, -1)
-                good[:, low:high] &= met.all(axis=2)
-            elif span.first == span.last and first < span.first <= first + steps:
-                knots = points[:, low * degree]
-                good[:, low - 1] &= span.requirement.holds(knots, knots)
-        return good
+        """The same for the other constraints."""
+        return _kept(self.non_convex, Steps(self.time_grid, points, first))
 
     def admits(self, motion: Trajectory) -> Mask:
         """Which steps of a whole trajectory follow from their inputs and keep every constraint."""
@@ -165,7 +136,5 @@ class Corridor:
         return Rows(owners, polytope.normals[which], offsets)
 
 
-def _after_start(rows: Rows) -> Rows:
-    """In order of their points, and without the start, which no plan can move."""
-    order = np.argsort(rows.owners, kind="stable")
-    return rows[order[rows.owners[order] > 0]]
+def _kept(constraints: list[Constraint], steps: Steps) -> Mask:
+    return ~reduce(np.logical_or, (each.violations(steps) for each in constraints))

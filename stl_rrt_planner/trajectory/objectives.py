@@ -14,6 +14,8 @@ from .stand_off import add_stand_off, stand_off_price
 # The weights, against length, of an unsteady speed and of the input, each at its bound. They
 # round the corners and spread the motion over its time, for a fraction of a percent in length.
 _STEADINESS, _SMOOTHNESS = 0.02, 0.25
+# A step this many times as long as a usual one pays so many times as much for its input.
+_LONG_STEP, _CRUISING = 1.5, 30.0
 # The weight of the distance that it would take to stop at the end. A plan ends at rest if it can.
 _STOPPING = 0.3
 # A step that takes more than this share of a bound is under way, and not a ramp or a wait.
@@ -113,13 +115,18 @@ def _sides(local: LocalProgram) -> tuple[Array, Array]:
 
 
 def _add_gentleness(local: LocalProgram, weight: float) -> None:
-    """For a robot with inertia: small inputs, and rest at the end."""
+    """For a robot with inertia: small inputs, cruising on long steps, and rest at the end.
+
+    The time grid is fine where a leg begins, turns or ends, so that is where the speed may change.
+    """
     problem = local.corridor.problem
     program = local.program
     durations = local.corridor.time_grid.durations
     mobility = problem.mobility
     span = np.subtract(*problem.input_bounds.bounds[::-1]) / 2
-    smooth = np.sqrt(weight * _SMOOTHNESS * mobility.usual_speed * durations)[:, None] / span
+    short = max(float(np.median(durations)), mobility.ramp_time)
+    prices = weight * _SMOOTHNESS * np.where(durations > _LONG_STEP * short, _CRUISING, 1.0)
+    smooth = np.sqrt(prices * mobility.usual_speed * durations)[:, None] / span
     per_impulse = (smooth / durations[:, None])[..., None]
     program.squared_cost(local.impulses[..., None], per_impulse, smooth * local.motion.inputs)
     system, speed = problem.system, program.variables(1)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
 import numpy as np
 
+from ..arrays import Array
 from ..constraints.tightened import TightenedProblem
 from ..dynamics.motion import Trajectory
 from .convexify import LocalProgram
@@ -25,14 +27,68 @@ _SETTLED, _ROUGHLY_SETTLED = 5e-4, 5e-3
 _STRAINED = 0.95
 
 
+_Fit = TypeVar("_Fit", bound="Fit")
+
+
+class Fit(Protocol):
+    """What sequential convex programming improves: the motion of one robot, or of a team."""
+
+    @property
+    def corridor(self) -> Corridor:
+        """The corridor whose problem sets the scales and the budget."""
+
+    @property
+    def is_valid(self) -> bool:
+        """Whether the motion is an exact roll-out that keeps every constraint."""
+
+    @property
+    def slack(self) -> float:
+        """The metres by which the program that found it had to break its constraints."""
+
+    def penalised_cost(self, objective: str) -> float: ...
+
+    def utilisation(self) -> float:
+        """The largest share of a bound that an input or a speed takes."""
+
+    def solved(self: _Fit, objective: str, trust_radius: float, trust_share: float) -> _Fit | None:
+        """The answer of one convex program round this motion."""
+
+
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """A motion on a corridor's knots. One that `is_valid` is an exact roll-out inside it."""
+    """The `Fit` of one robot: a motion on a corridor's knots."""
 
     corridor: Corridor
     motion: Trajectory
     is_valid: bool = False
     slack: float = np.inf
+
+    def penalised_cost(self, objective: str) -> float:
+        return penalised_cost(objective, self.corridor, self.motion)
+
+    def utilisation(self) -> float:
+        return float(utilisations(self.corridor, self.motion).max())
+
+    def solved(self, objective: str, trust_radius: float, trust_share: float) -> Iterate | None:
+        budget = self.corridor.problem.budget
+        budget.check()
+        local = LocalProgram(self.corridor, self.motion, trust_radius, trust_share)
+        minimise(local, objective)
+        budget.check()
+        found = local.solve()
+        budget.check()
+        return None if found is None else read_off(local, found)
+
+
+def read_off(local: LocalProgram, found: Array) -> Iterate | None:
+    """The iterate that a program's solution stands for."""
+    if (changed := local.changed(found)) is None:
+        return None
+    (schedule, motion, slack), problem = changed, local.corridor.problem
+    corridor = Corridor(problem, schedule) if local.trust_share else local.corridor
+    if slack > 10 * problem.tightening:
+        return Iterate(corridor, motion, False, slack)
+    return rolled_out(corridor, motion, slack)
 
 
 def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) -> Iterate:
@@ -43,7 +99,7 @@ def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) ->
     return Iterate(corridor, motion, False, slack)
 
 
-def fitted(fit: Iterate, objective: str = "length", first_share: float = _TRUST_SHARE) -> Iterate:
+def fitted(fit: _Fit, objective: str = "length", first_share: float = _TRUST_SHARE) -> _Fit:
     """Bend a motion into its corridor, with new times if need be. A polytope's times stay fixed.
 
     `first_share` is the trust region of the first retiming. It grows while that helps, and shrinks
@@ -54,7 +110,7 @@ def fitted(fit: Iterate, objective: str = "length", first_share: float = _TRUST_
     for _ in range(_MOST_FITS):
         if fit.is_valid or stalls >= 2:
             break
-        found = _solved(fit, objective, trust_radius, trust_share)
+        found = fit.solved(objective, trust_radius, trust_share)
         if found is None:
             stalls, trust_radius = stalls + 1, trust_radius * 2
             continue
@@ -84,21 +140,19 @@ def stood_off(fit: Iterate) -> Iterate:
     return found if found.is_valid else fit
 
 
-def refinements(fit: Iterate, objective: str) -> Iterator[Iterate]:
+def refinements(fit: _Fit, objective: str) -> Iterator[_Fit]:
     """Ever cheaper valid motions, until the cost settles."""
-    best = penalised_cost(objective, fit.corridor, fit.motion)
+    best = fit.penalised_cost(objective)
     trust_radius = _trust_radius(fit.corridor.problem)
     trust_share, failures = _TRUST_SHARE * (fit.corridor.polytope is None), 0
     settled = _SETTLED if objective == "length" else _ROUGHLY_SETTLED
     for number in range(_MOST_ROUNDS):
         # Retiming spends slack, and a first fit's jerky ramps can be eased without it.
         may_retime = number or not fit.corridor.problem.mobility.ramp_time
-        is_strained = may_retime and utilisations(fit.corridor, fit.motion).max() > _STRAINED
+        is_strained = may_retime and fit.utilisation() > _STRAINED
         retimes = objective != "length" or is_strained
         found = _round(fit, objective, trust_radius, trust_share * retimes)
-        value = (
-            penalised_cost(objective, found.corridor, found.motion) if found.is_valid else np.inf
-        )
+        value = found.penalised_cost(objective) if found.is_valid else np.inf
         if value < best:
             yield found
         if value < best * (1 - settled):
@@ -109,36 +163,17 @@ def refinements(fit: Iterate, objective: str) -> Iterator[Iterate]:
             trust_radius, trust_share, failures = trust_radius / 2, trust_share / 3, 1
 
 
-def _round(fit: Iterate, objective: str, trust_radius: float, trust_share: float) -> Iterate:
+def _round(fit: _Fit, objective: str, trust_radius: float, trust_share: float) -> _Fit:
     """One program towards a lower cost, and what it takes to make its answer valid."""
     # Finishing early leaves no room for the error of a linear retiming, so that is made small.
     for share in (1, 1 / 3, 1 / 12) if objective == "time" and trust_share else (1,):
-        found = _solved(fit, objective, trust_radius, trust_share * share)
+        found = fit.solved(objective, trust_radius, trust_share * share)
         fit = found or fit
         if fit.is_valid:
             return fit
     if objective == "time":
         return fitted(fit, first_share=trust_share / 16)
     return fitted(fit, objective)
-
-
-def _solved(
-    fit: Iterate, objective: str, trust_radius: float, trust_share: float
-) -> Iterate | None:
-    problem = fit.corridor.problem
-    problem.budget.check()
-    local = LocalProgram(fit.corridor, fit.motion, trust_radius, trust_share)
-    minimise(local, objective)
-    problem.budget.check()
-    solution = local.solve()
-    problem.budget.check()
-    if solution is None:
-        return None
-    schedule, motion, slack = solution
-    corridor = Corridor(problem, schedule) if trust_share else fit.corridor
-    if slack > 10 * problem.tightening:
-        return Iterate(corridor, motion, False, slack)
-    return rolled_out(corridor, motion, slack)
 
 
 def _trust_radius(problem: TightenedProblem) -> float:
