@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -53,51 +54,63 @@ class Turning:
 
 
 @dataclass(frozen=True, eq=False)
-class Relative:
-    """Two motions side by side. The states are the first's position less the second's, then both's.
+class SideBySide:
+    """Several motions on one clock, whose states follow one another.
 
     Attributes:
-        parts: The two propagators.
+        parts: The propagator of each.
         sizes: How many states each has.
         positions: Which of each one's states are its position.
     """
 
-    parts: tuple[Propagator, Propagator]
-    sizes: tuple[int, int]
-    positions: tuple[Sequence[int], Sequence[int]]
+    parts: tuple[Propagator, ...]
+    sizes: tuple[int, ...]
+    positions: tuple[Sequence[int], ...]
 
     def advance(self, first: Array, rates: Array, durations: Array) -> tuple[Array, Array]:
-        own, other = (
-            np.array(part.advance(first[:, columns], rates[:, columns], durations))
-            for part, columns in zip(self.parts, self._columns, strict=True)
-        )
-        states, rates = self._side_by_side(own, other)
+        each = [part.advance(first[:, at], rates[:, at], durations) for part, at in self._columns]
+        states, rates = self._joined([np.array(pair) for pair in each])
         return states, rates
 
     def pieces(self, first: Array, rates: Array, durations: Array, count: int) -> Array:
-        own, other = (
-            part.pieces(first[:, columns], rates[:, columns], durations, count)
-            for part, columns in zip(self.parts, self._columns, strict=True)
+        return self.table(
+            [
+                part.pieces(first[:, at], rates[:, at], durations, count)
+                for part, at in self._columns
+            ]
         )
-        return self.table(own, other)
 
     def speeds(self, rates: Array, durations: Array, position: Sequence[int]) -> Array:
-        parts = zip(self.parts, self._columns, self.positions, strict=True)
-        own, other = (part.speeds(rates[:, at], durations, axes) for part, at, axes in parts)
-        return own + other
+        """The sum of their speeds."""
+        parts = zip(self._columns, self.positions, strict=True)
+        return np.sum([part.speeds(rates[:, at], durations, axes) for (part, at), axes in parts], 0)
 
-    def table(self, own: Array, other: Array) -> Array:
-        """The joint `Arcs.table` from those of the two. What is unknown of each adds up."""
-        table, (mine, theirs) = self._side_by_side(own, other), map(list, self.positions)
-        table[4, ..., : len(mine)] = own[4][..., mine] + other[4][..., theirs]
-        return table
+    def table(self, tables: Sequence[Array]) -> Array:
+        """The joint `Arcs.table` from that of each."""
+        return self._joined(tables)
 
     @property
-    def _columns(self) -> tuple[slice, slice]:
-        return slice(-sum(self.sizes), -self.sizes[1]), slice(-self.sizes[1], None)
+    def _columns(self) -> list[tuple[Propagator, slice]]:
+        """Each part with its columns, which are counted from the last."""
+        firsts = np.cumsum([0, *self.sizes]) - sum(self.sizes)
+        spans = (slice(first, last or None) for first, last in pairwise(firsts.tolist()))
+        return list(zip(self.parts, spans, strict=True))
 
-    def _side_by_side(self, own: Array, other: Array) -> Array:
-        mine, theirs = map(list, self.positions)
+    def _joined(self, parts: Sequence[Array]) -> Array:
+        return np.concatenate(parts, axis=-1)
+
+
+class Relative(SideBySide):
+    """Two motions side by side, after the first's position less the second's."""
+
+    def table(self, tables: Sequence[Array]) -> Array:
+        """What is unknown of each adds up."""
+        table, (mine, theirs) = self._joined(tables), map(list, self.positions)
+        table[4, ..., : len(mine)] = tables[0][4][..., mine] + tables[1][4][..., theirs]
+        return table
+
+    def _joined(self, parts: Sequence[Array]) -> Array:
+        (own, other), (mine, theirs) = parts, map(list, self.positions)
         return np.concatenate([own[..., mine] - other[..., theirs], own, other], axis=-1)
 
 

@@ -19,4 +19,4 @@ def relative(
     """
     sizes = own.table.shape[2], other.table.shape[2]
     flow = Relative((own.flow, other.flow), sizes, (position, other_position))
-    return Arcs(flow, own.clock, flow.table(own.table, other.table), own.spread)
+    return Arcs(flow, own.clock, flow.table([own.table, other.table]), own.spread)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from math import inf
 
 import numpy as np
@@ -44,19 +45,27 @@ def flattened_for_task(scenario: Scenario, arcs: Arcs) -> Arcs | None:
 
 
 def signal_of(
-    scenario: Scenario, arcs: Arcs, names: tuple[str, ...], position: tuple[int, ...]
+    scenario: Scenario,
+    arcs: Arcs,
+    names: tuple[str, ...],
+    position: tuple[int, ...] | Mapping[str, tuple[int, ...]],
 ) -> Signal:
-    """Consecutive arcs as a signal, whose states have these names, among the scenario's regions."""
+    """Consecutive arcs as a signal, whose states have these names, among the scenario's regions.
+
+    For the joint motion of several robots, `position` has that of each.
+    """
     times, states = arcs.knots()
     bulge, blur = arcs.table[3:]
-    return Signal(times, states, names, position, scenario.regions, bulge, blur, scenario.headings)
+    own, robots = ((), position) if isinstance(position, Mapping) else (position, {})
+    meanings = scenario.headings, scenario.moving_regions, robots
+    return Signal(times, states, names, own, scenario.regions, bulge, blur, *meanings)
 
 
 def check_task(
     scenario: Scenario,
     arcs: Arcs,
     names: tuple[str, ...],
-    position: tuple[int, ...],
+    position: tuple[int, ...] | Mapping[str, tuple[int, ...]],
     margin: float,
     complete: bool,
 ) -> tuple[float, list[str]]:
@@ -67,6 +76,8 @@ def check_task(
 
     Unless the arcs are `complete`, nothing is assumed of what follows them.
     """
+    if paths := [region.times for region in scenario.moving_regions.values()]:
+        arcs = arcs.cut_at(np.concatenate(paths))
     beyond = None if complete else False
     precision, slack = scenario.tolerance, float(round_off(scenario.diameter))
     least, unmet, most_arcs = inf, list(terms(scenario.formula)), len(arcs) + MOST_ARCS

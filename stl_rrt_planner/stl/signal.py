@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..dynamics.vehicle import Heading
+from ..geometry.moving import MovingObstacle
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball
 from .formula import Formula, Inequality, Not, Region
@@ -27,6 +28,10 @@ class Signal:
     off the chord, for some `|e| <= blur`.
 
     A region that is among `headings` also asks for that of the state `yaw`, which is not wrapped.
+    The `moving` regions follow their paths; a curved signal needs a knot at each row of those.
+
+    A joint signal has several `robots`, each given with its own `position`. Their states stand
+    side by side under names such as `r1.x`, and atoms may be `r1.REGION` and `dist(r1, r2)`.
     """
 
     times: Array
@@ -37,6 +42,8 @@ class Signal:
     bulge: Array | None = None
     blur: Array | None = None
     headings: Mapping[str, Heading] = field(default_factory=dict)
+    moving: Mapping[str, MovingObstacle] = field(default_factory=dict)
+    robots: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
 
     def covering(self, start: float, end: float) -> slice:
         """The segments, at least one, that span those times, with any that only touch them."""
@@ -51,6 +58,43 @@ class Signal:
         return replace(
             self, times=self.times[rows], states=self.states[rows], bulge=bulge, blur=blur
         )
+
+    def of(self, robot: str) -> Signal:
+        """One robot's part of a joint signal."""
+        split = [name.partition(".") for name in self.state_names]
+        own = [index for index, (owner, _, _) in enumerate(split) if owner == robot]
+        states, bulge, blur = (
+            part if part is None else part[:, own] for part in (self.states, self.bulge, self.blur)
+        )
+        names = tuple(split[index][2] for index in own)
+        part = replace(self, states=states, bulge=bulge, blur=blur, state_names=names)
+        return replace(part, position=self.robots[robot], robots={})
+
+    def apart(self, first: str, second: str) -> Signal:
+        """One robot's position less another's. What is unknown of each adds up."""
+        own, other = self.of(first), self.of(second)
+
+        def combined(mine: Array, theirs: Array, sign: float) -> Array:
+            return mine[:, own.position] + sign * theirs[:, other.position]
+
+        states = combined(own.states, other.states, -1.0)
+        seen = Signal(self.times, states, (), tuple(range(states.shape[1])), {})
+        if own.bulge is None or own.blur is None or other.bulge is None or other.blur is None:
+            return seen
+        bulge, blur = combined(own.bulge, other.bulge, -1.0), combined(own.blur, other.blur, 1.0)
+        return replace(seen, bulge=bulge, blur=blur)
+
+    def seen_from(self, body: MovingObstacle) -> Signal:
+        """The signal with the body's offset taken off its position."""
+        rows = body.times[(body.times > self.times[0]) & (body.times < self.times[-1])]
+        times, states = self.times, self.states.copy()
+        if not np.isin(rows, times).all():
+            if self.bulge is not None:
+                raise ValueError("a curved signal needs a knot at each row of a region's path")
+            times = np.union1d(times, rows)
+            states = np.column_stack([np.interp(times, self.times, each) for each in states.T])
+        states[:, self.position] -= body.offsets_at(times)
+        return replace(self, times=times, states=states)
 
 
 class Trace(ABC):
@@ -86,12 +130,22 @@ class Trace(ABC):
 def trace(literal: Formula, signal: Signal, optimistic: bool = False) -> Trace:
     """Follow a region, a negated region or an inequality along a signal of two rows or more."""
     match literal:
+        case Inequality(((name, weight),), bound) if signal.robots and name.startswith("dist("):
+            apart = signal.apart(*name[len("dist(") : -1].split(", "))
+            ball = Ball(np.zeros(len(apart.position)), bound / weight)
+            return _BallTrace(apart, ball, weight, optimistic)
         case Inequality(_, bound):
             row = literal.row(signal.state_names)
             return _face_trace(signal, row, np.array([bound]), True, optimistic)
         case Region(name) | Not(Region(name)):
             inside = isinstance(literal, Region)
-            place = _area_trace(signal, signal.regions[name], inside, optimistic)
+            if signal.robots:
+                robot, _, name = name.partition(".")
+                signal = signal.of(robot)
+            if body := signal.moving.get(name):
+                signal = signal.seen_from(body)
+            shape = body.shape if body else signal.regions[name]
+            place = _area_trace(signal, shape, inside, optimistic)
             if name not in signal.headings:
                 return place
             facing = _HeadingTrace(signal, signal.headings[name], inside, optimistic)
@@ -100,11 +154,11 @@ def trace(literal: Formula, signal: Signal, optimistic: bool = False) -> Trace:
 
 
 def _area_trace(signal: Signal, shape: Area, inside: bool, optimistic: bool) -> Trace:
+    sign = 1.0 if inside else -1.0
     if isinstance(shape, Ball):
-        return _BallTrace(signal, shape, inside, optimistic)
+        return _BallTrace(signal, shape, sign, optimistic)
     if isinstance(shape, Outline):
         return _OutlineTrace(signal, shape, inside, optimistic)
-    sign = 1.0 if inside else -1.0
     normals = np.zeros((len(shape.offsets), len(signal.state_names)))
     normals[:, signal.position] = sign * shape.normals
     return _face_trace(signal, normals, sign * shape.offsets, inside, optimistic)
@@ -154,16 +208,16 @@ class LinearTrace(Trace):
 
 
 class _BallTrace(Trace):
-    """The radius less the distance from the centre, or its negative if not `inside`."""
+    """The radius less the distance from the centre, times a `weight`: negative to keep out."""
 
-    def __init__(self, signal: Signal, ball: Ball, inside: bool, optimistic: bool) -> None:
+    def __init__(self, signal: Signal, ball: Ball, weight: float, optimistic: bool) -> None:
         points = signal.states[:, signal.position] - ball.center
         steps = np.diff(points, axis=0)
-        self.times, self.sign = signal.times, 1.0 if inside else -1.0
+        self.times, self.weight = signal.times, weight
         self.radii = np.full(len(steps), float(ball.radius))
         if signal.bulge is not None and signal.blur is not None:
             sag = np.linalg.norm((np.abs(signal.bulge) + signal.blur)[:, signal.position], axis=1)
-            self.radii += sag if optimistic == inside else -sag
+            self.radii += sag if optimistic == (weight > 0) else -sag
         # Each segment's line passes the centre at the share `closest`, at the distance `miss`.
         self.squared_lengths = np.maximum((steps**2).sum(axis=1), np.finfo(float).tiny)
         self.closest = -(points[:-1] * steps).sum(axis=1) / self.squared_lengths
@@ -172,17 +226,17 @@ class _BallTrace(Trace):
         ends = np.array([self.distances[:-1], self.distances[1:]])
         passes = (self.closest > 0) & (self.closest < 1)
         nearest = np.minimum(np.where(passes, self.miss, inf), ends.min(axis=0))
-        values = self.sign * (self.radii - np.array([nearest, ends.max(axis=0)]))
+        values = self.weight * (self.radii - np.array([nearest, ends.max(axis=0)]))
         self.floor, self.ceiling = values.min(axis=0), values.max(axis=0)
 
     def shares(self, segment: int, threshold: float) -> Intervals:
-        radius = self.radii[segment] - self.sign * threshold
+        radius = self.radii[segment] - threshold / self.weight
         half = sqrt(max(radius**2 - self.miss[segment] ** 2, 0.0) / self.squared_lengths[segment])
         enters, leaves = (min(max(self.closest[segment] + way, 0.0), 1.0) for way in (-half, half))
         # The ends are judged by their own distances, so that round-off opens no gap at a row.
-        values = self.sign * (self.radii[segment] - self.distances[segment : segment + 2])
+        values = self.weight * (self.radii[segment] - self.distances[segment : segment + 2])
         first, last = values >= threshold
-        if self.sign > 0:
+        if self.weight > 0:
             return [(0.0 if first else enters, 1.0 if last else leaves)]
         return [(0.0, enters if first else -inf), (leaves if last else inf, 1.0)]
 

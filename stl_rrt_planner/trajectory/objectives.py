@@ -13,9 +13,9 @@ from .stand_off import add_stand_off, stand_off_price
 
 # The weights, against length, of an unsteady speed and of the input, each at its bound. They
 # round the corners and spread the motion over its time, for a fraction of a percent in length.
-_STEADINESS, _SMOOTHNESS = 0.02, 0.25
+_STEADINESS, _SMOOTHNESS = 0.02, 0.12
 # A step this many times as long as a usual one pays so many times as much for its input.
-_LONG_STEP, _CRUISING = 1.5, 30.0
+_LONG_STEP, _CRUISING = 1.5, 6.0
 # The weight of the distance that it would take to stop at the end. A plan ends at rest if it can.
 _STOPPING = 0.3
 # A step that takes more than this share of a bound is under way, and not a ramp or a wait.
