@@ -8,7 +8,7 @@ middle between the two places, which is never wrong by more than half the jump.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,25 +17,41 @@ from ..geometry.grid import OccupancyGrid
 from .base import Pose, axes
 from .scan import Scan
 
-# Metres. A smaller step is an ordinary update, and a larger one a fresh start of the localiser.
-_LEAST_JUMP, _LARGEST_JUMP = 0.045, 0.3
-# Metres of driving after which a jump is no longer questioned.
-_SETTLING = 2.0
-# Seconds. Across a longer gap in the poses, the velocity does not tell where the robot should be.
-_LONGEST_GAP = 0.3
-# Metres. Farther hits move too much with an error in the heading, which is not corrected.
-_RANGE = 2.5
-# A hit fits if its beam enters a blocked cell within this many metres of it.
-_FIT = 0.04
-# Metres between the shifts that are tried, and between the hits that are used.
-_STEP, _SPACING = 0.02, 0.05
-# A match needs this many hits to fit, which is more than a person gives, and this share of all.
-_LEAST_HITS, _LEAST_SHARE = 30, 0.4
-# Shifts that fit this share as many hits as the best are as good, and the smallest is taken.
-_AS_GOOD = 0.92
+
+@dataclass(frozen=True)
+class JumpParameters:
+    """The tuning of `JumpFilter`. Lengths are in metres.
+
+    Attributes:
+        least, largest: A smaller step is an ordinary update, and a larger one a fresh start.
+        settling: The driving after which a jump is no longer questioned.
+        longest_gap: Seconds between poses, beyond which the velocity does not predict the next.
+        range: Farther hits move too much with an error in the heading, which is not corrected.
+        fit: A hit fits if its beam enters a blocked cell within this of it.
+        step, spacing: Between the shifts that are tried, and between the hits that are used.
+        least_hits, least_share: How many hits must fit, which is more than a person gives.
+        as_good: Shifts that fit this share as many hits as the best tie, and the smallest wins.
+    """
+
+    least: float = 0.045
+    largest: float = 0.3
+    settling: float = 2.0
+    longest_gap: float = 0.3
+    range: float = 2.5
+    fit: float = 0.04
+    step: float = 0.02
+    spacing: float = 0.05
+    least_hits: int = 30
+    least_share: float = 0.4
+    as_good: float = 0.92
+
+
+_TUNING = JumpParameters()
 
 
 class JumpFilter:
+    """Corrects a localiser's poses by the part of its recent jumps that the scan refutes."""
+
     def __init__(self) -> None:
         self._last: Pose | None = None
         self._shift: Array = np.zeros(2)
@@ -53,19 +69,23 @@ class JumpFilter:
             jump = pose.position - last.position - driven
             size = float(np.hypot(*jump))
             self._unsettled -= float(np.hypot(*driven))
-            if size > _LARGEST_JUMP or self._unsettled < 0:
+            if size > _TUNING.largest or self._unsettled < 0:
                 self._shift, self._reach, self._unsettled = np.zeros(2), 0.0, 0.0
-            if self._can_check and elapsed < _LONGEST_GAP and _LEAST_JUMP < size <= _LARGEST_JUMP:
+            is_jump = elapsed < _TUNING.longest_gap and _TUNING.least < size <= _TUNING.largest
+            if self._can_check and is_jump:
                 self._shift, self._jump = self._shift - jump, self._open_jump + jump
-                self._reach, self._unsettled = max(self._reach, size + _LEAST_JUMP), _SETTLING
+                self._reach, self._unsettled = (
+                    max(self._reach, size + _TUNING.least),
+                    _TUNING.settling,
+                )
 
     @property
     def _open_jump(self) -> Array:
         """What is left of the jumps in question. They fade as the localiser takes in more scans."""
-        return self._jump * max(self._unsettled, 0.0) / _SETTLING
+        return self._jump * max(self._unsettled, 0.0) / _TUNING.settling
 
     def corrected(self, pose: Pose) -> Pose:
-        return replace(pose, position=pose.position + self._shift)
+        return Pose(pose.time, pose.position + self._shift, pose.yaw, pose.velocity)
 
     def check(self, scan: Scan | None, pose: Pose, grid: OccupancyGrid | None) -> None:
         """Match a scan that was made at the localiser's `pose`."""
@@ -78,16 +98,16 @@ class JumpFilter:
 
 def best_shift(scan: Scan, pose: Pose, grid: OccupancyGrid, reach: float) -> Array | None:
     """The least shift within `reach` that fits the scan to the map, by correlative matching."""
-    hits = scan.hits[np.hypot(*scan.hits.T) < _RANGE]
-    hits = hits[np.unique(np.floor(hits / _SPACING) @ [1, 1j], return_index=True)[1]]
+    hits = scan.hits[np.hypot(*scan.hits.T) < _TUNING.range]
+    hits = hits[np.unique(np.floor(hits / _TUNING.spacing) @ [1, 1j], return_index=True)[1]]
     beams = (hits - scan.origin) @ axes(pose.yaw)
-    beams /= np.maximum(np.hypot(*beams.T), _FIT)[:, None]
+    beams /= np.maximum(np.hypot(*beams.T), _TUNING.fit)[:, None]
     places = pose.position + hits @ axes(pose.yaw)
 
     def fitting(shifts: Array) -> Array:
         beyond, short = (
             grid.covers((places + side * beams + shifts[:, None]).reshape(-1, 2))
-            for side in (_FIT, -_FIT)
+            for side in (_TUNING.fit, -_TUNING.fit)
         )
         return np.reshape(beyond & ~short, (len(shifts), len(places))).sum(axis=1)
 
@@ -95,14 +115,14 @@ def best_shift(scan: Scan, pose: Pose, grid: OccupancyGrid, reach: float) -> Arr
         steps = step * np.arange(-round(radius / step), round(radius / step) + 1)
         return np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
 
-    coarse = lattice(2 * _STEP, reach)
+    coarse = lattice(2 * _TUNING.step, reach)
     counts = fitting(coarse)
-    if counts.max() < max(_LEAST_HITS, _LEAST_SHARE * len(hits)):
+    if counts.max() < max(_TUNING.least_hits, _TUNING.least_share * len(hits)):
         return None
-    shifts = _least(coarse, counts) + lattice(_STEP, 2 * _STEP)
+    shifts = _least(coarse, counts) + lattice(_TUNING.step, 2 * _TUNING.step)
     return _least(shifts, fitting(shifts))
 
 
 def _least(shifts: Array, counts: Array) -> Array:
-    good = shifts[counts >= _AS_GOOD * counts.max()]
+    good = shifts[counts >= _TUNING.as_good * counts.max()]
     return np.array(good[np.hypot(*good.T).argmin()])
