@@ -36,9 +36,8 @@ class NoRefinement(Optimiser):
 class NoSeeding(Optimiser):
     """The route only guides the samples: it is neither fitted nor grafted."""
 
-    @property
-    def speed_share(self) -> float:
-        return min(super().speed_share, _ROOMY_SPEED)
+    def speed_share(self, objective: str) -> float:
+        return min(super().speed_share(objective), _ROOMY_SPEED)
 
     def compile(self, candidate: Candidate, on_grid: Schedule) -> Compiled:
         return compile_schedule(candidate.problem, on_grid, False, candidate.motion)

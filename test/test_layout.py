@@ -10,7 +10,7 @@ ORDER = [
     *("version", "arrays", "errors", "wording", "warning", "budget", "failure", "turns"),
     *("solvers", "geometry", "dynamics", "stl", "scenario", "certificate"),
     *("constraints", "navigation", "infeasibility", "schedule", "space_time", "encoding"),
-    *("trajectory", "rrt", "result", "planning", "tube", "fleet", "planner"),
+    *("trajectory", "rrt", "result", "planning", "vehicle", "tube", "fleet", "planner"),
     *("control", "mission", "simulation", "files", "plots"),
     *("api", "__init__", "cli", "ros"),
 ]

@@ -88,7 +88,12 @@ class Outline:
     def _solids(self, rings: Iterable[list[Corner]]) -> tuple[Polytope, ...]:
         least = _SLIVER * float(np.ptp(self.corners, axis=0).max())
         polygons = map(np.array, rings)
-        return tuple(Polytope.from_vertices(each) for each in polygons if _width(each) > least)
+        widths = ((each, _width(each)) for each in polygons)
+        return tuple(
+            Polytope.from_ring(each if width > 0 else each[::-1])
+            for each, width in widths
+            if abs(width) > least
+        )
 
 
 # What a region, an obstacle or the workspace can be.
@@ -158,6 +163,6 @@ def _turn(a: Corner, b: Corner, c: Corner) -> float:
 
 
 def _width(ring: Array) -> float:
-    """About the width of a convex polygon: its area over its length."""
+    """About the width of a convex polygon: its area over its length. Negative if clockwise."""
     x, y = (ring - ring[0]).T
-    return float(abs(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2 / np.hypot(x, y).max())
+    return float((x[:-1] @ y[1:] - y[:-1] @ x[1:]) / 2 / np.hypot(x, y).max())

@@ -18,6 +18,8 @@ from ..arrays import Array, Indices, Mask
 _COINCIDENT = 1e-9
 # Up to this many sets of faces, trying each is quicker than starting Qhull.
 _FEW_FACE_SETS = 150
+# Up to this many sides of a polygon, so is cutting each side by all the others.
+_FEW_SIDES = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,17 @@ class Polytope:
         # Qhull triangulates, so a face with more than three corners comes several times.
         normals = planes[_distinct(planes[:, :-1].round(9)), :-1]
         return Hull(normals, (points @ normals.T).max(axis=0))
+
+    @staticmethod
+    def from_ring(corners: Array) -> Polytope:
+        """Build a convex polygon from its corners in anticlockwise order."""
+        sides = np.concatenate([corners[1:], corners[:1]]) - corners
+        normals = sides[:, ::-1] * [1.0, -1.0] / np.hypot(*sides.T)[:, None]
+        normals = normals[_distinct(normals.round(9) + 0.0)]
+        polygon = Hull(normals, (corners @ normals.T).max(axis=0))
+        if len(normals) == len(corners):
+            vars(polygon)["vertices"] = corners
+        return polygon
 
     @property
     def dimension(self) -> int:
@@ -100,7 +113,9 @@ class Polytope:
         near = self._nearby()
         offsets = self.offsets - self.normals @ near
         tolerance = _tolerance(np.abs(offsets).max(), near)
-        if comb(len(offsets), self.dimension) <= _FEW_FACE_SETS:
+        if self.dimension == 2 and len(offsets) <= _FEW_SIDES:
+            points = _polygon_corners(self.normals, offsets, tolerance)
+        elif comb(len(offsets), self.dimension) <= _FEW_FACE_SETS:
             sets = np.array(list(combinations(range(len(offsets)), self.dimension)))
             sets = sets[np.abs(np.linalg.det(self.normals[sets])) > _COINCIDENT]
             points = np.linalg.solve(self.normals[sets], offsets[sets][..., None])[..., 0]
@@ -242,6 +257,16 @@ def _box_corners(dimension: int) -> tuple[Mask, Indices]:
     highs = np.array(list(product([False, True], repeat=dimension)))
     corners, axes = np.nonzero(~highs)
     return highs, np.column_stack([corners, corners + 2 ** (dimension - 1 - axes)])
+
+
+def _polygon_corners(normals: Array, offsets: Array, tolerance: float) -> Array:
+    """Where each side ends, going anticlockwise, unless the other sides cut all of it off."""
+    along, feet = normals[:, ::-1] * [-1.0, 1.0], normals * offsets[:, None]
+    rates, room = along @ normals.T, offsets - feet @ normals.T
+    cuts = np.divide(room, rates, out=np.full(rates.shape, np.inf), where=rates > _COINCIDENT)
+    ends = cuts.min(axis=1)
+    corners = feet + np.where(ends < np.inf, ends, np.nan)[:, None] * along
+    return corners[(corners @ normals.T <= offsets + tolerance).all(axis=1)]
 
 
 def _distinct(rows: Array | Mask) -> list[int]:

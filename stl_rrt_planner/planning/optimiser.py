@@ -16,7 +16,7 @@ from ..failure import Failure, Kind
 from ..rrt.rrt_star import RrtStar
 from ..scenario.problem import Scenario
 from ..schedule.candidate import Candidate
-from ..schedule.event_times import CRUISE
+from ..schedule.event_times import CRUISE, SLOWEST
 from ..schedule.timetable import Schedule
 from ..trajectory.corridor import Corridor
 from ..trajectory.scp import Iterate, refinements
@@ -28,7 +28,7 @@ from .request import Request
 
 # The share of top speed at which to travel where the task leaves a choice. The invariant set
 # closes slowly, so its schedules take all the time that they can.
-_SPEED_SHARES = {"length": CRUISE, "time": 2.0, "effort": 0.01, "invariant": 0.01}
+_SPEED_SHARES = {"length": CRUISE, "time": 2.0, "effort": SLOWEST}
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,10 @@ class Optimiser:
         self._best_candidate: Candidate | None = None
         self._tree: RrtStar | None = None
 
-    @property
-    def speed_share(self) -> float:
-        """The share of top speed at which its schedules should travel."""
-        settings = self.scenario.settings
-        return _SPEED_SHARES[
-            "invariant" if settings.encoding == "invariant" else settings.objective
-        ]
+    def speed_share(self, objective: str) -> float:
+        """The share of top speed at which schedules for this objective should travel."""
+        is_slow = self.scenario.settings.encoding == "invariant"
+        return SLOWEST if is_slow else _SPEED_SHARES[objective]
 
     def optimise(self, candidate: Candidate) -> Iterator[Outcome]:
         """A failure, or each motion for this candidate that is the best solution yet."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from math import inf
 
@@ -14,7 +14,6 @@ from ..errors import UnsupportedError
 from ..failure import Failure, Kind
 from ..scenario.problem import Scenario
 from ..schedule.candidate import Candidate
-from ..schedule.event_times import CRUISE
 from ..schedule.portfolio import Lineup, Portfolio, all_schedulers
 from ..stl.formula import horizon
 from ..turns import Contender
@@ -28,8 +27,10 @@ from .retries import Retries
 # Over this many e-folds of an unstable motion, round-off grows from 1e-16 to millimetres.
 _MOST_GROWTH = 30.0
 # With no margin asked for, these shares of the LP's best are tried before none. The LP does not see
-# obstacles, so the first may be too much. Each has a start of a few turns on the next.
-_MARGIN_SHARES, _TURNS_PER_MARGIN = (1 / 2, 1 / 8), 3
+# obstacles, so the first may be too much.
+_MARGIN_SHARES = (1 / 2, 1 / 8)
+# Each loop has a start of this many turns on the next. The likeliest to succeed gets most work.
+_HEAD_START, _WEIGHT_OF_THE_LEAST_MARGIN = 2, 2.0
 # The schedulers' turns in which to find that best, at a speed that leaves time to go deep.
 _PROBING_TURNS, _PROBING_SPEED = 8, 0.5
 # Stands in for the LP's best, as a share of the diameter, for a task with only places to avoid.
@@ -57,16 +58,30 @@ class SingleRobotPlanner:
     ) -> Iterator[Outcome]:
         if self.feedback is None:
             _check_growth(scenario)
-        if scenario.margin is None:
-            search = self._at_chosen_margin(scenario, budget)
-        else:
-            search = self._at_margin(scenario, scenario.margin, budget)
-        return with_proofs(search, scenario, budget, self.request.is_untimed)
+        return with_proofs(
+            self._search(scenario, budget), scenario, budget, self.request.is_untimed
+        )
 
-    def _at_margin(self, scenario: Scenario, margin: float, budget: Budget) -> Iterator[Outcome]:
-        """The loop: schedules are tried until one works, and then those that may be cheaper."""
+    def _search(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
+        """Run the loop as asked, and beside it ever plainer ones, so that no option loses a plan."""
+        margins = [scenario.margin or 0.0]
+        if scenario.margin is None and (most := (yield from self._most_margin(scenario, budget))):
+            margins[:0] = [share * most for share in _MARGIN_SHARES]
+        options = [(margin, scenario.settings.objective) for margin in margins]
+        loops = [
+            Contender(self._loop(scenario, *each, budget), sits_out=_HEAD_START * rank)
+            for rank, each in enumerate(dict.fromkeys([*options, (margins[-1], "length")]))
+        ]
+        loops[len(margins) - 1].weight = _WEIGHT_OF_THE_LEAST_MARGIN
+        yield from race(loops, budget)
+
+    def _loop(
+        self, scenario: Scenario, margin: float, objective: str, budget: Budget
+    ) -> Iterator[Outcome]:
+        """Try schedules for `objective` until one works, and then those that may be cheaper."""
         optimiser = self.optimiser(scenario, self.request, budget, self.feedback)
-        portfolio = self._portfolio(scenario, margin, budget, optimiser.speed_share)
+        scheduled = scenario.with_settings(replace(scenario.settings, objective=objective))
+        portfolio = self._portfolio(scheduled, margin, budget, optimiser.speed_share(objective))
         for proposal in portfolio.proposals():
             if isinstance(proposal, Failure):
                 yield proposal
@@ -79,25 +94,18 @@ class SingleRobotPlanner:
                 yield from optimiser.explore()
                 return
 
-    def _at_chosen_margin(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
-        """Search at shares of the most robustness that a first schedule allows, and at none."""
-        speed = self.optimiser(scenario, self.request, budget, self.feedback).speed_share
-        probe = self._portfolio(scenario, 0.0, budget, _PROBING_SPEED if speed == CRUISE else speed)
-        most = 0.0
-        for proposal in islice(probe.proposals(), _PROBING_TURNS):
-            if isinstance(proposal, Failure):
-                yield proposal
-            elif (most := most_robustness(proposal.problem, proposal.schedule)) > 0:
-                break
-        most = most if most < inf else _UNBOUNDED_MARGIN * scenario.diameter
-        margins = [*(share * most for share in _MARGIN_SHARES if most > 0), 0.0]
-        searches = [
-            Contender(
-                self._at_margin(scenario, margin, budget), 4.0**rank, _TURNS_PER_MARGIN * rank
-            )
-            for rank, margin in enumerate(margins)
-        ]
-        yield from race(searches, budget)
+    def _most_margin(self, scenario: Scenario, budget: Budget) -> Generator[Failure, None, float]:
+        """The most robustness that the first schedule to have any allows. Zero if none is found."""
+        optimiser = self.optimiser(scenario, self.request, budget, self.feedback)
+        speed = min(optimiser.speed_share(scenario.settings.objective), _PROBING_SPEED)
+        for found in islice(
+            self._portfolio(scenario, 0.0, budget, speed).proposals(), _PROBING_TURNS
+        ):
+            if isinstance(found, Failure):
+                yield found
+            elif (most := most_robustness(found.problem, found.schedule)) > 0:
+                return most if most < inf else _UNBOUNDED_MARGIN * scenario.diameter
+        return 0.0
 
     def _portfolio(
         self, scenario: Scenario, margin: float, budget: Budget, speed_share: float

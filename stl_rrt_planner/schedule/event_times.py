@@ -15,6 +15,8 @@ from .partial import Hold, PartialSchedule, Stop, TemporalConstraint
 
 # The cruising speed, as a share of top speed. The rest is left to the feedback that follows a plan.
 CRUISE = 0.9
+# At this share, the legs take all the time that the task leaves.
+SLOWEST = 0.01
 # Cruising, a robot with inertia takes this many times as long over its ramps as it would have to.
 _GENTLENESS = 2.0
 # A leg is strained as if it had this share of its need in addition, so it may take no time at all.

@@ -15,12 +15,15 @@ from .best_first.heuristic import Heuristic
 from .best_first.moves import CAREFUL, DARING, STEADY, TravelTimeScale
 from .best_first.search import cost_of
 from .candidate import Candidate
+from .event_times import SLOWEST
 from .partial import Hold, PartialSchedule
 from .parts import Part, task_parts
 from .timetable import timetable
 
 # More brief passes than this through one of several places, as over stepping stones, are not stops.
 _FEW_PASSES = 2
+# The factor on the speed, for each effort at the careful pace.
+_SLOWING = 0.25
 
 
 class RoadmapTask:
@@ -96,8 +99,12 @@ class RoadmapTask:
         return cost_of(complete, self.problem.diameter, speed)
 
     def candidate(self, complete: PartialSchedule, effort: int) -> Candidate | None:
-        """A complete schedule with its times fixed, if the solver finds some."""
-        schedule = timetable(self.problem, complete, self._speed_share)
+        """A complete schedule with its times fixed, if the solver finds some.
+
+        At the careful pace it is driven more slowly with each effort, as far as the task allows.
+        """
+        slowing = _SLOWING ** max(effort, 1) if self.pace == CAREFUL else 1.0
+        schedule = timetable(self.problem, complete, max(self._speed_share * slowing, SLOWEST))
         if schedule is None:
             return None
         order, estimate = order_of(complete), self.estimate(complete)

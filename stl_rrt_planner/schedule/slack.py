@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from heapq import heappop, heappush
 from math import inf
 
@@ -33,6 +34,11 @@ def slack(problem: TightenedProblem, schedule: Schedule, motion: Trajectory) -> 
     least time between an arrival and its deadline. A deadline counts from time zero, or from when
     the robot left an earlier obligation's place, along the shortest chain of the task's links.
     """
+    return slack_of(schedule, (_stay(problem, each, motion) for each in schedule.obligations))
+
+
+def slack_of(schedule: Schedule, stays: Iterable[tuple[float, float]]) -> float | None:
+    """The same, given when the robot arrives for each obligation and when it leaves."""
     clocks = schedule.clocks.tolist()
     # By clock: the clocks that it holds back, each with the seconds by which that may still slip.
     holds_back: dict[int, list[tuple[int, float]]] = defaultdict(list)
@@ -44,8 +50,7 @@ def slack(problem: TightenedProblem, schedule: Schedule, motion: Trajectory) -> 
     # By clock: when the robot arrives for it, and how long before it has to.
     arrivals: dict[int, list[tuple[float, float]]] = defaultdict(list)
     departures = [(0, 0.0, 0.0)]
-    for each, (start, end) in zip(schedule.obligations, schedule.anchors, strict=True):
-        arrival, departure = _stay(problem, each, motion)
+    for (arrival, departure), (start, end) in zip(stays, schedule.anchors, strict=True):
         arrivals[start.clock].append((arrival, clocks[start.clock] + start.offset - arrival))
         if end.clock:
             departures.append((end.clock, departure, departure - clocks[end.clock] - end.offset))
