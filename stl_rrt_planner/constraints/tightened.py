@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..budget import Budget
 from ..dynamics.mobility import TravelTimeModel
 from ..dynamics.system import Limit
 from ..geometry.free_space import FreeSpace
+from ..geometry.outline import convex_pieces
 from ..geometry.shapes import Shape
 from ..geometry.traffic import Traffic
 from ..scenario.problem import Scenario
@@ -42,7 +44,7 @@ class TightenedProblem:
         self.start = scenario.start[self.position]
         self.mobility = TravelTimeModel(self.system, scenario.hull)
         radius = scenario.robot_radius + self.tightening / 2
-        obstacles = budget.watched(scenario.convex_obstacles)
+        obstacles = budget.watched(chain.from_iterable(map(convex_pieces, scenario.obstacles)))
         self.free = FreeSpace(
             obstacles, scenario.grid, radius, self.start, scenario.pockets, self.tightening / 2
         )

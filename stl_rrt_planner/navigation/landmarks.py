@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -67,10 +67,11 @@ def landmarks(
     room = shrunk if len((shrunk := room.grown(-stand_off)).vertices) else room
     cells = [cell for each in watched(requirements) for cell in each.cells(room, stand_off)]
     cells = [cell for cell in cells if len(cell.vertices)]
-    fences = _fences(requirements, stand_off, is_exact)
+    fences = list(watched(_fences(requirements, stand_off, is_exact)))
     loose = [problem.start[None], *_in_places(problem, cells, spacing, level)]
     loose += [
-        each.vertices if len(each.offsets) > 8 else skeleton(each, spacing) for each in fences
+        each.vertices if len(each.offsets) > 8 else skeleton(each, spacing)
+        for each in watched(fences)
     ]
     if level and dimension == 3:
         loose.append(scattered(*scenario.hull.bounds, 60 * level))
@@ -174,7 +175,9 @@ def _in_places(
     return found
 
 
-def _fences(requirements: Sequence[Requirement], stand_off: float, exact: bool) -> list[Polytope]:
+def _fences(
+    requirements: Sequence[Requirement], stand_off: float, exact: bool
+) -> Iterator[Polytope]:
     """A polytope round each keep-out. Unless it is `exact`, a round one gets few faces."""
     keep_outs = {
         id(outside.polytope): polytope
@@ -182,13 +185,12 @@ def _fences(requirements: Sequence[Requirement], stand_off: float, exact: bool) 
         for member in each.family()
         for outside, polytope in zip(member.condition.outsides, member.keep_outs, strict=True)
     }
-    fences = []
     for polytope in keep_outs.values():
         fan = directions(polytope.dimension, 2 if polytope.dimension == 2 else 1)
         is_simplified = len(polytope.offsets) > len(fan) and not exact
         outer = Polytope(fan, polytope.support(fan)) if is_simplified else polytope
-        fences.append(outer.grown(stand_off))
-    return [fence for fence in fences if len(fence.vertices)]
+        if len((fence := outer.grown(stand_off)).vertices):
+            yield fence
 
 
 def around(shape: Shape, radius: float, detail: int, spacing: float) -> tuple[Array, Array]:

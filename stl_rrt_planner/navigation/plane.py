@@ -6,11 +6,13 @@ are portals. Within a tile, a shortest path bends only at the corners of what it
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
+from ..budget import Budget
 from ..constraints.tightened import TightenedProblem
 from ..geometry.blockers import overlapping
 from .inflation import Inflation, in_sight
@@ -26,8 +28,10 @@ _LITTLE_WORK = 4000
 _MOST_LANDMARKS = 48
 # A point between an obstacle and its ring of corners grazes nothing, so it tries its nearest few.
 _NEAREST = 5
-# Pairs that are checked between two looks at the clock.
-_BATCH = 20_000
+# Checks of a segment against a polytope: between two looks at the clock, and in a unit of work.
+_BATCH, _CHECKS_PER_WORK = 100_000, 5_000
+# The obstacles near a segment within one tile.
+_USUALLY_NEAR = 5
 # A side whose slope is under this runs along an axis.
 _LEVEL = 1e-9
 
@@ -180,10 +184,17 @@ def candidates(points: Array, faces: Array, rows: int, has_start: bool) -> Indic
 
 def are_hit(problem: TightenedProblem, points: Array, pairs: Indices) -> Mask:
     hits = np.zeros(len(pairs), bool)
-    for first in problem.budget.watched(range(0, len(pairs), _BATCH)):
-        part = slice(first, first + _BATCH)
+    for part in batches(np.arange(len(pairs)), _USUALLY_NEAR, problem.budget):
         hits[part] = problem.free.blockers.hit(*points.take(pairs[part].T, axis=0))
     return hits
+
+
+def batches(segments: Indices, polytopes: int, budget: Budget) -> Iterator[Indices]:
+    """The segments in parts that are soon checked, if each is near to so many polytopes."""
+    size = _BATCH // max(polytopes, _USUALLY_NEAR) + 1
+    for first in range(0, len(segments), size):
+        budget.check(len(part := segments[first : first + size]) * polytopes / _CHECKS_PER_WORK)
+        yield part
 
 
 def _slanted(segments: Array) -> Array:

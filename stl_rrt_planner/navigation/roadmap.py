@@ -16,6 +16,7 @@ from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
 from ..geometry.blockers import TOUCH
 from ..geometry.free_space import is_rounded
+from .plane import batches
 from .waypoints import LEVELS, free_graph
 
 # A route that is longer than the straight line by less than this share is that line.
@@ -130,8 +131,10 @@ class Roadmap:
             is_open = nodes[self.pairs[:, 0]] & nodes[self.pairs[:, 1]]
             if not requirement.is_convex:
                 unsure = np.flatnonzero(is_open & self._may_break(requirement))
-                starts, ends = self._states[self.pairs[unsure].T]
-                is_open[unsure] = requirement.holds(starts, ends, by_position=True)
+                count = sum(len(each.keep_outs) for each in requirement.family())
+                for part in batches(unsure, count, self.problem.budget):
+                    starts, ends = self._states[self.pairs[part].T]
+                    is_open[part] = requirement.holds(starts, ends, by_position=True)
             self._closed[requirement] = np.flatnonzero(~is_open)
         return self._closed[requirement]
 

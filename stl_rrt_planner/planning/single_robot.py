@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from math import inf
 
 from ..arrays import Array
 from ..budget import Budget
+from ..constraints.coarse import with_hulls
 from ..constraints.tightened import TightenedProblem
 from ..errors import UnsupportedError
 from ..failure import Failure, Kind
@@ -18,7 +19,7 @@ from ..schedule.portfolio import Lineup, Portfolio, all_schedulers
 from ..stl.formula import horizon
 from ..turns import Contender
 from .compilation import most_robustness
-from .interface import Outcome, Solution, race
+from .interface import Outcome, Solution, improving, race
 from .optimiser import Optimiser
 from .proofs import with_proofs
 from .request import Request
@@ -33,6 +34,8 @@ _MARGIN_SHARES = (1 / 2, 1 / 8)
 _HEAD_START, _WEIGHT_OF_THE_LEAST_MARGIN = 2, 2.0
 # The schedulers' turns in which to find that best, at a speed that leaves time to go deep.
 _PROBING_TURNS, _PROBING_SPEED = 8, 0.5
+# Failures and solutions to take from a world of hulls, before the search in the real one begins.
+_COARSE_ITEMS = 8
 # Stands in for the LP's best, as a share of the diameter, for a task with only places to avoid.
 _UNBOUNDED_MARGIN = 0.02
 
@@ -58,29 +61,31 @@ class SingleRobotPlanner:
     ) -> Iterator[Outcome]:
         if self.feedback is None:
             _check_growth(scenario)
-        return with_proofs(
-            self._search(scenario, budget), scenario, budget, self.request.is_untimed
-        )
+        search = self._search(scenario, scenario, budget)
+        if (coarse := with_hulls(scenario)) is not None:
+            first = islice(self._search(scenario, coarse, budget), _COARSE_ITEMS)
+            search = improving(chain(first, search))
+        return with_proofs(search, scenario, budget, self.request.is_untimed)
 
-    def _search(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
-        """Run the loop as asked, and beside it ever plainer ones, so that no option loses a plan."""
+    def _search(self, scenario: Scenario, world: Scenario, budget: Budget) -> Iterator[Outcome]:
+        """Search in `world` as asked, and also more plainly, so that no option loses a plan."""
         margins = [scenario.margin or 0.0]
-        if scenario.margin is None and (most := (yield from self._most_margin(scenario, budget))):
+        if scenario.margin is None and (most := (yield from self._most_margin(world, budget))):
             margins[:0] = [share * most for share in _MARGIN_SHARES]
         options = [(margin, scenario.settings.objective) for margin in margins]
         loops = [
-            Contender(self._loop(scenario, *each, budget), sits_out=_HEAD_START * rank)
+            Contender(self._loop(scenario, world, *each, budget), sits_out=_HEAD_START * rank)
             for rank, each in enumerate(dict.fromkeys([*options, (margins[-1], "length")]))
         ]
         loops[len(margins) - 1].weight = _WEIGHT_OF_THE_LEAST_MARGIN
         yield from race(loops, budget)
 
     def _loop(
-        self, scenario: Scenario, margin: float, objective: str, budget: Budget
+        self, scenario: Scenario, world: Scenario, margin: float, objective: str, budget: Budget
     ) -> Iterator[Outcome]:
         """Try schedules for `objective` until one works, and then those that may be cheaper."""
         optimiser = self.optimiser(scenario, self.request, budget, self.feedback)
-        scheduled = scenario.with_settings(replace(scenario.settings, objective=objective))
+        scheduled = world.with_settings(replace(world.settings, objective=objective))
         portfolio = self._portfolio(scheduled, margin, budget, optimiser.speed_share(objective))
         for proposal in portfolio.proposals():
             if isinstance(proposal, Failure):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..budget import Budget
-from ..certificate import certify
+from ..certificate import Certificate, certify
 from ..dynamics.tube import Tube
 from ..encoding.polytope import TubePolytope
 from ..planning.interface import Solution
@@ -17,7 +17,8 @@ from ..scenario.problem import Scenario
 from ..stl.formula import horizon
 from .design import GENTLE, Prices, choose_section
 from .room import room_round
-from .tightening import start_gaps, tighten
+from .section import Section
+from .tightening import Tightened, start_gaps, tighten
 
 # `invariant` promises a half-width of a quarter of the margin. This share stays above it in print.
 _LEAST_HALF_WIDTH = 0.2525
@@ -60,7 +61,7 @@ class TubeAttempt:
         self._section = section = choose_section(scenario, margin, half_width, min(gaps), prices)
         self.fits = self.is_flat = False
         if section is not None:
-            self._tight = tighten(scenario, margin, section, gaps[0])
+            self._tight = self._tightened(section, gaps[0])
             width = section.tube(1.0, False).half_width(scenario.system.position)
             self.is_flat = is_promised and width == 0
             self.fits = not self.is_flat
@@ -77,7 +78,9 @@ class TubeAttempt:
     def is_like(self, other: TubeAttempt) -> bool:
         if self._section is None or other._section is None or self._margin != other._margin:
             return False
-        return np.allclose(self._section.gain, other._section.gain, rtol=_SAME_GAIN)
+        return type(self) is type(other) and np.allclose(
+            self._section.gain, other._section.gain, rtol=_SAME_GAIN
+        )
 
     def planner(self, request: Request) -> SingleRobotPlanner:
         """The planner for `scenario`. An unstable robot's plan is rolled out under the gain."""
@@ -132,6 +135,9 @@ class TubeAttempt:
             return f"{cramped} {self._fault}".strip()
         return self._fault or "The task may leave too little room or input for a tube."
 
+    def _tightened(self, section: Section, gap: float) -> Tightened:
+        return tighten(self._original, self._margin, section, gap)
+
     def _least(self, found: Solution) -> Tube:
         assert self._section is not None and found.fit is not None
         from_nothing = self._tight.is_cramped and not self._promised
@@ -148,6 +154,18 @@ class TubeAttempt:
         whatever = (
             "" if scenario.disturbance is None else ", for every disturbance within the bound"
         )
+        return self._as_asked(found, certificate).with_plan(
+            message=f"The plan is certified, with a tube of half-width {half_width:.3g} m or more.",
+            encoding="tube",
+            guarantee=_GUARANTEE.format(whatever=whatever, half_width=half_width),
+            polytope=TubePolytope.of(scenario, motion, tube),
+            feedback=tube.gain,
+            tube=tube,
+        )
+
+    def _as_asked(self, found: Solution, certificate: Certificate) -> Solution:
+        """A solution with the user's terms and margin, and the figures that hold for them."""
+        assert found.fit is not None
         spelt = self._tight.spellings
         schedule = tuple(
             replace(
@@ -160,14 +178,8 @@ class TubeAttempt:
             )
         )
         return found.with_plan(
-            message=f"The plan is certified, with a tube of half-width {half_width:.3g} m or more.",
-            encoding="tube",
-            guarantee=_GUARANTEE.format(whatever=whatever, half_width=half_width),
             schedule=schedule,
             margin=self._margin,
             robustness=certificate.robustness,
             clearance=certificate.clearance,
-            polytope=TubePolytope.of(scenario, motion, tube),
-            feedback=tube.gain,
-            tube=tube,
         )

@@ -10,7 +10,7 @@ from math import exp, inf, log
 import numpy as np
 
 from ..arrays import Array
-from ..certificate.tube_task import literal_faces
+from ..certificate.worst_case import literal_faces
 from ..geometry.shapes import Ball, Shape
 from ..scenario.problem import Scenario
 from ..stl.formula import Inequality, Region, horizon, normal_form

@@ -21,6 +21,7 @@ from ..scenario.problem import Scenario
 from ..turns import Contender
 from .attempt import TubeAttempt, is_too_unstable
 from .design import FIRM, GENTLE, SAVE_INPUT, SAVE_ROOM, Prices
+from .one_sided import OneSidedAttempt, middle_push
 from .overwhelmed import cancelling_proof, largest_share, scaled, spelled
 from .paper_screen import is_slow_enough
 
@@ -71,6 +72,8 @@ class _TubeSearch:
         gentle, *others = map(self._with_gain, _MARGIN_SHARES)
         searches = [Contender(gentle, 2.0), Contender[Outcome](self._refute())]
         searches += [Contender(each, sits_out=2) for each in others]
+        if middle_push(scenario).any() and scenario.settings.encoding != "invariant":
+            searches.append(Contender(self._with_gain(SAVE_ROOM, OneSidedAttempt), sits_out=5))
         until, reason = budget.work + budget.share(_SEARCH_SHARE), Failure(Kind.UNFINISHED)
         for outcome in (found := race(searches, budget)):
             if isinstance(outcome, Solution):
@@ -135,9 +138,11 @@ class _TubeSearch:
         yield from (each for each in found if isinstance(each, Solution) and _has_barriers(each))
         return True
 
-    def _with_gain(self, prices: Prices) -> Iterator[Outcome]:
+    def _with_gain(
+        self, prices: Prices, kind: type[TubeAttempt] = TubeAttempt
+    ) -> Iterator[Outcome]:
         """The plans under one gain. The last has the widest tube, even if the time is up."""
-        budget, attempt = self._budget, self._attempt(self._scenario, prices)
+        budget, attempt = self._budget, self._attempt(self._scenario, prices, kind)
         is_new = attempt.fits and not any(map(attempt.is_like, self._attempts))
         self._attempts.append(attempt)
         if not is_new:
@@ -161,14 +166,14 @@ class _TubeSearch:
             widest = None if budget.was_cancelled else attempt.with_widest_tube(best, budget)
             yield from filter(None, [widest or attempt.with_least_tube(best, budget)])
 
-    def _attempt(self, scenario: Scenario, prices: Prices) -> TubeAttempt:
+    def _attempt(self, scenario: Scenario, prices: Prices, kind: type[TubeAttempt]) -> TubeAttempt:
         margin = scenario.margin
         if margin is None:
             assert self._plain is not None
             margin = (self._plain.plan.margin or 0.0) * _MARGIN_SHARES[prices]
         with self._budget.stage("tube"):
             self._budget.check(10.0)
-            return TubeAttempt(scenario, margin, prices)
+            return kind(scenario, margin, prices)
 
     def _explain(self, proof: Failure | None) -> Iterator[Failure]:
         """Say why a task that can be done has no tube, and how much disturbance it could take."""
@@ -197,7 +202,7 @@ class _TubeSearch:
         assert scenario.disturbance is not None
         try:
             weaker = replace(scenario, disturbance=scaled(scenario.disturbance, share))
-            attempt = self._attempt(weaker, SAVE_ROOM)
+            attempt = self._attempt(weaker, SAVE_ROOM, TubeAttempt)
             if not attempt.fits:
                 return False
             planner, work = attempt.planner(self._request), budget.share(_EXPLAINING_SHARE / 2)

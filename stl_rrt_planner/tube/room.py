@@ -9,16 +9,15 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..certificate.arcs import Arcs, norms
-from ..certificate.flow import Flow
-from ..certificate.tube_arcs import cut_at, from_knots
-from ..certificate.tube_gaps import hazards
-from ..certificate.tube_task import literal_faces
+from ..certificate.motion import from_knots
+from ..certificate.worst_case import literal_faces
 from ..dynamics.motion import Trajectory
 from ..dynamics.tube import Tube
 from ..geometry.shapes import Ball, Shape
 from ..scenario.problem import Scenario
 from ..stl.formula import And, Constant, Formula, Or, normal_form, terms
 from ..stl.signal import Signal, trace
+from .hazards import hazards
 from .section import Section
 
 # Long steps are cut, so that the path is in about this many pieces more than it has steps.
@@ -82,8 +81,7 @@ def room_round(
 def _pieces(scenario: Scenario, motion: Trajectory, duties: list[Duty], kept: Array) -> Arcs:
     """The motion as arcs of about equal length, with knots at the duties' times and at `kept`."""
     system, times = scenario.system, motion.times
-    forcing = motion.inputs @ system.input_matrix.T + system.drift
-    steps = from_knots(Flow(system.state_matrix), times, motion.states, forcing)
+    steps = from_knots(system, motion)
     lengths = norms(np.diff(system.positions(motion.states), axis=0))
     shares = np.maximum(lengths / (lengths.sum() or 1.0), np.diff(times) / times[-1] / 2)
     marks = np.append(0, np.ceil(_PIECES * shares).cumsum())
@@ -91,7 +89,7 @@ def _pieces(scenario: Scenario, motion: Trajectory, duties: list[Duty], kept: Ar
     others = np.unique([*kept, *(time for duty in duties for time in duty[1:])])
     others = others[np.abs(cuts[_nearest(cuts, others)] - others) > _SAME_TIME * times[-1]]
     others = others[np.diff(others, prepend=-np.inf) > _SAME_TIME * times[-1]]
-    return cut_at(steps, np.append(cuts[:-1], others))
+    return steps.cut_at(np.append(cuts[:-1], others))
 
 
 def _nearest(knots: Array, times: Array) -> Indices:
@@ -149,7 +147,7 @@ class _Room:
         for hazard in hazards(scenario) if self._radius < np.inf else ():
             radius = scenario.robot_radius * hazard.is_solid + scenario.tolerance
             reach = radius + self._caps.max() * self._radius
-            arcs, gaps = cut_at(self._pieces, hazard.breaks), np.full(len(self._pieces), np.inf)
+            arcs, gaps = self._pieces.cut_at(hazard.breaks), np.full(len(self._pieces), np.inf)
             for rounds_left in reversed(range(_ROUNDS + 1)):
                 lower, upper = (each - radius for each in hazard.gaps(arcs, reach))
                 owners = np.searchsorted(self.times[1:-1], arcs.clock @ [1, 0.5])

@@ -11,8 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..certificate.arcs import Arcs
-from ..certificate.tube_gaps import hazards
-from ..certificate.tube_task import literal_faces
+from ..certificate.worst_case import literal_faces
 from ..geometry.outline import Area, Outline, convex_pieces
 from ..geometry.shapes import Ball, Box, Polytope, Shape
 from ..scenario.problem import Scenario
@@ -30,6 +29,7 @@ from ..stl.formula import (
     walk,
 )
 from ..stl.robustness import literals
+from .hazards import hazards
 from .section import Section
 
 # The plan leaves room for a section this much larger, which covers the certificate's own error.

@@ -10,13 +10,13 @@ from math import inf
 import numpy as np
 
 from ..arrays import Array
+from ..certificate.arcs import Arcs, norms
+from ..certificate.solids import stacked
 from ..geometry.grid import OccupancyGrid
 from ..geometry.moving import MovingObstacle
 from ..geometry.outline import convex_cover
 from ..geometry.shapes import Shape
 from ..scenario.problem import Scenario
-from .arcs import Arcs, norms
-from .solids import stacked
 
 # Arcs are compared with the obstacles' bounding boxes this many at a time, to bound the memory.
 _BATCH = 128
