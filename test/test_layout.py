@@ -10,7 +10,17 @@ ORDER = [
     *("version", "arrays", "errors", "wording", "warning", "budget", "failure", "turns"),
     *("solvers", "geometry", "dynamics", "stl", "scenario", "certificate"),
     *("constraints", "navigation", "infeasibility", "schedule", "space_time", "encoding"),
-    *("trajectory", "rrt", "result", "planning", "vehicle", "tube", "fleet", "planner"),
+    *(
+        "trajectory",
+        "rrt",
+        "result",
+        "planning",
+        "vehicle",
+        "tube",
+        "fleet",
+        "relations",
+        "planner",
+    ),
     *("control", "mission", "simulation", "files", "plots"),
     *("api", "__init__", "cli", "ros"),
 ]
