@@ -154,6 +154,12 @@ def _add_check(commands: Any) -> None:
         metavar="NAME",
         help="the topic of the robot's pose, or /tf:FRAME (default: the only one that fits)",
     )
+    check.add_argument(
+        "--start",
+        metavar="S",
+        type=float,
+        help="when the task began, in seconds after the first row (default: the first position)",
+    )
     check.add_argument("--plot", metavar="check.png", help="draw where and when it fails")
 
 

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from textwrap import shorten
 
+from ..arrays import Array
 from ..certificate import Certificate
+from ..certificate.fleet import FleetCertificate
+from ..plots.glyphs import charge_along, sampled
 from ..result import Plan
 from ..scenario.problem import Scenario
 
 # A patrol's schedule or a large fleet would fill the screen; the plan file has all of it.
-_MOST_LINES = 12
+_MOST_LINES, _LONGEST_TASK = 12, 200
 
 Rows = Sequence[tuple[str, str]]
 
@@ -19,7 +23,8 @@ def describe_plan(plan: Plan, scenario: Scenario | None) -> str:
     rows = [("task", plan.task)] if plan.task and not (plan.robots and plan.task == "true") else []
     if motions := [own.trajectory for own in (plan, *plan.robots.values()) if own.trajectory]:
         rows += [("schedule", _schedule(plan))] if plan.schedule else []
-        rows += _figures(plan)
+        rows += [("jobs", _jobs(plan))] if plan.jobs else []
+        rows += _figures(plan) + _battery_rows(_charges(plan, scenario) if scenario else ())
         rows.append(("duration", f"{motions[0].times[-1]:.6g} s"))
         if plan.slack is not None:
             rows.append(("slack", f"{round(plan.slack, 2):.10g} s"))
@@ -39,10 +44,20 @@ def describe_plan(plan: Plan, scenario: Scenario | None) -> str:
 def describe_certificate(certificate: Certificate, scope: str, about: Rows) -> str:
     """The verdict, the rows `about` what was checked, and the figures."""
     faults = "\n      ".join(certificate.faults)
+    robots = (
+        certificate.robots.values() if isinstance(certificate, FleetCertificate) else [certificate]
+    )
     measured = not math.isnan(certificate.length)
     return table(
         f"pass: {scope}" if certificate.valid else f"fail: {faults}",
-        [*about, *(_figures(certificate) if measured else [])],
+        [
+            *about,
+            *(
+                _figures(certificate) + _battery_rows(each.battery for each in robots)
+                if measured
+                else []
+            ),
+        ],
     )
 
 
@@ -81,6 +96,34 @@ def _figures(result: Plan | Certificate) -> list[tuple[str, str]]:
     ]
 
 
+def _charges(plan: Plan, scenario: Scenario) -> list[Array | None]:
+    """For each robot that has a battery, rows of a time and its level."""
+    charges = []
+    for name, own in (plan.robots or {"": plan}).items():
+        alone = scenario.world_of(name) if name else scenario
+        if alone.battery is not None and own.trajectory is not None:
+            times, states = sampled(alone.system, own.trajectory)
+            charges.append(charge_along(alone, times, alone.system.positions(states)))
+    return charges
+
+
+def _battery_rows(charges: Iterable[Array | None]) -> list[tuple[str, str]]:
+    least = [charge[:, 1].min() for charge in charges if charge is not None]
+    return [("battery", f"{min(least):.1%} at its lowest")] if least else []
+
+
+def _jobs(plan: Plan) -> str:
+    entries = sorted(plan.jobs.items(), key=lambda entry: entry[1].pickup)
+    width = max(len(name) for name, _ in entries[:_MOST_LINES])
+    return first_lines(
+        [
+            f"{name:<{width}}  picked up at {job.pickup:.1f} s, dropped at {job.drop:.1f} s"
+            + f", by {job.robot}" * bool(job.robot)
+            for name, job in entries
+        ]
+    )
+
+
 def _schedule(plan: Plan) -> str:
     entries = sorted(plan.schedule, key=lambda entry: (entry.start, entry.end))
     spans = [
@@ -95,5 +138,8 @@ def _schedule(plan: Plan) -> str:
 def _robots(plan: Plan) -> str:
     width = max(map(len, plan.robots))
     return first_lines(
-        [f"{name:<{width}} {own.length:7.2f} m  {own.task}" for name, own in plan.robots.items()]
+        [
+            f"{name:<{width}} {own.length:7.2f} m  {shorten(own.task, _LONGEST_TASK)}".rstrip()
+            for name, own in plan.robots.items()
+        ]
     )

@@ -44,14 +44,27 @@ def _facts(scenario: Scenario) -> list[tuple[str, str]]:
         height, width = grid.blocked.shape
         free = f"{1 - grid.blocked.mean():.0%} free"
         rows.append(("map", f"{width} by {height} cells of {grid.resolution:g} m, {free}"))
-    if scenario.regions:
-        lines = [f"{name}: {_box(*region.bounds)}" for name, region in scenario.regions.items()]
-        rows.append(("regions", first_lines(lines)))
+    regions = [
+        f"{name}: {_box(*area.bounds)}" + _facing(scenario, name)
+        for name, area in scenario.regions.items()
+    ]
+    regions += [f"{name}: moving" + _facing(scenario, name) for name in scenario.moving_regions]
+    zones = [f"{zone.max_speed:g} m/s: {_box(*zone.area.bounds)}" for zone in scenario.speed_zones]
+    gates = [f"{name}: {_box(*gate.area.bounds)}" for name, gate in scenario.gates.items()]
+    jobs = [f"{name}: from {job.pickup} to {job.drop}" for name, job in scenario.jobs.items()]
+    lists = {"regions": regions, "speed zones": zones, "gates": gates, "jobs": jobs}
+    rows += [(title, first_lines(lines)) for title, lines in lists.items() if lines]
     if count := len(scenario.obstacles) + len(scenario.moving_obstacles):
         moving = f", of which {len(scenario.moving_obstacles)} moving"
         rows.append(("obstacles", f"{count}{moving * bool(scenario.moving_obstacles)}"))
     rows += [("robots", first_lines(list(scenario.robots)))] if scenario.robots else []
-    return rows + [("task", scenario.task)] * bool(scenario.task)
+    tasks = {"everyone": scenario.everyone, "task": scenario.task}
+    return rows + [(title, text) for title, text in tasks.items() if text]
+
+
+def _facing(scenario: Scenario, region: str) -> str:
+    heading = scenario.headings.get(region)
+    return f", yaw {heading.yaw:.4g} within {heading.tolerance:.4g}" if heading else ""
 
 
 def _box(low: Array, high: Array) -> str:

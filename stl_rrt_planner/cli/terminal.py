@@ -24,6 +24,15 @@ def warnings_shown() -> Iterator[None]:
         logger.removeHandler(handler)
 
 
+@contextmanager
+def warnings_hidden() -> Iterator[None]:
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
 class _Once(logging.Handler):
     def __init__(self, level: int) -> None:
         super().__init__(level)

@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from PIL import Image
 
 from ..arrays import Array
-from ..geometry.shapes import Ball
+from ..geometry.shapes import Ball, Box, Polytope
+from ..result import Plan
 from .motions import drawn_rows
 from .scene import WAITING, Motion, Scene
 from .shapes import boundary, wire
-from .style import INK, TUBE_RIM, WALL, literal
+from .style import INK, SET, TREE, TUBE_RIM, WALL, literal
 
 _FRAMES, _FRAME_MS, _LAST_FRAME_MS = 90, 90, 1500
 # This share of the frames is spread evenly over time, and the rest over the times of motion.
@@ -25,6 +27,8 @@ _CLOCK_SHARE = 0.2
 # More robots than this move without their names, and trail only this share of the time.
 _MOST_NAMED, _SHORT_TRAIL = 12, 0.06
 _EXACT_COLOURS = 96
+# Seconds. It stands in for an edge that takes no time.
+_INSTANT = 1e-9
 # Pillow's own names for these have moved between its releases.
 _NO_DITHER: Any = 0
 _MAXIMUM_COVERAGE = 1
@@ -89,16 +93,45 @@ def frame_times(scene: Scene) -> Array:
 
 
 def _actors(world: Any, scene: Scene) -> Iterator[_Actor]:
-    """In the order of drawing: the trails, the obstacles, and then the robots."""
+    """In the order of drawing: the search, the trails, what has a path, and then the robots."""
     is_flat = scene.scenario.workspace.dimension == 2
     seconds = scene.end * (1.0 if len(scene.motions) <= _MOST_NAMED else _SHORT_TRAIL)
+    if scene.search is not None:
+        yield from _search(world, scene.search, scene)
     for motion in scene.motions:
         yield _line(world, _trail(motion, seconds), color=motion.colour, linewidth=1.8)
-    for obstacle in scene.scenario.moving_obstacles:
-        corners = (boundary if is_flat else wire)(obstacle.shape)
-        yield _body(world, corners, obstacle.offsets_at, WALL)
+    movers = [
+        (each, scene.colours.get(name, TREE), 0.3)
+        for name, each in scene.scenario.moving_regions.items()
+    ]
+    for moving, colour, alpha in movers + [
+        (each, WALL, 0.8) for each in scene.scenario.moving_obstacles
+    ]:
+        corners = (boundary if is_flat else wire)(moving.shape)
+        yield _body(world, _shifted(corners, moving.offsets_at), colour, alpha)
     for motion in scene.motions:
         yield from _robot(world, motion, scene)
+
+
+def _search(world: Any, plan: Plan, scene: Scene) -> Iterator[_Actor]:
+    """The paper's method: its set of states at each time, and the tree as far as it has got."""
+    system, polytope = scene.scenario.system, plan.polytope
+    dimension, view = len(system.position), Box.between(*scene.scenario.workspace.bounds)
+
+    def section(time: float) -> Array:
+        """The positions in the set, with the other states as the plan has them."""
+        assert polytope is not None and plan.trajectory is not None
+        state, faces = plan.trajectory.states_at(system, np.array([time]))[0], polytope.at(time)
+        normals = system.positions(faces.normals)
+        offsets = faces.offsets - faces.normals @ state + normals @ system.positions(state)
+        rows = np.abs(normals).max(axis=1) > 0
+        shape = Polytope.from_halfspaces(normals[rows], offsets[rows]).intersection(view)
+        if len(shape.vertices) <= dimension:
+            return np.full((1, dimension), np.nan)
+        return (boundary if dimension == 2 else wire)(shape)
+
+    if polytope is not None:
+        yield _body(world, section, SET, 0.15)
 
 
 def _robot(world: Any, motion: Motion, scene: Scene) -> Iterator[_Actor]:
@@ -110,10 +143,14 @@ def _robot(world: Any, motion: Motion, scene: Scene) -> Iterator[_Actor]:
             return np.vstack([corners, corners[:1]])
 
         yield _line(world, section, color=TUBE_RIM, linewidth=1.2)
-    if motion.radius:
-        ball = Ball(np.zeros(dimension), motion.radius)
-        yield _body(world, (boundary if dimension == 2 else wire)(ball), motion.at, motion.colour)
-    dot = {"marker": "o", "markersize": 5 if motion.radius else 8, "mec": "white", "mew": 0.6}
+    if motion.body is not None:
+        yield _body(world, lambda time: motion.bodies_at(np.array([time]))[0], motion.colour)
+    elif motion.radius:
+        ball = (boundary if dimension == 2 else wire)(Ball(np.zeros(dimension), motion.radius))
+        yield _body(world, _shifted(ball, motion.at), motion.colour)
+    size = 8 if not motion.radius and motion.body is None else 5
+    size = size if len(scene.motions) <= _MOST_NAMED else size // 2 + 1
+    dot = {"marker": "o", "markersize": size, "mec": "white", "mew": size / 10}
     yield _line(world, lambda time: motion.at(time)[None], color=motion.colour, **dot)
     if motion.name and dimension == 2 and len(scene.motions) <= _MOST_NAMED:
         halo = [withStroke(linewidth=2.5, foreground="white")]
@@ -149,14 +186,18 @@ def _line(world: Any, points: Callable[[float], Array], **style: Any) -> _Actor:
     return move
 
 
-def _body(world: Any, corners: Array, offset: Callable[[Any], Array], colour: str) -> _Actor:
+def _shifted(corners: Array, offset: Callable[[Any], Array]) -> Callable[[float], Array]:
+    return lambda time: corners + offset(time)
+
+
+def _body(world: Any, corners: Callable[[float], Array], colour: str, alpha: float = 0.8) -> _Actor:
     """A filled shape in the plane, or a wire frame in space."""
-    if corners.shape[1] == 3:
-        return _line(world, lambda time: corners + offset(time), color=colour, linewidth=0.8)
-    [patch] = world.fill(*corners.T, color=colour, alpha=0.8, linewidth=0)
+    if corners(0.0).shape[1] == 3:
+        return _line(world, corners, color=colour, linewidth=0.8)
+    [patch] = world.fill(*corners(0.0).T, fc=to_rgba(colour, alpha), ec=colour, linewidth=0.8)
 
     def move(time: float) -> Any:
-        patch.set_xy(corners + offset(time))
+        patch.set_xy(corners(time))
         return patch
 
     return move

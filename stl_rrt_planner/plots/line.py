@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..geometry.moving import MovingObstacle
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Box
 from .scene import Mark, Motion, Scene
@@ -20,17 +21,21 @@ def over_time(scene: Scene) -> Scene:
         low, high = shape.bounds
         return Box.between([0.0, low[0]], [end, high[0]])
 
-    swept = []
-    for obstacle in scenario.moving_obstacles:
-        times = np.union1d(obstacle.times.clip(0, end), [0.0, end])
-        low, high = (obstacle.offsets_at(times) + side for side in obstacle.shape.bounds)
-        swept.append(Outline(_between(times, low, high)))
+    def swept(moving: MovingObstacle) -> Outline:
+        times = np.union1d(moving.times.clip(0, end), [0.0, end])
+        low, high = (moving.offsets_at(times) + side for side in moving.shape.bounds)
+        return Outline(_between(times, low, high))
+
+    regions: dict[str, Area] = {name: band(shape) for name, shape in scenario.regions.items()}
     plane = replace(
         scenario,
         workspace=band(scenario.workspace),
-        regions={name: band(shape) for name, shape in scenario.regions.items()},
-        obstacles=(*map(band, scenario.obstacles), *swept),
+        regions=regions | {name: swept(each) for name, each in scenario.moving_regions.items()},
+        obstacles=(*map(band, scenario.obstacles), *map(swept, scenario.moving_obstacles)),
+        speed_zones=tuple(replace(zone, area=band(zone.area)) for zone in scenario.speed_zones),
+        gates={name: replace(gate, area=band(gate.area)) for name, gate in scenario.gates.items()},
         moving_obstacles=(),
+        moving_regions={},
     )
     tubes = []
     for motion in scene.motions:
@@ -45,6 +50,7 @@ def over_time(scene: Scene) -> Scene:
         faults=list(map(_dated, scene.faults)),
         broken=list(map(_graph, scene.broken)),
         tree=None,
+        search=None,
         tubes=tubes,
         is_over_time=True,
     )

@@ -102,7 +102,7 @@ def draw_scene(scene: Scene, is_still: bool = True) -> tuple[Figure, Axes, Axes 
     if scene.rows:
         timeline = axes_at(layout.timeline)
         draw_timeline(timeline, scene.rows, scene.colours, robot_colours(scene.scenario), scene.end)
-    if scene.rows or scene.scenario.moving_obstacles:
+    if scene.rows or _has_movers(scene):
         left, _, width, _ = layout.timeline
         _draw_scale(axes_at((left, _AXIS, width, _SCALE)), scene, clock, is_still)
 
@@ -117,9 +117,13 @@ def draw_scene(scene: Scene, is_still: bool = True) -> tuple[Figure, Axes, Axes 
     return figure, world, timeline
 
 
+def _has_movers(scene: Scene) -> bool:
+    return bool(scene.scenario.moving_obstacles or scene.scenario.moving_regions)
+
+
 def _draw_scale(axes: Axes, scene: Scene, clock: ScalarMappable, is_still: bool) -> None:
     """The time's axis, in the time's colours if the picture uses them."""
-    if scene.scenario.robots and not (is_still and scene.scenario.moving_obstacles):
+    if scene.scenario.robots and not (is_still and _has_movers(scene)):
         axes.set(xlim=(0, scene.end), yticks=[], xlabel="time (s)")
         axes.spines[["left", "right", "top"]].set_visible(False)
     else:

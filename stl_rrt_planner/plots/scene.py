@@ -9,24 +9,30 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..dynamics.motion import Trajectory
-from ..dynamics.system import LinearSystem
 from ..dynamics.tube import Tube
 from ..errors import InvalidInputError
 from ..result import Plan
 from ..scenario.problem import Scenario
-from ..stl.formula import Constant, Region, horizon, walk
+from ..scenario.relations import named_robots, qualified
+from ..stl.formula import Constant, Region, horizon, terms, walk
+from .glyphs import body_of, charge_along, placed, sampled
 from .style import INK, region_colours, robot_colours
-from .timeline import Row, Span, in_order_of_time, timeline_rows
+from .timeline import Row, Span, in_order_of_time, job_rows, timeline_rows
 
-_PATH_SAMPLES = 1500
+_MOST_BATTERIES = 6
+# A fleet with more terms and stays than this has one row for each robot.
+_MOST_FLEET_ROWS = 60
 # Below this share of its top speed, a robot is shown as waiting.
 WAITING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """A robot's positions, joined by straight lines. Only in a fleet has it a `name`."""
+    """A robot's positions, joined by straight lines. Only in a fleet has it a `name`.
+
+    A vehicle also has `yaws`, and the corners of its `body` in its own frame. `charge` has rows
+    of a time and the battery's level.
+    """
 
     times: Array
     points: Array
@@ -34,9 +40,17 @@ class Motion:
     name: str = ""
     colour: str = INK
     tube: Tube | None = None
+    yaws: Array | None = None
+    body: Array | None = None
+    charge: Array | None = None
 
     def at(self, times: Array | float) -> Array:
         return np.stack([np.interp(times, self.times, axis) for axis in self.points.T], axis=-1)
+
+    def bodies_at(self, times: Array) -> Array:
+        """A vehicle's corners at each time."""
+        assert self.body is not None and self.yaws is not None, "only a vehicle has a body"
+        return placed(self.body, self.at(times), np.interp(times, self.times, self.yaws))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +70,8 @@ class Scene:
 
     `broken` holds the stretches of path on which a term fails. `unknown` marks a map's unknown
     cells. A 1-D world is drawn with the time as its first coordinate: `is_over_time` is then set,
-    and `tubes` has the outlines of the tubes in that plane.
+    and `tubes` has the outlines of the tubes in that plane. `search` is the plan whose set and
+    tree an animation shows as time passes.
     """
 
     scenario: Scenario
@@ -73,16 +88,18 @@ class Scene:
     unknown: Mask | None = None
     is_over_time: bool = False
     tubes: list[Array] = field(default_factory=list)
+    search: Plan | None = None
 
 
 def world_scene(scenario: Scenario, title: str, unknown: Mask | None = None) -> Scene:
     """A scenario with nothing planned. With `unknown` it stands for a map, and has no robot."""
-    end = max((each.times[-1] for each in scenario.moving_obstacles), default=0.0)
+    movers = (*scenario.moving_obstacles, *scenario.moving_regions.values())
+    end = max((each.times[-1] for each in movers), default=0.0)
     detail = f"in the frame {scenario.frame_id}"
     if unknown is not None:
         detail = "dark cells are occupied" + ", and grey ones unknown" * bool(unknown.any())
     motions = _at_the_start(scenario) if unknown is None else []
-    colours = region_colours(scenario, scenario.regions)
+    colours = region_colours(scenario, scenario.region_names)
     return Scene(scenario, title, detail, colours, max(end, 0.0) or 1.0, motions, unknown=unknown)
 
 
@@ -93,32 +110,47 @@ def plan_scene(scenario: Scenario, plan: Plan) -> Scene:
         rows = timeline_rows(scenario.formula, ()) if scenario.task else []
         for name in scenario.robots:
             rows += timeline_rows(scenario.alone(name).formula, (), name)
+        rows += job_rows(scenario.jobs, {})
         end = max((horizon(row.term) for row in rows), default=0.0) or 1.0
         title, rows = str(plan.status).replace("_", " ").capitalize(), in_order_of_time(rows)
         return Scene(scenario, title, plan.message, colours, end, _at_the_start(scenario), rows)
-    motions, rows = [], []
+    motions, rows = [], job_rows(scenario.jobs, plan.jobs)
     for name, own in (plan.robots or {"": plan}).items():
-        alone = replace(scenario.alone(name), task=own.task or "true") if name else scenario
         if own.trajectory is not None:
-            times, states = sampled(alone.system, own.trajectory)
-            motions.append(
-                motion_of(scenario, name, times, alone.system.positions(states), own.tube)
-            )
-            rows += timeline_rows(alone.formula, own.schedule, name)
+            alone = replace(scenario.world_of(name), task=own.task or "true") if name else scenario
+            motion = motion_of(scenario, name, *sampled(alone.system, own.trajectory), own.tube)
+            motions.append(replace(motion, charge=charge_along(alone, motion.times, motion.points)))
+            if alone.task or alone.everyone:
+                rows += timeline_rows(alone.formula, own.schedule, name)
     rows, end = in_order_of_time(rows), motions[0].times[-1] or 1.0
     if plan.robots:
-        rows, stops = _with_journeys(rows, motions)
         colours |= _sole_visitor_colours(scenario, rows)
+        rows, stops = _with_journeys(scenario, rows, motions)
+        across = (term for term in terms(scenario.formula) if named_robots(scenario, term))
+        rows = [row for term in across for row in timeline_rows(term, plan.schedule)] + rows
     else:
         rows, stops = _numbered(scenario, rows, motions[0])
-        rows += tube_rows(scenario, motions[0])
+    rows += graph_rows(scenario, motions)
     detail = caption(plan.length, plan.robustness, plan.clearance, plan.slack)
-    return Scene(
-        scenario, "Certified plan", detail, colours, end, motions, rows, stops, tree=plan.tree
-    )
+    scene = Scene(scenario, "Certified plan", detail, colours, end, motions, rows, stops)
+    return replace(scene, tree=plan.tree)
 
 
-def tube_rows(scenario: Scenario, motion: Motion) -> list[Row]:
+def graph_rows(scenario: Scenario, motions: list[Motion]) -> list[Row]:
+    """Rows for the tube's width and for each battery's level. A large fleet shows its lowest."""
+    batteries = []
+    for motion in motions:
+        battery = scenario.robots[motion.name].battery if motion.name else scenario.battery
+        if battery is not None and motion.charge is not None:
+            least = motion.charge[:, 1].min()
+            title = f"battery: at least {least:.0%}, with a reserve of {battery.reserve:.0%}"
+            row = Row(Constant(True), motion.name, title=title, graph=motion.charge.clip(0))
+            batteries.append((least, replace(row, floor=battery.reserve)))
+    lowest = sorted(batteries, key=lambda entry: entry[0])[:_MOST_BATTERIES]
+    return _tube_rows(scenario, motions[0]) + [row for _, row in lowest]
+
+
+def _tube_rows(scenario: Scenario, motion: Motion) -> list[Row]:
     """A row for the width of the tube, if any: in the world it may be thinner than a line."""
     if (tube := motion.tube) is None:
         return []
@@ -126,22 +158,22 @@ def tube_rows(scenario: Scenario, motion: Motion) -> list[Row]:
     widths = (tube.widths[:, lengths > 0] / lengths[lengths > 0]).min(axis=1)
     span = " to ".join(dict.fromkeys(f"{width:.2g}" for width in (widths.min(), widths.max())))
     title = f"tube: the position may be off by {span} m"
-    return [Row(Constant(True), title=title, graph=np.column_stack([tube.times, widths]))]
-
-
-def sampled(system: LinearSystem, trajectory: Trajectory) -> tuple[Array, Array]:
-    """Times close enough to be joined by straight lines, and the states at them."""
-    times = np.union1d(trajectory.times, np.linspace(0, trajectory.times[-1], _PATH_SAMPLES))
-    return times, trajectory.states_at(system, times)
+    return [
+        Row(
+            Constant(True),
+            title=title,
+            graph=np.column_stack([tube.times, widths / (widths.max() or 1.0)]),
+        )
+    ]
 
 
 def motion_of(
-    scenario: Scenario, name: str, times: Array, points: Array, tube: Tube | None = None
+    scenario: Scenario, name: str, times: Array, states: Array, tube: Tube | None = None
 ) -> Motion:
-    if not name:
-        return Motion(times, points, scenario.robot_radius, tube=tube)
-    radius, colour = scenario.robots[name].robot_radius, robot_colours(scenario)[name]
-    return Motion(times, points, radius, name, colour, tube)
+    alone = scenario.world_of(name) if name else scenario
+    colour, body = robot_colours(scenario).get(name, INK), body_of(alone)
+    points, yaws = alone.system.positions(states), None if body is None else states[:, 2]
+    return Motion(times, points, alone.robot_radius, name, colour, tube, yaws, body)
 
 
 def caption(
@@ -161,35 +193,52 @@ def caption(
 
 
 def named_regions(scenario: Scenario) -> set[str]:
-    """The regions that the scenario's task names, or any robot's."""
-    names = set()
-    for each in scenario, *map(scenario.alone, scenario.robots):
-        with suppress(InvalidInputError):
-            names |= {part.name for part in walk(each.formula) if isinstance(part, Region)}
-    return names
+    """The regions that a task or a job names, and the chargers."""
+    names = {name for job in scenario.jobs.values() for name in (job.pickup, job.drop)}
+    for battery in filter(None, (scenario.battery, *(r.battery for r in scenario.robots.values()))):
+        names.update(battery.chargers)
+    with suppress(InvalidInputError):
+        for formula in scenario.written, *map(scenario.written_for, scenario.robots):
+            names |= {part.name for part in walk(formula) if isinstance(part, Region)}
+    return {(qualified(scenario, name) or (name,))[-1] for name in names}
 
 
 def _at_the_start(scenario: Scenario) -> list[Motion]:
-    robots = {name: (each.system, each.start) for name, each in scenario.robots.items()}
-    return [
-        motion_of(scenario, name, np.zeros(1), system.positions(start)[None])
-        for name, (system, start) in (robots or {"": (scenario.system, scenario.start)}).items()
-    ]
+    starts = {name: robot.start for name, robot in scenario.robots.items()} or {"": scenario.start}
+    return [motion_of(scenario, name, np.zeros(1), start[None]) for name, start in starts.items()]
 
 
-def _with_journeys(rows: list[Row], motions: list[Motion]) -> tuple[list[Row], list[Mark]]:
+def _with_journeys(
+    fleet: Scenario, rows: list[Row], motions: list[Motion]
+) -> tuple[list[Row], list[Mark]]:
     """A fleet's stops, which have no numbers. A robot's last row shows when it is under way."""
-    rows, stops = list(rows), []
+    rows, stops, regions = list(rows), [], _region_by_condition(fleet)
+    if len(rows) > _MOST_FLEET_ROWS:
+        visits: dict[str, list[Span]] = {motion.name: [] for motion in motions}
+        for row in rows:
+            visits[row.robot] += row.stops
+        rows = [
+            Row(Constant(True), name, met, title=f"{len(met)} stop{'s' * (len(met) != 1)}")
+            for name, met in visits.items()
+        ]
     for motion in motions:
         own = [at for at, row in enumerate(rows) if row.robot == motion.name]
-        times = {span.start for at in own for span in rows[at].stops}
-        stops += [Mark(time, motion.at(time), "", colour=motion.colour) for time in sorted(times)]
+        visited = {span.start: span.condition for at in own for span in rows[at].stops}
+        stops += [
+            Mark(t, motion.at(t), "", regions.get(visited[t]), motion.colour)
+            for t in sorted(visited)
+        ]
         speeds = np.linalg.norm(np.diff(motion.points, axis=0), axis=1) / np.diff(motion.times)
         moves = speeds > WAITING * speeds.max(initial=0.0)
         changes = motion.times[np.diff(moves, prepend=False, append=False)]
         for at in own[-1:]:
             rows[at] = replace(rows[at], under_way=[Span(*ends) for ends in changes.reshape(-1, 2)])
     return rows, stops
+
+
+def _region_by_condition(scenario: Scenario) -> dict[str, str]:
+    """Each region's name, by how a schedule spells it."""
+    return {str(Region(name)): name for name in scenario.region_names}
 
 
 def _sole_visitor_colours(fleet: Scenario, rows: list[Row]) -> dict[str, str]:
@@ -199,13 +248,13 @@ def _sole_visitor_colours(fleet: Scenario, rows: list[Row]) -> dict[str, str]:
         for span in row.stops:
             visitors.setdefault(span.condition, set()).add(row.robot)
     colours = robot_colours(fleet)
-    found = ((name, visitors.get(str(Region(name)), set())) for name in fleet.regions)
+    found = ((name, visitors.get(str(Region(name)), set())) for name in fleet.region_names)
     return {name: colours[robots.pop()] for name, robots in found if len(robots) == 1}
 
 
 def _numbered(scenario: Scenario, rows: list[Row], motion: Motion) -> tuple[list[Row], list[Mark]]:
     """Number the stops in order of time. Terms that are met by one arrival share its number."""
-    regions = {str(Region(name)): name for name in scenario.regions}
+    regions = _region_by_condition(scenario)
     arrivals = sorted({(span.start, span.condition) for row in rows for span in row.stops})
     numbers = {time: at for at, time in enumerate(dict.fromkeys(t for t, _ in arrivals), 1)}
     stops = [

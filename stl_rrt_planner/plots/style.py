@@ -15,6 +15,7 @@ INK, MUTED, FAINT, FLOOR, WALL, TREE = (
     *("#f8fafc", "#475569", "#94a3b8"),
 )
 RULE, FAULT, TUBE, TUBE_RIM = "#e5e7eb", "#dc2626", "#bae6fd", "#0284c7"
+CHARGE, ZONE, GATE, SET = "#16a34a", "#ca8a04", "#9333ea", "#ea580c"
 # Lightness rises with time, so the order survives in grey, but stops short of the floor's.
 TIME_COLOURS = LinearSegmentedColormap.from_list(
     "time", ["#1e1b7b", "#7e22ce", "#db2777", "#f97316", "#fbbf24"]
@@ -49,7 +50,7 @@ STYLE: dict[str, Any] = {
 def region_colours(scenario: Scenario, named: Collection[str]) -> dict[str, str]:
     """A colour for each of these regions. In a fleet the colours are kept for the robots."""
     colours = (MUTED,) if scenario.robots else _REGION_COLOURS
-    return dict(zip((name for name in scenario.regions if name in named), cycle(colours)))
+    return dict(zip((name for name in scenario.region_names if name in named), cycle(colours)))
 
 
 def robot_colours(scenario: Scenario) -> dict[str, str]:

@@ -13,6 +13,7 @@ from matplotlib.colors import to_rgba
 
 from ..arrays import Array
 from ..result import ScheduleEntry
+from ..scenario.operations import Job, JobEntry
 from ..stl.formula import (
     Always,
     And,
@@ -22,12 +23,14 @@ from ..stl.formula import (
     Or,
     Region,
     Until,
+    Window,
     horizon,
     normal_form,
     terms,
     walk,
 )
-from .style import FAULT, INK, MUTED, RULE, TUBE, TUBE_RIM, listed, literal
+from .glyphs import is_stop
+from .style import CHARGE, FAULT, INK, MUTED, RULE, TUBE, TUBE_RIM, listed, literal
 
 # Up to this many rows have their term above their bar. More have it to the left, and smaller.
 ROOMY_ROWS = 10
@@ -36,8 +39,6 @@ LABELLED_ROWS = 120
 _LONGEST_LABEL, LONGEST_SIDE_LABEL = 110, 48
 # A visit shorter than this share of the timeline would be a sliver, so it is drawn as a dot.
 _INSTANT = 0.006
-# Seconds. A schedule may begin a visit this late although the robot starts there.
-_AT_THE_START = 5e-3
 
 
 class Span(NamedTuple):
@@ -50,7 +51,9 @@ class Span(NamedTuple):
 class Row:
     """A term of a `robot`, when it is `met` and when it `fails`, and the numbers of its stops.
 
-    A row with a `title` shows no term, but a `graph`: rows of a time and a positive value.
+    A `title` stands in for the term's text. A row with a `graph`, whose rows are a time and a
+    value from 0 to 1, shows that instead. It is a level above a `floor` if that is given, and else
+    a width.
     """
 
     term: Formula
@@ -61,11 +64,12 @@ class Row:
     under_way: Sequence[Span] = ()
     title: str = ""
     graph: Array | None = None
+    floor: float | None = None
 
     @property
     def label(self) -> str:
         numbers = f"{listed(self.numbers)}   " * bool(self.numbers)
-        return self.title or numbers + f"{self.robot}: " * bool(self.robot) + str(self.term)
+        return numbers + f"{self.robot}: " * bool(self.robot) + (self.title or str(self.term))
 
     @property
     def window(self) -> tuple[float, float]:
@@ -77,8 +81,7 @@ class Row:
     @property
     def stops(self) -> list[Span]:
         """The spans that the robot has to come to: not those of the start, or of a keep-out."""
-        later = (span for span in self.met if span.start > _AT_THE_START)
-        return [span for span in later if not span.condition.startswith("!")]
+        return [span for span in self.met if is_stop(span.condition, span.start)]
 
 
 def timeline_rows(
@@ -90,6 +93,22 @@ def timeline_rows(
         served.setdefault(entry.term, []).append(Span(entry.start, entry.end, entry.condition))
     rows = {row.term: row for row in _rows(formula, served, robot)}
     return [row for row in rows.values() if not (robot and isinstance(row.term, Constant))]
+
+
+def job_rows(jobs: Mapping[str, Job], entries: Mapping[str, JobEntry]) -> list[Row]:
+    """A row for each job's pickup and its drop, with the stay if the plan has one."""
+    rows = []
+    for name, job in jobs.items():
+        entry, stay = entries.get(name), Window(0.0, job.service)
+        for verb, region, window, start in (
+            ("pick up", job.pickup, job.pickup_window, entry.pickup if entry else None),
+            ("drop", job.drop, job.drop_window, entry.drop if entry else None),
+        ):
+            term = Eventually(window, Always(stay, Region(region)))
+            met = [] if start is None else [Span(start, start + job.service, str(Region(region)))]
+            robot = entry.robot if entry and entry.robot else ""
+            rows.append(Row(term, robot, met, title=f"{verb} {name} at {region}"))
+    return rows
 
 
 def in_order_of_time(rows: list[Row]) -> list[Row]:
@@ -129,7 +148,7 @@ def draw_timeline(
     for index, row in enumerate(rows):
         level = index + middle
         names = {part.name for part in walk(row.term) if isinstance(part, Region)}
-        colour = robots.get(row.robot) or (regions[names.pop()] if len(names) == 1 else MUTED)
+        colour = robots.get(row.robot) or regions.get(names.pop() if len(names) == 1 else "", MUTED)
         opens, closes = row.window
         for start, stop, alpha in (opens, closes, 0.28), (closes, horizon(row.term), 0.11):
             bars.append(_bar(start, stop, level, height))
@@ -138,8 +157,7 @@ def draw_timeline(
             bars.append(_bar(span.start, span.end, level, height / 6))
             fills.append(to_rgba(colour, 0.6))
         if row.graph is not None:
-            half = height / 2 * row.graph[:, 1] / (row.graph[:, 1].max() or 1.0)
-            axes.fill_between(row.graph[:, 0], level - half, level + half, fc=TUBE, ec=TUBE_RIM)
+            _draw_graph(axes, row, level, height)
         shades = [colour if row.robot else regions.get(span.condition, colour) for span in row.met]
         shades += [FAULT] * len(row.fails)
         for span, shade in zip((*row.met, *row.fails), shades, strict=True):
@@ -160,6 +178,20 @@ def draw_timeline(
         times, heights, colours = zip(*dots, strict=True)
         size, rim = (34, 1.0) if is_roomy else (16, 0.4)
         axes.scatter(times, heights, size, colours, edgecolors="white", lw=rim, clip_on=False)
+
+
+def _draw_graph(axes: Axes, row: Row, level: float, height: float) -> None:
+    assert row.graph is not None
+    times, values = row.graph[:, 0], height * row.graph[:, 1]
+    if row.floor is None:
+        axes.fill_between(times, level - values / 2, level + values / 2, fc=TUBE, ec=TUBE_RIM)
+        return
+    # The axis points down, and a level needs more room than a bar.
+    empty = level + 0.8 * height
+    axes.fill_between(
+        times, empty, empty - 1.4 * values, fc=to_rgba(CHARGE, 0.35), ec=CHARGE, lw=0.8
+    )
+    axes.hlines(empty - 1.4 * height * row.floor, 0, times[-1], FAULT, "dashed", linewidth=0.7)
 
 
 def _bar(start: float, stop: float, level: float, height: float) -> list[tuple[float, float]]:

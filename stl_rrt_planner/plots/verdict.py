@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import isfinite, isnan
 
 import numpy as np
 
 from ..certificate import Certificate
+from ..certificate.arcs import Arcs
+from ..certificate.task import signal_of
 from ..files.recording import Recording
 from ..files.recording.track import whole_states
 from ..result import Plan
 from ..scenario.problem import Scenario
 from ..stl import intervals
-from ..stl.formula import Always, Eventually, Formula, Until, horizon, normal_form, terms
+from ..stl.formula import Always, Constant, Eventually, Formula, Until, horizon, normal_form, terms
 from ..stl.robustness import Monitor
 from ..stl.signal import Signal
-from .scene import Mark, Motion, Scene, caption, motion_of, named_regions, sampled, tube_rows
+from ..stl.standing import judged_until
+from .glyphs import sampled
+from .scene import Mark, Motion, Scene, caption, graph_rows, motion_of, named_regions
 from .style import region_colours
-from .timeline import Row, Span, in_order_of_time
+from .timeline import Row, Span, in_order_of_time, job_rows
 
 # The certificate's sentence on a collision or a bound says when it happens.
 _MOMENT = re.compile(r"(?:([^`]+?): )?([^`]+) at ([-+.e\d]+) s\b")
@@ -41,24 +45,36 @@ def check_scene(scenario: Scenario, checked: Checked, certificate: Certificate) 
     holders = getattr(certificate, "holders", {})
     robots: Mapping[str, Plan | Recording]
     robots = (checked.robots or {"": checked}) if isinstance(checked, Plan) else checked
+
+    def judged(task: Formula, signal: Signal) -> Sequence[Formula]:
+        return terms(judged_until(task, float(signal.times[-1])))
+
     for name, each in robots.items():
         signal, tube = _signal(scenario, name, each), getattr(each, "tube", None)
-        points = signal.states[:, signal.position]
         # A tube that has failed may be too malformed to draw.
         motion = motion_of(
-            scenario, name, signal.times, points, tube if certificate.valid else None
+            scenario, name, signal.times, signal.states, tube if certificate.valid else None
         )
-        scene.motions.append(motion)
-        own = terms(scenario.alone(name).formula) if name and scenario.robots[name].task else ()
-        shared = [t for t in terms(scenario.formula) if not name or holders.get(str(t)) == name]
+        charge = getattr(certificate, "robots", {}).get(name, certificate).battery
+        scene.motions.append(replace(motion, charge=charge))
+        own = (
+            [t for t in judged(scenario.written_for(name), signal) if t != Constant(True)]
+            if name
+            else []
+        )
+        shared = [
+            t for t in judged(scenario.written, signal) if not name or holders.get(str(t)) == name
+        ]
         for term in dict.fromkeys((*own, *shared)):
             _add_term(scene, motion, signal, term, certificate)
-    if scenario.robots and scenario.task:
-        unmet = (Row(term) for term in terms(scenario.formula) if str(term) not in holders)
-        scene.rows.extend(replace(row, fails=[Span(*row.window)]) for row in unmet)
+    for term in judged(scenario.written, signal) if scenario.robots and scenario.task else ():
+        if str(term) not in holders:
+            row, fails = Row(term), any(f"`{term}`" in fault for fault in certificate.faults)
+            scene.rows.append(replace(row, fails=[Span(*row.window)] * fails))
+    scene.rows.extend(job_rows(scenario.jobs, checked.jobs) if isinstance(checked, Plan) else ())
     scene.faults.extend(_timed_faults(certificate, scene.motions))
     end = max(scene.motions[0].times[-1], *(horizon(row.term) for row in scene.rows), 0.0)
-    rows = in_order_of_time(scene.rows) + tube_rows(scenario, scene.motions[0])
+    rows = in_order_of_time(scene.rows) + graph_rows(scenario, scene.motions)
     return replace(scene, rows=rows, end=end or 1.0)
 
 
@@ -77,10 +93,12 @@ def _signal(scenario: Scenario, name: str, own: Plan | Recording) -> Signal:
     system = scenario.robots[name].system if name else scenario.system
     if isinstance(own, Recording):
         times, states = own.times, whole_states(system, own.states)
+        if len(times) == 1:
+            times, states = np.array([0.0, np.finfo(float).tiny]), states.repeat(2, axis=0)
     else:
         assert own.trajectory is not None, "only a plan with a motion has a length"
         times, states = sampled(system, own.trajectory)
-    return Signal(times, states, system.state_names, system.position, scenario.regions)
+    return signal_of(scenario, Arcs.straight(times, states), system.state_names, system.position)
 
 
 def _add_term(

@@ -14,14 +14,28 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from ..arrays import Array, Mask
 from ..geometry.grid import OccupancyGrid
-from ..geometry.outline import convex_pieces
+from ..geometry.outline import Area, convex_pieces
 from ..geometry.shapes import Ball
 from ..scenario.problem import Scenario
+from .glyphs import heading_arrow
 from .labels import Label, place_labels
 from .motions import draw_motions
 from .scene import Scene
 from .shapes import boundary, surface
-from .style import FAINT, FAULT, FLOOR, INK, MUTED, TREE, TUBE_RIM, WALL, listed, literal
+from .style import (
+    FAINT,
+    FAULT,
+    FLOOR,
+    GATE,
+    INK,
+    MUTED,
+    TREE,
+    TUBE_RIM,
+    WALL,
+    ZONE,
+    listed,
+    literal,
+)
 
 _MOST_MAP_PIXELS = 2000
 _LONGEST_NAME = 30
@@ -30,8 +44,9 @@ _MOST_SLENDER = 25
 # The view is cropped to the action if that leaves less than this share of its area, or if there
 # are many stops. It keeps a rim and a shortest side, both as shares of the longest side.
 _WORTH_CROPPING, _RIM, _SHORTEST_SIDE = 0.5, 0.07, 0.5
-# Regions that no task names, and a fleet's robots, are labelled only if there are this few.
+# Regions that no task names, and the times of stops, are labelled only if there are this few.
 _FEW = 20
+_MOST_NAMED = 50
 _LIGHT = np.array([0.3, -0.5, 0.81])
 
 
@@ -56,13 +71,16 @@ def scene_bounds(scene: Scene) -> tuple[Array, Array]:
     if not scene.motions:
         return low, high
     paths = np.vstack([motion.points for motion in scene.motions])
-    low, high = np.minimum(low, paths.min(axis=0)), np.maximum(high, paths.max(axis=0))
+    bodies = (m.bodies_at(m.times).reshape(-1, 2) for m in scene.motions if m.body is not None)
+    drawn = np.vstack([paths, *bodies])
+    low, high = np.minimum(low, drawn.min(axis=0)), np.maximum(high, drawn.max(axis=0))
     if not scene.rows or scene.is_over_time or len(paths) == len(scene.motions):
         return low, high
     # The regions that were visited show. So do all that a check names: it may have missed them.
     names = {stop.region for stop in scene.stops if stop.region} or set(scene.colours)
-    regions = (np.clip(scene.scenario.regions[name].bounds, low, high) for name in names)
-    points = np.vstack([paths.min(axis=0), paths.max(axis=0), *regions])
+    still = scene.scenario.regions
+    regions = (np.clip(still[name].bounds, low, high) for name in names & still.keys())
+    points = np.vstack([drawn.min(axis=0), drawn.max(axis=0), *regions])
     least, most = points.min(axis=0), points.max(axis=0)
     longest = (most - least).max()
     half = np.maximum(most - least, _SHORTEST_SIDE * longest) / 2 + _RIM * longest
@@ -102,6 +120,14 @@ def _draw_plane(axes: Axes, scene: Scene, low: Array, high: Array) -> None:
     regions = [boundary(shape) for shape in scenario.regions.values()]
     fills = [to_rgba(shade, 0.18) for shade in shades]
     axes.add_collection(PolyCollection(regions, facecolors=fills, edgecolors=shades, zorder=2))
+    for name in scenario.headings.keys() & scenario.regions.keys():
+        arrow = heading_arrow(scenario.regions[name], scenario.headings[name], scenario.diameter)
+        axes.plot(*arrow.T, color=scene.colours.get(name, MUTED), linewidth=1.3, zorder=3.8)
+    for zone in scenario.speed_zones:
+        tint, rim = to_rgba(ZONE, 0.08), to_rgba(ZONE, 0.35)
+        axes.fill(*boundary(zone.area).T, hatch="///", fc=tint, ec=rim, zorder=1.2)
+    for gate in scenario.gates.values():
+        axes.fill(*boundary(gate.area).T, color=GATE, alpha=0.6, zorder=3.2)
     # Over time, the graph lines up with the timeline below it.
     border = 0.01 * (high - low) * (not scene.is_over_time, 1)
     axes.set(xlim=(low[0] - border[0], high[0] + border[0]))
@@ -128,8 +154,10 @@ def _draw_space(axes: Any, scene: Scene, low: Array, high: Array) -> None:
         lit = np.outer(1.3 + 0.45 * normals @ _LIGHT, to_rgb(WALL))
         walls = Poly3DCollection(triangles, facecolors=lit, alpha=0.55, linewidths=0, zorder=3)
         axes.add_collection(walls)
-    for name, shape in scenario.regions.items():
-        shade = scene.colours.get(name, TREE)
+    regions = [
+        (name, each, scene.colours.get(name, TREE)) for name, each in scenario.regions.items()
+    ]
+    for _, shape, shade in regions + _zones(scenario):
         faces = surface(shape)[0]
         axes.add_collection(Poly3DCollection(faces, facecolors=shade, alpha=0.09, linewidths=0))
         if not isinstance(shape, Ball):
@@ -140,6 +168,12 @@ def _draw_space(axes: Any, scene: Scene, low: Array, high: Array) -> None:
     for axis in axes.xaxis, axes.yaxis, axes.zaxis:
         axis.set_pane_color(to_rgba(FLOOR))
     axes.locator_params(nbins=5)
+
+
+def _zones(scenario: Scenario) -> list[tuple[str, Area, str]]:
+    """The label, the shape and the colour of each speed zone and gate."""
+    zones = [(f"{zone.max_speed:g} m/s", zone.area, ZONE) for zone in scenario.speed_zones]
+    return zones + [(name, gate.area, GATE) for name, gate in scenario.gates.items()]
 
 
 def _draw_cells(axes: Axes, grid: OccupancyGrid, cells: Mask, colour: str) -> None:
@@ -164,10 +198,16 @@ def _labels(scene: Scene, low: Array, high: Array, is_still: bool) -> list[Label
     """The faults, the regions with the numbers of their stops, other stops, and robots' names."""
     labels = [Label(fault.text, fault.point, fault.point, FAULT) for fault in scene.faults[:_FEW]]
     numbers: dict[str | None, list[str]] = {}
+    moments: dict[str | None, list[str]] = {}
     numbered = [stop for stop in scene.stops if stop.text]
     for stop in numbered:
         numbers.setdefault(stop.region, []).append(stop.text)
-    regions = scene.scenario.regions
+    for stop in scene.stops if len(scene.stops) <= _FEW else ():
+        moments.setdefault(stop.region, []).append(f"{stop.time:.0f}")
+    regions = dict(scene.scenario.regions)
+    for name, moving in scene.scenario.moving_regions.items() if is_still else ():
+        met = next((stop.time for stop in scene.stops if stop.region == name), 0.0)
+        regions[name] = moving.pieces_at(met)[0]
     is_crowded = len(scene.motions) > _FEW
     for name in sorted(regions, key=lambda name: (name not in numbers, name not in scene.colours)):
         # An outline's bounding box may be mostly outside it.
@@ -176,12 +216,16 @@ def _labels(scene: Scene, low: Array, high: Array, is_still: bool) -> list[Label
         is_wanted = (name in scene.colours and not is_crowded) or len(regions) <= _FEW
         if is_wanted and (least < high).all() and (most > low).all():
             text = f"{listed(numbers.get(name, []))}: " * (name in numbers) + name[:_LONGEST_NAME]
+            text += f", {listed(moments[name])} s" if name in moments else ""
             least, most = np.clip((least, most), low, high)
             labels.append(Label(text, least, most, scene.colours.get(name, MUTED)))
     named = {stop.text for stop in scene.stops if stop.region}
     others = {stop.text: stop.point for stop in numbered if stop.text not in named}
     labels += [Label(text, point, point, INK) for text, point in others.items()]
-    for motion in scene.motions if is_still else ():
+    for text, area, shade in _zones(scene.scenario)[:_FEW]:
+        least, most = np.clip(area.bounds, low, high)
+        labels += [Label(text, least, most, shade)] if (least < most).all() else []
+    for motion in scene.motions if is_still and len(scene.motions) <= _MOST_NAMED else ():
         if motion.name:
             labels.append(Label(motion.name, motion.points[0], motion.points[0], motion.colour))
     return labels

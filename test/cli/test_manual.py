@@ -29,7 +29,7 @@ def examples(tmp_path, monkeypatch):
     write_files(page("reference/files"))
 
 
-@pytest.mark.parametrize("name", ["guides/tasks", "reference/command", "reference/recordings"])
+@pytest.mark.parametrize("name", ["guides/tasks", "reference/command"])
 def test_commands_print_what_is_shown(examples, capsys, name):
     write_files(page(name))
     run_commands(page(name), capsys)

@@ -1,6 +1,7 @@
 """Bags that the tests write: one drive, in each store and through each kind of tf."""
 
 import random
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -10,79 +11,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from bags import DRIVE, EPOCH, FACING, TIMES, VELOCITY, Messages
 from scipy.spatial.transform import Rotation
 
 from stl_rrt_planner.dynamics.models import double_integrator
+from stl_rrt_planner.dynamics.vehicle import Vehicle
 from stl_rrt_planner.errors import InvalidInputError
-from stl_rrt_planner.files.recording import Options, read_bag, read_fleet
+from stl_rrt_planner.files.recording import Options, read_bag, read_drive
 from stl_rrt_planner.geometry.shapes import Box
 from stl_rrt_planner.scenario.problem import Robot, Scenario
 from stl_rrt_planner.warning import collected_warnings
 
-TF, EPOCH = "tf2_msgs/msg/TFMessage", 1_700_000_000
-ROS1, ROS2 = get_typestore(Stores.ROS1_NOETIC), get_typestore(Stores.ROS2_HUMBLE)
-ROS1.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF))
 SPACE = Scenario(double_integrator(3, 1.0, 1.0), Box.between([0] * 3, [9] * 3), np.zeros(6), "true")
-TIMES, VELOCITY = np.arange(21) / 2, np.array([0.7, 0.5, 0.1])
-DRIVE = 1 + TIMES[:, None] * VELOCITY
-STILL, FACING = Rotation.identity(), Rotation.from_rotvec([0.1, -0.2, 2.0])
-
-
-class Messages:
-    """Collects messages, and writes them as a bag."""
-
-    def __init__(self, store="mcap"):
-        self.store, self.types, self.rows = store, ROS1 if store == "ros1" else ROS2, []
-
-    def make(self, name, *fields):
-        package = {"Header": "std_msgs", "Time": "builtin_interfaces", "Odometry": "nav_msgs"}
-        return self.types.types[f"{package.get(name, 'geometry_msgs')}/msg/{name}"](*fields)
-
-    def header(self, time, frame):
-        stamp = self.make("Time", *divmod(round((EPOCH + time) * 1e3) * 10**6, 10**9))
-        return self.make("Header", *[0] * (self.store == "ros1"), stamp, frame)
-
-    def pose(self, topic, time, frame, point, velocity=None, stamp=None):
-        turn = self.make("Quaternion", *FACING.as_quat())
-        pose = self.make("Pose", self.make("Point", *point), turn)
-        header = self.header(time if stamp is None else stamp, frame)
-        message = self.make("PoseStamped", header, pose)
-        if velocity is not None:
-            rates = FACING.inv().apply(velocity), np.zeros(3)
-            twist = self.make("Twist", *(self.make("Vector3", *rate) for rate in rates))
-            pose = self.make("PoseWithCovariance", pose, np.zeros(36))
-            twist = self.make("TwistWithCovariance", twist, np.zeros(36))
-            message = self.make("Odometry", header, "base_link", pose, twist)
-        self.rows.append((time, topic, message))
-
-    def tf(self, time, parent, child, shift, turn=STILL, topic="/tf"):
-        parts = self.make("Vector3", *shift), self.make("Quaternion", *turn.as_quat())
-        header, transform = self.header(time, parent), self.make("Transform", *parts)
-        stamped = self.make("TransformStamped", header, child, transform)
-        self.rows.append((time, topic, self.types.types[TF]([stamped])))
-
-    def drive(self, topic, frame="map", velocity=None, offset=0.0):
-        for time, point in zip(TIMES, DRIVE, strict=True):
-            self.pose(topic, time, frame, point + offset, velocity)
-        return self
-
-    def write(self, folder):
-        if self.store == "ros1":
-            path = folder / "drive.bag"
-            writer, serialize = rosbag1.Writer(path), self.types.serialize_ros1
-        else:
-            path, plugin = folder / "drive", rosbag2.StoragePlugin[self.store.upper()]
-            writer = rosbag2.Writer(path, version=8, storage_plugin=plugin)
-            serialize = self.types.serialize_cdr
-        with writer:
-            kinds = {topic: message.__msgtype__ for _, topic, message in self.rows}
-            links = {t: writer.add_connection(t, k, typestore=self.types) for t, k in kinds.items()}
-            for time, topic, message in sorted(self.rows, key=lambda row: row[0]):
-                nanoseconds = round((EPOCH + time) * 1e3) * 10**6
-                writer.write(links[topic], nanoseconds, serialize(message, kinds[topic]))
-        return path
 
 
 def localised(store="mcap"):
@@ -148,9 +88,77 @@ def test_an_odometry_that_tf_does_not_follow_is_doubted(tmp_path):
         bag.tf(time, "map", "odom", [0] * 3)
         bag.tf(time, "odom", "base_footprint", point)
     path = bag.write(tmp_path)
+    assert is_the_drive(read(path), 1.0) and is_the_drive(read(path, topic="/tf"))
+    assert [rival.flag for rival in read(path).rivals] == ["--topic /tf"]
+
+
+@pytest.mark.parametrize("topic", ["/odom", "/tf"])
+def test_a_vehicles_yaw_is_taken_through_tf(tmp_path, topic):
+    bag, turn = Messages().drive("/odom", "odom", VELOCITY), Rotation.from_rotvec([0, 0, 0.5])
+    bag.tf(0, "map", "odom", [0] * 3, turn, "/tf_static")
+    for time, point in zip(TIMES, DRIVE, strict=True):
+        bag.tf(time, "odom", "base_link", point, FACING)
+    scenario = replace(SPACE, system=Vehicle(1.0, 0.0, 1.0), task="yaw < 9")
+    yaws = read_bag(bag.write(tmp_path), scenario, Options(topic=topic)).states[:, 2]
+    assert np.allclose(yaws, (turn * FACING).as_euler("ZYX")[0])
+
+
+def test_an_odometry_of_a_sensor_is_taken_to_the_base(tmp_path):
+    bag, arm = Messages(), np.array([0.5, 0.0, 0.2])
+    bag.tf(0, "base_link", "camera", arm, topic="/tf_static")
+    for time, point in zip(TIMES, DRIVE, strict=True):
+        bag.pose("/odom", time, "map", point + FACING.apply(arm), VELOCITY, child="camera")
+    recording = read(bag.write(tmp_path), "vx + vy + vz < 9")
+    assert is_the_drive(recording) and np.allclose(recording.states[:, 3:], VELOCITY)
+
+
+@pytest.mark.parametrize(
+    ("store", "mode"), [("mcap", "STORAGE"), ("mcap", "FILE"), ("sqlite3", "MESSAGE")]
+)
+def test_a_compressed_bag(tmp_path, store, mode):
+    assert is_the_drive(read(localised(store).write(tmp_path, mode)))
+
+
+def test_only_the_messages_of_a_bag_have_to_be_sound(tmp_path):
+    path = localised().write(tmp_path)
+    metadata, file = path / "metadata.yaml", path / "drive.mcap"
+    text = metadata.read_text().replace("identifier: mcap", "identifier: ''")
+    metadata.write_text(text.replace("offered_qos_profiles: ''", "offered_qos_profiles: other"))
+    whole = file.read_bytes().replace(b"ros2msg", b"unknown")
+    file.write_bytes(whole)
+    assert is_the_drive(read(path))
+    file.write_bytes(whole[:-500])
     with collected_warnings() as warnings:
-        assert is_the_drive(read(path), 1.0) and is_the_drive(read(path, topic="/tf"))
-    assert ["1.41 m from where tf" in each for each in warnings] == [True]
+        assert is_the_drive(read(path))
+        file.write_bytes(whole[: len(whole) // 2])
+        assert 1 < len(read(path).times) < len(TIMES)
+    assert ["never closed" in each for each in warnings] == [True]
+
+
+def test_a_write_ahead_log_is_read_and_left_as_it_is(tmp_path):
+    database = sqlite3.connect(Messages("sqlite3").drive("/pose").write(tmp_path) / "drive.db3")
+    later = database.execute("SELECT * FROM messages WHERE id > 10").fetchall()
+    database.executescript("DELETE FROM messages WHERE id > 10; PRAGMA journal_mode = WAL")
+    database.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", later)
+    database.commit()
+    killed = shutil.copytree(tmp_path / "drive", tmp_path / "killed")
+    database.close()
+    before = {file: file.read_bytes() for file in killed.iterdir()}
+    assert is_the_drive(read(killed))
+    assert before == {file: file.read_bytes() for file in killed.iterdir()}
+
+
+def test_a_latched_pose_counts_from_when_it_was_received(tmp_path):
+    bag = Messages()
+    for time, point in zip(TIMES, DRIVE, strict=True):
+        bag.pose("/amcl_pose", time, "map", point, stamp=time or -45)
+    assert is_the_drive(read(bag.write(tmp_path)))
+
+
+def test_a_pose_stands_in_for_a_tf_that_never_moves(tmp_path):
+    bag = Messages().drive("/pose")
+    bag.tf(0, "map", "base_link", [0] * 3)
+    assert is_the_drive(read(bag.write(tmp_path)))
 
 
 @pytest.mark.parametrize("kind", ["odometry", "own tf", "shared tf"])
@@ -165,7 +173,7 @@ def test_a_fleet_is_read_by_its_namespaces(tmp_path, kind):
             bag.tf(time, "map", f"{frame}base_link", point + offset, topic=topic)
     robots = {name: Robot(SPACE.start, "", SPACE.system, 0.0) for name in offsets}
     reader = partial(read_bag, bag.write(tmp_path))
-    found = read_fleet(reader, "", replace(SPACE, robots=robots), Options())
+    found = read_drive(reader, "", replace(SPACE, robots=robots), Options()).recordings
     assert all(is_the_drive(found[name], offset) for name, offset in offsets.items())
 
 
@@ -231,6 +239,7 @@ def test_poses_before_the_first_transform_are_kept(tmp_path):
         (lambda bag: bag.drive("/pose", offset=np.nan), {}, "not finite"),
         (lambda bag: [bag.tf(t, "map", "odom", [0] * 3) for t in (99, 100)], {}, "same clock"),
         (lambda bag: [bag.tf(1, p, "odom", [0] * 3) for p in ("map", "utm")], {}, "two parents"),
+        (lambda bag: [bag.tf(1, p, "odom", [0] * 3) for p in ("utm", "map")], {}, "two parents"),
     ],
 )
 def test_nothing_is_guessed(tmp_path, change, options, message):

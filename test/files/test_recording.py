@@ -7,9 +7,11 @@ from mutation import mutated
 
 from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
+from stl_rrt_planner.dynamics.vehicle import Vehicle
 from stl_rrt_planner.errors import InvalidInputError
-from stl_rrt_planner.files.recording import Options, read_fleet, read_table
+from stl_rrt_planner.files.recording import Options, Recording, read_drive, read_table
 from stl_rrt_planner.files.text import open_file
+from stl_rrt_planner.geometry.outline import Outline
 from stl_rrt_planner.geometry.shapes import Box
 from stl_rrt_planner.scenario.problem import Robot, Scenario
 from stl_rrt_planner.warning import collected_warnings
@@ -114,6 +116,12 @@ WITH_VELOCITY = {
     ),
     "velocity on other rows": table("t,x,y,vx,vy", "{t},{x},{y},,\n{t},,,0.7,0.5"),
     "no header": table("", "{t},{x},{y},0.7,0.5"),
+    "bag2csv": table(
+        "rosbagTimestamp,header,stamp,secs,nsecs,frame_id,pose,position,x,y,z,orientation,x,y,z,w,"
+        "twist,linear,x,y,z",
+        f'{{ns}},,,{{sec}},{{nanosec}},"""map""",,,{{x}},{{y}},0,,{NORTH},,,0.5,-0.7,0',
+    ),
+    "json lines": table("", '{{"t": {t}, "position": {{"x": {x}, "y": {y}}}, "vel": [0.7, 0.5]}}'),
     "vins": table("", "{unix_ns},{x},{y},0,1,0,0,0,0.7,0.5,0,"),
     "named after the robot": table("ts,robot_x,robot_y,robot_vx,robot_vy", "{t},{x},{y},0.7,0.5"),
 }
@@ -146,6 +154,15 @@ TOOLS = WITH_VELOCITY | {
     "other times and frames": table(
         "time_ms,header.stamp,frame_id,T,x,y", "3,{x},{ms},{t},{x},{y}"
     ),
+    "ros2 echo as yaml": table(
+        "",
+        "header:\n  stamp:\n    sec: {sec}\n    nanosec: {nanosec}\n  frame_id: map\n"
+        "pose:\n  position:\n    x: {x}\n    y: {y}\n  covariance:\n  - 0.0\n---",
+    ),
+    "velocities in mm/s": table("time,x,y,vx,vy", "{t},{x},{y},700,500"),
+    "velocities in km/h": table("time,x,y,vx (km/h),vy (km/h)", "{t},{x},{y},2.5,1.8"),
+    "useless velocities": table("time;x;y;vx;vy", "{t};{x};{y};inf;1,5"),
+    "a useless second clock": table("time,x,y,timestamp", "{t},{x},{y},noon"),
     "dropouts": table("time,x,y", "{t},{x},{y}\n{t},NaN,NaN"),
 }
 
@@ -162,7 +179,7 @@ def test_a_velocity_is_in_the_scenarios_frame(read, tool):
 
 
 @pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
-def test_a_unit_is_right_or_refused(load, unit):
+def test_a_unit_is_right_or_a_rival(load, unit):
     """Whatever the rate, the start and the waits, a drive is never stretched or shrunk."""
     rng, known = random.Random(0), 0
     for _ in range(25):
@@ -172,11 +189,10 @@ def test_a_unit_is_right_or_refused(load, unit):
         xs = speed * np.maximum(times - rng.choice([0, 0.8]) * times[-1], 0)
         ticks = (start + times) * {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[unit]
         text = "stamp,x,y\n" + "".join(f"{t:.4f},{x},1\n" for t, x in zip(ticks, xs, strict=True))
-        try:
-            assert load(text).times[-1] == pytest.approx(times[-1], rel=1e-3)
-            known += 1
-        except InvalidInputError as error:
-            assert "--time-unit" in str(error) and start != EPOCH
+        recording = load(text)
+        known += recording.unit == unit
+        assert unit in (recording.unit, *(rival.value for rival in recording.rivals))
+        assert start != EPOCH or not recording.rivals
         assert load(text, time_unit=unit).times[-1] == pytest.approx(times[-1], rel=1e-3)
     assert known == 25 or unit != "s"
 
@@ -222,6 +238,54 @@ def test_no_row_of_a_repeated_stamp_is_lost(load, order):
     assert not certify_recording(ROOM, recording.times, recording.states).valid
 
 
+def test_a_title_may_hold_numbers_and_the_unit(read):
+    title = "Format Version,1.23,Frame Rate,2.0,Frames,21,Length Units,Millimeters,Space,Global\n"
+    motive = title + table(",,Position,Position\nFrame,Time (Seconds),X,Z", "1,{t},{mm},{y}e3")
+    assert np.allclose(read(motive, columns="2,3,4"), DRIVE)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("t,x,y,yaw", "{t},{x},{y},{radians}"),
+        ("t,x,y,theta", "{t},{x},{y},{radians}"),
+        ("t,x,y,heading (deg)", "{t},{x},{y},{degrees}"),
+        ("t,x,y,yaw", "{t},{x},{y},{degrees}"),
+        ("t,x,y,qw,qx,qy,qz", "{t},{x},{y},{w},0,0,{z}"),
+        ("", "{t} {x} {y} 0 0 0 {z} {w}"),
+        ("", "{t},{x},{y},{radians}"),
+    ],
+)
+def test_a_vehicles_yaw_is_read_and_unwrapped(load, header, row):
+    body = Outline(np.array([[0.5, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.5, -0.2]]))
+    scenario = replace(ROOM, system=Vehicle(1.0, 0.0, 1.0, 0.0, body), start=np.zeros(3))
+    turns = np.linspace(0, 8, 41)
+    lines = [
+        row.format(
+            t=3 * turn,
+            x=5 + 3 * np.sin(turn),
+            y=5 - 3 * np.cos(turn),
+            radians=(wrapped := (turn + np.pi) % (2 * np.pi) - np.pi),
+            degrees=np.degrees(wrapped),
+            z=np.sin(wrapped / 2),
+            w=np.cos(wrapped / 2),
+        )
+        for turn in turns
+    ]
+    assert np.allclose(load("\n".join([header, *lines]), scenario=scenario).states[:, 2], turns)
+    with pytest.raises(InvalidInputError, match="the check uses yaw"):
+        load(CLEAN, scenario=scenario)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.002, 0.02])
+def test_noise_does_not_add_to_the_length(noise):
+    times = np.arange(0, 60, 0.02)
+    turns = np.clip(times - 20, 0, 24) / 4
+    points = 2 * np.column_stack([np.cos(turns), np.sin(turns)])
+    points += np.random.default_rng(0).normal(0, noise, points.shape)
+    assert Recording(times, points, "").length(ROOM.system) == pytest.approx(12, rel=0.02)
+
+
 def test_axes_may_come_from_different_topics(read):
     rows = read("time,x,y\n0,0,0\n1,1,\n2,,4\n3,3,\n4,4,8")
     assert rows == [[time, time, 2 * time] for time in range(5)]
@@ -234,7 +298,7 @@ def test_axes_may_come_from_different_topics(read):
         (table("", "{x},{y},0.785"), {"columns": "1,2,3"}, None),
         (table("", "{unix},{x},{y}"), {}, None),
         (TOOLS["bagpy"].replace("map", "odom"), {}, "frame 'odom'"),
-        (TOOLS["px4"], {"time_unit": "ms"}, "suggest --time-unit us"),
+        (table("t,x,y,frame_id", "{t},{x},{y},img_{ms}"), {}, "frames change from 'img_0'"),
         (table("timestamp,timestamp_sample,x,y", "{unix_us},0,{x},{y}"), {}, "timestamp,y,x"),
         (TOOLS["matlab"] + "60,9,9", {}, "no position from 10 to 60 s"),
         (table("", "{x}e1,{y},0", DRIVE[:4]), {}, "first column, read as the time"),
@@ -323,14 +387,13 @@ def test_other_states_are_read_where_the_task_needs_them(read):
         ('t,x,y,note\n0,1,2,"a\n1,2,3,b', ":2: a quotation mark is never closed"),
         ("time,x,y\ns,deg,deg\n0,1,2", ":1: x is in deg"),
         (table("time (s),x,y", "{unix_ns},{x},{y}"), "too large for seconds"),
-        (table("time,x,y", "{ms},{x},{y}"), "10000 s in seconds, 10 s in millis.*--time-unit ms"),
         (table("%time,x,y", "1.7E+18,{x},{y}"), "a spreadsheet has rounded it"),
         (TOOLS["bagpy"].replace("map", "odom", 1), ":3: the frames change"),
         (CLEAN + "2,00:01:30,3", ":5: expected a plain number for x"),
         (table("t,odom_x,odom_y,gt_x,gt_y", "{t},0,0,{x},{y}"), "several positions"),
         (table("timestamp,lat,lon,alt", "{us},47.3,8.5,400"), "latitude and longitude"),
         (table("", "1 0 0 {x} 0 1 0 0 0 0 1 {y}"), "KITTI"),
-        ("header:\n  frame_id: map\n---\n", "--csv"),
+        ('{"t": 0, "x": 1, "y": 2}\n{"t": 1, "x"', ":2: this is not a line of JSON Lines"),
         (b"ULog\x01\x12\x35\0", "ulog2csv"),
     ],
 )
@@ -354,7 +417,7 @@ def test_a_fleets_damaged_files_are_refused_by_name_or_read(load):
             return load(content, alone.task, alone, **vars(options))
 
         try:
-            first, second = read_fleet(read, "run 1.csv", fleet, Options()).values()
+            first, second = read_drive(read, "run 1.csv", fleet, Options()).recordings.values()
         except InvalidInputError as error:
             assert "run 1.csv" in str(error)
             continue

@@ -6,6 +6,7 @@ import matplotlib
 import numpy as np
 import pytest
 from PIL import Image
+from yard import DOCKING, YARD
 
 from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.dynamics.models import single_integrator
@@ -26,7 +27,9 @@ from stl_rrt_planner.plots.scene import Motion, plan_scene
 from stl_rrt_planner.plots.verdict import check_scene
 from stl_rrt_planner.plots.world import scene_bounds, view_bounds
 from stl_rrt_planner.result import Plan, ScheduleEntry, Status
+from stl_rrt_planner.scenario.operations import Job, JobEntry
 from stl_rrt_planner.scenario.problem import Robot, Scenario
+from stl_rrt_planner.stl.formula import Window
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SCENARIO = load_scenario(FIXTURES / "scenario_format_1.yaml")
@@ -121,7 +124,8 @@ def test_fifty_stops_are_cropped_to_numbered_in_order_and_labelled_apart():
     assert [row.label for row in scene.rows] == [f"{n + 1}   F[0,50] s{n}" for n in range(50)]
     assert scene_bounds(scene)[1].max() < 3.5
     figure = draw_scene(scene)[0]
-    boxes = {text.get_text(): text.get_window_extent() for text in figure.texts}
+    renderer = figure.canvas.get_renderer()
+    boxes = {text.get_text(): text.get_window_extent(renderer) for text in figure.texts}
     labels = [boxes[f"{n + 1}: s{n}"] for n in range(50)]
     assert not any(first.overlaps(second) for first, second in combinations(labels, 2))
 
@@ -199,3 +203,25 @@ def test_in_a_gif_a_fleet_and_an_obstacle_move(tmp_path):
             for colour in (79, 129, 238), (106, 118, 134):
                 middles.append(np.median(np.nonzero(np.abs(pixels - colour).max(2) < 14)[1]))
     assert middles[2] > middles[0] + 300 and middles[3] < middles[1] - 300
+
+
+def test_a_vehicle_is_drawn_with_its_footprint_its_battery_and_its_site(tmp_path):
+    scene = plan_scene(YARD, DOCKING)
+    docked = scene.motions[0].bodies_at(np.array([40.0]))[0]
+    assert np.allclose([docked.min(axis=0), docked.max(axis=0)], [[8.7, 6.8], [9.3, 7.8]])
+    assert scene.rows[-1].label == "battery: at least 52%, with a reserve of 20%"
+    labels = {text.get_text() for text in draw_scene(scene)[0].texts}
+    assert labels >= {"1: dock, 24 s", "boat", "0.5 m/s", "door"}
+    assert colour_at(scene, (1.5, 1.2)) != colour_at(scene, (1.5, 2.2))
+    save_plot(YARD, DOCKING, tmp_path / "plan.gif")
+
+
+def test_each_stay_of_a_job_is_a_stop_with_its_window():
+    regions = {name: Ball(np.array([x, 1.0]), 0.5) for name, x in (("ward", 3), ("lab", 5))}
+    jobs = {"blood": Job("ward", "lab", Window(0, 2), Window(1, 3))}
+    result = through([(1, 1), (3, 1), (5, 1)], jobs={"blood": JobEntry(1, 2)})
+    rows = plan_scene(room("", regions=regions, jobs=jobs), result).rows
+    assert [(row.label, row.window) for row in rows] == [
+        ("1   pick up blood at ward", (0, 2)),
+        ("2   drop blood at lab", (1, 3)),
+    ]

@@ -6,6 +6,7 @@ Only those poses and the transforms on their way are kept, as packed numbers. No
 from __future__ import annotations
 
 from array import array
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -17,53 +18,69 @@ from ...scenario.limits import MAX_TRAJECTORY_ROWS
 from ...scenario.problem import Scenario
 from ...warning import warn
 from ...wording import shown
-from .storage import Bag, open_bag
-from .topics import BASES, Source, choose_source, frame_name, stamp_of
-from .track import Options, Recording, assemble, extra_states, velocity_states
-from .transforms import TransformHistory, interpolate, rotate
+from .clock import without_false_silences, without_unset
+from .storage import Bag, open_bag, parts
+from .topics import Source, choose_source, frame_name, stamp_of
+from .track import Options, Recording, Rival, assemble, extra_states, velocity_states
+from .transforms import TransformHistory, bearings, interpolate, rotate
 
 # Stamps may be this many seconds out of order. More means that the clock was reset.
 _DISORDER = 1.0
 # A transform may be missing for this many seconds at either end without a warning.
 # AMCL dates its own a second ahead.
 _TF_LAG = 2.0
-# Metres by which an odometry may differ from tf's own place for the robot without a warning.
-# Its frame may sit elsewhere on the robot.
-_ODOMETRY_GAP = 0.3
 # Poses are transformed this many at a time, to bound the memory.
 _BATCH = 50_000
+# A row of poses: the time of receipt, the stamp, the position, the orientation, and the twist.
+_RECEIPT, _STAMP = 0, 1
+_POSITION, _ORIENTATION, _LINEAR, _ANGULAR = slice(2, 5), slice(5, 9), slice(9, 12), slice(12, 15)
 
 
 def read_poses(path: Path, scenario: Scenario, options: Options) -> Recording:
-    """Read the robot's position, and its velocity if the task names that."""
+    """Read the robot's position, and its velocity or yaw if the check needs that."""
     if options.columns is not None or options.time_unit is not None:
         raise InvalidInputError(f"{path}: a bag needs no --columns or --time-unit; it has --topic")
     with open_bag(path) as bag, np.errstate(all="ignore"):
-        source = choose_source(bag, frame_name(scenario.frame_id), options)
-        rates, names = velocity_states(scenario.system), extra_states(scenario)
-        for name in names:
-            if name not in rates or not source.has_twist:
-                reason = "choose an odometry with --topic" if name in rates else "use a CSV file"
-                _refuse(bag, f"the task uses {name}, which {source.topic} does not hold; {reason}")
-        poses, links, bases = _gather(bag, source, bool(names), options)
-        times, points, velocities = _in_frame(bag, source, poses, links)
-        _check_odometry(bag, source, poses, bases)
-    others = {name: velocities[:, rates[name]] for name in names}
-    axes = len(scenario.system.position)
-    return assemble(scenario, str(path), source.description, times, points[:, :axes], others)
+        source, rivals = choose_source(bag, frame_name(scenario.frame_id), options)
+        try:
+            recording = _read_source(bag, source, scenario, options)
+        except InvalidInputError:
+            if source.topic not in source.tf_topics or len(rivals) != 1:
+                raise
+            # tf is of no use, and the bag has one other pose.
+            return read_poses(path, scenario, options.with_rivals(*rivals))
+    if path in (files := parts(path)) and len(files) > 1 and options.start is None:
+        warn(f"{path} is one of its bag's {len(files)} files; to check them all, name the folder")
+        doubt = "only one of the bag's files was read"
+        rivals.append(Rival(doubt, "folder", str(path.parent), "--start 0"))
+    has_receipts = source.topic not in source.tf_topics
+    return replace(recording, silent=recording.silent * (not has_receipts), rivals=tuple(rivals))
+
+
+def _read_source(bag: Bag, source: Source, scenario: Scenario, options: Options) -> Recording:
+    rates, names = velocity_states(scenario), extra_states(scenario, options.robot)
+    has_yaw = not bag.types[source.topic].endswith("PointStamped")
+    for name in names:
+        if not (has_yaw if scenario.vehicle else name in rates and source.has_twist):
+            can_hold = name in rates or scenario.vehicle
+            reason = "choose an odometry with --topic" if can_hold else "use a CSV file"
+            _refuse(bag, f"the task uses {name}, which {source.topic} does not hold; {reason}")
+    poses, links = _gather(bag, source, bool(names or source.mounting), options)
+    times, points, forwards, velocities = _in_frame(bag, source, poses, links)
+    others = {n: velocities[:, rates[n]] if n in rates else bearings(forwards) for n in names}
+    positions = points[:, : len(scenario.system.position)]
+    return assemble(scenario, str(bag.path), source.description, times, positions, others)
 
 
 def _gather(
-    bag: Bag, source: Source, with_twist: bool, options: Options
-) -> tuple[Array, dict[str, TransformHistory], Array]:
-    """Read the bag once, and return the poses, the links of tf on their way, and tf's own track.
+    bag: Bag, source: Source, in_full: bool, options: Options
+) -> tuple[Array, dict[str, TransformHistory]]:
+    """Read the bag once, and return the poses and the links of tf on their way.
 
-    A row of the poses is the time of receipt, the stamp and the position, and `with_twist` also the
-    orientation and the linear velocity. A row of the track is a time and the x and y at which tf
-    puts the robot's base in the poses' frame.
+    A row of the poses ends after the position, unless it is wanted `in_full`.
     """
-    values, bases, width = array("d"), array("d"), 12 if with_twist else 5
-    links = {frame: TransformHistory() for frame, _ in source.path}
+    values, width = array("d"), (_ANGULAR if in_full else _POSITION).stop
+    links = {frame: TransformHistory() for frame, _ in (*source.path, *source.mounting)}
     spelt = [frame.encode() for frame in links]
 
     def wanted(topic: str, raw: bytes) -> bool:
@@ -73,22 +90,17 @@ def _gather(
     for topic, received, message in bag.messages(topics, options.progress, wanted):
         if topic in source.tf_topics:
             _add_transforms(bag, source, links, message, topic.endswith("static"))
-            for stamped in message.transforms if source.has_twist else ():
-                is_base = stamped.child_frame_id.endswith(BASES)
-                if is_base and frame_name(stamped.header.frame_id) == source.frame:
-                    bases.extend((stamp_of(stamped.header), *_position(stamped)[:2]))
             continue
         header = getattr(message, "header", None)
         if header and frame_name(header.frame_id) != source.frame:
             frames = f"{shown(source.frame)} to {shown(header.frame_id)}"
             _refuse(bag, f"the frame of {topic} changes from {frames}")
         values.extend((received, stamp_of(header) if header else received, *_position(message)))
-        if with_twist:
-            turn, rate = message.pose.pose.orientation, message.twist.twist.linear
-            values.extend((turn.x, turn.y, turn.z, turn.w, rate.x, rate.y, rate.z))
+        if in_full:
+            values.extend((*_orientation(message), *_twist(message)))
         if len(values) > width * MAX_TRAJECTORY_ROWS:
             _refuse(bag, f"{topic} has more poses than the limit of {MAX_TRAJECTORY_ROWS:,}")
-    return np.frombuffer(values).reshape(-1, width), links, np.frombuffer(bases).reshape(-1, 3)
+    return np.frombuffer(values).reshape(-1, width), links
 
 
 def _add_transforms(
@@ -112,34 +124,63 @@ def _position(message: Any) -> tuple[float, float, float]:
     return message.x, message.y, getattr(message, "z", 0.0)
 
 
+def _orientation(message: Any) -> tuple[float, float, float, float]:
+    for name in "pose", "pose", "orientation", "transform", "rotation":
+        message = getattr(message, name, message)
+    if hasattr(message, "theta"):
+        return 0.0, 0.0, np.sin(message.theta / 2), np.cos(message.theta / 2)
+    return message.x, message.y, message.z, message.w
+
+
+def _twist(message: Any) -> list[float]:
+    """An odometry's linear and angular velocity, in the frame whose pose it gives."""
+    if not hasattr(message, "twist"):
+        return [0.0] * 6
+    twist = message.twist.twist
+    rates = [(part.x, part.y, part.z) for part in (twist.linear, twist.angular)]
+    if message.child_frame_id == message.header.frame_id != "":
+        turned = rotate(np.array([_orientation(message)]), np.array(rates), inverse=True)
+        return list(turned.ravel())
+    return [*rates[0], *rates[1]]
+
+
 def _in_frame(
     bag: Bag, source: Source, poses: Array, links: dict[str, TransformHistory]
-) -> tuple[Array, Array, Array]:
-    """The times in order, and the positions and velocities in the scenario's frame."""
+) -> tuple[Array, Array, Array, Array]:
+    """The times in order, and the base's position, forward axis and velocity in the scenario."""
     tables = {frame: link.sorted_rows() for frame, link in links.items()}
     moving = [frame for frame, link in links.items() if not link.is_static and len(link) > 1]
     if source.topic in source.tf_topics:
         if not moving:
             _refuse(bag, f"tf never moves {shown(source.frame)}; choose another with --topic")
         times = _tf_times([tables[frame][:, 0] for frame in moving])
-        poses = np.column_stack([times, times, np.zeros((len(times), 3))])
+        poses = np.zeros((len(times), _POSITION.stop))
     else:
         times, poses = _in_order(bag, source, poses)
+    times = without_unset(str(bag.path), times)
     for frame in moving:
         _check_cover(bag, frame, tables[frame][:, 0], times)
-    points = poses[:, 2:5].copy()
-    velocities = rotate(poses[:, 5:9], poses[:, 9:]) if poses.shape[1] > 5 else points[:0]
+
+    def follow(path: list[tuple[str, bool]], times: Array, rows: Array) -> None:
+        for frame, upwards in path:
+            shift, turn = interpolate(tables[frame], times)
+            rows[0] -= 0 if upwards else shift
+            rows[:] = rotate(turn, rows, inverse=not upwards)
+            rows[0] += shift if upwards else 0
+
+    # The base's origin, forward axis and velocity, first in its own frame.
+    base = np.zeros((3, len(times), 3))
+    base[1, :, 0] = 1
     for start in range(0, len(times), _BATCH):
         part = slice(start, start + _BATCH)
-        for frame, upwards in source.path:
-            shift, turn = interpolate(tables[frame], times[part])
-            if upwards:
-                points[part] = rotate(turn, points[part]) + shift
-            else:
-                points[part] = rotate(turn, points[part] - shift, inverse=True)
-            if len(velocities):
-                velocities[part] = rotate(turn, velocities[part], inverse=not upwards)
-    return times, points, velocities
+        rows, own = base[:, part], poses[part]
+        follow(source.mounting, times[part], rows)
+        if own.shape[1] > _POSITION.stop:
+            rows[2] = own[:, _LINEAR] + np.cross(own[:, _ANGULAR], rows[0])
+            rows[:] = rotate(own[:, _ORIENTATION], rows)
+        rows[0] += own[:, _POSITION]
+        follow(source.path, times[part], rows)
+    return times, base[0], base[1], base[2]
 
 
 def _tf_times(stamps: list[Array]) -> Array:
@@ -150,14 +191,15 @@ def _tf_times(stamps: list[Array]) -> Array:
 
 def _in_order(bag: Bag, source: Source, poses: Array) -> tuple[Array, Array]:
     """The times and the poses, sorted by stamp, or by receipt if they are not stamped."""
-    times = poses[:, 1]
+    times = poses[:, _STAMP]
     if len(times) > 1 and not np.ptp(times):
         warn(f"{bag.path}: {source.topic} is not stamped, so its times of receipt are used")
-        times = poses[:, 0]
+        times = poses[:, _RECEIPT]
     if (back := (np.maximum.accumulate(times) - times).max()) > _DISORDER:
         _refuse(bag, f"the stamps of {source.topic} jump back by {back:.6g} s; split the bag there")
     order = np.argsort(times, kind="stable")
-    return times[order], poses[order]
+    times, poses = times[order], poses[order]
+    return without_false_silences(str(bag.path), times, poses[:, _RECEIPT]), poses
 
 
 def _check_cover(bag: Bag, frame: str, known: Array, times: Array) -> None:
@@ -172,22 +214,6 @@ def _check_cover(bag: Bag, frame: str, known: Array, times: Array) -> None:
         warn(
             f"{bag.path}: tf places {shown(frame)} only from {max(known[0] - times[0], 0):.6g} to "
             f"{known[-1] - times[0]:.6g} s; before and after, the nearest transform stands in"
-        )
-
-
-def _check_odometry(bag: Bag, source: Source, poses: Array, bases: Array) -> None:
-    """Warn if the odometry is far from where tf puts the robot.
-
-    The localiser corrects the odometry that is in tf. That may be a filter's, and not this topic's.
-    """
-    if not len(bases):
-        return
-    stamps, *axes = poses[np.argsort(poses[:, 1]), 1:4].T
-    own = np.column_stack([np.interp(bases[:, 0], stamps, axis, np.nan, np.nan) for axis in axes])
-    if (gap := np.nan_to_num(np.linalg.norm(bases[:, 1:] - own, axis=1)).max()) > _ODOMETRY_GAP:
-        warn(
-            f"{bag.path}: {source.topic} is up to {gap:.3g} m from where tf puts the robot; if "
-            f"another node publishes that transform, give --topic {source.tf_topics[0]}"
         )
 
 

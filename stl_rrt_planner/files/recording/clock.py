@@ -1,7 +1,7 @@
-"""The unit of a recording's time.
+"""A recording's clock: its unit, and stamps that do not tell when the robot was there.
 
-Read in too coarse a unit, a drive is stretched until its faults fall after the task's windows,
-and it passes. So seconds are assumed only where no finer unit would make sense.
+Read in too coarse a unit, or from too early a stamp, a drive's faults fall after the task's
+windows, and it passes.
 """
 
 from __future__ import annotations
@@ -14,7 +14,6 @@ from ...arrays import Array
 from ...errors import InvalidInputError
 from ...scenario.limits import MAX_HORIZON
 from ...scenario.problem import Scenario
-from ...stl.formula import horizon
 from ...warning import warn
 
 SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -28,6 +27,11 @@ _SPELLINGS = {
 }
 UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
+# Seconds without a position that are more than a logger's delay.
+LONG_SILENCE = 2.0
+# A stamp of 0 is unset if the next comes this many usual steps later.
+_UNSET_STEPS = 1e6
+
 # The units that a clock may be found to count in, the coarsest first.
 _CLOCK_UNITS = ("s", "ms", "us", "ns")
 # The years 2000 and 2100, in seconds since 1970. No clock reads more than `_LATEST` seconds.
@@ -36,11 +40,13 @@ _DATES, _LATEST = (9.4e8, 4.2e9), 1e11
 _SHORTEST, _FINEST_STEP = 1.0, 5e-4
 # Logs are written at least this often, in seconds, so longer steps cast doubt on a date.
 _USUAL_STEP = 2.0
-# A robot may be this many times faster than its model. With no bound it is given 50 m/s.
-_OVERSPEED, _ANY_SPEED = 10.0, 50.0
+# A robot may be this many times faster than its model, and is likely to be within the second.
+_OVERSPEED, _LIKELY_OVERSPEED = 10.0, 2.0
+# Metres a second, for a model with no bound on its speed.
+_ANY_SPEED = 5.0
 # A robot that stays within this many metres stands still, and its pace says nothing of the unit.
 _STILL = 0.01
-# Its recording is taken to be in seconds if it then lasts no more than this many horizons.
+# No recording lasts more than this many of the longest horizon.
 _MOST_HORIZONS = 100
 # The pace is measured over this many stretches, so that jitter averages out.
 _STRETCHES = 200
@@ -52,7 +58,6 @@ _AGREEMENT = 5.0
 class Readings:
     """A clock's readings, which never fall, with the positions and any speeds in SI units."""
 
-    name: str
     ticks: Array
     positions: Array
     speeds: Array | None
@@ -62,68 +67,77 @@ def unit_name(unit: str) -> str:
     return _SPELLINGS[unit].split()[0]
 
 
-def find_unit(
+def plausible_units(
     scenario: Scenario, source: str, readings: Readings, stated: str | None, usual: str | None
-) -> tuple[str, str]:
-    """The unit and, if it had to be worked out, the evidence. Refuses where two units fit.
+) -> tuple[list[str], str]:
+    """The units that the clock may count in, the likeliest first, and the evidence for that one.
 
-    The first of these decides: the unit `stated` by the user or the heading, the recorded
-    velocities, readings that are dates since 1970, and the unit that is `usual` for the tool that
-    writes such files. Failing those it is the coarsest possible, if the robot would be too fast in
-    any finer one.
+    Any of these settles it: the unit `stated` by the user or the heading, the recorded velocities,
+    readings that are dates since 1970, and the unit that is `usual` for the tool that writes such
+    files. Failing those it is the coarsest possible, or any finer one in which the robot is not
+    too fast.
     """
     stamps, rows = np.unique(readings.ticks, return_index=True)
-    if len(stamps) == 1:
-        return stated or "s", ""
+    if stated and np.abs(stamps).max() * SECONDS[stated] > _LATEST:
+        raise InvalidInputError(
+            f"{source}: the time {stamps[-1]:g} is too large for {unit_name(stated)}; "
+            "give its unit with --time-unit"
+        )
+    if stated or len(stamps) == 1:
+        return [stated or "s"], ""
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, _STRETCHES + 1).astype(int))]
     moves = np.linalg.norm(np.diff(readings.positions[rows], axis=0), axis=1)
     moving = np.ptp(readings.positions, axis=0).max() > _STILL
-    measured = _by_velocities(readings, moves.sum()) if moving else None
-    if stated:
-        _check_stated(source, readings, stated, measured)
-        return stated, ""
+    # The robot's pace over its top speed, if a tick is a second.
+    haste = _pace(moves, np.diff(readings.ticks[rows])) / _top_speed(scenario)
     span, step = stamps[-1] - stamps[0], float(np.median(np.diff(stamps)))
-    units = _possible_units(source, stamps)
-    believable = [unit for unit in units if step * SECONDS[unit] >= _FINEST_STEP]
-    dated = [unit for unit in units if _DATES[0] <= stamps[0] * SECONDS[unit] <= _DATES[1]]
-    if measured in (units[0], *believable):
-        return str(measured), "by the velocities" * (measured != "s")
-    if dated and (step * SECONDS[dated[0]] <= _USUAL_STEP or (not moving and not usual)):
-        return dated[0], "since 1970"
-    if usual in believable:
-        return str(usual), ""
-    fastest = _OVERSPEED * _top_speed(scenario)
-    pace = _pace(moves, np.diff(readings.ticks[rows]))
+    coarsest, *finer = _possible_units(source, stamps)
+    finer = [unit for unit in finer if step * SECONDS[unit] >= _FINEST_STEP]
+    measured = _by_velocities(readings, moves.sum()) if moving else None
+    # Velocities in mm/s make seconds look like milliseconds, but the robot then seems too fast.
+    is_mistaken = measured == "ms" != coarsest and haste > _LIKELY_OVERSPEED * SECONDS["ms"]
+    if measured in (coarsest, *finer) and not is_mistaken:
+        return [str(measured)], "by the velocities" * (measured != "s")
+    for unit in (coarsest, *finer):
+        is_date = _DATES[0] <= stamps[0] * SECONDS[unit] <= _DATES[1]
+        if is_date and (step * SECONDS[unit] <= _USUAL_STEP or not (moving or usual)):
+            return [unit], "since 1970"
+    if usual in (coarsest, *finer):
+        return [str(usual)], ""
     finer = [
-        unit
-        for unit in believable
-        if unit != units[0]
-        and span * SECONDS[unit] >= _SHORTEST
-        and pace <= fastest * SECONDS[unit]
+        u for u in finer if span * SECONDS[u] >= _SHORTEST and haste <= _OVERSPEED * SECONDS[u]
     ]
-    if not finer or (not moving and span <= _MOST_HORIZONS * horizon(scenario.formula)):
-        return units[0], "by its size" * (units[0] != "s")
-    lasts = ", ".join(
-        f"{span * SECONDS[unit]:.6g} s in {unit_name(unit)}" for unit in (units[0], *finer)
-    )
-    raise InvalidInputError(
-        f"{source}: the unit of {readings.name} is not clear: the recording would last {lasts}. "
-        f"Say which, such as --time-unit {finer[-1]}"
-    )
+    evidence = "a guess; see --time-unit" if finer else "by its size" * (coarsest != "s")
+    return [coarsest, *finer], evidence
 
 
-def _check_stated(source: str, readings: Readings, stated: str, measured: str | None) -> None:
-    """Refuse a stated unit in which no clock reads so, and warn if the velocities disagree."""
-    if np.abs(readings.ticks).max() * SECONDS[stated] > _LATEST:
-        raise InvalidInputError(
-            f"{source}: the time {readings.ticks[-1]:g} is too large for {unit_name(stated)}; "
-            "give its unit with --time-unit"
-        )
-    if measured not in (None, stated) and SECONDS[stated] <= 1:
+def without_unset(source: str, ticks: Array) -> Array:
+    """Rising readings, with any first ones that were never set put just before the others."""
+    steps = np.diff(np.unique(ticks))
+    if ticks[0] or len(steps) < 2 or steps[0] < _UNSET_STEPS * (usual := np.median(steps[1:])):
+        return ticks
+    warn(f"{source}: the first stamp is 0, and is taken to be unset")
+    return np.where(ticks == 0, steps[0] - usual, ticks)
+
+
+def without_false_silences(source: str, times: Array, received: Array) -> Array:
+    """Rising stamps, without the silences that the times of receipt, in any unit, do not have.
+
+    A latched message keeps its old stamp, and a clock may be set forward. A simulation's clock
+    runs at a rate of its own, which varies, so only a gross difference counts after the first row.
+    """
+    steps, waits = np.diff(times), np.diff(received)
+    usual = steps <= LONG_SILENCE
+    if not (steps[usual].sum() > 0 and waits[usual].sum() > 0):
+        return times
+    excess = steps - np.maximum(waits, 0) * steps[usual].sum() / waits[usual].sum()
+    is_false = (excess > LONG_SILENCE) & ((excess > steps / 2) | (times[:-1] == times[0]))
+    for at in np.flatnonzero(is_false)[:1]:
         warn(
-            f"{source}: {readings.name} is read in {unit_name(stated)}, but the velocities "
-            f"suggest --time-unit {measured}"
+            f"{source}: the stamps jump by {excess[at]:.6g} s after position {at + 1:,}, but the "
+            "times of receipt do not; the jump is left out"
         )
+    return times + np.append((excess * is_false)[::-1].cumsum()[::-1], 0)
 
 
 def _possible_units(source: str, stamps: Array) -> list[str]:
@@ -163,6 +177,8 @@ def _pace(moves: Array, ticks: Array) -> float:
 
 def _top_speed(scenario: Scenario) -> float:
     """A bound on the position's speed, from the bounds on the states and the inputs."""
+    if scenario.vehicle:
+        return max(scenario.vehicle.max_speed, scenario.vehicle.max_reverse_speed)
     system = scenario.system
     states = np.full(system.state_size, np.inf)
     for limit in scenario.limits:
@@ -171,4 +187,4 @@ def _top_speed(scenario: Scenario) -> float:
     sizes = np.concatenate([states, np.abs(system.input_bounds.bounds).max(axis=0), [1.0]])
     rows = np.abs(system.generator[list(system.position)])
     speed = float(np.linalg.norm((rows * np.where(rows > 0, sizes, 0.0)).sum(axis=1)))
-    return speed if np.isfinite(speed) else _ANY_SPEED
+    return speed if 0 < speed < np.inf else _ANY_SPEED

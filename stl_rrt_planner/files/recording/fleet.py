@@ -1,69 +1,18 @@
-"""A fleet's recording: each robot's share of one table or bag, on one clock."""
+"""One robot's share of a fleet's table."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Iterator, Sequence
 
 from ...errors import InvalidInputError
-from ...scenario.problem import Scenario
 from ...warning import warn
 from ...wording import shown
 from .headings import words_of
 from .rows import HEAD, Row, is_number
-from .track import Options, Recording, whole_states
 
 # What the column is called that says whose row it is, the likeliest first.
 _OWNERS = ("robot", "robotname", "robotid", "agent", "agentid", "vehicle", "name", "id")
-# A robot's poses may begin or end this many seconds from the fleet's without a warning.
-_LAG = 2.0
-# Seconds within which a robot's last time is the fleet's: stamps since 1970 are rounded so much.
-_ROUND_OFF = 1e-6
-
-
-def read_fleet(
-    read: Callable[[Scenario, Options], Recording], source: str, fleet: Scenario, options: Options
-) -> dict[str, Recording]:
-    """Each robot's whole states, from the first time of any robot to the last."""
-    names, own = tuple(fleet.robots), {}
-    for at, name in enumerate(names):
-
-        def progress(share: float, done: int = at) -> None:
-            options.progress((done + share) / len(names))
-
-        # The shared terms may name states that the robot's own task does not.
-        alone = fleet.alone(name)
-        alone = replace(alone, task=f"({alone.formula}) & ({fleet.formula})")
-        try:
-            recording = read(alone, replace(options, robot=name, robots=names, progress=progress))
-        except InvalidInputError as error:
-            raise InvalidInputError(f"{name}: {error}") from None
-        own[name] = replace(recording, states=whole_states(alone.system, recording.states))
-    if len({each.unit for each in own.values()}) > 1:
-        raise InvalidInputError(f"{source}: the unit of the time is not clear; give --time-unit")
-    began = min(each.began for each in own.values())
-    end = max(each.began - began + each.times[-1] for each in own.values())
-    if end <= _ROUND_OFF:
-        raise InvalidInputError(f"{source}: a fleet's recording needs more than one time")
-    return {
-        name: _on_fleet_clock(each, began, end, f"{source}: {name}") for name, each in own.items()
-    }
-
-
-def _on_fleet_clock(recording: Recording, began: float, end: float, whose: str) -> Recording:
-    """The recording from `began` to `end`. Before and after its own rows the robot stands still."""
-    times, states = recording.times + (recording.began - began), recording.states
-    if times[0] > _LAG or times[-1] < end - _LAG:
-        warn(
-            f"{whose} has positions only from {times[0]:.6g} to {times[-1]:.6g} s of {end:.6g} s; "
-            "before and after, it is taken to stand still"
-        )
-    inner = (times > 0) & (times < end - _ROUND_OFF)
-    rows = np.r_[0, np.flatnonzero(inner), len(times) - 1]
-    return replace(recording, times=np.r_[0, times[inner], end], states=states[rows], began=began)
 
 
 def own_rows(rows: Iterator[Row], source: str, robot: str, robots: Sequence[str]) -> Iterator[Row]:

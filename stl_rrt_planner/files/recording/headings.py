@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
+from math import pi
 
 from ...warning import warn
 from .clock import UNIT_WORDS
@@ -15,6 +17,7 @@ _SPELT_OUT = {
     for prefix in ("", "milli", "centi", "kilo")
     for metre in ("metre", "meter", "metres", "meters")
 } | {"inch": "in", "inches": "in", "foot": "ft", "feet": "ft"}
+_DEGREES = ("deg", "degree", "degrees", "°")
 _LENGTH = re.compile(rf"({'|'.join(_METRES)})(/s(\^?2|²)?| ?s\^-[12])?")
 _NOT_SI = re.compile(r"([mµμun]s(ec(onds)?)?|min|h|[mck]m|ft|in|mph|deg(rees)?|°)(/.*)?|m/(min|h)")
 _LABEL = re.compile(r"([^(\[]*)(?:[(\[](.*)[)\]])?")
@@ -23,6 +26,7 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 _JOINED = re.compile(r"(t|p|pos|v|vel|q)([xyzw])")
 _INDEXED = ("position", "pos", "velocity", "vel")
 _AXES = ("x", "y", "z", "w")
+_STAMP_PARTS = ("secs", "nsecs", "sec", "nanosec")
 
 Words = tuple[str, ...]
 
@@ -37,10 +41,12 @@ class Column:
     unit: str = ""
     sign: float = 1.0
 
-    def scale(self, header: Row) -> float:
+    def scale(self, header: Row, is_angle: bool) -> float:
         """The factor that takes a state's column to SI units."""
         if found := _LENGTH.fullmatch(self.unit):
             return self.sign * _METRES[found[1]]
+        if self.unit in _DEGREES and is_angle:
+            return self.sign * pi / 180
         if _NOT_SI.fullmatch(self.unit):
             raise header.error(f"{self.name} is in {self.unit}; convert it to SI units")
         return self.sign
@@ -66,7 +72,7 @@ def words_of(name: str) -> Words:
 def columns_of(header: Row, units: Row | None = None) -> list[Column]:
     """A unit stands after a name, as in `x (m)`, `time_us` and `x in mm`, or in a row below it."""
     columns = []
-    for at, cell in enumerate(header.cells):
+    for at, cell in enumerate(_unnested(header.cells)):
         name, unit = _label(cell)
         words = words_of(name)
         if not unit and len(words) > 1 and _is_unit(words[-1]):
@@ -77,13 +83,34 @@ def columns_of(header: Row, units: Row | None = None) -> list[Column]:
     return columns
 
 
+def _unnested(cells: list[str]) -> list[str]:
+    """bag2csv heads a part and then its fields: `position,x,y` is `position.x` and so on."""
+    if cells.count("x") < 2 and ("stamp", "secs") not in pairwise(cells):
+        return cells
+    names, part = [], ""
+    for cell, following in pairwise([*cells, ""]):
+        if cell in (*_AXES, *_STAMP_PARTS):
+            names.append(part + cell)
+            continue
+        is_part = following in ("x", *_STAMP_PARTS) and cell not in ("t", "time")
+        part = f"{'header.' * (cell == 'stamp')}{cell}." * is_part
+        names.append("-" if is_part else cell)
+    return names
+
+
+def stated_length_unit(titles: list[Row]) -> str:
+    """The unit that a title gives for all lengths, as Motive's `Length Units,Millimeters` does."""
+    pairs = (pair for title in titles for pair in pairwise(cell.lower() for cell in title.cells))
+    return next((_SPELT_OUT[b] for a, b in pairs if "unit" in a and b in _SPELT_OUT), "")
+
+
 def is_units(row: Row) -> bool:
     cells = {cell.strip("([])").lower() for cell in row.cells}
     return not row.numbers and (cells <= {"", "-"} or any(map(_is_unit, cells)))
 
 
 def _is_unit(word: str) -> bool:
-    return word in UNIT_WORDS or word in _METRES or word in _SPELT_OUT
+    return word in UNIT_WORDS or word in _METRES or word in _SPELT_OUT or word in (*_DEGREES, "rad")
 
 
 def vectors(columns: list[Column]) -> dict[Words, list[Column]]:

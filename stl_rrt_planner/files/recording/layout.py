@@ -12,15 +12,11 @@ from ...wording import shown, suggestion
 from .headings import Column, Words, columns_of, vectors, words_of
 from .rows import Row, is_date, is_number
 from .time_columns import Clock, clocks_of, is_px4, usual_unit
-from .track import NOT_THE_ROBOT
+from .track import LOCATED, NOT_THE_ROBOT
 
 _POSITIONS = ("position", "pos", "translation", "point", "pose", "location", "p", "t", "odom")
-# A vector that is named only after the robot, or after what located it, is a position too.
-_LOCATED = frozenset(
-    {"robot", "base", "field", "state", "map", "world", "global", "local", "current", "actual"}
-    | {"est", "estimate", "estimated", "measured", "filtered", "ground", "truth", "true", "gt"}
-    | {"amcl", "ekf", "slam", "mocap", "vicon"}
-)
+_ORIENTATIONS = ("orientation", "rotation", "quaternion", "quat", "q")
+_YAWS = ("yaw", "theta", "heading", "psi")
 _VELOCITIES = ("velocity", "vel", "v")
 # EuRoC's name for the sensor's place, or its rate, in the reference frame.
 _EUROC = ("rs", "r")
@@ -44,15 +40,16 @@ _USE_COLUMNS = "or choose them with --columns"
 class Layout:
     """Which columns hold what.
 
-    `clocks` has the messages' own stamp, if there is one, before the logger's time. `velocity` is
-    in the robot's frame if there is an `orientation`. `frames` name the frame of the position, and
-    then the robot's. `is_guess` is set if only the number of columns said what is where.
+    `clocks` has the likeliest first. `orientation` is a quaternion (x, y, z, w), and `velocity` is
+    in the robot's frame if it `is_twist`. `frames` name the frame of the position, and then the
+    robot's. `is_guess` is set if only the number of columns said what is where.
     """
 
     clocks: tuple[Clock, ...]
     position: list[Column]
     states: dict[str, Column] = field(default_factory=dict)
     velocity: list[Column] = field(default_factory=list)
+    is_twist: bool = False
     orientation: list[Column] = field(default_factory=list)
     frames: list[Column] = field(default_factory=list)
     is_guess: bool = False
@@ -102,7 +99,11 @@ def named_layout(header: Row, units: Row | None, system: LinearSystem, topic: st
         for column in columns
         if column.is_field(ending, words)
     ]
-    return Layout(clocks, position, states, *_velocity(found, words), frames)
+    if "yaw" in system.state_names and (yaw := _yaw(columns, words)):
+        states = {"yaw": yaw} | states
+    orientation = _orientation(found, words)
+    velocity, is_twist = _velocity(found, words, bool(orientation))
+    return Layout(clocks, position, states, velocity, is_twist, orientation, frames)
 
 
 def _warn_of_axes(
@@ -157,7 +158,8 @@ def chosen_layout(
     named = {name: _named_after_state(known, name, system) for name in system.state_names}
     if [named[system.state_names[at]] for at in system.position] != [[c] for c in values]:
         return layout
-    return replace(layout, states={name: one[0] for name, one in named.items() if len(one) == 1})
+    states = {name: one[0] for name, one in named.items() if len(one) == 1}
+    return replace(layout, states=states, orientation=_orientation(vectors(known), ()))
 
 
 def unnamed_layout(titles: list[Row], first: Row, system: LinearSystem) -> Layout:
@@ -172,7 +174,8 @@ def unnamed_layout(titles: list[Row], first: Row, system: LinearSystem) -> Layou
             (Clock((columns[0], columns[1])),),
             columns[start : start + axes],
             velocity=columns[twist : twist + 3] if twist else [],
-            orientation=columns[start + 3 : start + 7] if twist else [],
+            is_twist=True,
+            orientation=columns[start + 3 : start + 7],
             frames=frames,
         )
     # Columns that have other names may be in any order, so none is guessed.
@@ -189,7 +192,9 @@ def unnamed_layout(titles: list[Row], first: Row, system: LinearSystem) -> Layou
     if width - 1 in (axes, system.state_size):
         return replace(_in_order(clock, columns[1:], system), is_guess=True)
     if width in _POSE_WIDTHS and _has_unit_length(cells[4:8]):
-        return Layout((clock,), columns[1 : 1 + axes], velocity=columns[8:11])
+        # TUM's quaternion ends with w, and the others' begin with it.
+        turn = columns[4:8] if width == _POSE_WIDTHS[0] else [*columns[5:8], columns[4]]
+        return Layout((clock,), columns[1 : 1 + axes], velocity=columns[8:11], orientation=turn)
     if width == _KITTI_WIDTH and _has_unit_length(cells[:3]):
         raise first.error(
             "these look like KITTI's poses, which have no time; put the times in a first column, "
@@ -273,19 +278,34 @@ def _position_vector(
 
 
 def _is_position(words: Words) -> bool:
-    return words[-1] in _POSITIONS or words == ("p", *_EUROC) or _LOCATED.issuperset(words)
+    return words[-1] in _POSITIONS or words == ("p", *_EUROC) or LOCATED.issuperset(words)
 
 
-def _velocity(found: dict[Words, list[Column]], place: Words) -> tuple[list[Column], list[Column]]:
-    """The velocity that goes with a position, and the orientation if it is in the robot's frame."""
-    if place == ("p", *_EUROC):
-        return found.get(("v", *_EUROC), []), []
-    topic = place[:-1]
-    # As `robot_vx` goes with `robot_x`, `odom/velocity/x` goes with `odom/position/x`.
-    stems = [place] if place and _LOCATED.issuperset(place) else [place, topic]
-    for words in ((*stem, word) for stem in stems for word in _VELOCITIES):
+def _stems(place: Words) -> list[Words]:
+    """As `robot_vx` goes with `robot_x`, `odom/velocity/x` goes with `odom/position/x`."""
+    return [place] if place and LOCATED.issuperset(place) else [place, place[:-1]]
+
+
+def _velocity(
+    found: dict[Words, list[Column]], place: Words, has_orientation: bool
+) -> tuple[list[Column], bool]:
+    """The velocity that goes with a position, and whether it is in the robot's frame."""
+    names = [(*stem, word) for stem in _stems(place) for word in _VELOCITIES]
+    for words in [("v", *_EUROC)] if place == ("p", *_EUROC) else names:
         if words in found:
-            return found[words][:3], []
-    orientation = found.get((*topic, "orientation"), [])
-    twist = (*("twist" if word == "pose" else word for word in topic), "linear")
-    return (found[twist], orientation) if twist in found and len(orientation) == 4 else ([], [])
+            return found[words][:3], False
+    twist = (*("twist" if word == "pose" else word for word in place[:-1]), "linear")
+    return (found.get(twist, []), True) if has_orientation else ([], False)
+
+
+def _orientation(found: dict[Words, list[Column]], place: Words) -> list[Column]:
+    names = [(*stem, word) for stem in _stems(place) for word in _ORIENTATIONS] + [("q", "rs")]
+    return next((found[words] for words in names if len(found.get(words, ())) == 4), [])
+
+
+def _yaw(columns: list[Column], place: Words) -> Column | None:
+    """The angle that goes with a position. PlotJuggler puts one in each orientation."""
+    stems = [(*stem, *part) for stem in _stems(place) for part in ((), ("orientation",))]
+    by_words = {column.words: column for column in columns}
+    names = ((*stem, word) for word in _YAWS for stem in stems)
+    return next((by_words[words] for words in names if words in by_words), None)

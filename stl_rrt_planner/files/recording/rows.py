@@ -7,13 +7,14 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime, timezone
-from itertools import chain
+from itertools import chain, islice
 from math import nan
 from typing import NamedTuple
 
 from ...errors import InvalidInputError
 from ...scenario.limits import MAX_LINE_LENGTH, MAX_RECORDING_LINES
 from ...wording import shown
+from .messages import Message, message_reader
 
 # The header and the first numbers come within this many rows that are not empty.
 HEAD = 200
@@ -55,7 +56,7 @@ class Row(NamedTuple):
         first = self.cells[0]
         if first.startswith("#"):
             return not _SPREADSHEET_ERROR.fullmatch(first)
-        return next(filter(None, self.cells)).startswith(_CHATTER)
+        return next(filter(None, self.cells), "").startswith(_CHATTER)
 
     def cell(self, at: int) -> str:
         return self.cells[at] if at < len(self.cells) else ""
@@ -75,11 +76,9 @@ def is_date(cell: str) -> bool:
 def split_rows(lines: Iterator[str], source: str) -> tuple[str, Iterator[Row]]:
     """The delimiter that gives the most rows of numbers, and the rows that are not empty."""
     numbered = _numbered(lines, source)
-    head: list[tuple[int, str]] = []
-    for entry in numbered:
-        head.append(entry)
-        if len(head) == HEAD:
-            break
+    head = list(islice(numbered, HEAD))
+    if messages := message_reader([line for _, line in head]):
+        return ",", _message_rows(messages(chain(head, numbered), source), source)
     sample = [(number, line[:_SAMPLE].replace('"', "")) for number, line in head]
 
     def merit(mark: str) -> tuple[int, int]:
@@ -88,6 +87,16 @@ def split_rows(lines: Iterator[str], source: str) -> tuple[str, Iterator[Row]]:
 
     delimiter = max(_DELIMITERS, key=merit)
     return delimiter, _rows(chain(head, numbered), source, delimiter)
+
+
+def _message_rows(messages: Iterator[Message], source: str) -> Iterator[Row]:
+    """A header of the fields that the first messages have, and a row for each message."""
+    head = list(islice(messages, HEAD))
+    names = list(dict.fromkeys(name for _, fields in head for name in fields))
+    if names:
+        yield Row(source, head[0][0], names)
+        for line, fields in chain(head, messages):
+            yield Row(source, line, [fields.get(name, "") for name in names])
 
 
 def _numbered(lines: Iterator[str], source: str) -> Iterator[tuple[int, str]]:
@@ -137,13 +146,16 @@ def _joined_lines(line: str, numbered: Iterator[tuple[int, str]], place: Row) ->
 
 
 class Numbers:
-    """Reads cells, and sees that they agree on their decimal mark. `times` may hold dates."""
+    """A reader of cells, which sees that they agree on their decimal mark.
+
+    The columns `times` may hold dates, and `dated` collects those that do.
+    """
 
     def __init__(self, delimiter: str, times: Collection[int]) -> None:
         self._times = times
         self._marks: dict[str, tuple[Row, str]] = {}
         self._comma_is_decimal = delimiter == ";"
-        self.has_dates = False
+        self.dated: set[int] = set()
 
     def read(self, row: Row, at: int, name: str) -> float:
         """A cell's number, or NaN if it is empty. A date or a time of day is in seconds."""
@@ -155,7 +167,7 @@ class Numbers:
                 raise row.error(
                     f"expected a plain number for {name}, such as 1234.5, but found {shown(cell)}"
                 )
-            self.has_dates = True
+            self.dated.add(at)
             return seconds
         if "." in cell and "." not in self._marks:
             self._note(".", row, cell)
@@ -163,6 +175,12 @@ class Numbers:
             self._note(",", row, cell)
             self._comma_is_decimal |= not _GROUPED.fullmatch(cell)
         return float(cell.replace(",", ".").replace("−", "-"))
+
+    def glance(self, row: Row, at: int, _: str) -> float:
+        """As `read`, for a column that the check can do without: whatever it holds does no harm."""
+        if _NUMBER.fullmatch(cell := row.cell(at)):
+            return float(cell.replace(",", ".").replace("−", "-"))
+        return nan if (seconds := _seconds(cell)) is None else seconds
 
     def finish(self) -> None:
         """Refuse the table if none of its commas showed that it marks decimals."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
-from math import isnan
+from math import inf, isnan
 
 import numpy as np
 
@@ -22,18 +23,35 @@ from ...scenario.problem import Scenario
 from ...warning import warn
 from ...wording import shown
 from ..text import OpenFile
-from .clock import SECONDS, Readings, find_unit, unit_name
+from .clock import (
+    SECONDS,
+    Readings,
+    plausible_units,
+    unit_name,
+    without_false_silences,
+    without_unset,
+)
 from .fleet import own_rows
-from .headings import Column, is_units
+from .headings import Column, is_units, stated_length_unit
 from .layout import Layout, chosen_layout, is_header, named_layout, unnamed_layout
 from .rows import HEAD, Numbers, Row, is_number, split_rows
 from .time_columns import Clock
-from .track import Options, Recording, assemble, extra_states, velocity_states
-from .transforms import rotate
+from .track import (
+    Options,
+    Recording,
+    Rival,
+    assemble,
+    extra_states,
+    unexplained,
+    velocity_states,
+)
+from .transforms import rotate, yaws
 
 # Each axis has a topic of its own if at least this share of the rows holds only some axes.
 # Fewer such rows are damage.
 _INTERLEAVED = 0.25
+# Two clocks are the same if the logarithms of their spans agree so nearly, whatever their units.
+_SAME_SPAN = 0.01
 
 
 def read_table(file: OpenFile, scenario: Scenario, options: Options) -> Recording:
@@ -50,7 +68,8 @@ def read_table(file: OpenFile, scenario: Scenario, options: Options) -> Recordin
         rows = own_rows(rows, source, options.robot, options.robots)
     head = list(islice(rows, HEAD))
     header, first, layout = _find_layout(head, source, scenario, options)
-    table = _Table(header, _needed_columns(layout, header, scenario), delimiter)
+    names = extra_states(scenario, options.robot)
+    table = _Table(header, *_needed_columns(layout, header, scenario, names), delimiter)
     is_named = header is not head[first]
     table.fill(
         row
@@ -58,7 +77,7 @@ def read_table(file: OpenFile, scenario: Scenario, options: Options) -> Recordin
         if not row.is_comment
         and not (row.cells == header.cells if is_named else _is_cut_off(row, header, layout))
     )
-    return _recording(table, scenario, options)
+    return _recording(table, scenario, names, options)
 
 
 def _is_cut_off(row: Row, first: Row, layout: Layout) -> bool:
@@ -77,19 +96,17 @@ def _find_layout(
     system, chosen = scenario.system, options.columns
     top = next((at for at, row in enumerate(head) if is_header(row, system, chosen)), None)
     if top is None:
-        data = (at for at, row in enumerate(head) if row.numbers >= 2 and not row.is_comment)
+        data = (at for at, row in enumerate(head) if _is_data(row, head[-1]))
     else:
         # Only units may stand between a header and its data, so a damaged row is not skipped.
         below = enumerate(head[top + 1 :], top + 1)
         data = (at for at, row in below if not row.is_comment and not is_units(row))
     if (first := next(data, None)) is None:
-        is_echo = any(row.cells == ["---"] for row in head)
-        hint = "; give `ros2 topic echo` --csv, or `rostopic echo` -p" * is_echo
-        raise InvalidInputError(f"{source}: found no rows of numbers, such as 0.5,1.2,3.4{hint}")
+        raise InvalidInputError(f"{source}: found no rows of numbers, such as 0.5,1.2,3.4")
     if top is None and chosen is not None:
         # Numbered columns still take their units from a header.
-        wide = (at for at in range(first) if len(head[at].cells) == len(head[first].cells))
-        top = next(wide, None)
+        wide = [at for at in range(first) if len(head[at].cells) == len(head[first].cells)]
+        top = max((at for at in wide if not is_units(head[at])), default=min(wide, default=None))
     header = None if top is None else head[top]
     units = None if top is None else next(filter(is_units, head[top + 1 : first]), None)
     if chosen is not None:
@@ -101,49 +118,71 @@ def _find_layout(
     if options.topic is not None and (chosen is not None or not header):
         raise InvalidInputError(f"{source}: --topic needs a header, and no --columns")
     for row in head[: top or 0]:
-        if header and row.numbers > len(layout.position) and not row.is_comment:
+        if header and row.numbers > len(layout.position) and _is_data(row, head[-1]):
             raise row.error(f"these numbers stand above the header, on line {header.line}")
+    if unit := stated_length_unit(head[:first]):
+        position = [replace(column, unit=column.unit or unit) for column in layout.position]
+        layout = replace(layout, position=position)
     return header or head[first], first, layout
 
 
-def _needed_columns(layout: Layout, header: Row, scenario: Scenario) -> Layout:
-    """Keep the states that the task names, and a velocity if it gives one or the time's unit."""
-    rates, names = velocity_states(scenario.system), extra_states(scenario)
-    velocity, orientation = layout.velocity, layout.orientation
+def _is_data(row: Row, later: Row) -> bool:
+    """Whether a row holds numbers. A title may hold some among its words, but has its own width."""
+    is_title = 2 * row.numbers < len(row.cells) != len(later.cells) and later.numbers >= 2
+    return row.numbers >= 2 and not row.is_comment and not (is_title and row.cell(0)[:1].isalpha())
+
+
+def _needed_columns(
+    layout: Layout, header: Row, scenario: Scenario, names: list[str]
+) -> tuple[Layout, list[Column]]:
+    """The layout of what gives the states `names`, and the velocity, which may show the unit."""
+    rates = velocity_states(scenario)
     if rates and rates.keys() <= layout.states.keys():
-        velocity, orientation = [layout.states[name] for name in rates], []
+        layout = replace(layout, velocity=[layout.states[name] for name in rates], is_twist=False)
     derived = [name for name in names if name not in layout.states]
     for name in derived:
-        if rates.get(name, len(velocity)) >= len(velocity):
+        is_held = rates.get(name, len(layout.velocity)) < len(layout.velocity)
+        if not (layout.orientation if scenario.vehicle else is_held):
             raise header.error(
-                f"the task uses {name}, but no column is named so; add one, or list all of "
-                f"time,{','.join(scenario.system.state_names)} in --columns"
+                f"the {'check' if scenario.vehicle else 'task'} uses {name}, but no column is "
+                f"named so; add one, or list all of time,{','.join(scenario.system.state_names)} "
+                "in --columns"
             )
-    if not derived:
-        orientation = []
-        velocity = [] if all(len(clock.columns) > 1 for clock in layout.clocks) else velocity
-    states = {name: layout.states[name] for name in names if name in layout.states}
-    return replace(layout, states=states, velocity=velocity, orientation=orientation)
+    needed = replace(
+        layout,
+        states={name: layout.states[name] for name in names if name in layout.states},
+        velocity=layout.velocity if derived and not scenario.vehicle else [],
+        orientation=layout.orientation if derived and (scenario.vehicle or layout.is_twist) else [],
+    )
+    return needed, layout.velocity[: len(layout.position)]
 
 
 class _Table:
-    """The layout's columns, for the rows that hold a position or a needed state. NaN is empty."""
+    """The layout's columns, for the rows that hold a position or a needed state. NaN is empty.
 
-    def __init__(self, header: Row, layout: Layout, delimiter: str) -> None:
-        self.header, self.layout, self._delimiter = header, layout, delimiter
+    The columns `speed`, and any clock but the likeliest, are only evidence and may hold anything.
+    """
+
+    def __init__(self, header: Row, layout: Layout, speed: list[Column], delimiter: str) -> None:
+        self.header, self.layout, self.speed, self._delimiter = header, layout, speed, delimiter
         self.frames: list[str] = []
-        self._keys = {
-            c.at: c for c in (*layout.position, *layout.states.values(), *layout.velocity)
-        }
-        times = [column for clock in layout.clocks for column in clock.columns]
+        self.first: Row | None = None
+        keys = (*layout.position, *layout.states.values(), *layout.velocity)
+        self._keys = {column.at: column for column in keys}
+        own = layout.clocks[: 1 + layout.clocks[0].is_stamp]
+        times = [column for clock in own for column in clock.columns]
         self.numbers = Numbers(delimiter, {column.at for column in times})
-        self._columns = self._keys | {c.at: c for c in (*layout.orientation, *times)}
+        self._needed = self._keys | {c.at: c for c in (*layout.orientation, *times)}
+        evidence = (*speed, *(column for clock in layout.clocks for column in clock.columns))
+        self._columns = self._needed | {column.at: column for column in evidence}
         self._values, self._lines = np.empty((0, len(self._columns))), np.empty(0, int)
 
     def fill(self, rows: Iterable[Row]) -> None:
-        values, lines = array("d"), array("q")
-        read, width = self.numbers.read, len(self.header.cells)
-        named = [(at, column.name) for at, column in self._columns.items()]
+        values, lines, width = array("d"), array("q"), len(self.header.cells)
+        named = [
+            (self.numbers.read if at in self._needed else self.numbers.glance, at, column.name)
+            for at, column in self._columns.items()
+        ]
         keys, rest = named[: len(self._keys)], named[len(self._keys) :]
         for row in rows:
             if len(row.cells) > width:
@@ -152,12 +191,13 @@ class _Table:
                     f"there are {len(row.cells)} columns, but line {self.header.line} has "
                     f"{width}{hint}"
                 )
-            numbers = [read(row, at, name) for at, name in keys]
+            self.first = self.first or row
+            numbers = [read(row, at, name) for read, at, name in keys]
             if all(map(isnan, numbers)):
                 continue
             if self.layout.frames and not isnan(numbers[0]):
                 self._note_frames(row)
-            values.extend(numbers + [read(row, at, name) for at, name in rest])
+            values.extend(numbers + [read(row, at, name) for read, at, name in rest])
             lines.append(row.line)
             if len(lines) > MAX_TRAJECTORY_ROWS:
                 raise row.error(f"more rows than the limit of {MAX_TRAJECTORY_ROWS:,}")
@@ -168,12 +208,15 @@ class _Table:
     def raw(self, column: Column) -> Array:
         return self._values[:, list(self._columns).index(column.at)]
 
-    def states(self, columns: Iterable[Column]) -> Array:
+    def ticks(self, clock: Clock) -> Array:
+        return _joined([self.raw(column) for column in clock.columns])
+
+    def states(self, columns: Iterable[Column], is_angle: bool = False) -> Array:
         """Columns in SI units, side by side."""
         block = np.column_stack([self.raw(column) for column in columns])
         beyond = np.flatnonzero((np.abs(block) > MAX_MAGNITUDE).any(axis=1))
         self.refuse(beyond, f"a state is beyond the limit of {MAX_MAGNITUDE:g} for any number")
-        return block * [column.scale(self.header) for column in columns]
+        return block * [column.scale(self.header, is_angle) for column in columns]
 
     def refuse(self, rows: Indices, problem: str) -> None:
         """Refuse the first of these rows, if there is one."""
@@ -181,58 +224,129 @@ class _Table:
             raise self.header._replace(line=int(self._lines[row])).error(problem)
 
     def _note_frames(self, row: Row) -> None:
-        frames = [row.cell(column.at).lstrip("/") for column in self.layout.frames]
-        if is_number(frames[0]):  # It counts a camera's frames.
+        frames = [row.cell(column.at).strip('"').lstrip("/") for column in self.layout.frames]
+        if is_number(frames[0]) or not any(frames) or frames == self.frames:
             return
-        if self.frames and any(frames) and frames != self.frames:
+        change = f"from {shown(' to '.join(self.frames))} to {shown(' to '.join(frames))}"
+        # Beside a plain x and y, a `frame_id` may as well name a camera's picture.
+        if self.frames and len(self.layout.position[0].words) == 1:
+            warn(f"{row.source}:{row.line}: the frames change {change}, which is ignored")
+            self.layout = replace(self.layout, frames=[])
+        elif self.frames:
             raise row.error(
-                f"the frames change from {shown(' to '.join(self.frames))} to "
-                f"{shown(' to '.join(frames))}; keep one robot's poses, or check the bag itself"
+                f"the frames change {change}; keep one robot's poses, or check the bag itself"
             )
-        self.frames = frames if any(frames) else self.frames
+        self.frames = frames if self.layout.frames else []
 
 
-def _recording(table: _Table, scenario: Scenario, options: Options) -> Recording:
+def _recording(table: _Table, scenario: Scenario, names: list[str], options: Options) -> Recording:
     """The table as a recording: in SI units, with its empty cells filled and its time from 0."""
     layout, source = table.layout, table.header.source
-    positions = table.states(layout.position)
-    placed = _placed_rows(table, positions)
+    placed = _placed_rows(table, table.states(layout.position))
     clock, ticks = _ticks(table, placed)
-    names = extra_states(scenario)
     # Rows that hold only other states count where the task needs those.
     rows = np.arange(placed[0], placed[-1] + 1) if names else placed
-
-    def filled(columns: list[Column]) -> Array:
-        return _filled(table, ticks, columns)[rows]
-
-    positions, speeds = filled(layout.position), None
-    others = {name: filled([column])[:, 0] for name, column in layout.states.items()}
-    if derived := [name for name in names if name not in others]:
-        velocities = filled(layout.velocity)
-        if layout.orientation:
-            lifted = np.pad(velocities, ((0, 0), (0, 3 - velocities.shape[1])))
-            velocities = rotate(filled(layout.orientation), lifted)
-        others |= {name: velocities[:, velocity_states(scenario.system)[name]] for name in derived}
-    if layout.velocity and not np.isnan(table.states(layout.velocity)).all(axis=0).any():
-        speeds = np.linalg.norm(filled(layout.velocity[: positions.shape[1]]), axis=1)
-    ticks = ticks[rows]
-    stated = "s" if table.numbers.has_dates or clock.columns[1:] else options.time_unit
-    readings = Readings(clock.name, ticks, positions, speeds)
-    unit, evidence = find_unit(scenario, source, readings, stated or clock.stated, clock.usual)
+    positions = _filled(table, ticks, layout.position)[rows]
+    others = {name: _state(table, scenario, ticks, name)[rows] for name in names}
+    speeds = _speeds(table, ticks)
+    raw, ticks = ticks[rows], without_unset(source, ticks[rows])
+    readings = Readings(ticks, positions, None if speeds is None else speeds[rows])
+    is_dated = clock.columns[0].at in table.numbers.dated
+    stated = "s" if is_dated or clock.columns[1:] else options.time_unit
+    (unit, *finer), evidence = plausible_units(
+        scenario, source, readings, stated or clock.stated, clock.usual
+    )
     _warn_of_misreading(table, scenario, ticks)
     for column in (*layout.position, *(() if stated else clock.columns)):
         column.warn_of_unit(table.header, column in clock.columns)
-    origin = _origin(layout, names, clock, unit, evidence)
     times = (ticks - ticks[0]) * SECONDS[unit]
+    has_receipts = clock.is_stamp and len(layout.clocks) > 1
+    if has_receipts:
+        times = without_false_silences(source, times, table.ticks(layout.clocks[1])[rows])
+    origin = _origin(layout, names, clock, unit, evidence)
     recording = assemble(scenario, source, origin, times, positions, others)
-    return replace(recording, began=float(ticks[0]) * SECONDS[unit], unit=unit)
+    doubt = f"the unit of {clock.name} is not stated, and was taken for {unit_name(unit)}"
+    rivals = [Rival(doubt, "time_unit", each, f"--time-unit {unit}") for each in finer]
+    return replace(
+        recording,
+        began=recording.began + float(ticks[0]) * SECONDS[unit],
+        unit=unit,
+        unplaced=_ticks_before(table, clock, raw[0]) * SECONDS[unit],
+        silent=0.0 if has_receipts else recording.silent,
+        rivals=(*rivals, *(() if clock.is_stamp else _other_clocks(table, clock, rows))),
+    )
+
+
+def _state(table: _Table, scenario: Scenario, ticks: Array, name: str) -> Array:
+    """A state besides the position: its own column, or else from the velocity or orientation."""
+    layout = table.layout
+    if scenario.vehicle:
+        return _yaws(table, scenario, ticks)
+    if name in layout.states:
+        return _filled(table, ticks, [layout.states[name]])[:, 0]
+    velocities = _filled(table, ticks, layout.velocity)
+    if layout.is_twist:
+        lifted = np.pad(velocities, ((0, 0), (0, 3 - velocities.shape[1])))
+        velocities = rotate(_filled(table, ticks, layout.orientation), lifted)
+    return velocities[:, velocity_states(scenario)[name]]
+
+
+def _yaws(table: _Table, scenario: Scenario, ticks: Array) -> Array:
+    """A vehicle's yaw, unwrapped. With no unit, it is in degrees if the vehicle drives that way."""
+    if (column := table.layout.states.get("yaw")) is None:
+        return yaws(_filled(table, ticks, table.layout.orientation))
+    angles = table.states([column], is_angle=True)[:, 0]
+    if not (known := ~np.isnan(angles)).any():
+        raise table.header.error(f"found no rows of numbers for {column.name}")
+    radians, degrees = (
+        np.interp(ticks, ticks[known], np.unwrap(each)) if not known.all() else np.unwrap(each)
+        for each in (angles[known], np.radians(angles[known]))
+    )
+    if not column.unit and np.abs(angles[known]).max() > 2 * np.pi:
+        path = ticks, _filled(table, ticks, table.layout.position), "yaw"
+        if 2 * unexplained(scenario, *path, degrees) < unexplained(scenario, *path, radians):
+            warn(f"{table.header.source}: {column.name} is read in degrees, as the motion shows")
+            return degrees
+    return radians
+
+
+def _speeds(table: _Table, ticks: Array) -> Array | None:
+    """The recorded speed in each row, if the table has one that can be used."""
+    with suppress(InvalidInputError):
+        return np.linalg.norm(_filled(table, ticks, table.speed), axis=1) if table.speed else None
+    return None
+
+
+def _ticks_before(table: _Table, clock: Clock, placed: float) -> float:
+    """The ticks from the table's first row until `placed`."""
+    assert table.first is not None, "the table has a position"
+    cells = [table.numbers.glance(table.first, column.at, "") for column in clock.columns]
+    opened = float(_joined([np.array([cell]) for cell in cells])[0])
+    return placed - opened if 0 < placed - opened < MAX_MAGNITUDE else 0.0
+
+
+def _other_clocks(table: _Table, clock: Clock, rows: Indices) -> Iterator[Rival]:
+    """A rival for each clock that runs forward at another rate, as a simulation's may."""
+    span = np.ptp(table.ticks(clock)[rows])
+    for other in table.layout.clocks:
+        if (
+            (np.diff(ticks := table.ticks(other)[rows]) >= 0).all()
+            and span
+            and 0 < np.ptp(ticks) < inf
+        ):
+            thousands = np.log(np.ptp(ticks) / span) / np.log(1000)
+            if abs(thousands - round(thousands)) * np.log(1000) > _SAME_SPAN:
+                axes = ",".join(column.name for column in table.layout.position)
+                doubt = f"the clocks {clock.name} and {other.name} differ, and the first was read"
+                taken = f"--columns {clock.name},{axes}"
+                yield Rival(doubt, "columns", f"{other.name},{axes}", taken)
 
 
 def _origin(layout: Layout, extra: list[str], clock: Clock, unit: str, evidence: str) -> str:
     """Two lines for the report: which columns gave the time, and which the states."""
     used = [*layout.position, *layout.states.values()]
     if any(name not in layout.states for name in extra):
-        used += layout.velocity
+        used += layout.velocity or layout.orientation
     columns = ", ".join("-" * (column.sign < 0) + column.name for column in used)
     why = f" ({evidence})" if evidence else ""
     return (
@@ -255,14 +369,10 @@ def _placed_rows(table: _Table, positions: Array) -> Indices:
 
 
 def _ticks(table: _Table, placed: Indices) -> tuple[Clock, Array]:
-    """The first clock that runs forward through every row, and its readings."""
-    for clock in table.layout.clocks:
-        ticks = table.raw(clock.columns[0])
-        if clock.columns[1:]:
-            nanos = table.raw(clock.columns[1])
-            # Two columns may also give the same time, each in its own unit.
-            if not (nanos >= 1e9).any() and not (ticks[np.isfinite(ticks)] % 1).any():
-                ticks = ticks + nanos * 1e-9
+    """The likeliest clock and its readings. The time of receipt stands in for useless stamps."""
+    clocks = table.layout.clocks
+    for clock in clocks[: 1 + clocks[0].is_stamp]:
+        ticks = table.ticks(clock)
         if np.isfinite(ticks).all() and (np.diff(ticks) >= 0).all() and np.ptp(ticks[placed]):
             return clock, ticks
     table.refuse(np.flatnonzero(~np.isfinite(ticks)), f"expected a number for {clock.name}")
@@ -271,6 +381,15 @@ def _ticks(table: _Table, placed: Indices) -> tuple[Clock, Array]:
         hint = "; with no header, the first column is the time" * table.layout.is_guess
         table.refuse(np.array([row + 1]), problem + hint)
     return clock, ticks
+
+
+def _joined(columns: list[Array]) -> Array:
+    """A clock's readings, from one column or from the seconds and the nanoseconds."""
+    whole, nanos = columns[0], columns[-1]
+    # Two columns may also give the same time, each in its own unit.
+    if len(columns) == 1 or (nanos >= 1e9).any() or (whole[np.isfinite(whole)] % 1).any():
+        return whole
+    return whole + nanos * 1e-9
 
 
 def _filled(table: _Table, ticks: Array, columns: list[Column]) -> Array:

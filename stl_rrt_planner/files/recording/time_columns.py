@@ -12,7 +12,7 @@ from .rows import Row
 # The likeliest first.
 _PLAIN_NAMES = ("time", "t", "times", "stamp", "timestamp", "seconds")
 _TIME_NAMES = (
-    *(*_PLAIN_NAMES, "timeboot", "simtime", "rostime"),
+    *(*_PLAIN_NAMES, "timeboot", "simtime", "rostime", "walltime"),
     *("elapsed", "elapsedtime", "datetime", "sec", "secs", "millis", "micros", "ts"),
 )
 _SECONDS, _NANOSECONDS = ("sec", "secs"), ("nanosec", "nanosecs", "nsec", "nsecs")
@@ -35,6 +35,11 @@ class Clock:
         return "+".join(column.name for column in self.columns)
 
     @property
+    def is_stamp(self) -> bool:
+        """Whether it is a message's own stamp, so that any other clock is the time of receipt."""
+        return self.columns[0].words[-2:] == ("header", "stamp")
+
+    @property
     def stated(self) -> str | None:
         """The unit that the heading gives."""
         first = self.columns[0]
@@ -44,12 +49,9 @@ class Clock:
 def clocks_of(
     header: Row, columns: list[Column], system: LinearSystem, place: Words | None
 ) -> tuple[Clock, ...]:
-    """The stamp of the message that holds the vector `place` (of any, if None), and the time."""
+    """Every clock that may be that of the vector `place` (of any, if None), the likeliest first."""
     states = {name.casefold() for name in system.state_names}
     free = [column for column in columns if column.words and column.name.casefold() not in states]
-    if place == ():
-        # Beside a plain x and y, a plain `time` is meant, whatever else the table holds.
-        free = [column for column in free if column.name.casefold() in _PLAIN_NAMES] or free
     seconds, nanos = (
         {words[:-1]: column for column in free if (words := words_of(column.name))[-1] in endings}
         for endings in (_SECONDS, _NANOSECONDS)
@@ -69,13 +71,17 @@ def clocks_of(
     others = [c for c in free if c.unit in UNIT_WORDS or {"time", "timestamp"} & set(c.words)]
     if not times and not stamps and len(others) == 1:
         times = others
-    if place is not None and times[1:] and times[0].name.lower() == times[1].name.lower():
-        raise header.error(f"more than one column is named {times[0].name}; choose with --columns")
+    ranked = stamps[:1] + times
+    if place == ():
+        # Beside a plain x and y, a plain `time` is meant, whatever else the table holds.
+        ranked.sort(key=lambda column: column.name.casefold() not in _PLAIN_NAMES)
+    if place is not None and ranked[1:] and ranked[0].name.lower() == ranked[1].name.lower():
+        raise header.error(f"more than one column is named {ranked[0].name}; choose with --columns")
     return tuple(
         Clock((column, pairs[column.at]))
         if column.at in pairs
         else Clock((column,), usual_unit(header, column))
-        for column in stamps[:1] + times[:1]
+        for column in ranked
     )
 
 

@@ -11,7 +11,7 @@ from ...warning import warn
 from ...wording import shown, suggestion
 from .headings import words_of
 from .storage import ODOMETRY, POSE_TYPES, TF_TYPES, Bag
-from .track import NOT_THE_ROBOT, Options
+from .track import LOCATED, NOT_THE_ROBOT, Options, Rival
 from .transforms import ancestry, path_between
 
 BASES = ("base_link", "base_footprint")
@@ -25,6 +25,7 @@ class Source:
     """A topic of poses in `frame`, or a tf topic and the `frame` whose origin is the robot.
 
     `path` is as `path_between` gives it, in the tree `parents` that `tf_topics` publish.
+    `mounting` leads from the robot's base to an odometry's child frame, if that is another.
     """
 
     topic: str
@@ -33,6 +34,7 @@ class Source:
     tf_topics: tuple[str, ...]
     parents: dict[str, str]
     path: list[tuple[str, bool]]
+    mounting: list[tuple[str, bool]]
 
     @property
     def description(self) -> str:
@@ -51,10 +53,11 @@ def stamp_of(header: Any) -> float:
     return float(header.stamp.sec + header.stamp.nanosec * 1e-9)
 
 
-def choose_source(bag: Bag, target: str, options: Options) -> Source:
-    """The user's topic, or else the one odometry, the one other pose, or the base's frame in tf.
+def choose_source(bag: Bag, target: str, options: Options) -> tuple[Source, list[Rival]]:
+    """The user's topic, or else the one odometry, the base's frame in tf, or the one other pose.
 
     Only what can be taken into the frame `target` counts, and in a fleet only the robot's own.
+    The later of those kinds are its rivals.
     """
     trees = _Trees(bag, target, options)
     space = f"{options.robot}/" * bool(options.robot)
@@ -72,16 +75,25 @@ def choose_source(bag: Bag, target: str, options: Options) -> Source:
     else:
         poses = [topic for topic in poses if not NOT_THE_ROBOT.intersection(words_of(topic))]
         odometries = [topic for topic in poses if bag.types[topic] == ODOMETRY]
-        frame, groups = "", [odometries, [t for t in poses if t not in odometries], tf]
-    for group in groups:
+        others = [topic for topic in poses if topic not in odometries]
+        frame, groups = "", [odometries, tf, others]
+    for rank, group in enumerate(groups, 1):
         sources = [found for topic in group if (found := trees.source(topic, frame_name(frame)))]
-        if len(sources) > 1:
+        # Where several robots have a tf each, one pose may still say which is meant.
+        if len(sources) > 1 and not (group is tf and len(groups[-1]) == 1):
             names = _listed(source.topic for source in sources)
             raise InvalidInputError(f"{bag.path}: choose the robot's pose with --topic: {names}")
-        if sources:
-            if not sources[0].frame:
-                warn(f"{bag.path}: {sources[0].topic} names no frame, and is read as in {target}")
-            return sources[0]
+        if len(sources) == 1:
+            if not (source := sources[0]).frame:
+                warn(f"{bag.path}: {source.topic} names no frame, and is read as in {target}")
+            later = [topic for group in groups[rank:] for topic in group]
+            if source.has_twist:
+                # Beside an odometry, any other pose is the robot's only if its name says so.
+                later = [t for t in later if t in tf or LOCATED.intersection(words_of(t))]
+            # In a fleet, --topic leaves the robot's name out.
+            chosen, *rest = (t.replace(f"/{space}", "/", 1) for t in (source.topic, *later))
+            doubt = f"{chosen} was taken for the robot"
+            return source, [Rival(doubt, "topic", name, f"--topic {chosen}") for name in rest]
     raise InvalidInputError(f"{bag.path}: {trees.explanation()}")
 
 
@@ -90,23 +102,29 @@ def _moving_tf(types: dict[str, str]) -> list[str]:
 
 
 class _Trees:
-    """Finds ways through tf, reading no more of it than it takes."""
+    """The bag's trees of tf. It finds ways through them, reading no more of it than it takes."""
 
     def __init__(self, bag: Bag, target: str, options: Options) -> None:
         self._bag, self._target, self._progress = bag, target, options.progress
         self._robot = options.robot
         # The trees that have been read to their end, by their topics.
         self._whole: dict[tuple[str, ...], dict[str, str]] = {}
+        # The tree of the static transforms, and the frames that have a second parent.
+        self._fixed: dict[str, str] = {}
+        self._second_parents: dict[str, str] = {}
         self._unreachable: list[tuple[str, str]] = []
 
     def source(self, topic: str, frame: str) -> Source | None:
         """The topic as a source, if it can be taken into the target frame."""
         bag, tf_topics = self._bag, self._tf_topics(topic)
+        is_odometry, mounting = bag.types[topic] == ODOMETRY, []
         if bag.types[topic] in POSE_TYPES:
             message = next(bag.messages([topic]))[2]
             frame = frame_name(message.header.frame_id) if hasattr(message, "header") else ""
+            if is_odometry:
+                mounting = self._mounting(tf_topics, frame_name(message.child_frame_id))
             if frame in ("", self._target):
-                return Source(topic, frame, bag.types[topic] == ODOMETRY, (), {}, [])
+                return Source(topic, frame, is_odometry, tf_topics, self._fixed, [], mounting)
         starts = [frame] if frame else list(BASES)
         if self._robot and bag.types[topic] in TF_TYPES:
             # In a tf that the fleet shares, only the frame's name says whose it is.
@@ -115,9 +133,23 @@ class _Trees:
         parents = self._tree(tf_topics, starts[0])
         for start in starts:
             if path := path_between(parents, start, self._target):
-                return Source(topic, start, bag.types[topic] == ODOMETRY, tf_topics, parents, path)
+                tree = self._fixed | parents
+                return Source(topic, start, is_odometry, tf_topics, tree, path, mounting)
         self._unreachable.append((topic, starts[0]))
         return None
+
+    def _mounting(self, tf_topics: tuple[str, ...], child: str) -> list[tuple[str, bool]]:
+        """The static links from the robot's base to an odometry's child frame, if there are any."""
+        if not child or child.endswith(BASES):
+            return []
+        static = [topic for topic in tf_topics if topic.endswith("static")]
+        self._fixed = {
+            frame_name(stamped.child_frame_id): frame_name(stamped.header.frame_id)
+            for _, _, message in self._bag.messages(static)
+            for stamped in message.transforms
+        }
+        bases = (f"{space}{base}" for space in (f"{self._robot}/", "") for base in BASES)
+        return next(filter(None, (path_between(self._fixed, base, child) for base in bases)), [])
 
     def explanation(self) -> str:
         """Why there is no source."""
@@ -131,6 +163,9 @@ class _Trees:
         topic, frame = self._unreachable[0]
         tree = self._whole[self._tf_topics(topic)]
         problem = f"tf does not lead from {shown(frame)} to the scenario's {shown(self._target)}"
+        for child in ancestry(tree, frame).keys() & self._second_parents.keys():
+            parents = f"{shown(tree[child])} and {shown(self._second_parents[child])}"
+            return f"{problem}, since it gives {shown(child)} two parents, {parents}"
         known, is_tf = {*tree, *tree.values()}, self._bag.types[topic] in TF_TYPES
         if is_tf and (frame not in known or self._target in known):
             frames = _listed(sorted(known))
@@ -163,8 +198,9 @@ class _Trees:
         for _, _, message in self._bag.messages(topics, self._progress):
             known = len(parents)
             for stamped in message.transforms:
-                child, parent = stamped.child_frame_id, stamped.header.frame_id
-                parents.setdefault(frame_name(child), frame_name(parent))
+                child, parent = map(frame_name, (stamped.child_frame_id, stamped.header.frame_id))
+                if parents.setdefault(child, parent) != parent:
+                    self._second_parents[child] = parent
             if len(parents) > known and path_between(parents, frame, self._target):
                 return parents
             if len(parents) > _MOST_FRAMES:

@@ -67,6 +67,16 @@ def rotate(quaternions: Array, vectors: Array, inverse: bool = False) -> Array:
     return vectors + unit[:, 3:] * twice + np.cross(axis, twice)
 
 
+def yaws(quaternions: Array) -> Array:
+    """The yaw of each orientation, unwrapped."""
+    return bearings(rotate(quaternions, np.array([1.0, 0.0, 0.0])))
+
+
+def bearings(vectors: Array) -> Array:
+    """The angle of each vector in the plane, unwrapped."""
+    return np.unwrap(np.arctan2(vectors[:, 1], vectors[:, 0]))
+
+
 def _unit(quaternions: Array) -> Array:
     with np.errstate(invalid="ignore", divide="ignore"):
         return quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)

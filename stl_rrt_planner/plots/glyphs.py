@@ -1,0 +1,87 @@
+"""Paths, footprints, headings, stops and charge as plain numbers, which need no Matplotlib."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..certificate.battery import battery_levels
+from ..certificate.odometer import Odometer
+from ..dynamics.model import RobotModel
+from ..dynamics.motion import Trajectory
+from ..dynamics.vehicle import Heading
+from ..geometry.outline import Area
+from ..result import Plan
+from ..scenario.problem import Scenario
+from ..stl.signal import Signal
+
+_PATH_SAMPLES = 1500
+# An arrow of length 1 along x, about its middle, as one line.
+_ARROW = np.array([[-0.5, 0], [0.5, 0], [0.2, 0.2], [0.5, 0], [0.2, -0.2]])
+# What stands for a vehicle that has no footprint, within a circle of radius 1.
+_DART = np.array([[1, 0], [-0.7, 0.7], [-0.3, 0], [-0.7, -0.7]])
+# The least size of either, as a share of the world's diagonal.
+_LEAST_SIZE = 0.012
+# Seconds. A schedule may begin a visit this late although the robot starts there.
+_AT_THE_START = 5e-3
+
+
+def sampled(system: RobotModel, trajectory: Trajectory) -> tuple[Array, Array]:
+    """Times close enough to be joined by straight lines, and the states at them."""
+    times = np.union1d(trajectory.times, np.linspace(0, trajectory.times[-1], _PATH_SAMPLES))
+    return times, trajectory.states_at(system, times)
+
+
+def charge_along(scenario: Scenario, times: Array, points: Array) -> Array | None:
+    """Rows of a time and the battery's level, along one robot's plan. None without a battery."""
+    if scenario.battery is None:
+        return None
+    steps, axes = np.linalg.norm(np.diff(points, axis=0), axis=1), tuple(range(points.shape[1]))
+    odometer = Odometer(times, np.append(0.0, steps.cumsum()), steps / np.diff(times))
+    signal = Signal(times, points, ("x", "y", "z")[: len(axes)], axes, scenario.regions)
+    return np.column_stack(battery_levels(scenario.battery, signal, odometer))
+
+
+def is_stop(condition: str, start: float) -> bool:
+    """Whether the robot has to come to a schedule's entry: not so at the start, or to keep out."""
+    return start > _AT_THE_START and not condition.startswith("!")
+
+
+def stop_times(plan: Plan, robot: str) -> list[float]:
+    """When a plan's `robot`, or its only one, begins each of its stops and its jobs' stays."""
+    own = plan.robots[robot] if robot else plan
+    times = {entry.start for entry in own.schedule if is_stop(entry.condition, entry.start)}
+    jobs = (job for job in plan.jobs.values() if (job.robot or "") == robot)
+    return sorted(times.union(*((job.pickup, job.drop) for job in jobs)))
+
+
+def body_of(scenario: Scenario) -> Array | None:
+    """The corners of one robot's footprint in its own frame. None if it has no heading."""
+    if (vehicle := scenario.vehicle) is None:
+        return None
+    if vehicle.footprint is not None:
+        return vehicle.footprint.corners
+    return _DART * (scenario.robot_radius or _LEAST_SIZE * scenario.diameter)
+
+
+def placed(corners: Array, points: Array, yaws: Array) -> Array:
+    """The corners at each pose, with the shape (poses, corners, 2)."""
+    cos, sin = np.cos(yaws)[:, None], np.sin(yaws)[:, None]
+    x, y = corners.T
+    return np.stack([cos * x - sin * y, sin * x + cos * y], axis=-1) + points[:, None]
+
+
+def footprint_times(corners: Array, times: Array, points: Array, yaws: Array, most: int) -> Array:
+    """Times from the first to the last, between which the footprint moves by about its length."""
+    length = float(np.ptp(corners, axis=0).max())
+    moves = np.linalg.norm(np.diff(points, axis=0), axis=1) + length * np.abs(np.diff(yaws))
+    swept = np.append(0.0, moves.cumsum())
+    count = int(np.clip(swept[-1] / length + 1, 1, most))
+    return np.asarray(np.interp(np.linspace(0, swept[-1], count), swept, times))
+
+
+def heading_arrow(area: Area, heading: Heading, diameter: float) -> Array:
+    """A line that draws an arrow through a region, the way that a vehicle has to face there."""
+    low, high = area.bounds
+    size = max(0.7 * float((high - low).min()), 3 * _LEAST_SIZE * diameter)
+    return placed(size * _ARROW, (low + high)[None] / 2, np.array([heading.yaw]))[0]
