@@ -29,7 +29,7 @@ def check_markers(array, frame):
         if marker.type == Marker.LINE_LIST:
             assert marker.points and len(marker.points) % 2 == 0 and size.x > 0
         elif marker.type == Marker.TEXT_VIEW_FACING:
-            assert marker.text.strip() and size.z > 0
+            assert marker.text.strip() and size.z > size.x > 0
         else:
             assert min(size.x, size.y, size.z) > 0
         if marker.type == Marker.TRIANGLE_LIST:

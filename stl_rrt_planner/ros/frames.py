@@ -15,7 +15,7 @@ from rclpy.time import Time
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Array
-from ..errors import PlannerError
+from ..errors import UnavailableError as UnavailableError
 
 try:
     import tf2_ros
@@ -26,10 +26,6 @@ except ImportError:
 _POSTDATING = 5.0
 # Real seconds for which transforms from before a reset of the clock may still arrive.
 _IN_FLIGHT = 1.0
-
-
-class UnavailableError(PlannerError):
-    """Something that the robot must supply is missing, stale or unusable. It may come later."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +76,7 @@ def _buffer() -> Any:
     """
     static: dict[str, tuple[Any, str]] = {}
 
-    class Buffer(tf2_ros.Buffer):  # type: ignore[misc]
+    class Buffer(tf2_ros.Buffer):
         def set_transform_static(self, transform: Any, authority: str) -> None:
             static[transform.child_frame_id] = transform, authority
             super().set_transform_static(transform, authority)

@@ -16,6 +16,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ..arrays import Array
 from ..dynamics.system import LinearSystem
+from ..dynamics.vehicle import Vehicle
 from .conversions import seconds
 from .frames import Frames, Rigid, UnavailableError
 from .parameters import declare
@@ -41,8 +42,10 @@ class RobotPose:
     yaw: float
     velocity: Array | None
 
-    def state(self, system: LinearSystem) -> Array:
-        """The system's state: the position, the states that are its rates, and the rest zero."""
+    def state(self, system: LinearSystem | Vehicle) -> Array:
+        """A vehicle's pose, or else the position, the states that are its rates, and zeros."""
+        if isinstance(system, Vehicle):
+            return np.append(self.position[:2], self.yaw)
         state = np.zeros(system.state_size)
         state[list(system.position)] = self.position[: len(system.position)]
         if self.velocity is not None:

@@ -8,13 +8,15 @@ import pytest
 import yaml
 from marker_rules import check_markers, layer, points_of
 from visualization_msgs.msg import Marker
+from yard import DOCKING, YARD
 
 from stl_rrt_planner import load_scenario
+from stl_rrt_planner.control.reference import sample_reference
 from stl_rrt_planner.dynamics.models import single_integrator
 from stl_rrt_planner.geometry.moving import MovingObstacle
 from stl_rrt_planner.geometry.outline import Outline
 from stl_rrt_planner.geometry.shapes import Ball, Box, Polytope
-from stl_rrt_planner.ros.planner.jobs import Job
+from stl_rrt_planner.ros.planner.jobs import Answer, Job
 from stl_rrt_planner.ros.planner.markers import Canvas
 from stl_rrt_planner.ros.planner.worker_main import solve
 from stl_rrt_planner.ros.view import framed
@@ -145,3 +147,16 @@ def test_an_obstacle_is_drawn_where_its_path_has_it(dimension):
         check_markers(array, "map")
         assert [each.pose.position.y for each in layer(array, "moving")] == [shift] * 2
     assert len(layer(array, "tracks")) == 2
+
+
+def test_a_vehicle_is_drawn_with_its_footprint_its_stops_and_its_site():
+    canvas, answer = (
+        Canvas(YARD),
+        Answer(DOCKING, sample_reference(YARD.system, DOCKING.trajectory)),
+    )
+    array = canvas.array(canvas.world() + canvas.moving(10.0) + canvas.search(answer))
+    check_markers(array, "map")
+    assert all(layer(array, name) for name in ("floor", "zones", "gates", "headings"))
+    assert [each.text for each in layer(array, "times")] == ["24 s (52%)"]
+    assert layer(array, "moving regions")[0].pose.position.x == 4
+    assert points_of(layer(array, "footprints")[0])[:, 1].max() == pytest.approx(7.8)

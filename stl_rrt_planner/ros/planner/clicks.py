@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import count
+from math import inf, pi
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PointStamped, PoseStamped, Quaternion
+from geometry_msgs.msg import PointStamped, Pose, PoseStamped
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
@@ -36,26 +37,36 @@ _DECIMALS = 2
 
 
 class GoalClicks:
-    """Turns each pose on `goal_pose` into a PlanSTL request for `submit`. Its yaw is not used."""
+    """The goals on `goal_pose`, each as a PlanSTL request for `submit`. A vehicle takes its yaw."""
 
     def __init__(self, node: Node, site: Site, submit: Callable[[Any], None]) -> None:
         self._node, self._site, self._submit = node, site, submit
         declare(node, "drive_goals", False, "Whether a goal on goal_pose is also driven")
         declare(node, "goal_radius", 0.25, "Metres within which it is reached", between=(1e-3, 1e6))
         declare(node, "goal_deadline", 600.0, "Seconds to reach it in", between=(1.0, MAX_HORIZON))
+        declare(
+            node,
+            "goal_yaw_tolerance",
+            0.25,
+            "Radians within which a vehicle has to face along the goal's arrow",
+            between=(1e-3, pi),
+        )
         node.create_subscription(PoseStamped, "goal_pose", self._go, 1)
 
     def _go(self, goal: Any) -> None:
         try:
-            place = _in_scenario(self._site, goal.header, goal.pose.position, "the clicked goal")
+            pose = _in_scenario(self._site, goal.header, goal.pose, "the clicked goal")
         except PlannerError as error:
             self._node.get_logger().warning(str(error))
             return
-        radius = value(self._node, "goal_radius")
+        place = pose.translation[: len(self._site.base.system.position)]
+        region = Shape(name=_GOAL, center=floats(place), radius=value(self._node, "goal_radius"))
+        if self._site.base.vehicle:
+            region.yaw, region.yaw_tolerance = pose.yaw, value(self._node, "goal_yaw_tolerance")
         request = PlanSTL.Request(
             task=f"F[0,{value(self._node, 'goal_deadline'):f}] {_GOAL}",
-            regions=[Shape(name=_GOAL, center=floats(place), radius=radius)],
-            margin=radius / 2,
+            regions=[region],
+            margin=min(region.radius, region.yaw_tolerance or inf) / 2,
             execute=value(self._node, "drive_goals"),
             to_drive=True,
             brief=True,
@@ -64,7 +75,7 @@ class GoalClicks:
 
 
 class OutlineClicks:
-    """Joins the points on `clicked_point`. A click on the first makes them a region of `site`."""
+    """The points on `clicked_point`. A click on the first makes them a region of `site`."""
 
     def __init__(self, node: Node, site: Site, redraw: Callable[[], None]) -> None:
         self._logger, self._site, self._redraw = node.get_logger(), site, redraw
@@ -81,7 +92,8 @@ class OutlineClicks:
 
     def _click(self, click: Any) -> None:
         try:
-            point = _in_scenario(self._site, click.header, click.point, "the clicked point")
+            pose = Pose(position=click.point)
+            point = _in_scenario(self._site, click.header, pose, "the clicked point").translation
             self._add(point[:2].round(_DECIMALS) + 0.0)
             canvas = Canvas(self._site.scenario())
         except (PlannerError, OSError, UnicodeError) as error:
@@ -138,9 +150,9 @@ class OutlineClicks:
         write_atomically(self._file, ("\n  ".join([before, *lines]) + "\n").encode())
 
 
-def _in_scenario(site: Site, header: Any, point: Any, what: str) -> Array:
-    """A point in the scenario's frame and dimension."""
-    place = Rigid.from_message(point, Quaternion(), what)
-    if header.frame_id.lstrip("/") not in ("", site.frame_id):
-        place = site.frames.lookup(site.frame_id, header.frame_id, what) @ place
-    return place.translation[: len(site.base.system.position)]
+def _in_scenario(site: Site, header: Any, pose: Any, what: str) -> Rigid:
+    """A pose in the scenario's frame."""
+    place = Rigid.from_message(pose.position, pose.orientation, what)
+    if header.frame_id.lstrip("/") in ("", site.frame_id):
+        return place
+    return site.frames.lookup(site.frame_id, header.frame_id, what) @ place

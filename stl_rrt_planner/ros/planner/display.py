@@ -1,16 +1,20 @@
-"""Publishes `~/world` and `~/tree` from a thread of its own, off the path of any request."""
+"""Publishes `~/world`, `~/map` and `~/tree` from a thread, off the path of any request."""
 
 from __future__ import annotations
 
 import threading
 import time
 import traceback
+from array import array
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from nav_msgs.msg import OccupancyGrid as MapMessage
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
+from ...geometry.grid import OccupancyGrid
 from ...scenario.problem import Scenario
 from ..runtime import LATCHED, Journal
 from .jobs import Answer
@@ -20,6 +24,11 @@ from .markers import Canvas
 _PERIOD = 0.1
 # However large the world, drawing takes no more than this share of the time.
 _DUTY = 0.15
+# The scenario's fields from which the markers that stand still are made.
+_STILL = (
+    *("workspace", "obstacles", "moving_obstacles", "regions", "moving_regions"),
+    *("headings", "speed_zones", "gates"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +39,14 @@ class _Scene:
 
 
 class Display:
+    """What RViz shows of a node's scenario and its latest answer."""
+
     def __init__(self, node: Node) -> None:
         self._clock, self._journal = node.get_clock(), Journal(node)
         self._world = node.create_publisher(MarkerArray, "~/world", LATCHED)
         self._tree = node.create_publisher(MarkerArray, "~/tree", LATCHED)
+        self._map = node.create_publisher(MapMessage, "~/map", LATCHED)
+        self._grid: OccupancyGrid | None = None
         self._scene: _Scene | None = None
         self._drawn: tuple[_Scene | None, float] = None, 0.0
         self._still: tuple[tuple[object, ...], list[Any]] = (), []
@@ -78,15 +91,24 @@ class Display:
             return
         self._drawn = scene, moment
         canvas = Canvas(scenario)
-        shapes = (
-            scenario.workspace,
-            scenario.obstacles,
-            scenario.moving_obstacles,
-            scenario.regions,
-        )
+        if scenario.grid is not None and scenario.grid is not self._grid:
+            self._grid = scenario.grid
+            self._map.publish(_map_message(scenario.grid, scenario.frame_id))
+        shapes = tuple(getattr(scenario, name) for name in _STILL)
         if shapes != self._still[0]:
             self._still = shapes, canvas.world()
         moving = canvas.moving(moment) + (canvas.polytope(answer, moment) if answer else [])
         self._world.publish(canvas.array(self._still[1] + moving))
         if is_new:
             self._tree.publish(canvas.array([] if answer is None else canvas.search(answer)))
+
+
+def _map_message(grid: OccupancyGrid, frame: str) -> Any:
+    """The cells that plans keep clear of, with the keep-out mask among them."""
+    message = MapMessage(data=array("b", (grid.blocked * np.int8(100)).tobytes()))
+    info, message.header.frame_id = message.info, frame
+    info.resolution, (info.height, info.width) = float(grid.resolution), grid.blocked.shape
+    info.origin.position.x, info.origin.position.y = map(float, grid.origin)
+    turn = info.origin.orientation
+    turn.z, turn.w = float(np.sin(grid.yaw / 2)), float(np.cos(grid.yaw / 2))
+    return message

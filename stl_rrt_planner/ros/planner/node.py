@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -17,11 +17,12 @@ from stl_rrt_planner.action import ComputePlan
 from stl_rrt_planner.msg import TimedPlan
 from stl_rrt_planner.srv import PlanSTL
 
-from ...errors import InvalidInputError
+from ...errors import InvalidInputError, PlannerError
 from ...result import Status
 from ...scenario.problem import OBJECTIVES
 from ...wording import shown, suggestion
 from ..conversions import seconds
+from ..diagnostics import ERROR, OK, WARN, Health, publish_diagnostics
 from ..frames import UnavailableError
 from ..parameters import declare, value
 from ..runtime import LATCHED
@@ -38,6 +39,8 @@ _RESULTS_KEPT = 900 if os.environ.get("ROS_DISTRO") == "humble" else 10
 
 
 class PlannerNode(PlanningNode):
+    """The node that plans for one robot."""
+
     def __init__(self) -> None:
         super().__init__("stl_planner", scenario="room_service", padding=0.0)
         if self._site.base.robots:
@@ -69,6 +72,22 @@ class PlannerNode(PlanningNode):
             result_service_qos_profile=REQUESTS,
             result_timeout=_RESULTS_KEPT,
         )
+        self._last = Health("last request", OK, "none yet")
+        publish_diagnostics(self, self._health)
+
+    def _health(self) -> Iterator[Health]:
+        queued = {"requests": self._queue.pending}
+        if self._queue.has_worker:
+            yield Health("planner", OK, "planning" if self._queue.pending else "ready", queued)
+        else:
+            yield Health("planner", ERROR, "the worker process is not running", queued)
+        try:
+            self._site.scenario()
+        except PlannerError as error:
+            yield Health("map", WARN, str(error))
+        else:
+            yield Health("map", OK, "no fault")
+        yield self._last
 
     def destroy_node(self) -> None:
         self._close()
@@ -121,6 +140,8 @@ class PlannerNode(PlanningNode):
                 if ticket.job is not None and ticket.best is not None:
                     # Its plans so far were published, and must not be left to look like its answer.
                     self._publish(response.plan, response.path, ticket.job, None)
+            levels = {response.SUCCESS: OK, response.CANCELLED: OK, response.INTERNAL_ERROR: ERROR}
+            self._last = Health("last request", levels.get(response.status, WARN), response.summary)
             # A follower's replans recur while its way is blocked, and it logs their cause itself.
             if not (request.to_drive and seconds(request.start_time)):
                 self._log(response)

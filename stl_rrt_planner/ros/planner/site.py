@@ -16,6 +16,7 @@ from ...files.scenario_file import load_scenario
 from ...files.shipped import find_scenario
 from ...geometry.grid import OccupancyGrid
 from ...geometry.outline import Area
+from ...scenario.operations import with_gates_open
 from ...scenario.problem import ENCODINGS, OBJECTIVES, Scenario
 from ..frames import Frames
 from ..maps import MapListener
@@ -89,6 +90,7 @@ class Site:
             if grid is not self._live:
                 self._live = grid
                 workspace = grid.extent if self._map_is_workspace else self.base.workspace
+                grid = with_gates_open(grid, self.base.gates)
                 grid = grid if self._mask is None else with_keep_out(grid, self._mask, workspace)
                 self.base = replace(self.base, grid=grid, workspace=workspace)
         return self.base
