@@ -192,7 +192,9 @@ def _clearance(
     scenario: Scenario, arcs: Arcs, position: tuple[int, ...]
 ) -> tuple[float, list[str]]:
     if scenario.vehicle and scenario.vehicle.footprint is not None:
-        return 0.0, ["A footprint cannot be certified."]
+        from .footprint import check_footprint  # Shapely is slow to import.
+
+        return check_footprint(scenario, arcs)
     clearance, collisions = check_clearance(scenario, arcs, position)
     if not scenario.moving_obstacles:
         return clearance, collisions

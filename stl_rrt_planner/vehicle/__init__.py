@@ -1,0 +1,1 @@
+"""The planner for differential drives and cars. Start reading at `planner.py`."""

@@ -1,0 +1,117 @@
+"""The best plan so far. A vehicle's path becomes a plan only here, by the certificate."""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from ..arrays import Array
+from ..certificate import certify
+from ..failure import Failure, Kind
+from ..planning.interface import Outcome, Solution
+from ..result import Plan, ScheduleEntry, Status
+from ..schedule.event_times import CRUISE
+from ..schedule.slack import slack_of
+from .drives import Drive
+from .parameters import TUNING
+from .problem import VehicleProblem
+from .shortcuts import step_prices
+from .timing import TimedPath, Timing
+
+# A path is certified at once if it gains this share, and otherwise when its drive has settled.
+_WORTH_CERTIFYING = 0.01
+
+
+class Incumbent:
+    """Certifies the paths that beat the best one.
+
+    Attributes:
+        drive: The attempt that the best plan came from.
+        penalised_cost: That of the best plan.
+    """
+
+    def __init__(self, problem: VehicleProblem) -> None:
+        self._problem, self._is_hurried = problem, problem.scenario.settings.objective == "time"
+        self.drive: Drive | None = None
+        self.penalised_cost = inf
+        self._waiting: tuple[float, Drive, TimedPath] | None = None
+
+    def cost_of(self, timed: TimedPath) -> float:
+        """A path's cost, with its reversing, its changes of gear and its stand-off priced."""
+        problem, path = self._problem, timed.path
+        gears = np.sign(path.steps[path.steps[:, 0] != 0, 0])
+        price = step_prices(problem, path, np.full(len(path.stops), TUNING.least_urgency)).sum()
+        price += problem.prices(0.0).cusp * np.count_nonzero(np.diff(gears))
+        if not self._is_hurried:
+            return float(price)
+        tie_break = price / problem.vehicle.max_speed / TUNING.most_urgency
+        return float(_finish(timed, timed.quickest) + tie_break)
+
+    def offer(self, drive: Drive, timed: TimedPath) -> Outcome | None:
+        """A solution or the certificate's fault, if the path is in time and gains enough."""
+        if timed.quickest.lateness:
+            return None
+        cost = self.cost_of(timed)
+        if cost < (self._waiting[0] if self._waiting else self.penalised_cost):
+            self._waiting = cost, drive, timed
+        return self.flush() if cost < self.penalised_cost * (1 - _WORTH_CERTIFYING) else None
+
+    def flush(self) -> Outcome | None:
+        """The same for the best path that has been offered, however little it gains."""
+        if self._waiting is None:
+            return None
+        (cost, drive, timed), self._waiting = self._waiting, None
+        outcome = self._certified(timed)
+        if isinstance(outcome, Failure):
+            return outcome
+        self.drive, self.penalised_cost = drive, cost
+
+        def edges() -> Array:
+            return np.concatenate([np.empty((0, 2, 2)), *(t.segments() for t in drive.trees[-12:])])
+
+        return Solution(outcome, cost, tree=edges)
+
+    def _certified(self, timed: TimedPath) -> Plan | Failure:
+        problem, timing = self._problem, self._comfortable(timed)
+        motion, schedule = timed.trajectory(timing), timed.retimed(timing)
+        with problem.budget.stage("certificate"):
+            problem.budget.spend(5 + 0.1 * len(motion.times))
+            certificate = certify(problem.scenario, motion, problem.margin)
+        if not certificate.valid:
+            return Failure(Kind.REJECTED, certificate.faults[0])
+        entries = [
+            ScheduleEntry(
+                *map(problem.spelled, (each.term, str(each.condition.formula))),
+                each.start,
+                each.end,
+            )
+            for each in schedule.obligations
+        ]
+        for knot, name in timed.gate_stops:
+            start, wait = float(timing.arrivals[knot]), problem.scenario.gates[name].expected_wait
+            entries.append(ScheduleEntry(f"gates.{name}", "true", start, start + wait))
+        return Plan(
+            Status.SUCCESS,
+            "The plan is certified.",
+            schedule=tuple(sorted(entries, key=lambda entry: (entry.start, entry.end))),
+            trajectory=motion,
+            margin=problem.margin,
+            robustness=certificate.robustness,
+            clearance=certificate.clearance,
+            length=certificate.length,
+            cost=_finish(timed, timing) if self._is_hurried else certificate.length,
+            slack=slack_of(schedule, timed.stays(timing)),
+        )
+
+    def _comfortable(self, timed: TimedPath) -> Timing:
+        """The times that leave the follower most in reserve, of speed and before deadlines."""
+        for share in () if self._is_hurried else (CRUISE, 1.0):
+            if not (timing := timed.timing(share, with_reserve=True)).lateness:
+                return timing
+        return timed.quickest
+
+
+def _finish(timed: TimedPath, timing: Timing) -> float:
+    """When the task is done and the vehicle stands."""
+    return max(timed.retimed(timing).finish, float(timing.arrivals[-1]))

@@ -1,0 +1,103 @@
+"""Which pose to take at each stop, and in which order, judged by curves on an empty floor."""
+
+from __future__ import annotations
+
+from functools import cache
+from heapq import nsmallest
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..solvers.dbm import ROUND_OFF, ZERO
+from .itinerary import Itinerary
+from .problem import VehicleProblem
+from .steering import seconds, steer
+
+# The orders of more stops than this are left to the schedulers.
+_MOST_STOPS = 12
+# How many beginnings of an order are kept at each length.
+_BEAM = 60
+# Sampled poses make a leg seem longer than it will be. It is taken to need this share of its time.
+_OPTIMISM = 0.8
+
+
+class _Prefix(NamedTuple):
+    """An order's first stops, with the cost to each pose of the last, and when that is left."""
+
+    costs: Array
+    time: float
+    order: tuple[int, ...]
+
+
+def curves_between(
+    problem: VehicleProblem, starts: Array, ends: Array, urgency: float
+) -> tuple[Array, Array]:
+    """The price and the seconds from each start to each end, of shape (starts, ends)."""
+    vehicle, shape = problem.vehicle, (len(starts), len(ends))
+    problem.budget.check(0.3 + 3e-3 * len(starts) * len(ends))
+    radius = (
+        vehicle.min_turning_radius or min(urgency, 0.5) * vehicle.max_speed / vehicle.max_turn_rate
+    )
+    pairs = starts.repeat(len(ends), axis=0), np.tile(ends, (len(starts), 1))
+    curves, prices = steer(*pairs, radius, problem.prices(urgency))
+    return prices.reshape(shape), seconds(vehicle, *curves.T).sum(axis=0).reshape(shape)
+
+
+def onward_costs(problem: VehicleProblem, goals: list[Array], urgency: float) -> list[Array]:
+    """For each pose of each stop, the price of all later legs, by dynamic programming."""
+    costs = [np.zeros(len(goals[-1]))]
+    for here, following in zip(goals[-2:0:-1], goals[:1:-1], strict=True):
+        costs.append((curves_between(problem, here, following, urgency)[0] + costs[-1]).min(axis=1))
+    return [np.zeros(1), *costs[::-1]]
+
+
+def best_orders(
+    problem: VehicleProblem, itinerary: Itinerary, goals: list[Array], urgency: float
+) -> list[Itinerary]:
+    """The orders of the same stops that may keep their windows, the cheapest first.
+
+    A beam search over orders, with dynamic programming over poses. A leg is priced as its curve,
+    plus what the way round the obstacles adds to a straight line.
+    """
+    count, clocks = len(goals), itinerary.clocks
+    if not 2 < count <= _MOST_STOPS:
+        return []
+    windows = [itinerary.window(stop, clocks) for stop in range(count)]
+    anchors = zip(itinerary.spans, itinerary.candidate.schedule.anchors, strict=True)
+    starts = {first: start for (first, _), (start, _) in anchors} | {0: ZERO}
+    # The stops that the task puts before each. One with no time of its own keeps its place.
+    earlier = [
+        {
+            other
+            for other in range(stop)
+            if not {stop, other} <= starts.keys()
+            or clocks.lead(starts[other], starts[stop]) <= ROUND_OFF
+        }
+        for stop in range(count)
+    ]
+    ways = problem.ways(tuple(r for r in itinerary.rules[0] if r in itinerary.rules[-1]), False)
+    distances = cache(lambda stop: ways.to(goals[stop][:1, :2]))
+
+    @cache
+    def leg(first: int, last: int) -> tuple[Array, float]:
+        prices, taken = curves_between(problem, goals[first], goals[last], urgency)
+        straight = np.linalg.norm(goals[first][0, :2] - goals[last][0, :2])
+        # A way on the raster is up to 8% longer than it need be.
+        detour = max(distances(last)(goals[first][:1]).item() / 1.05 - float(straight), 0.0)
+        return prices + (1 + urgency) * detour, taken.min() + detour / problem.vehicle.max_speed
+
+    beam = [_Prefix(np.zeros(1), 0.0, (0,))]
+    for _ in range(1, count):
+        longer = []
+        for costs, time, order in beam:
+            for stop in range(count):
+                if stop not in order and earlier[stop].issubset(order):
+                    (prices, taken), (due, stay, until) = leg(order[-1], stop), windows[stop]
+                    if (arrival := time + _OPTIMISM * taken) <= due:
+                        reached = (costs[:, None] + prices).min(axis=0)
+                        longer.append(_Prefix(reached, max(arrival + stay, until), (*order, stop)))
+        problem.budget.check(0.02 * len(longer))
+        beam = nsmallest(_BEAM, longer, key=lambda prefix: prefix.costs.min())
+    least = beam[0].costs.min() if beam else 0.0
+    return [itinerary.reordered(each.order) for each in beam if each.costs.min() <= 1.25 * least]
