@@ -13,6 +13,7 @@ from dataclasses import replace
 from .fleet import FleetPlanner
 from .planning.driver import drive
 from .planning.interface import Planner
+from .planning.paper import PaperPlanner
 from .planning.request import Request
 from .planning.single_robot import SingleRobotPlanner
 from .result import Plan, Status
@@ -66,6 +67,8 @@ def plan(
 
 def planner_for(scenario: Scenario, request: Request) -> Planner:
     """The planner for a valid scenario, assembled from the inside out."""
+    if scenario.settings.method == "paper":
+        return PaperPlanner(request)
     if scenario.robots:
         return FleetPlanner(request, lambda robot: planner_for(robot, request))
     if needs_tube(scenario):

@@ -10,6 +10,7 @@ from .arrays import Array
 from .dynamics.motion import Trajectory
 from .dynamics.tube import Tube
 from .encoding.polytope import TimeVaryingPolytope
+from .rrt.tree import Nodes
 from .scenario.operations import JobEntry
 
 
@@ -50,6 +51,10 @@ class Plan:
     `slack` is the longest hold-up, in seconds, that the schedule absorbs; None if nothing bounds
     it. `feedback` is the gain K of u = planned u + K (x - planned x), which keeps the state within
     `tube`. A fleet's plan has no trajectory of its own, but a plan for each of its `robots`.
+    `jobs` says when each job is done, and by whom.
+
+    The `method` `paper` also gives the tree's `nodes`, and in `tree_times` the seconds at both ends
+    of each of `tree`'s segments.
     """
 
     status: Status
@@ -76,3 +81,6 @@ class Plan:
     tube: Tube | None = None
     robots: Mapping[str, Plan] = field(default_factory=dict)
     jobs: Mapping[str, JobEntry] = field(default_factory=dict)
+    method: str = "auto"
+    nodes: Nodes | None = None
+    tree_times: Array | None = None

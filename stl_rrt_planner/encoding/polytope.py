@@ -47,6 +47,15 @@ class TimeVaryingPolytope:
     def contains(self, state: Array, time: float, tolerance: float = 1e-9) -> bool:
         return bool(self.at(time).depth(state) >= -tolerance)
 
+    def barrier(self, state: Array, time: float) -> float:
+        """The paper's b(x, t): the least slack in the task's faces. Infinite if none is in force.
+
+        The set is where this is at least zero, within the state bounds.
+        """
+        rows = self.in_force(time) & np.isfinite(self.ends)
+        normals, offsets = self.normals[rows], (self.offsets + self.rates * time)[rows]
+        return float((offsets - normals @ np.asarray(state, float)).min(initial=np.inf))
+
     def over_positions(self, position: tuple[int, ...]) -> TimeVaryingPolytope:
         """The rows that constrain the position alone, as a polytope in position space."""
         rows = ~np.delete(self.normals, position, axis=1).any(axis=1)
@@ -96,6 +105,11 @@ class TubePolytope(TimeVaryingPolytope):
         planned = self.motion.states_at(self.system, np.array([time]))
         faces = Polytope(errors.normals, errors.offsets + errors.normals @ planned[0])
         return faces.intersection(super().at(time))
+
+    def barrier(self, state: Array, time: float) -> float:
+        """The least slack in the tube's faces."""
+        planned = self.motion.states_at(self.system, np.array([time]))[0]
+        return float(self.tube.errors(time).depth(state - planned))
 
 
 def with_state_bounds(polytope: TimeVaryingPolytope, scenario: Scenario) -> TimeVaryingPolytope:

@@ -27,7 +27,7 @@ from .text import read_text
 
 FORMAT = 1
 
-_TEXTS = ("message", "task", "encoding", "guarantee", "objective")
+_TEXTS = ("message", "task", "encoding", "guarantee", "objective", "method")
 _COUNTS = ("seed", "iterations")
 _FIGURES = ("margin", "robustness", "clearance", "length", "cost", "slack")
 # JSON has no infinity, so in a success these are null when nothing bounds them.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..dynamics.motion import Trajectory
 from ..trajectory.corridor import Corridor
 from .sampling import Sampler
 from .steering import Edges, Steering
-from .tree import Layer, Tree
+from .tree import Layer, Nodes, Tree
 
 # Until it has a solution, this share of the samples go just past the tree's latest layer.
 _FRONTIER_SHARE = 0.6
@@ -19,14 +20,26 @@ _FRONTIER_SHARE = 0.6
 _NEIGHBOUR_FACTOR = 1.5 * np.e
 
 
+class StateSource(Protocol):
+    """A sampler."""
+
+    def draw(self, knot: int) -> Array:
+        """A state for the tree to be pulled towards at this knot."""
+
+
 class RrtStar:
     """Layers lie on knots, so edges land exactly on every switching time and on the horizon.
 
-    An edge costs its length, or with `by_effort` the integral of its squared input.
+    An edge costs its length, or with `by_effort` the integral of its squared input. The `guide`
+    is a state for each knot, near which to sample, or else a sampler of its own.
     """
 
     def __init__(
-        self, corridor: Corridor, guide: Array, rng: np.random.Generator, by_effort: bool = False
+        self,
+        corridor: Corridor,
+        guide: Array | StateSource,
+        rng: np.random.Generator,
+        by_effort: bool = False,
     ) -> None:
         self.corridor, self._rng, self._by_effort = corridor, rng, by_effort
         system, steps = corridor.problem.system, corridor.time_grid.steps
@@ -35,7 +48,7 @@ class RrtStar:
         self.knots = np.linspace(0, steps, max(steps // stride, 1) + 1).round().astype(int).tolist()
         self.tree = Tree(corridor.problem.scenario.start, len(self.knots))
         self.iterations = 0
-        self._sampler = Sampler(corridor, guide, rng)
+        self._sampler = Sampler(corridor, guide, rng) if isinstance(guide, np.ndarray) else guide
         self._steerings: dict[int, Steering] = {}
 
     @property
@@ -62,20 +75,24 @@ class RrtStar:
 
     def step(self) -> None:
         """One iteration."""
-        self.iterations += 1
         last = len(self.knots) - 1
         depth = min(self.tree.depth + 1, last)
         if self.tree.depth == last or self._rng.random() > _FRONTIER_SHARE:
             depth = int(self._rng.integers(depth)) + 1
+        self.extend(depth, self._sampler.draw(self.knots[depth]))
+
+    def extend(self, depth: int, sample: Array) -> bool:
+        """Steer towards a sample in a layer, and rewire round the new node. False if none came."""
+        self.iterations += 1
         steering, past = self._steering(depth), self.tree.layers[depth - 1]
-        sample = self._sampler.draw(steering.last)
         nearest = int(self._neighbours(past, sample, steering, 1)[0])
         edge = steering.steer(past.states[nearest], sample)
         if edge is None or not self.corridor.unobstructed(edge.points, steering.first).all():
-            return
+            return False
         node = self.tree.add(depth, *self._best_parent(depth, nearest, edge))
-        if depth < last:
+        if depth < len(self.knots) - 1:
             self._rewire(depth, node)
+        return True
 
     def solution(self) -> Trajectory | None:
         """The cheapest path to the horizon, rolled out from the start."""
@@ -97,6 +114,16 @@ class RrtStar:
         starts = np.concatenate([none, *(knots[:-1] for knots in edges)])
         ends = np.concatenate([none, *(knots[1:] for knots in edges)])
         return np.stack([starts, ends], axis=1)[..., position]
+
+    def segment_times(self) -> Array:
+        """The times at both ends of each of the `segments`."""
+        times = self.corridor.time_grid.times
+        steps = np.column_stack([times[:-1], times[1:]])
+        layers = zip(pairwise(self.knots), self.tree.layers[1:], strict=True)
+        return np.vstack([np.tile(steps[slice(*span)], (layer.size, 1)) for span, layer in layers])
+
+    def nodes(self) -> Nodes:
+        return self.tree.nodes(self.corridor.time_grid.times[self.knots])
 
     def _best_parent(self, depth: int, nearest: int, edge: Edges) -> tuple[int, Edges, float]:
         steering = self._steering(depth)

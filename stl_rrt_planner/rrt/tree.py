@@ -2,10 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..arrays import Array, Indices
 from .steering import Edges
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """A tree's nodes, a row for each, the root first.
+
+    Attributes:
+        states, times: Where and when each node is.
+        parents: The row of its parent; -1 for the root.
+        costs: The cost of the branch from the root to it.
+    """
+
+    states: Array
+    times: Array
+    parents: Indices
+    costs: Array
 
 
 class Layer:
@@ -82,6 +100,20 @@ class Tree:
             edges.append(layer.edges[node])
             node = int(layer.parents[node])
         return edges[::-1]
+
+    def nodes(self, times: Array) -> Nodes:
+        """A copy of the tree as it is now, given each layer's time."""
+        sizes = [layer.size for layer in self.layers]
+        firsts = np.cumsum([0, *sizes])
+        parents = (
+            first + layer.parents for first, layer in zip(firsts, self.layers[1:], strict=False)
+        )
+        return Nodes(
+            np.vstack([layer.states for layer in self.layers]),
+            times.repeat(sizes),
+            np.concatenate([[-1], *parents]),
+            np.concatenate([layer.costs for layer in self.layers]),
+        )
 
     def _attach(self, depth: int, node: int, parent: int, cost: float) -> None:
         layer = self.layers[depth]
