@@ -16,6 +16,7 @@ from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
 from ..geometry.blockers import TOUCH
 from ..geometry.free_space import is_rounded
+from .delays import Delays
 from .plane import batches
 from .waypoints import LEVELS, free_graph
 
@@ -25,6 +26,9 @@ _STRAIGHT = 1e-6
 _NEAREST = 24
 # Entries of the shortest-path trees that are held at once for such a table.
 _MOST_ENTRIES = 2_000_000
+# By level: the share of the time lost in zones and at gates that counts as length. The shortest way
+# is tried first, and the quickest last.
+_TOLLS = (0.0, 0.1, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +59,24 @@ class Roadmap:
 
     A higher `level` is finer. In the plane there is one beyond the `LEVELS`, which also rounds the
     corners of obstacles given as half-spaces. If the roadmap `is_dense`, a pair in sight is joined
-    wherever that may help.
+    wherever that may help. A pair's length includes the `toll` on what its `delays` lose.
     """
 
     def __init__(
         self, problem: TightenedProblem, requirements: Sequence[Requirement], level: int
     ) -> None:
         self.problem, self.requirements, self.level = problem, requirements, level
-        self.points, self.pairs, self.is_dense = free_graph(problem, requirements, level)
+        self.delays, is_timed = Delays(problem), problem.scenario.settings.objective == "time"
+        self.toll = _TOLLS[-1 if is_timed else min(level, LEVELS - 1)] if self.delays else 0.0
+        shaping = [*requirements, self.delays.outlines()] if self.toll else requirements
+        self.points, self.pairs, self.is_dense = free_graph(problem, shaping, level)
         self._states, count = self.points @ problem.embedding, len(self.points)
         first, second = self.pairs.T
         squares = sum((axis[first] - axis[second]) ** 2 for axis in self.points.T)
         # A sparse graph reads a length of zero as no edge.
         self._lengths = np.sqrt(squares) + 1e-12 * problem.diameter
+        if self.toll:
+            self._lengths += self.toll * self.delays.metres_lost(*self.points[self.pairs.T])
         # The sparse rows of the graph: each entry's pair and column, and where each row begins.
         # NumPy sorts numbers of up to 16 bits in linear time.
         rows = np.concatenate([first, second]).astype(np.min_scalar_type(count))
@@ -181,7 +190,8 @@ class ShortestPathCache:
     def _is_open(self) -> bool:
         """Whether every straight line between two nodes is a route."""
         scenario = self._roadmap.problem.scenario
-        return not (scenario.obstacles or scenario.pockets or scenario.grid or self._requirements)
+        solids = scenario.obstacles or scenario.pockets or scenario.grid
+        return not (solids or self._requirements or self._roadmap.toll)
 
     def distances_from(self, node: int) -> Array:
         if node not in self._trees:
@@ -238,9 +248,11 @@ class ShortestPathCache:
         return roadmap.points[np.array(nodes)[np.append(moves, True)][::-1]]
 
     def _are_routes(self, starts: Array, ends: Array) -> Mask:
-        """Whether each segment is free and meets the requirements."""
+        """Whether each segment is free, meets the requirements and pays no toll."""
         problem = self._roadmap.problem
         clear = problem.free.clears(starts, ends)
+        if self._roadmap.toll:
+            clear &= self._roadmap.delays.metres_lost(starts, ends) == 0
         for requirement in self._requirements:
             if clear.any():
                 states = starts @ problem.embedding, ends @ problem.embedding
@@ -256,4 +268,8 @@ class ShortestPathCache:
         lengths = np.linalg.norm(points[1:] - points[:-1], axis=1)
         parts = np.array([lengths, seconds, capped, mobility.ramp_losses(points, seconds)])
         length, quickest, within_caps, lost = parts.sum(axis=1).tolist()
+        if self._roadmap.delays:
+            passage = self._roadmap.delays.passage(points)
+            delay = float(passage.seconds.sum()) + passage.waiting - quickest
+            quickest, within_caps, lost = quickest + delay, within_caps + delay, passage.lost.sum()
         return Leg(points, length, quickest, within_caps, lost, self._requirements)

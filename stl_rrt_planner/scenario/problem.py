@@ -162,8 +162,7 @@ class Scenario:
         """The scenario for a plan that lasts so long: its standing rules hold to that end."""
         if not standing.standing_duties(self.written):
             return self
-        window, end = self._standing_times
-        return self.with_formula(standing.bounded(self.written, window, max(end, seconds)))
+        return self.with_formula(self._bounded(self.written, seconds))
 
     def recorded_for(self, seconds: float) -> Scenario:
         """The scenario with each standing duty over all that a recording so long can decide."""
@@ -171,9 +170,12 @@ class Scenario:
             return self
         return self.with_formula(standing.judged_until(self.written, seconds))
 
-    def alone(self, name: str) -> Scenario:
-        """One of the fleet's robots by itself, with its own task and `everyone`, and no jobs."""
-        return self.world_of(name).with_formula(self._bounded(self.written_for(name)))
+    def alone(self, name: str, lasting: float = 0.0) -> Scenario:
+        """One of the fleet's robots by itself, with its own task and `everyone`, and no jobs.
+
+        Its standing rules hold to the fleet's horizon, or to the end of a plan `lasting` longer.
+        """
+        return self.world_of(name).with_formula(self._bounded(self.written_for(name), lasting))
 
     def world_of(self, name: str) -> Scenario:
         """One of the fleet's robots by itself, with nothing to do."""
@@ -223,10 +225,11 @@ class Scenario:
         window = self.settings.horizon or standing.default_window(task, other_work)
         return window, max(window + standing.longest_period(task), other_work)
 
-    def _bounded(self, formula: Formula) -> Formula:
+    def _bounded(self, formula: Formula, lasting: float = 0.0) -> Formula:
         if not standing.standing_duties(formula):
             return formula
-        return standing.bounded(formula, *self._standing_times)
+        window, end = self._standing_times
+        return standing.bounded(formula, window, max(end, lasting))
 
     @property
     def limits(self) -> tuple[Limit, ...]:

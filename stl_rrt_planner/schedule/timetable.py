@@ -10,9 +10,10 @@ import numpy as np
 from ..arrays import Array, Mask
 from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
+from ..navigation.delays import Delays, Passage
 from ..navigation.roadmap import Leg
 from ..solvers.dbm import Time
-from ..stl.formula import And, Formula
+from ..stl.formula import And, Formula, Inequality
 from .event_times import CRUISE, begun_at, solve_event_times, travel_needs
 from .event_times import keep_links as keep_links
 from .obligation import Obligation
@@ -23,6 +24,10 @@ from .parts import allows_rest
 _SHORTEST_PLAN = 0.01
 # A wait shorter than this share of its leg is not worth a knot: the leg is driven more slowly.
 _SHORTEST_WAIT = 0.02
+# The term of a wait before a gate is this, and then the gate's name.
+GATE_TERM = "gates."
+# Metres by which the fit may move the spot of such a wait, along each axis.
+_GATE_LEEWAY = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,18 +103,21 @@ def timetable(
     times, points, arrivals = [np.zeros(1)], [problem.start[None]], []
     goes_early, cruises = speed_share >= CRUISE, travel_needs(problem, stops) / CRUISE
     legs = problem.budget.watched(dict.fromkeys(stop.leg for stop in stops))
-    ways = {leg: _way(problem, leg) for leg in legs}
+    delays, gate_waits = Delays(problem), []
+    ways = {leg: _way(problem, delays, leg) for leg in legs}
     for stop, cruise in zip(stops, cruises.tolist(), strict=True):
-        (corners, shares), began = ways[stop.leg], times[-1].item(-1)
+        way, began = ways[stop.leg], times[-1].item(-1)
         allowed = max(read(stop.time) - began, 0.0)
         is_spare = allowed - cruise > _SHORTEST_WAIT * cruise + stop.leg.lost
         waits = goes_early and is_spare and stop.leg.length > 0
-        times.append(began + (cruise if waits else allowed) * shares)
-        points.append(corners)
+        passed = began + _times_along(way, cruise if waits else allowed)
+        times.append(passed[1:])
+        points.append(way.points[1:])
+        gate_waits += [(*wait, passed[at], way.points[at]) for at, wait in way.waits.items()]
         arrivals.append(times[-1][-1])
         if waits:
             times.append(np.array([began + allowed]))
-            points.append(corners[-1:])
+            points.append(way.points[-1:])
     route = np.concatenate([*times, [horizon]]), np.vstack([*points, points[-1][-1]])
 
     holds.sort(key=lambda hold: (read(hold.start), read(hold.end)))
@@ -126,21 +134,57 @@ def timetable(
         event for event in events if isinstance(event, TemporalConstraint) and event.for_task
     )
     anchors = tuple((hold.start, hold.end) for hold in holds)
-    return Schedule(tuple(obligations), *route, clocks, for_task, anchors)
+    schedule = Schedule(tuple(obligations), *route, clocks, for_task, anchors)
+    for wait in gate_waits:
+        schedule = _with_wait(problem, schedule, *wait)
+    return schedule
 
 
-def _way(problem: TightenedProblem, leg: Leg) -> tuple[Array, Array]:
-    """A leg's corners after its first, and the share of its time at which each is passed."""
-    corners = _pulled_tight(problem, leg)
+def _way(problem: TightenedProblem, delays: Delays, leg: Leg) -> Passage:
+    corners = _pulled_tight(problem, delays, leg)
+    if delays and leg.length:
+        return delays.passage(corners)
     if len(corners) <= 2:
-        return corners[-1:], np.ones(1)
+        return Passage(corners[[0, -1]], np.ones(1), np.zeros(1), {})
     seconds = problem.mobility.travel_times(corners)
-    passed = np.cumsum(seconds + problem.mobility.ramp_losses(corners, seconds) + 1e-12)
-    return corners[1:], passed / passed[-1]
+    return Passage(corners, seconds, problem.mobility.ramp_losses(corners, seconds), {})
 
 
-def _pulled_tight(problem: TightenedProblem, leg: Leg) -> Array:
-    """Drop the corners that a straight line can skip."""
+def _times_along(way: Passage, seconds: float) -> Array:
+    """When each point is passed, if the way takes so long. A wait is never cut short."""
+    driving = way.seconds + way.lost + 1e-12
+    durations = driving / driving.sum() * max(seconds - way.waiting, _SHORTEST_WAIT * seconds)
+    durations[list(way.waits)] = [wait for _, wait in way.waits.values()]
+    return np.append(0.0, durations.cumsum())
+
+
+def _with_wait(
+    problem: TightenedProblem,
+    schedule: Schedule,
+    gate: str,
+    seconds: float,
+    start: float,
+    at: Array,
+) -> Schedule:
+    """The schedule with an obligation to stand before a gate, on a clock of its own."""
+    names, leeway = problem.system.state_names, problem.margin + _GATE_LEEWAY
+    sides = (
+        Inequality(((names[axis], sign),), sign * float(value) + leeway)
+        for axis, value in zip(problem.position, at, strict=True)
+        for sign in (1.0, -1.0)
+    )
+    condition, time = problem.requirement(And(tuple(sides))).condition, Time(len(schedule.clocks))
+    wait = Obligation(condition, start, start + seconds, GATE_TERM + gate)
+    place = sum(each.start <= start for each in schedule.obligations)
+    obligations, anchors = list(schedule.obligations), list(schedule.anchors)
+    obligations.insert(place, wait)
+    anchors.insert(place, (time, time.plus(seconds)))
+    clocks = np.append(schedule.clocks, start)
+    return replace(schedule, obligations=tuple(obligations), clocks=clocks, anchors=tuple(anchors))
+
+
+def _pulled_tight(problem: TightenedProblem, delays: Delays, leg: Leg) -> Array:
+    """Drop the corners that a straight line can skip without losing time."""
     points = leg.points
     if len(points) <= 2:
         return points
@@ -151,6 +195,11 @@ def _pulled_tight(problem: TightenedProblem, leg: Leg) -> Array:
     states = points @ problem.embedding
     for requirement in leg.requirements:
         clear &= requirement.holds(states[firsts], states[lasts], by_position=True)
+    if delays:
+        pairs = (points[:-1], points[1:]), (points[firsts], points[lasts])
+        steps, skips = (np.linalg.norm(b - a, axis=1) + delays.metres_lost(a, b) for a, b in pairs)
+        passed = np.append(0.0, steps.cumsum())
+        clear &= skips <= passed[lasts] - passed[firsts] + problem.tightening
     farthest = np.arange(1, len(points) + 1)
     np.maximum.at(farthest, firsts[clear], lasts[clear])
     kept = [0]

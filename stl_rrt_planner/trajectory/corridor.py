@@ -18,6 +18,7 @@ from .bounds import StateBounds
 from .constraint import Constraint, Steps
 from .obligations import Faces, Span
 from .obstacles import MovingObstacles, Obstacles
+from .speed_limit import SpeedLimit
 
 # In tightenings: by how much a step may miss its knot, and a whole roll-out its motion.
 _LARGEST_MISS, _DRIFT = 0.01, 0.1
@@ -47,6 +48,7 @@ class Corridor:
         self.faces = Faces(self._face_rows(), self.time_grid.degree)
         self.non_convex: list[Constraint] = [Obstacles(problem)]
         self.non_convex += [span for span in self.spans if not span.requirement.is_convex]
+        self.non_convex += [SpeedLimit(problem, zone) for zone in problem.scenario.speed_zones]
         if problem.traffic is not None:
             self.non_convex.append(MovingObstacles(problem, problem.traffic))
 
