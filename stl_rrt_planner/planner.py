@@ -71,6 +71,10 @@ def planner_for(scenario: Scenario, request: Request) -> Planner:
         return PaperPlanner(request)
     if scenario.robots:
         return FleetPlanner(request, lambda robot: planner_for(robot, request))
+    if scenario.vehicle:
+        from .vehicle.planner import VehiclePlanner  # Shapely is slow to import.
+
+        return VehiclePlanner(request)
     if needs_tube(scenario):
         return TubePlanner(scenario, request)
     return SingleRobotPlanner(request)
