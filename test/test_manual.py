@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from manual_pages import page, run_commands
 
 import stl_rrt_planner
 from benchmarks.recheck import recheck
@@ -35,11 +36,17 @@ def test_a_refusal_is_as_stated(task, status):
     assert plan(replace(load_scenario("office"), task=task), time_limit=60).status == status
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/reference/python.md"])
-def test_the_python_examples_run(page, capsys):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/reference/python.md", "docs/explanation/invariant.md"]
+)
+def test_the_python_examples_run(name, capsys):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.S)
     exec("\n".join(blocks), {})
     assert re.search(r"\d", capsys.readouterr().out)
+
+
+def test_the_guide_to_refusals_shows_what_is_printed(capsys):
+    run_commands(page("guides/no_plan"), capsys)
 
 
 def test_the_public_names_are_those_in_the_manual():
@@ -50,11 +57,11 @@ def test_the_public_names_are_those_in_the_manual():
     assert all(getattr(stl_rrt_planner, name) for name in names)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
+@pytest.mark.parametrize("source", PAGES, ids=lambda source: source.name)
+def test_links_lead_somewhere(source):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", source.read_text(encoding="utf-8"), flags=re.S)
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
-        path = page.parent / target if target else page
+        path = source.parent / target if target else source
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)

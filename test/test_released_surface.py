@@ -15,11 +15,12 @@ CALLS = {
         "scenario",
         {"seed": 0, "stop_at_first": False}
         | dict.fromkeys(("time_limit", "max_iterations", "encoding", "objective"))
-        | dict.fromkeys(("on_plan", "cancelled")),
+        | dict.fromkeys(("on_plan", "cancelled", "on_progress")),
     ),
     "write_plan": ("plan path", {}),
     "read_plan": ("path", {}),
-    "certify": ("scenario trajectory margin", {}),
+    "certify": ("scenario trajectory margin feedback tube", {"feedback": None, "tube": None}),
+    "certify_fleet": ("scenario trajectories margin", {}),
     "certify_recording": ("scenario times states", {}),
     "BarrierLaw": ("scenario polytope", {}),
     "Trajectory.states_at": ("self system times", {}),
@@ -28,9 +29,10 @@ CALLS = {
 # In order, since a program may give them by position.
 FIELDS = {
     "Scenario": "system workspace start task regions obstacles grid robot_radius margin frame_id "
-    "settings",
+    "settings moving_obstacles disturbance robots warnings",
     "Plan": "status message task seed encoding guarantee objective schedule trajectory margin "
-    "robustness clearance length cost iterations timing polytope tree",
+    "robustness clearance length cost iterations timing polytope tree warnings slack feedback tube "
+    "robots",
     "Trajectory": "times states inputs",
     "Certificate": "valid faults robustness clearance length",
     "result:ScheduleEntry": "term condition start end",
