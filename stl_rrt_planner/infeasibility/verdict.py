@@ -12,6 +12,7 @@ from .motion import Motion
 from .places import Places
 from .proof import Effort, Proof, refute
 from .remedies import Remedies
+from .resources import refute_resources
 from .travel import Travel
 
 _QUICK = Effort(nodes=6, rounds=1, claims=8)
@@ -39,6 +40,8 @@ def prove_infeasible(
     Measuring the `doors` exactly takes a second on a large map, so a caller that has no sign of a
     closed one can go without.
     """
+    if reason := refute_resources(scenario, margin, thorough, expired):
+        return reason
     places, task = Places(Motion(scenario, expired), margin), terms(scenario.formula)
     # Whatever its terms, a plan lasts to the horizon within the state's bounds.
     given = [Always(Window(0.0, horizon(scenario.formula)), Constant(True))] if thorough else []

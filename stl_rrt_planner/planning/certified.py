@@ -11,6 +11,7 @@ from ..encoding.reachable import encode_reachable
 from ..failure import Failure, Kind
 from ..result import Plan, ScheduleEntry, Status
 from ..scenario.problem import Scenario
+from ..schedule.routing.jobs import job_entries
 from ..schedule.slack import discount, slack
 from ..trajectory.objectives import cost, penalised_cost
 from ..trajectory.scp import Iterate
@@ -44,8 +45,13 @@ def certified(
     if value >= cost_to_beat * (1 - _NO_GAIN):
         return None
     margin = encoding.margin if encoding else problem.margin
+    entries = tuple(
+        ScheduleEntry(each.term, str(each.condition.formula), each.start, each.end)
+        for each in schedule.without_waits()
+    )
+    jobs = job_entries(scenario.jobs, entries)
     with problem.budget.stage("certificate"):
-        certificate = certify(scenario, motion, margin, feedback)
+        certificate = certify(scenario, motion, margin, feedback, jobs=jobs)
     if not certificate.valid:
         return Failure(Kind.REJECTED, certificate.faults[0])
     if encoding is None or corridor.polytope is None:  # The funnels move with the times.
@@ -55,10 +61,7 @@ def certified(
         "The plan is certified.",
         encoding=encoding.name,
         guarantee=encoding.guarantee,
-        schedule=tuple(
-            ScheduleEntry(each.term, str(each.condition.formula), each.start, each.end)
-            for each in schedule.without_waits()
-        ),
+        schedule=entries,
         trajectory=motion,
         margin=encoding.margin,
         robustness=certificate.robustness,
@@ -67,5 +70,6 @@ def certified(
         cost=cost(objective, corridor, motion, certificate.length),
         polytope=encoding.polytope,
         slack=in_hand,
+        jobs=jobs,
     )
     return Solution(plan, value, fit)

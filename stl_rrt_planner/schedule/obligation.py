@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from ..constraints.conditions import Condition
 
+# The `term` of a stay to recharge. The robot stands still throughout it.
+BATTERY_TERM = "battery"
+
 
 @dataclass(frozen=True, eq=False)
 class Obligation:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property, partial
 from itertools import count
 
@@ -10,7 +10,7 @@ from ..constraints.tightened import TightenedProblem
 from ..failure import Failure, Kind
 from ..navigation.roadmap import Roadmap, connected_roadmap
 from ..navigation.waypoints import LEVELS
-from ..stl.formula import Always, Or, horizon, terms
+from ..stl.formula import Always, Formula, Or, horizon, terms
 from .best_first.heuristic import Heuristic
 from .best_first.moves import CAREFUL, DARING, STEADY, TravelTimeScale
 from .best_first.search import cost_of
@@ -18,7 +18,7 @@ from .candidate import Candidate
 from .event_times import SLOWEST
 from .partial import Hold, PartialSchedule
 from .parts import Part, task_parts
-from .timetable import timetable
+from .timetable import Schedule, timetable
 
 # More brief passes than this through one of several places, as over stepping stones, are not stops.
 _FEW_PASSES = 2
@@ -30,17 +30,23 @@ class RoadmapTask:
     """A task on ever finer roadmaps, with the orders of visits that have been tried on them.
 
     Attributes:
+        requirements: Those that the roadmaps have nodes for.
         root: The partial schedule in which nothing is decided yet.
         minimises_time: Whether schedules are ranked by when they finish, and not by length.
         level: The roadmap of the latest proposal.
         pace: The scale of its travel times.
     """
 
-    def __init__(self, problem: TightenedProblem, speed_share: float) -> None:
-        self.problem, self._speed_share = problem, speed_share
+    def __init__(
+        self, problem: TightenedProblem, speed_share: float, more: Mapping[str, Formula] = {}
+    ) -> None:
+        """`more` are terms to meet besides the scenario's task, by their names."""
+        self.problem, self.speed_share = problem, speed_share
         self.minimises_time = problem.scenario.settings.objective == "time"
-        self.task = task_parts(problem)
-        self.root = PartialSchedule(self.task, horizon(problem.scenario.formula))
+        self.task = task_parts(problem, more)
+        self.requirements = list(dict.fromkeys(self.task.requirements()))
+        end = max(map(horizon, [problem.scenario.formula, *more.values()]))
+        self.root = PartialSchedule(self.task, end)
         self.level, self.pace = 0, STEADY
         self._roadmaps: dict[int, tuple[Roadmap, Heuristic]] = {}
         self._proposed: set[Hashable] = set()
@@ -60,9 +66,8 @@ class RoadmapTask:
 
     def roadmap(self, level: int) -> tuple[Roadmap, Heuristic]:
         if level not in self._roadmaps:
-            requirements = list(dict.fromkeys(self.task.requirements()))
             suffices = partial(_is_in_reach, self.task)
-            roadmap = connected_roadmap(self.problem, requirements, level, suffices)
+            roadmap = connected_roadmap(self.problem, self.requirements, level, suffices)
             self._roadmaps[level] = roadmap, Heuristic(roadmap)
         return self._roadmaps[level]
 
@@ -88,6 +93,10 @@ class RoadmapTask:
         self.level, self.pace = level, pace
         return True
 
+    def propose_again(self) -> None:
+        """Count no schedule as proposed, as each would now make another candidate."""
+        self._proposed.clear()
+
     def reject(self, candidate: Candidate, failure: Failure) -> None:
         """Rule out an order that missed by far, unless what moves may be gone at another time."""
         if failure.kind is Kind.FAR_MISS and self.problem.traffic is None:
@@ -99,16 +108,16 @@ class RoadmapTask:
         return cost_of(complete, self.problem.diameter, speed)
 
     def candidate(self, complete: PartialSchedule, effort: int) -> Candidate | None:
-        """A complete schedule with its times fixed, if the solver finds some.
-
-        At the careful pace it is driven more slowly with each effort, as far as the task allows.
-        """
-        slowing = _SLOWING ** max(effort, 1) if self.pace == CAREFUL else 1.0
-        schedule = timetable(self.problem, complete, max(self._speed_share * slowing, SLOWEST))
-        if schedule is None:
+        """A complete schedule with its times fixed, if the solver finds some."""
+        if (schedule := self._timetable(complete, effort)) is None:
             return None
         order, estimate = order_of(complete), self.estimate(complete)
         return Candidate(self.problem, schedule, None, order, estimate, effort)
+
+    def _timetable(self, complete: PartialSchedule, effort: int) -> Schedule | None:
+        """At the careful pace it is slower with each effort, as far as the task allows."""
+        slowing = _SLOWING ** max(effort, 1) if self.pace == CAREFUL else 1.0
+        return timetable(self.problem, complete, max(self.speed_share * slowing, SLOWEST))
 
     def no_schedule(self, term: str) -> Failure:
         """Why a turn found nothing, given the term that it could not get past."""

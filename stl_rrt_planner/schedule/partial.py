@@ -6,7 +6,7 @@ times imply, so the search chooses only branches, order and places.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
@@ -135,6 +135,17 @@ class PartialSchedule:
             trail, event = trail
             events.append(event)
         return events[::-1]
+
+    def with_history(
+        self, events: Sequence[TemporalConstraint | Stop | Hold], active: list[Hold], clocks: int
+    ) -> PartialSchedule:
+        """A complete schedule with other events, to be given its times and searched no further."""
+        twin = self.fork()
+        twin.active, twin.clocks, twin._trail = active, clocks, ()
+        twin.length = sum(event.leg.length for event in events if isinstance(event, Stop))
+        for event in events:
+            twin._trail = twin._trail, event
+        return twin
 
     def has_come(self, time: Time) -> bool:
         """Whether a time cannot be later than the present stop."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
@@ -80,7 +80,8 @@ def allows_rest(problem: TightenedProblem, requirements: Iterable[Requirement]) 
     return all(cap.depth(rest) >= 0 for cap in caps)
 
 
-def task_parts(problem: TightenedProblem) -> Part:
+def task_parts(problem: TightenedProblem, more: Mapping[str, Formula] = {}) -> Part:
+    """The scenario's task, together with `more` terms, which are given by their names."""
     indices = count()
 
     def written(formula: Formula) -> Part:
@@ -106,4 +107,6 @@ def task_parts(problem: TightenedProblem) -> Part:
         parts = tuple(build(operand, term) for operand in operands)
         return Part(next(indices), term, type(formula), window, parts)
 
-    return written(problem.scenario.formula)
+    task = written(problem.scenario.formula)
+    named = [build(problem.normal_form(formula), term) for term, formula in more.items()]
+    return Part(next(indices), task.term, And, parts=(task, *named)) if named else task

@@ -15,6 +15,7 @@ from .event_times import CRUISE
 from .mixed_integer.scheduler import MixedIntegerScheduler
 from .on_roadmap import RoadmapTask
 from .routing.scheduler import RoutingScheduler
+from .routing.working import ChargerPatrol, WorkingTask
 
 # The mixed-integer program cannot tell which term is to blame for these.
 _OF_THE_WHOLE = (Kind.NO_MOTION, Kind.NO_CLEAR_MOTION)
@@ -41,7 +42,13 @@ def all_schedulers(task: RoadmapTask, seed: int) -> list[Entry]:
     quick.append(BestFirstScheduler(task))
     order = [mixed, *quick] if task.travel_times_unreliable else [*quick, mixed]
     weight = 4.0 if task.travel_times_unreliable else 1.5
-    return [Entry(each, weight if each is mixed else 1.0, 2 * n) for n, each in enumerate(order)]
+    entries = [Entry(each, weight if each is mixed else 1.0, 2 * n) for n, each in enumerate(order)]
+    if not isinstance(task, WorkingTask):
+        return entries
+    if task.problem.scenario.jobs:  # Only the routing model knows of loads.
+        entries = [Entry(routing)]
+    patrol = ChargerPatrol(task, lambda other: all_schedulers(other, seed)[0].scheduler)
+    return [entries[0], Entry(patrol, 4.0, 1), *entries[1:]]
 
 
 class Portfolio:
@@ -62,8 +69,9 @@ class Portfolio:
         lineup: Lineup = all_schedulers,
     ) -> None:
         self._budget = problem.budget
+        kind = WorkingTask if problem.scenario.jobs or problem.scenario.battery else RoadmapTask
         with self._budget.stage("schedule"):
-            self._entries = lineup(RoadmapTask(problem, speed_share), seed)
+            self._entries = lineup(kind(problem, speed_share), seed)
         self._latest = self._entries[0].scheduler
 
     def proposals(self) -> Iterator[Candidate | Failure]:

@@ -13,11 +13,13 @@ from ..constraints.tightened import TightenedProblem
 from ..dynamics.motion import Trajectory, track
 from ..dynamics.time_grid import TimeGrid
 from ..encoding.polytope import TimeVaryingPolytope
-from ..schedule.timetable import Schedule
+from ..schedule.obligation import BATTERY_TERM
+from ..schedule.timetable import GATE_TERM, Schedule
 from .bounds import StateBounds
 from .constraint import Constraint, Steps
 from .obligations import Faces, Span
 from .obstacles import MovingObstacles, Obstacles
+from .parking import Parking
 from .speed_limit import SpeedLimit
 
 # In tightenings: by how much a step may miss its knot, and a whole roll-out its motion.
@@ -49,6 +51,12 @@ class Corridor:
         self.non_convex: list[Constraint] = [Obstacles(problem)]
         self.non_convex += [span for span in self.spans if not span.requirement.is_convex]
         self.non_convex += [SpeedLimit(problem, zone) for zone in problem.scenario.speed_zones]
+        self.non_convex += [
+            Parking(problem, span.first, span.last)
+            for span, each in zip(self.spans, schedule.obligations, strict=True)
+            if span.first < span.last
+            and (each.term == BATTERY_TERM or each.term.startswith(GATE_TERM))
+        ]
         if problem.traffic is not None:
             self.non_convex.append(MovingObstacles(problem, problem.traffic))
 

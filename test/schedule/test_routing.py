@@ -8,8 +8,9 @@ from scipy.sparse.csgraph import NegativeCycleError, csgraph_from_dense, floyd_w
 
 from stl_rrt_planner.budget import Budget
 from stl_rrt_planner.schedule.routing.annealing import Annealing
+from stl_rrt_planner.schedule.routing.insertion import inserted
 from stl_rrt_planner.schedule.routing.model import RoutingModel
-from stl_rrt_planner.schedule.routing.operators import exchanged, inserted, neighbours, ruined
+from stl_rrt_planner.schedule.routing.operators import exchanged, neighbours, ruined
 from stl_rrt_planner.schedule.routing.trips import Returns
 
 HORIZON = 400.0

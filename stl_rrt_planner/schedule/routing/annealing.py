@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import cycle
 from math import ceil
 from typing import NamedTuple
@@ -10,28 +11,50 @@ import numpy as np
 
 from ...arrays import Array, Indices
 from ...budget import Budget
+from .insertion import inserted
 from .model import RoutingModel
-from .operators import exchanged, inserted, neighbours, ruined
+from .operators import crossed, exchanged, neighbours, ruined
 
-# A step rebuilds this many copies of the tour. Up to half of them first have legs exchanged, by
-# the best of `_EXCHANGES` random moves.
-_BATCH, _EXCHANGES = 24, 300
-_MOST_REMOVED = 12
-# The temperature at the start of a run, in mean legs. It falls evenly to zero.
-_HEAT = 0.8
-# Runs start from the best tour with these shares of its stops put in anew, in turn.
-_SHAKES = (0.0, 0.5, 1.0)
-# The search ends when it has gone through them in vain, once for every so many stops.
-_STOPS_PER_LAP = 20
-# The price of lateness, in metres for each that the time could have covered, moves between these
-# bounds. It rises while the tour is late and falls while it is not, to keep the search at the edge.
-_CHEAPEST, _DEAREST, _PRICE_STEP = 0.05, 1000.0, 1.15
+
+@dataclass(frozen=True)
+class _Parameters:
+    """The annealing's tuning values.
+
+    Attributes:
+        batch: A step rebuilds this many copies of the tour.
+        exchanges: Up to half of those first have legs exchanged, by the best of this many moves.
+        most_removed: The most stops that a step takes out and puts back.
+        heat: The temperature at the start of a run, in mean legs. It falls evenly to zero.
+        crew_steps: A run of several robots has this many times the steps of one robot's.
+        shakes: Runs start from the best tour with these shares of its stops put in anew, in turn.
+        stops_per_lap: The search ends after the shakes were all in vain, once for so many stops.
+        cheapest, dearest: Bounds on the price of lateness, in metres for each that the time could
+            have covered.
+        price_step: The price rises by this factor while the tour is late, and falls while it is
+            not, to keep the search at the edge.
+    """
+
+    batch: int = 24
+    exchanges: int = 300
+    most_removed: int = 12
+    heat: float = 0.8
+    crew_steps: int = 3
+    shakes: tuple[float, ...] = (0.0, 0.5, 1.0)
+    stops_per_lap: int = 20
+    cheapest: float = 0.05
+    dearest: float = 1000.0
+    price_step: float = 1.15
+
+
+_TUNING = _Parameters()
 # A run that gains less than this share has gained nothing.
 NO_GAIN = 1e-4
+# The work of a step, which doubles for a tour of so many stops.
+_WORK_PER_STEP, _DOUBLING_STOPS = 1.2, 80
 
 
 class Tour(NamedTuple):
-    """Of two tours the less `late` is the better, and then the cheaper."""
+    """The `spots` in order, with their lateness in seconds and their cost. The least is best."""
 
     late: float
     cost: float
@@ -39,8 +62,9 @@ class Tour(NamedTuple):
 
 
 class Annealing:
-    """`best` is at first the tour given, or one built by cheapest insertion, narrow windows first.
+    """The search of one routing model.
 
+    `best` is at first the tour `start`, with the stops that it lacks added by cheapest insertion.
     It `is_settled` when enough runs in a row, its `idle_runs`, have gained nothing.
     """
 
@@ -48,15 +72,12 @@ class Annealing:
         self, model: RoutingModel, rng: np.random.Generator, budget: Budget, start: Indices | None
     ) -> None:
         self.model, self._rng, self._budget = model, rng, budget
-        self._near, self._shakes, self.idle_runs = neighbours(model), cycle(_SHAKES), 0
+        self._near, self._shakes, self.idle_runs = neighbours(model), cycle(_TUNING.shakes), 0
         if start is None:
-            middles = model.spots[1:-1, 0]
-            widths = (model.closes - model.opens)[middles]
-            if model.returns is not None:  # The trips have to exist before they can be filled.
-                widths[model.returns.mask[middles]] = -1.0
-            stops = 1 + np.lexsort([-model.lengths[0, middles], widths])
-            start = self._completed(np.array([[0, len(model.stops) - 1]]), stops)
-        self.restart(model, start)
+            start = np.array([*range(model.robots), len(model.stops) - 1])
+        stops = _hardest_first(model)
+        stops = stops[~np.isin(stops, model.stops[start])]
+        self.restart(model, self._completed(start[None], stops))
 
     def restart(self, model: RoutingModel, start: Indices) -> None:
         """Go on from this tour, in a model with the same spots."""
@@ -65,7 +86,7 @@ class Annealing:
 
     @property
     def is_settled(self) -> bool:
-        return self.idle_runs >= len(_SHAKES) * ceil(self.model.size / _STOPS_PER_LAP)
+        return self.idle_runs >= len(_TUNING.shakes) * ceil(self.model.size / _TUNING.stops_per_lap)
 
     def descend(self) -> None:
         """A few steps with no heat, which take out the worst of a first tour's detours."""
@@ -74,15 +95,17 @@ class Annealing:
     def run(self, until_punctual: bool = False) -> None:
         """Anneal once. Its effort grows with the number of stops, and owes nothing to the clock."""
         model, before, tour = self.model, self.best, self._shaken(next(self._shakes))
-        heat = _HEAT * model.lengths.take(model.edges(tour[None])).mean()
-        self._anneal(tour, 20 + model.size // 2, heat, until_punctual)
+        heat = _TUNING.heat * model.lengths.take(model.edges(tour[None])).mean()
+        steps = (20 + model.size // 2) * (_TUNING.crew_steps if model.robots > 1 else 1)
+        self._anneal(tour, steps, heat, until_punctual)
         measure = 0 if before.late else 1
         has_gained = self.best[measure] < before[measure] * (1 - NO_GAIN)
         self.idle_runs = 0 if has_gained else self.idle_runs + 1
 
     def _anneal(self, tour: Indices, steps: int, heat: float, until_punctual: bool) -> None:
         model, price = self.model, 1.0
-        for step in self._budget.watched(range(steps)):
+        for step in range(steps):
+            self._budget.check(_WORK_PER_STEP * (1 + len(tour) / _DOUBLING_STOPS))
             tours, costs, late = self._candidates(tour, price * model.speed)
             best = np.lexsort([costs, late])[0]
             if (late[best], costs[best]) < self.best[:2]:
@@ -93,20 +116,25 @@ class Annealing:
             values, distinct = np.unique(costs + price * model.speed * late, return_index=True)
             noise = heat * (1 - step / steps) * self._rng.gumbel(size=len(values))
             drawn = distinct[(values - noise).argmin()]
-            price *= _PRICE_STEP if late[drawn] else 1 / _PRICE_STEP
-            tour, price = tours[drawn], min(max(price, _CHEAPEST), _DEAREST)
+            price *= _TUNING.price_step if late[drawn] else 1 / _TUNING.price_step
+            tour, price = tours[drawn], min(max(price, _TUNING.cheapest), _TUNING.dearest)
 
     def _candidates(self, tour: Indices, price: float) -> tuple[Indices, Array, Array]:
         """The tour, and changes to it, each with its cost and its lateness."""
         model, rng = self.model, self._rng
-        moved, changes = exchanged(model, tour, self._near, _EXCHANGES, _BATCH // 2, rng)
+        batch, tries = _TUNING.batch, _TUNING.exchanges
+        count = batch // (2 if model.robots == 1 else 4)
+        moved, changes = exchanged(model, tour, self._near, tries, count, rng)
+        if model.robots > 1:
+            swapped, cuts = crossed(model, tour, tries, count, rng)
+            moved, changes = np.vstack([moved, swapped]), np.append(changes, cuts)
         # A round from a depot and back is as long the other way round, but may have more slack.
         moved = np.vstack([tour, moved, np.concatenate([tour[:1], tour[-3:0:-1], tour[-2:]])])
         costs, late = model.judge(moved)
         usable = np.flatnonzero(late[1:-1] <= late[0])
-        tours, centres = np.tile(tour, (_BATCH, 1)), rng.integers(1, len(tour) - 1, size=_BATCH)
+        tours, centres = np.tile(tour, (batch, 1)), rng.integers(1, len(tour) - 1, size=batch)
         tours[: len(usable)], centres[: len(usable)] = moved[1 + usable], changes[usable]
-        count = int(rng.integers(min(_MOST_REMOVED, model.size))) + 1
+        count = int(rng.integers(min(_TUNING.most_removed, model.size))) + 1
         tours, stops = ruined(model, tours, centres, count, rng)
         for each in stops.T:
             tours = inserted(model, tours, each, price)
@@ -118,10 +146,24 @@ class Annealing:
         if not share:
             return tour
         centre = self._rng.integers(1, len(tour) - 1, size=1)
-        rest, stops = ruined(model, tour[None], centre, round(share * model.size), self._rng)
+        rest, stops = ruined(
+            model, tour[None], centre, max(round(share * model.size), 1), self._rng
+        )
         return self._completed(rest, stops[0])
 
     def _completed(self, tours: Indices, stops: Indices) -> Indices:
         for stop in self._budget.watched(stops):
-            tours = inserted(self.model, tours, stop[None], _DEAREST * self.model.speed)
+            tours = inserted(self.model, tours, stop[None], _TUNING.dearest * self.model.speed)
         return tours[0]
+
+
+def _hardest_first(model: RoutingModel) -> Indices:
+    """The stops, narrow windows first and then far ones. A group's stay together and in order."""
+    stops = np.arange(model.robots, len(model.spots) - 1)
+    leads = stops if model.crew is None else model.crew.groups[stops]
+    middles = model.spots[leads, 0]
+    widths = (model.closes - model.opens)[middles]
+    if model.returns is not None:  # The trips have to exist before they can be filled.
+        widths[model.returns.mask[middles]] = -1.0
+    choices = np.zeros(len(stops)) if model.crew is None else model.crew.allowed[:, leads].sum(0)
+    return stops[np.lexsort([-model.lengths[0, middles], widths, choices])]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
@@ -14,10 +15,13 @@ from ...arrays import Array, Indices, Mask
 from ...navigation.open_times import ALWAYS_OPEN, OpenTimes
 from ...navigation.roadmap import Roadmap
 from ...solvers.dbm import Time
+from ...stl.formula import Region, horizon
 from ...stl.intervals import intersection
 from ..best_first.moves import TravelTimeScale
 from ..partial import Call, Hold, PartialSchedule
+from .crew import Crew
 from .model import RoutingModel
+from .ranges import Ranges
 from .stops import Option, Round, RoundStop
 from .trips import Returns
 
@@ -33,12 +37,12 @@ _SPARE = 0.03
 
 
 class Layout:
-    """Turns a round into a routing model, and a tour of the model back into calls.
+    """A round on a roadmap. It gives the routing model, and turns a tour of that back into calls.
 
     The model knows the rules that stand for at least half of the horizon, and the doors: the rules
     that a stop ends, as a key does in `!door U key`. Its ways lead through doors as if all were
     open, and it puts a key before each stop that its door cuts off. It knows the round's patrol,
-    and when a place is shut. It leaves out all other terms.
+    the loads, the battery, and when a place is shut. It leaves out all other terms.
     """
 
     def __init__(
@@ -86,6 +90,7 @@ class Layout:
             mask[-1] = False
             seconds[mask & mask[:, None] & (nodes == nodes[:, None])] = 0.0
             returns = Returns(mask, patrol.start.offset - patrol.gap, patrol.end.offset, patrol.gap)
+        scenario, speed = self._problem.scenario, self._problem.mobility.top_speed * pace.speed
         return RoutingModel(
             stops,
             self._lengths,
@@ -95,10 +100,51 @@ class Layout:
             np.array(pairs, np.intp).reshape(-1, 2),
             np.array(lags),
             np.array(gates, np.intp).reshape(-1, 2),
-            self._problem.mobility.top_speed * pace.speed,
+            speed,
             self._minimises_time,
             returns,
+            self._crew() if scenario.jobs or scenario.battery else None,
+            self._ranges(speed),
         )
+
+    def hinted(self, model: RoutingModel) -> Indices | None:
+        """The stops that the scenario's itinerary names, in its order and at the best spots.
+
+        None if it names none, or if its order breaks a rule.
+        """
+        waiting: dict[str, list[int]] = defaultdict(list)
+        for number, stop in enumerate(self._round.stops, 1):
+            waiting[stop.term].append(number)
+        stops = [waiting[term].pop(0) for term in self._problem.scenario.itinerary if waiting[term]]
+        firsts, seconds = (np.isin(each, stops) for each in model.pairs.T)
+        places = model.places(model.spots[None, [0, *stops], 0])[0]
+        is_in_order = np.diff(places[model.pairs[seconds]]).min(initial=1) > 0
+        if not (stops and is_in_order and (firsts == seconds).all()):
+            return None
+        return model.quickest([0, *stops, len(model.spots) - 1])
+
+    def _crew(self) -> Crew:
+        """The one robot, with each pickup and its drop as a group."""
+        loads = np.array([0.0, *(stop.load for stop in self._stops), 0.0])
+        groups, allowed = np.arange(len(loads)) - (loads < 0), np.ones((1, len(loads)), bool)
+        capacity = np.array([self._problem.scenario.capacity])
+        return Crew(np.ones(1), capacity, allowed, groups, loads, self._dwells)
+
+    def _ranges(self, speed: float) -> Ranges | None:
+        roadmap, scenario = self._roadmap, self._problem.scenario
+        if scenario.battery is None:
+            return None
+        reached, middles = np.isfinite(self._ground.distances_from(0)), {}
+        for name in scenario.battery.chargers:
+            nodes = roadmap.where(self._problem.requirement(Region(name))).nodes & reached
+            for middle in np.flatnonzero(nodes)[_spread(roadmap.points[nodes], 1, 0.0)]:
+                middles[name] = int(middle)
+        ways = np.zeros((len(self._dwells), len(middles)))
+        for column, node in enumerate(middles.values()):
+            ways[:-1, column] = self._ground.distances_from(node)[self._nodes]
+        ways = np.minimum(ways, self._lengths.max() + ways[0].max(initial=0.0))
+        end = horizon(scenario.formula)
+        return Ranges.of([scenario.battery], np.array([speed]), list(middles), ways, end)
 
     def corrected(self, model: RoutingModel, tour: Indices, pace: TravelTimeScale) -> RoutingModel:
         """A model that has learnt from a tour which it called punctual, but which was not.

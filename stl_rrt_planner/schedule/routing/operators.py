@@ -1,4 +1,4 @@
-"""Changes to tours. Each works on a whole batch at once, which is what makes NumPy quick here."""
+"""Changes to tours. Each works on a whole batch at once, which is what makes NumPy quick."""
 
 from __future__ import annotations
 
@@ -16,92 +16,6 @@ _JOINS = np.array(
 )[1:]
 
 
-def inserted(model: RoutingModel, tours: Indices, stops: Indices, price: float) -> Indices:
-    """Each tour with its own stop added, at the cheapest spot and place.
-
-    A second of lateness costs `price` metres: the stop's own, and what it adds to a later one's.
-    """
-    count, legs = len(tours), tours.shape[1] - 1
-    spots, size = model.spots[stops][:, :, None], len(model.stops)
-    to, onward = (tours[:, None, :-1] * size) + spots, spots * size + tours[:, None, 1:]
-    earliest, latest, spent = model.times(tours)
-    begins = np.maximum(earliest[:, None, :-1] + model.seconds.take(to), model.opens[spots])
-    late = np.maximum(begins - model.closes[spots], 0.0)
-    if model.returns is not None:
-        late += _added_overrun(model, tours, spots, begins, (earliest, latest, spent))
-    if len(model.rides[0]):
-        times = model.returns.delayed(tours, earliest, latest, spent) if model.returns else earliest
-        soonest, due, room = _ride_limits(model, tours, stops, times)
-        begun = begins + (times - earliest)[:, None, :-1]
-        late += np.maximum(np.maximum(soonest - begun, begun - due), 0.0)
-        np.minimum(latest[:, 1:], earliest[:, 1:] + room, out=latest[:, 1:])
-    begins += model.seconds.take(onward)
-    late += np.maximum(begins - np.maximum(latest, earliest)[:, None, 1:], 0.0)
-    costs = model.lengths.take(to) + model.lengths.take(onward) + price * late
-    costs -= model.lengths.take(model.edges(tours))[:, None]
-    if len(model.pairs) or len(model.gates):
-        later = model.stops.take(tours[:, None, :0:-1])
-        too_late = np.logical_or.accumulate(model.precedes[stops[:, None], tours[:, :-1]], axis=1)
-        too_soon = np.logical_or.accumulate(model.precedes[later, spots], axis=2)
-        costs[too_late[:, None] | too_soon[..., ::-1]] = np.inf
-    which, after = np.divmod(costs.reshape(count, -1).argmin(axis=1), legs)
-    rows = np.arange(count)
-    is_new = np.zeros((count, legs + 2), bool)
-    is_new[rows, after + 1] = True
-    longer = np.empty(is_new.shape, tours.dtype)
-    longer[is_new], longer[~is_new] = spots[rows, which, 0], tours.ravel()
-    return longer
-
-
-def _added_overrun(
-    model: RoutingModel, tours: Indices, spots: Indices, begins: Array, times: tuple[Array, ...]
-) -> Array:
-    """What each spot on each leg adds to its trip's overrun. A return cuts the trip in two."""
-    assert model.returns is not None
-    leaves, returns, before, after = (each[:, None] for each in model.returns.trips(tours, *times))
-    to, onward = model.seconds[tours[:, None, :-1], spots], model.seconds[spots, tours[:, None, 1:]]
-    due = np.maximum(np.minimum(model.closes[spots], times[1][:, None, 1:] - onward), begins)
-    out, home = before + to, onward + after
-    left, back = np.minimum(leaves, due - out), np.maximum(returns, begins + home)
-    whole = before + model.seconds.take(model.edges(tours))[:, None] + after
-    old, longer, first, second = (
-        np.maximum(model.returns.overrun(*trip), 0.0)
-        for trip in [
-            (leaves, returns, whole),
-            (left, back, out + home),
-            (left, begins, out),
-            (due, back, home),
-        ]
-    )
-    return np.where(model.returns.mask[spots], first + second, longer) - old
-
-
-def _ride_limits(
-    model: RoutingModel, tours: Indices, stops: Indices, earliest: Array
-) -> tuple[Array, Array, Array]:
-    """What the lags allow: each new stop's soonest and latest time, and the delay on each leg."""
-    firsts, seconds, lags = model.rides
-    rows, places = np.arange(len(tours))[:, None], model.places(tours)
-    boards, alights = places[:, firsts], places[:, seconds]
-    soonest = np.where(alights, earliest[rows, alights] - lags, -np.inf)
-    due = np.where(boards, earliest[rows, boards] + lags, np.inf)
-    rooms = np.where(alights, due - earliest[rows, alights], np.inf)
-    # Row j of the table has the least room of the rides over the 2^j legs from each leg on.
-    levels = np.frexp(np.maximum(alights - boards, 1))[1] - 1
-    table = np.full((levels.max() + 1, *earliest.shape), np.inf)
-    for starts in boards, np.maximum(alights - (1 << levels), 0):
-        np.minimum.at(table, (levels, rows, starts), rooms)
-    for level in range(len(table) - 1, 0, -1):
-        wide, narrow, half = table[level], table[level - 1], 1 << (level - 1)
-        np.minimum(narrow, wide, out=narrow)
-        np.minimum(narrow[:, half:], wide[:, :-half], out=narrow[:, half:])
-    return (
-        soonest.max(axis=1, where=firsts == stops[:, None], initial=-np.inf)[:, None, None],
-        due.min(axis=1, where=seconds == stops[:, None], initial=np.inf)[:, None, None],
-        table[0, :, :-1],
-    )
-
-
 def ruined(
     model: RoutingModel, tours: Indices, centres: Indices, count: int, rng: np.random.Generator
 ) -> tuple[Indices, Indices]:
@@ -114,13 +28,37 @@ def ruined(
     in_tour = np.abs(np.arange(1, inner.shape[1] + 1) - centres[:, None])
     apart = np.where(rng.random(rows.shape) < 0.5, in_space, in_tour)
     apart *= rng.random(inner.shape) ** rng.random(rows.shape)
+    if model.crew is not None:
+        return _without_groups(model, tours, apart, count, rng)
     if len(model.pairs):  # A stop can move far only if its partner does too.
         partners = model.places(tours)[rows, model.partners[model.stops.take(inner)]] - 1
         apart = np.where(
             rng.random(rows.shape) < 0.5, np.minimum(apart, apart[rows, partners]), apart
         )
     taken = 1 + rng.permuted(apart.argpartition(count - 1, axis=1)[:, :count], axis=1)
-    is_kept = np.ones(tours.shape, bool)
+    return _without(model, tours, taken)
+
+
+def _without_groups(
+    model: RoutingModel, tours: Indices, apart: Array, count: int, rng: np.random.Generator
+) -> tuple[Indices, Indices]:
+    """The same for a crew: the nearest groups go whole, and come back whole, first stop first.
+
+    Only the farthest may go in part. That comes back first, while there is still room for it.
+    """
+    assert model.crew is not None
+    rows, stops = np.arange(len(tours))[:, None], model.stops.take(tours[:, 1:-1])
+    groups, nearest = model.crew.groups.take(stops), np.full((len(tours), len(model.spots)), np.inf)
+    np.minimum.at(nearest, (rows, groups), np.where(stops < model.robots, np.inf, apart))
+    taken = np.lexsort([stops, nearest[rows, groups]])[:, :count]
+    turns = rng.random(nearest.shape)
+    turns[rows, groups[rows, taken[:, -1:]]] = -1.0
+    order = turns[rows, groups[rows, taken]].argsort(axis=1, kind="stable")
+    return _without(model, tours, 1 + taken[rows, order])
+
+
+def _without(model: RoutingModel, tours: Indices, taken: Indices) -> tuple[Indices, Indices]:
+    rows, is_kept = np.arange(len(tours))[:, None], np.ones(tours.shape, bool)
     is_kept[rows, taken] = False
     return tours[is_kept].reshape(len(tours), -1), model.stops.take(tours[rows, taken])
 
@@ -168,6 +106,30 @@ def exchanged(
         sources = np.where((along >= 0) & (along < high - low), own, sources)
         begin = begin + high - low
     return tour.take(sources), np.where(rng.random(len(moves)) < 0.5, first[:, 0] + 1, third[:, 0])
+
+
+def crossed(
+    model: RoutingModel, tour: Indices, tries: int, count: int, rng: np.random.Generator
+) -> tuple[Indices, Indices]:
+    """The `count` shortest of many random swaps of two routes' tails, and a place of each cut."""
+    assert model.crew is not None
+    places, groups = np.arange(len(tour)), model.crew.groups.take(model.stops.take(tour))
+    lasts = np.zeros(len(model.spots), np.intp)
+    lasts[groups] = places
+    cuts = np.flatnonzero(np.maximum.accumulate(lasts[groups]) == places)[:-1]  # They split none.
+    heads = model.crew.routes(tour[None]).heads[0]
+    first, second = rng.choice(cuts, (2, tries))
+    is_across = heads[first] < heads[second]
+    first, second = first[is_across], second[is_across]
+    (a, b), (c, d), tolled = tour[[first, first + 1]], tour[[second, second + 1]], model.tolled
+    changes = tolled[a, d] + tolled[c, b] - tolled[a, b] - tolled[c, d]
+    chosen = np.unique(np.where(changes == 0, np.inf, changes), return_index=True)[1][:count]
+    first, second = first[chosen, None], second[chosen, None]
+    keys = np.tile(places.astype(float), (len(chosen), 1))
+    for own, other in (first, second), (second, first):
+        is_tail = (heads == heads[own]) & (own < places) & (places < places[-1])
+        keys = np.where(is_tail, other + places / len(tour), keys)
+    return tour.take(keys.argsort(axis=1)), np.maximum(first[:, 0], 1)
 
 
 def _leg_changes() -> tuple[Indices, Array]:

@@ -23,8 +23,9 @@ _FAITHFUL = 1.02
 
 
 class RoundProposer:
-    """`search_from(root, pace)` makes the best-first search that completes a partial schedule.
+    """The source of one round's schedules, on one roadmap.
 
+    `search_from(root, pace)` makes the best-first search that completes a partial schedule.
     That search checks every window exactly, and fits in the terms that the model leaves out. So the
     model may be rough without making a schedule wrong.
     """
@@ -39,16 +40,16 @@ class RoundProposer:
         self._annealings: dict[TravelTimeScale, Annealing] = {}
         # The model's cost of the latest tour that gave a schedule.
         self._planned: float | None = None
-        self.blocker, self.is_faithful = "", False
+        self.blocker, self.is_faithful, self._is_hinted = "", False, False
 
     def propose(self, pace: TravelTimeScale) -> PartialSchedule | None:
         """A schedule at this pace. Each call searches further."""
         is_first, is_new = not self._annealings, pace not in self._annealings
         annealing = self._annealing(pace)
-        if is_new:
-            annealing.descend()
-        else:
+        if not is_new:
             annealing.run(until_punctual=bool(annealing.best.late))
+        elif annealing.best.late or not self._is_hinted:
+            annealing.descend()
         # The best-first search has the next turn. On a long round that is slow, and rarely helps.
         for _ in range(_FIRST_RUNS * is_first * (annealing.model.size > _SHORT_ROUND)):
             if annealing.best.late:
@@ -71,8 +72,10 @@ class RoundProposer:
 
     def _annealing(self, pace: TravelTimeScale) -> Annealing:
         if pace not in self._annealings:
-            start = next((each.best.spots for each in self._annealings.values()), None)
             model = self._layout.model(pace)
+            start = next((each.best.spots for each in self._annealings.values()), None)
+            if start is None and (start := self._layout.hinted(model)) is not None:
+                self._is_hinted = True
             self._annealings[pace] = Annealing(model, self._rng, self._layout.budget, start)
         return self._annealings[pace]
 

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 from math import ceil, inf
 
 from ...constraints.tightened import TightenedProblem
+from ...scenario.operations import Job
 from ...solvers.dbm import ROUND_OFF, ZERO
 from ..partial import Choice, Hold, Item, PartialSchedule, Patrol, Visit
 from ..parts import allows_rest
+from .jobs import stays_of
 
 # With fewer stops the best-first search tries about every order that is worth trying.
 FEWEST_STOPS = 7
+# That search knows nothing of the battery, which can change the best order of as few as these.
+_FEWEST_WITH_BATTERY = 2
 _MOST_BRANCHES = 8
 
 
@@ -32,12 +36,20 @@ class Option:
 
 @dataclass(frozen=True, eq=False)
 class RoundStop:
-    """If it comes `after` another stop, it begins from `least` to `most` seconds after that one."""
+    """One stay of a round, with the `options` of where and when, and the `load` that it adds.
+
+    If it comes `after` another stop, it begins from `least` to `most` seconds after that one.
+    """
 
     options: tuple[Option, ...]
     after: RoundStop | None = None
     least: float = 0.0
     most: float = inf
+    load: float = 0.0
+
+    @property
+    def term(self) -> str:
+        return self.options[0].hold.part.term
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +68,24 @@ class Round:
 
 def rounds_in(problem: TightenedProblem, root: PartialSchedule) -> list[Round]:
     """The long round of a task, or one for each branch if the task is a choice among rounds."""
-    if sum(item.part.most_places for item in root.pending) < FEWEST_STOPS:
+    scenario = problem.scenario
+    fewest = _FEWEST_WITH_BATTERY if scenario.battery else FEWEST_STOPS
+    fewest = 1 if scenario.jobs or scenario.itinerary else fewest
+    if sum(item.part.most_places for item in root.pending) < fewest:
         return []
-    rounds = islice(_branches(root), _MOST_BRANCHES)
-    return [_patrolled(problem, each) for each in rounds if len(each.stops) >= FEWEST_STOPS]
+    rounds = (each for each in islice(_branches(root), _MOST_BRANCHES) if len(each.stops) >= fewest)
+    return [_patrolled(problem, _loaded(each, scenario.jobs)) for each in rounds]
+
+
+def _loaded(round_: Round, jobs: Mapping[str, Job]) -> Round:
+    """With each job's drop listed straight after its pickup, and bound to follow it."""
+    by_term, pairs = {stop.term: stop for stop in round_.stops}, {}
+    for name, job in jobs.items():
+        pickup, drop = (stay.term for stay in stays_of(name, job))
+        pairs[pickup] = first = replace(by_term[pickup], load=job.load)
+        pairs[drop] = replace(by_term[drop], after=first, least=job.service, load=-job.load)
+    others = (stop for stop in round_.stops if stop.term not in pairs)
+    return replace(round_, stops=(*others, *pairs.values()))
 
 
 def _patrolled(problem: TightenedProblem, round_: Round) -> Round:
