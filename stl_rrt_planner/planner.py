@@ -16,6 +16,8 @@ from .planning.interface import Planner
 from .planning.paper import PaperPlanner
 from .planning.request import Request
 from .planning.single_robot import SingleRobotPlanner
+from .relations.planner import RelationPlanner
+from .relations.team import has_relations
 from .result import Plan, Status
 from .scenario.problem import Scenario
 from .tube.planner import TubePlanner, needs_tube
@@ -69,6 +71,8 @@ def planner_for(scenario: Scenario, request: Request) -> Planner:
     """The planner for a valid scenario, assembled from the inside out."""
     if scenario.settings.method == "paper":
         return PaperPlanner(request)
+    if has_relations(scenario):
+        return RelationPlanner(request, lambda relaxed: planner_for(relaxed, request))
     if scenario.robots:
         return FleetPlanner(request, lambda robot: planner_for(robot, request))
     if scenario.vehicle:

@@ -13,12 +13,14 @@ from ..dynamics.motion import Trajectory
 from ..errors import InvalidInputError
 from ..scenario.operations import JobEntry
 from ..scenario.problem import Scenario
+from ..scenario.relations import named_robots
 from ..stl.formula import Formula, horizon, terms
 from .arcs import Arcs
 from .bounds import TIME_ROUND_OFF
 from .jobs import job_faults
 from .motion import rolled_out
 from .pairs import pair_faults
+from .relations import check_relation
 from .shared_terms import broken_by_others, find_holder
 from .verdict import Certificate, certify, certify_recording
 
@@ -124,8 +126,11 @@ def _verdict(
     robustness, holders = min(each.robustness for each in robots.values()), {}
     warnings: list[str] = []
     for term in terms(scenario.formula) if scenario.task else ():
-        names = sorted(robots, key=lambda name: name != likely.get(term))
-        holder, value, misses = find_holder(scenario, term, {n: arcs[n] for n in names}, margin)
+        if named_robots(scenario, term):
+            holder, (value, misses) = None, check_relation(scenario, term, arcs, margin)
+        else:
+            names = sorted(robots, key=lambda name: name != likely.get(term))
+            holder, value, misses = find_holder(scenario, term, {n: arcs[n] for n in names}, margin)
         robustness, faults = min(robustness, value), faults + misses
         if holder is not None:
             holders[str(term)] = holder

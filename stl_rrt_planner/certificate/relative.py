@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from .arcs import Arcs
 from .propagators import Relative
 
-between = Arcs.between
-
 
 def relative(
     own: Arcs, position: Sequence[int], other: Arcs, other_position: Sequence[int]

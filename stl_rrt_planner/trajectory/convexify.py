@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array, Indices
@@ -9,6 +11,7 @@ from ..constraints.requirement import Rows
 from ..dynamics.motion import Trajectory
 from ..schedule.timetable import Schedule, keep_links
 from ..solvers.cone import ConeProgram
+from ..solvers.dbm import Time
 from .bounds import keep_input_bounds
 from .corridor import Corridor
 
@@ -81,7 +84,8 @@ class LocalProgram:
         self._keep_softly()
         if trust_share:
             self._keep_durations()
-            self._keep_anchors()
+            knots = np.array([(span.first, span.last) for span in corridor.spans])
+            self.keep_anchors(knots, corridor.schedule.anchors)
         if trust_share and not beside:
             program.equal(self.delays[[0, -1], None], [1.0], 0.0)
             keep_links(program, self.clocks, corridor.schedule.links, corridor.schedule.clocks)
@@ -95,6 +99,16 @@ class LocalProgram:
     def keep_steps(self, rows: Rows) -> None:
         """The same for all the control points of some steps."""
         self._step_rows.append(rows)
+
+    def keep_anchors(self, knots: Indices, anchors: Sequence[tuple[Time, Time]]) -> None:
+        """Under retiming, keep each two knots round their two times."""
+        if anchors:
+            times, signs = np.array(anchors), np.array([1.0, -1.0])
+            clocks = times[..., 0].astype(int)
+            readings = self.corridor.schedule.clocks[clocks] + times[..., 1]
+            room = signs * (readings - self.motion.times[knots])
+            columns = np.stack([self.delays[knots], self.clocks[clocks]], axis=2)
+            self.program.at_most(columns, signs[:, None] * signs, np.maximum(room, 0.0))
 
     def solve(self) -> Array | None:
         """The values of the variables."""
@@ -168,14 +182,3 @@ class LocalProgram:
             program.at_most(
                 self.ends, [1.0, -1.0], self.trust_share * (durations + np.median(durations))
             )
-
-    def _keep_anchors(self) -> None:
-        """Each obligation covers its anchors."""
-        corridor, schedule, times = self.corridor, self.corridor.schedule, self.motion.times
-        if corridor.spans:
-            knots = np.array([(span.first, span.last) for span in corridor.spans])
-            anchors, signs = np.array(schedule.anchors), np.array([1.0, -1.0])
-            clocks = anchors[..., 0].astype(int)
-            room = signs * (schedule.clocks[clocks] + anchors[..., 1] - times[knots])
-            columns = np.stack([self.delays[knots], self.clocks[clocks]], axis=2)
-            self.program.at_most(columns, signs[:, None] * signs, np.maximum(room, 0.0))

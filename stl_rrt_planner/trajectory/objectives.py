@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import compress
+
 import numpy as np
 
 from ..arrays import Array
 from ..dynamics.motion import Trajectory
 from ..schedule.event_times import CRUISE
+from ..solvers.dbm import Time
 from .convexify import LocalProgram
 from .corridor import Corridor
 from .stand_off import add_stand_off, stand_off_price
@@ -60,10 +64,22 @@ def minimise(local: LocalProgram, objective: str) -> None:
     if objective == "effort":
         _add_effort(local)
     elif objective == "time" and local.trust_share:
-        _add_finish(local, problem.mobility.top_speed)
+        schedule = local.corridor.schedule
+        add_finish(local, [end for _, end in compress(schedule.anchors, schedule.finishers)])
     if local.trust_share:
         slowest = _NEARLY_CRUISING if objective == "length" else CRUISE
         _add_relief(local, weight * _STEADINESS * problem.mobility.usual_speed, slowest)
+
+
+def add_finish(local: LocalProgram, ends: Sequence[Time], weight: float = 1.0) -> None:
+    """Under retiming, add the last of these times, priced as the way covered meanwhile."""
+    program, readings = local.program, local.corridor.schedule.clocks
+    finish = program.variables(1)
+    program.at_most(finish, [-1.0], 0.0)
+    for end in ends:
+        columns = np.array([local.clocks[end.clock], finish[0]])
+        program.at_most(columns, [1.0, -1.0], -readings[end.clock] - end.offset)
+    program.cost(finish, weight * local.corridor.problem.mobility.top_speed)
 
 
 def utilisations(corridor: Corridor, motion: Trajectory) -> Array:
@@ -155,17 +171,6 @@ def _add_effort(local: LocalProgram) -> None:
     ones = np.ones(len(durations))
     program.cones(columns, cones, np.column_stack([ones, -ones, 2 * inputs / usual]))
     program.cost(squares, problem.diameter * durations[:, 0] / durations.sum())
-
-
-def _add_finish(local: LocalProgram, weight: float) -> None:
-    schedule, program = local.corridor.schedule, local.program
-    finish = program.variables(1)
-    program.at_most(finish, [-1.0], 0.0)
-    for (_, end), counts in zip(schedule.anchors, schedule.finishers, strict=True):
-        if counts:
-            columns = np.array([local.clocks[end.clock], finish[0]])
-            program.at_most(columns, [1.0, -1.0], -schedule.clocks[end.clock] - end.offset)
-    program.cost(finish, weight)
 
 
 def _add_relief(local: LocalProgram, weight: float, slowest: float) -> None:

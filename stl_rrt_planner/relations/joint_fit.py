@@ -1,0 +1,212 @@
+"""The motions of a whole team, fitted in one convex program on common knots."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Array
+from ..constraints.tightened import TightenedProblem
+from ..encoding.knots import on_own_knots
+from ..schedule.obligation import Obligation
+from ..schedule.partial import TemporalConstraint
+from ..schedule.timetable import Schedule
+from ..solvers.dbm import ZERO, Time
+from ..trajectory.convexify import LocalProgram
+from ..trajectory.corridor import Corridor
+from ..trajectory.guide import guide
+from ..trajectory.objectives import add_finish, minimise
+from ..trajectory.scp import Iterate, read_off
+from .negotiation import Draft
+from .stage import Stage
+from .team import Team, unnamed
+from .tie import JointMotion, Tie
+from .witness import Hold
+
+# A route's steps are joined in pairs so many times, or with inertia fewer, and at rest more.
+_JOININGS, _INERT_JOININGS, _RESTING_JOININGS = 3, 2, 6
+# A knot is kept if a route passes it by more than this many strides off the steady way.
+_STRAYING = 0.6
+# Events that agree to this many decimals share a knot, and no other is within this share of a tick.
+_TIME_DECIMALS, _NEAREST_KNOT = 6, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What no single robot's corridor holds.
+
+    Attributes:
+        holds: The holds across robots, or on regions that move.
+        ties: A constraint for each of those, and for each pair of robots.
+        knots, anchors: Rows of two knots, and two times that they must cover. They also pin a knot
+            to each row of a region's path.
+        finishes: The times at which something is done, for the objective `time`.
+    """
+
+    holds: list[Hold]
+    ties: list[Tie]
+    knots: Array
+    anchors: list[tuple[Time, Time]]
+    finishes: list[Time]
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    """The `Fit` of a team. Its robots' schedules share their knots, clocks and links."""
+
+    fits: Mapping[str, Iterate]
+    terms: Terms
+    is_valid: bool = False
+    slack: float = np.inf
+
+    @property
+    def corridor(self) -> Corridor:
+        """That of the robot with most inertia."""
+        corridors = (fit.corridor for fit in self.fits.values())
+        return max(corridors, key=lambda each: each.problem.mobility.ramp_time)
+
+    def read(self, time: Time) -> float:
+        return float(self.corridor.schedule.clocks[time.clock]) + time.offset
+
+    @property
+    def finish(self) -> float:
+        return max(map(self.read, self.terms.finishes), default=0.0)
+
+    def penalised_cost(self, objective: str) -> float:
+        if objective != "time":
+            return sum(fit.penalised_cost(objective) for fit in self.fits.values())
+        fits = self.fits.values()
+        return self.finish + sum(
+            fit.penalised_cost(objective) - fit.corridor.schedule.finish for fit in fits
+        )
+
+    def utilisation(self) -> float:
+        return max(fit.utilisation() for fit in self.fits.values())
+
+    def solved(self, objective: str, trust_radius: float, trust_share: float) -> JointFit | None:
+        """Each robot's own program, with the ties across them."""
+        budget, terms = self.corridor.problem.budget, self.terms
+        programs: dict[str, LocalProgram] = {}
+        for name, fit in budget.watched(self.fits.items()):
+            beside = next(iter(programs.values()), None)
+            local = LocalProgram(fit.corridor, fit.motion, trust_radius, trust_share, beside)
+            minimise(programs.setdefault(name, local), objective)
+        motion = JointMotion.of(
+            local.motion.times, {name: each.points for name, each in programs.items()}
+        )
+        for tie in budget.watched(terms.ties):
+            tie.add_to(programs, motion)
+        if trust_share:
+            local.keep_anchors(terms.knots, terms.anchors)
+        if trust_share and objective == "time":
+            add_finish(local, terms.finishes, 3 * len(programs))
+        if (found := local.solve()) is None:
+            return None
+        fits = {}
+        for name, each in budget.watched(programs.items()):
+            if (changed := read_off(each, found)) is None:
+                return None
+            fits[name] = changed
+        slack = sum(float(found[each.slacks].sum()) for each in programs.values())
+        return JointFit(fits, terms, _is_valid(fits, terms.ties), slack)
+
+
+def joint_fit(draft: Draft, stage: Stage, problems: Mapping[str, TightenedProblem]) -> JointFit:
+    """A draft's routes as a first guess. Each robot's corridor has the holds that are its own."""
+    team, numbers = stage.team, {0: 0}
+
+    def renumbered(time: Time) -> Time:
+        return Time(numbers.setdefault(time.clock, len(numbers)), time.offset)
+
+    links = tuple(TemporalConstraint(renumbered(a), renumbered(b), True) for a, b, _ in draft.links)
+    holds = [
+        hold._replace(start=renumbered(hold.start), end=renumbered(hold.end))
+        for hold in draft.holds
+    ]
+    clocks, end = np.array([draft.readings[clock] for clock in numbers]), stage.times[-1]
+
+    def read(time: Time) -> float:
+        return float(np.clip(clocks[time.clock] + time.offset, 0.0, end))
+
+    across = [hold for hold in holds if not team.is_plain(hold.condition)]
+    bodies = [atom.body for hold in across for atom in team.atoms(hold.condition) if atom.body]
+    rows = sorted({time for body in bodies for time in body.times.tolist() if 0 < time < end})
+    anchors = [(hold.start, hold.end) for hold in across] + [(ZERO.plus(t),) * 2 for t in rows]
+    events = [read(time) for hold in holds for time in (hold.start, hold.end)]
+    times = _knots(draft, stage, problems, np.array([0.0, end, *events, *rows]))
+
+    fits = {}
+    for name, problem in problems.items():
+        own = [h for h in holds if h not in across and team.robots_in(h.condition) == (name,)]
+        obligations = tuple(
+            Obligation(
+                problem.requirement(unnamed(h.condition)).condition,
+                read(h.start),
+                read(h.end),
+                h.term,
+            )
+            for h in own
+        )
+        points = np.column_stack([np.interp(times, stage.times, x) for x in draft.routes[name].T])
+        ends = tuple((hold.start, hold.end) for hold in own)
+        corridor = Corridor(problem, Schedule(obligations, times, points, clocks, links, ends))
+        fits[name] = Iterate(corridor, guide(corridor))
+    seconds = np.reshape([read(time) for pair in anchors for time in pair], (-1, 2))
+    knots = corridor.time_grid.knots_of(seconds)
+    ties = [Tie(team, h.condition, stage.margin, *at) for h, at in zip(across, knots, strict=False)]
+    ties += [
+        Tie(team, team.contact(*pair), 0.0, 0, len(times) - 1) for pair in combinations(fits, 2)
+    ]
+    finishes = [hold.end for hold in holds if _is_work(team, hold)]
+    return JointFit(fits, Terms(across, ties, knots, anchors, finishes))
+
+
+def _is_work(team: Team, hold: Hold) -> bool:
+    """Whether a hold is something to get done, and not a standing rule."""
+    is_place = any(atom.inside for atom in team.atoms(hold.condition))
+    return hold.start.clock != 0 or (hold.start.offset > 0 and is_place)
+
+
+def _knots(
+    draft: Draft, stage: Stage, problems: Mapping[str, TightenedProblem], events: Array
+) -> Array:
+    """The events, and those of the stage's times that some robot's route cannot do without."""
+    has_inertia = any(each.mobility.ramp_time for each in problems.values())
+    kept, routes = np.arange(len(stage.times)), np.array(list(draft.routes.values()))
+    for joining in range(_RESTING_JOININGS):
+        at = np.arange(1, len(kept) - 1, 2)
+        before, here, after = kept[at - 1], kept[at], kept[at + 1]
+        shares = ((here - before) / (after - before))[:, None]
+        steady = routes[:, before] + shares * (routes[:, after] - routes[:, before])
+        spare = (
+            np.linalg.norm(routes[:, here] - steady, axis=2).max(axis=0) < _STRAYING * stage.stride
+        )
+        if joining >= (_INERT_JOININGS if has_inertia else _JOININGS):
+            around = kept[(at[:, None] + np.arange(-2, 3)).clip(0, len(kept) - 1)]
+            spare &= ~np.ptp(routes[:, around], axis=2).any(axis=(0, 2))
+        for route, problem in zip(routes, problems.values(), strict=True):
+            spare &= problem.free.clears(route[before], route[after])
+        kept = np.delete(kept, at[spare])
+    events = np.unique(events.round(_TIME_DECIMALS))
+    events[-1] = stage.times[-1]
+    gaps = np.abs(stage.times[kept, None] - events).min(axis=1)
+    times = np.union1d(events, stage.times[kept][gaps > _NEAREST_KNOT * stage.tick])
+    for problem in problems.values():  # A system with fast modes needs short steps.
+        blank = Schedule((), times, np.zeros((len(times), 1)), np.zeros(1), (), ())
+        times = on_own_knots(problem, blank, 0).times
+    return times
+
+
+def _is_valid(fits: Mapping[str, Iterate], ties: list[Tie]) -> bool:
+    if not all(fit.is_valid for fit in fits.values()):
+        return False
+    points = {}
+    for name, fit in fits.items():
+        grid = fit.corridor.time_grid
+        by_step = grid.degree * np.arange(grid.steps)[:, None] + np.arange(grid.degree + 1)
+        points[name] = grid.control_points(fit.motion.states, fit.motion.inputs)[by_step]
+    motion = JointMotion.of(grid.times, points)
+    return all(tie.is_kept(motion) for tie in ties)

@@ -1,0 +1,193 @@
+"""The lattice in space and time on which a team's rough routes are found, and what they break."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, reduce
+from math import ceil
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Array
+from ..constraints.tightened import TightenedProblem
+from ..dynamics.motion import Trajectory
+from ..space_time.lattice import free_points
+from ..stl.formula import And, Constant, Formula, Or
+from .team import Atom, Team
+from .viterbi import moves_among
+
+
+@dataclass(frozen=True)
+class StageParameters:
+    """The lattice is as fine as the robots are wide, within these numbers of nodes and of steps."""
+
+    fewest_nodes: int = 1200
+    most_nodes: int = 4500
+    most_steps: int = 1500
+    # The share of its usual speed at which a robot with inertia walks, to leave time for its ramps.
+    inert_pace: float = 0.85
+    # A faster robot takes strides of up to this many spacings.
+    longest_stride: float = 2.0
+    # In spacings: by how much a node may miss a condition, as the convex fit will mend that.
+    leeway: float = 0.25
+    # In spacings: a thinner keep-out is grown to this half width, so that no move can jump it.
+    thinnest: float = 1.0
+
+
+_PARAMETERS = StageParameters()
+
+
+class Stage:
+    """The `points` and `times` of a lattice, with each robot's `moves`. The starts come first.
+
+    Besides a square lattice, it has points along the guessed routes and the regions' paths, which
+    lead through narrow doors. With a higher `detail` it has that many times as many points.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        problems: Mapping[str, TightenedProblem],
+        guess: Mapping[str, Trajectory],
+        detail: float,
+    ) -> None:
+        self.team, self._problems = team, problems
+        problem = min(problems.values(), key=lambda each: each.scenario.robot_radius)
+        volume = float(np.subtract(*problem.scenario.workspace.bounds[::-1]).prod())
+        size, most = len(problem.start), int(_PARAMETERS.most_nodes * detail)
+        finest, coarsest = ((volume / n) ** (1 / size) for n in (most, _PARAMETERS.fewest_nodes))
+        spacing = max(min(2 * problem.scenario.robot_radius or coarsest, coarsest) / detail, finest)
+        square, spacing = free_points(problem, problem.start[None], spacing, problem.diameter, most)
+        ways = [guess[name].states[:, each.position] for name, each in problems.items()]
+        for atom in {
+            atom.body: atom for term in team.terms for atom in team.atoms(term.formula)
+        }.values():
+            if atom.body is not None and atom.inside:
+                ways.append(atom.body.offsets + np.mean(atom.shape.bounds, axis=0))
+        along = np.unique(np.vstack([_spaced(way, spacing) for way in ways]), axis=0)
+        along = along[problem.limits[0].shape.depth(along) >= 0]
+        self.points = np.vstack([*(each.start for each in problems.values()), along, square])
+        self._tree, self.margin = cKDTree(self.points), problem.margin
+        self.stride, self.leeway = spacing, _PARAMETERS.leeway * spacing
+
+        speeds = {
+            name: each.mobility.usual_speed
+            * (_PARAMETERS.inert_pace if each.mobility.ramp_time else 1)
+            for name, each in problems.items()
+        }
+        self.speed = min(speeds.values())
+        steps = min(ceil(team.horizon * self.speed / spacing), _PARAMETERS.most_steps) or 1
+        self.times = np.linspace(0.0, team.horizon or spacing / self.speed, steps + 1)
+        self.tick = float(self.times[1])
+        frees = {each.scenario.robot_radius: each.free for each in problems.values()}
+        moves = cache(
+            lambda radius, stride: moves_among(self.points, frees[radius], stride * spacing)
+        )
+        self.moves = {
+            name: moves(
+                each.scenario.robot_radius,
+                min(speeds[name] / self.speed, _PARAMETERS.longest_stride),
+            )
+            for name, each in problems.items()
+        }
+        self.traffic = cache(self._traffic)
+        self._still = cache(self._still_violation)
+
+    def steps(self, start: float, end: float) -> range:
+        """The steps that are nearest to these seconds, and those between."""
+        first, last = (min(max(round(t / self.tick), 0), len(self.times) - 1) for t in (start, end))
+        return range(first, max(first, last) + 1)
+
+    def violation(
+        self, condition: Formula, routes: Mapping[str, Array], steps: range, robot: str = ""
+    ) -> Array:
+        """How badly the routes break a condition: a row for each step, or one for all.
+
+        Given a robot, there is a column for each node at which it might be instead.
+        """
+        match condition:
+            case Constant(value):
+                return np.float32([[0.0 if value else self.team.scenario.diameter]])
+            case And(operands) | Or(operands):
+                parts = (self.violation(each, routes, steps, robot) for each in operands)
+                return reduce(np.add if isinstance(condition, And) else np.minimum, parts)
+        atom, during = self.team.atom(condition), slice(steps.start, steps.stop)
+        if list(atom.maps) == [robot] and atom.body is None:
+            return self._still(atom)
+        places = {name: routes[name][during, None] for name in atom.maps}
+        places |= {robot: self.points[None]} if robot in places else {}
+        return self._shortfall(atom, places, self.times[during], self.margin / atom.scale)
+
+    def crowding(self, robot: str, routes: Mapping[str, Array]) -> Array:
+        """How far the robot would overlap the others, by step and node.
+
+        Where they are a step earlier or later counts too, so that two cannot swap places.
+        """
+        overlaps = np.zeros((len(self.times) + 2, len(self.points)), np.float32)
+        for other in routes.keys() - {robot}:
+            radius = self._reach(robot, other)
+            near = cKDTree(routes[other]).sparse_distance_matrix(
+                self._tree, radius, output_type="ndarray"
+            )
+            for lag in range(3):
+                at = near["i"] + lag, near["j"]
+                overlaps[at] = np.maximum(overlaps[at], radius - near["v"])
+        return overlaps[1:-1]
+
+    def contact(self, routes: Mapping[str, Array], first: str, second: str) -> float:
+        """The sum of two routes' overlaps, at their nearest within each step."""
+        apart = routes[first] - routes[second]
+        gaps = np.linalg.norm([apart[1:], (apart[1:] + apart[:-1]) / 2], axis=2).min(axis=0)
+        return float(np.maximum(self._reach(first, second) - self.leeway - gaps, 0.0).sum())
+
+    def collision(self, robot: str, route: Array) -> float:
+        """The sum of a route's violations of the moving obstacles."""
+        return float(self._among_traffic(robot, route[:, None]).sum())
+
+    def _reach(self, first: str, second: str) -> float:
+        return sum(self.team.worlds[name].robot_radius for name in (first, second))
+
+    def _traffic(self, robot: str) -> Array:
+        """The violation of the moving obstacles, by step and node."""
+        return self._among_traffic(robot, self.points[None])
+
+    def _among_traffic(self, robot: str, places: Array) -> Array:
+        world, total = self.team.worlds[robot], np.float32([[0.0]])
+        for body in self._problems[robot].budget.watched(world.moving_obstacles):
+            atom = Atom({robot: self.team.axes(robot)}, body.shape, False, body)
+            total = total + self._shortfall(atom, {robot: places}, self.times, world.robot_radius)
+        return total
+
+    def _still_violation(self, atom: Atom) -> Array:
+        places = dict.fromkeys(atom.maps, self.points[None])
+        return self._shortfall(atom, places, self.times[:1], self.margin / atom.scale)
+
+    def _shortfall(
+        self, atom: Atom, places: Mapping[str, Array], times: Array, depth: float
+    ) -> Array:
+        """`v + v^2`, where v is the metres by which the atom misses this depth.
+
+        The square makes a robot between two others take the middle. An atom on states other than
+        the position is left to the convex fit.
+        """
+        axes = {name: self.team.axes(name) for name in atom.maps}
+        if any(
+            (matrix != matrix @ axes[name].T @ axes[name]).any()
+            for name, matrix in atom.maps.items()
+        ):
+            return np.float32([[0.0]])
+        if not atom.inside:
+            half_width = float(np.subtract(*atom.shape.bounds[::-1]).min()) / 2
+            depth = max(depth, _PARAMETERS.thinnest * self.stride - half_width)
+        states = {name: places[name] @ axes[name] for name in axes}
+        missing = np.maximum(depth - self.leeway - atom.depths(states, times[:, None]), 0.0)
+        return (missing * (1 + missing)).astype(np.float32)
+
+
+def _spaced(way: Array, spacing: float) -> Array:
+    """A polyline's corners, and points between them that are at most `spacing` apart."""
+    lengths = np.linalg.norm(np.diff(way, axis=0), axis=1)
+    marks = np.append(0, np.maximum(np.ceil(lengths / spacing), 1).cumsum())
+    return np.column_stack([np.interp(np.arange(marks[-1] + 1), marks, axis) for axis in way.T])
