@@ -1,209 +1,294 @@
-"""Hands out the shared terms: by estimates, and then by what the planner really finds.
+"""Hands out the shared terms and the jobs: by routing, and then by what the planners really find.
 
 A share that a robot fails to plan is cut down to a small part that fails too, a *nogood*. The next
-allocation is the best that contains none. If proved nogoods leave no allocation, there is no plan.
+allocation contains none. If proved nogoods leave no allocation, there is no plan.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 
 from ..budget import Budget
 from ..failure import Failure, Kind
+from ..infeasibility.resources import unfitness
 from ..planning.advice import MORE_TIME, sentence
 from ..scenario.problem import Scenario
-from ..stl.formula import Formula, horizon, terms
+from ..schedule.routing.jobs import jobs_horizon
+from ..stl.formula import horizon, terms
 from .member import Member, RobotPlanner
-from .tours import Tour, calls, own_tours
+from .routing import FleetRouting, Item, Route
+from .visits import Visit, job_visits, term_visits
 
-# Each share that a robot fails to plan lowers its estimated speed by this factor.
-_SLOWER = 0.85
-# The work for one robot to plan a share. It doubles whenever no allocation is left.
-_FIRST_ALLOWANCE = 1000.0
-# Rounds in which each term may move to a robot that does it for less.
-_MOST_SWEEPS = 4
+
+@dataclass(frozen=True)
+class _Parameters:
+    """The allocation's tuning values.
+
+    Attributes:
+        first_allowance: The work for one robot to plan a share. It doubles whenever no allocation
+            is left.
+        work_per_item: Before the robots are planned, the routing gets this much for each item.
+        work_if_late: It gets up to this much more for each, while its best tour is late.
+        worth_planning: A tour has to be this share cheaper for the robots to be planned anew.
+    """
+
+    first_allowance: float = 1000.0
+    work_per_item: float = 4.0
+    work_if_late: float = 40.0
+    worth_planning: float = 0.003
+
+
+_TUNING = _Parameters()
 _MOST_NAMED = 3
-
-_Share = frozenset[Formula]
 
 
 @dataclass(frozen=True)
 class _Nogood:
     name: str
-    share: _Share
+    share: frozenset[Item]
     failure: Failure
 
 
 class Allocation:
-    """Assigns the shared terms to robots, and learns which assignments fail.
+    """Assigns the shared terms and the jobs to robots, and learns which assignments fail.
 
     `failure_reason` says why the latest allocation did not work.
     """
 
-    def __init__(self, fleet: Scenario, planner: RobotPlanner, budget: Budget) -> None:
+    def __init__(self, fleet: Scenario, planner: RobotPlanner, seed: int, budget: Budget) -> None:
         self._fleet, self._planner, self._budget = fleet, planner, budget
-        shared = dict.fromkeys(terms(fleet.formula) if fleet.task else ())
-        self._calls = {term: calls(term) for term in shared}
+        self._visits: dict[Item, list[Visit]] = {
+            **{term: term_visits(term) for term in (terms(fleet.formula) if fleet.task else ())},
+            **{name: job_visits(name, job) for name, job in fleet.jobs.items()},
+        }
         self._alone = {name: fleet.alone(name) for name in fleet.robots}
-        self._end = max(horizon(each.formula) for each in (fleet, *self._alone.values()))
-        self._tours = own_tours(self._alone, fleet.formula, budget) if shared else {}
-        self._members: dict[tuple[str, _Share], Member] = {}
+        self._task_end = max(horizon(each.formula) for each in (fleet, *self._alone.values()))
+        self._end = max(self._task_end, jobs_horizon(fleet.jobs))
+        routed = {item: visits for item, visits in self._visits.items() if visits}
+        self._routing = (
+            FleetRouting(self._alone, routed, self._end, seed, budget) if routed else None
+        )
+        self._members: dict[tuple[str, frozenset[Item], tuple[str, ...]], Member] = {}
         self._nogoods: list[_Nogood] = []
-        self._allowance = _FIRST_ALLOWANCE
-        self.failure_reason = ""
+        self._allowance, self._planned_score = _TUNING.first_allowance, (inf, inf)
+        self.failure_reason = f"The work was still being handed out. {MORE_TIME}."
+        for job in fleet.jobs:
+            for name, robot in self._alone.items():
+                if reason := unfitness(fleet.jobs[job], robot):
+                    failure = Failure(Kind.INFEASIBLE, f"The job {reason}", robot=name)
+                    self._rule_out(name, [job], failure)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the routing has stopped finding cheaper tours."""
+        return self._routing is None or self._routing.is_settled
 
     def members(self, report: Callable[[str], None]) -> dict[str, Member] | Failure:
         """Every robot with its share, planned alone, or else why there is no way."""
         while True:
-            shares = self._shares()
-            if shares is None:
+            if (routes := self._routes(with_search=True)) is None:
                 if all(each.failure.is_final for each in self._nogoods):
                     return self._refusal()
                 self._nogoods = [each for each in self._nogoods if each.failure.is_final]
                 self._allowance *= 2
-                continue
-            members: dict[str, Member] = {}
-            for name, share in shares.items():
-                report(f"{len(members)} of {len(shares)} robots planned alone")
-                if (member := self._planned(name, share)) is None:
-                    if share:
-                        self._learn(name, share)
-                    if hopeless := [each.failure for each in self._nogoods if not each.share]:
-                        return hopeless[0]
-                    break
-                members[name] = member
+                if self._routing:
+                    self._routing.forgive()
+            elif isinstance(found := self._all_planned(routes, report), dict):
+                return found
             else:
-                return members
+                self._narrow(found, routes[found])
+                if hopeless := [each.failure for each in self._nogoods if not each.share]:
+                    return hopeless[0]
 
-    def avoid(self, member: Member) -> None:
-        """For now, do not give the robot this share again."""
-        self._nogoods.append(
-            _Nogood(member.name, frozenset(member.shared), Failure(Kind.NOT_FOUND))
-        )
+    def better(self, work: float, report: Callable[[str], None]) -> dict[str, Member] | None:
+        """The robots with cheaper shares than the last, if this much routing finds any."""
+        if self._routing is None:
+            return None
+        self._routing.improve(work)
+        late, cost = self._planned_score
+        if self._routing.score >= (late, cost * (1 - _TUNING.worth_planning)):
+            return None
+        routes = self._routes(with_search=False)
+        found = self._all_planned(routes, report) if routes else None
+        return found if isinstance(found, dict) else None
 
-    def _planned(self, name: str, share: Sequence[Formula]) -> Member | None:
+    def avoid(self, member: Member) -> bool:
+        """For now, do not give the robot this share again. False if it has none."""
+        if share := [*member.shared, *member.solo.scenario.jobs]:
+            self._rule_out(member.name, share, Failure(Kind.NOT_FOUND))
+            self._planned_score = inf, inf
+        return bool(share)
+
+    def _all_planned(
+        self, routes: dict[str, Route], report: Callable[[str], None]
+    ) -> dict[str, Member] | str:
+        """The members, or the name of the first robot that fails."""
+        members: dict[str, Member] = {}
+        score = self._routing.score if self._routing else self._planned_score
+        for name, route in routes.items():
+            report(f"{len(members)} of {len(routes)} robots planned alone")
+            if (member := self._planned(name, route.items, route.itinerary)) is None:
+                if self._routing:
+                    self._routing.slow_down(name)
+                return name
+            members[name] = member
+        self._planned_score = score
+        return members
+
+    def _planned(
+        self, name: str, share: Sequence[Item], itinerary: tuple[str, ...]
+    ) -> Member | None:
         """The robot with a course for its share; else None, with a nogood for that share."""
-        key = name, frozenset(share)
+        itinerary = itinerary if share and len(itinerary) > 1 else ()
+        key = name, frozenset(share), itinerary
         if key in self._members:
             return self._members[key]
-        if any(each.name == name and each.share <= key[1] for each in self._nogoods):
+        if self._is_ruled_out(name, key[1]):
             return None
         self.failure_reason = f"{name} was still being planned alone. {MORE_TIME}."
-        work = self._allowance if share else inf
-        found = Member.alone(self._planner, self._fleet, name, share, self._end, self._budget, work)
+        alone = partial(
+            Member.alone,
+            self._planner,
+            self._fleet,
+            name,
+            [item for item in self._visits if item in key[1] and not isinstance(item, str)],
+            budget=self._budget,
+            jobs=[item for item in share if isinstance(item, str)],
+            itinerary=itinerary,
+        )
+        found = alone(self._end, work=self._allowance if share else inf)
         if isinstance(found, Member):
             self._members[key] = found
             return found
-        self._nogoods.append(_Nogood(name, key[1], found))
+        if found.is_proof and self._end > self._task_end:  # A plan need not last that long.
+            shorter = alone(self._task_end, work=self._allowance)
+            if not (isinstance(shorter, Failure) and shorter.is_proof):
+                detail = f"{found.detail} A plan lasts until the last drop is due."
+                found = replace(found, kind=Kind.NOT_FOUND, detail=detail)
+        self._rule_out(name, share, found)
         return None
 
-    def _learn(self, name: str, share: Sequence[Formula]) -> None:
-        """Find the first term that the robot cannot add, and then what that term clashes with."""
-        self._tours[name] = self._tours[name].slowed(_SLOWER)
-        count = next(n for n in range(len(share) + 1) if self._planned(name, share[:n]) is None)
+    def _is_ruled_out(self, name: str, share: Set[Item]) -> bool:
+        return any(each.name == name and each.share <= share for each in self._nogoods)
+
+    def _rule_out(self, name: str, share: Sequence[Item], failure: Failure) -> None:
+        self._nogoods.append(_Nogood(name, frozenset(share), failure))
+        if self._routing:
+            self._routing.forbid(name, share)
+
+    def _narrow(self, name: str, route: Route) -> None:
+        """Find the first item that the robot cannot add, and then what that item clashes with."""
+
+        def fails(share: Sequence[Item]) -> bool:
+            return self._planned(name, share, route.itinerary) is None
+
+        count = next(n for n in range(len(route.items) + 1) if fails(route.items[:n]))
         if not count:
             return
-        *rest, last = share[:count]
-        if self._planned(name, [last]) is None:
+        *rest, last = route.items[:count]
+        if fails([last]):
             return
-        for term in list(rest):
+        for item in list(rest):
             if not self._nogoods[-1].failure.is_final:
                 break  # Each further failure would take all the time allowed.
-            others = [each for each in rest if each != term]
-            if self._planned(name, [*others, last]) is None:
+            if fails([*(others := [each for each in rest if each != item]), last]):
                 rest = others
 
-    def _shares(self) -> dict[str, list[Formula]] | None:
-        """A cheap allocation with no nogood, by depth-first search. None if there is none."""
-        shares: dict[str, list[Formula]] = {name: [] for name in self._alone}
-        # Terms that have caused trouble come first, so that going back is short; then urgent ones.
+    def _routes(self, with_search: bool) -> dict[str, Route] | None:
+        """The routing's best routes, changed as little as the nogoods allow. None if none do."""
+        if any(self._refusers(item) >= set(self._alone) for item in self._visits):
+            return None
+        if self._routing and with_search:
+            self._routing.improve(_TUNING.work_per_item * len(self._visits))
+            self._routing.improve(_TUNING.work_if_late * len(self._visits), until_punctual=True)
+        routes = self._routing.routes() if self._routing else {}
+        holders = {item: name for name, route in routes.items() for item in route.items}
+        if (shares := self._shares(holders)) is None:
+            return None
+        return {
+            name: Route(tuple(share), routes[name].itinerary if routes else ())
+            for name, share in shares.items()
+        }
+
+    def _shares(self, holders: dict[Item, str]) -> dict[str, list[Item]] | None:
+        """An allocation with no nogood, by depth-first search. None if there is none."""
+        shares: dict[str, list[Item]] = {name: [] for name in self._alone}
+        # Items that have caused trouble come first, so that going back is short; then urgent ones.
         order = sorted(
-            self._calls,
-            key=lambda term: (
-                -sum(term in each.share for each in self._nogoods),
-                min((call.latest for call in self._calls[term]), default=self._end),
+            self._visits,
+            key=lambda item: (
+                -sum(item in each.share for each in self._nogoods),
+                min((visit.latest for visit in self._visits[item]), default=self._end),
             ),
         )
-        if not order:
-            return shares
-        tours = dict(self._tours)
-        stack = [self._placements(order[0], shares, tours)]
-        while 0 < len(stack) <= len(order):
-            if next(stack[-1], None) is None:
+        stack: list[Iterator[str]] = []
+        while len(stack) < len(order):
+            item = order[len(stack)]
+            stack.append(self._placements(item, holders.get(item), shares))
+            while stack and next(stack[-1], None) is None:
                 stack.pop()
-            elif len(stack) == len(order):
-                return self._relocated(order, shares, tours)
-            else:
-                stack.append(self._placements(order[len(stack)], shares, tours))
-        return None
+            if not stack:
+                return None
+        return shares
 
     def _placements(
-        self, term: Formula, shares: dict[str, list[Formula]], tours: dict[str, Tour]
+        self, item: Item, holder: str | None, shares: dict[str, list[Item]]
     ) -> Iterator[str]:
-        """Give the term to each robot that may have it in turn, the cheapest first."""
-        self._budget.check()
-        longer = {
-            name: tours[name].with_calls(self._calls[term])
-            for name, share in shares.items()
-            if not any(each.name == name and each.share <= {*share, term} for each in self._nogoods)
-        }
-        for name in sorted(longer, key=lambda n: (longer[n].cost - tours[n].cost, len(shares[n]))):
-            before, tours[name] = tours[name], longer[name]
-            shares[name].append(term)
-            yield name
-            shares[name].pop()
-            tours[name] = before
+        """Give the item to each robot that may have it in turn: its holder, then the nearest."""
+        self._budget.check(0.05)
 
-    def _relocated(
-        self, order: list[Formula], shares: dict[str, list[Formula]], tours: dict[str, Tour]
-    ) -> dict[str, list[Formula]]:
-        """Take out each term and put it back where it costs least, until none moves."""
-        for _ in range(_MOST_SWEEPS):
-            has_moved = False
-            for term in order:
-                holder = next(name for name, share in shares.items() if term in share)
-                shares[holder].remove(term)
-                tours[holder] = tours[holder].without(self._calls[term])
-                has_moved |= next(self._placements(term, shares, tours)) != holder
-            if not has_moved:
-                break
-        return shares
+        def rank(name: str) -> tuple[bool, float, int]:
+            metres = self._routing.metres(name, item) if self._routing else 0.0
+            return name != holder, metres, len(shares[name])
+
+        for name in sorted(shares, key=rank):
+            if not self._is_ruled_out(name, {*shares[name], item}):
+                shares[name].append(item)
+                yield name
+                shares[name].pop()
+
+    def _refusers(self, item: Item) -> set[str]:
+        """The robots that fail with this item alone."""
+        return {each.name for each in self._nogoods if each.share == {item}}
 
     def _refusal(self) -> Failure:
         """Why the final nogoods leave no allocation. It is a proof only if each of them is."""
+        for item in self._visits:
+            own = [each for each in self._nogoods if each.share == {item} and each.failure.is_proof]
+            if {each.name for each in own} == set(self._alone):
+                reasons = [sentence(each.failure, self._alone[each.name]) for each in own]
+                what = (
+                    f"do the job {item}"
+                    if isinstance(item, str)
+                    else f"meet the shared term `{item}`"
+                )
+                return Failure(Kind.INFEASIBLE, f"No robot can {what}. {_some(reasons)}")
         for each in self._nogoods:
             if not each.failure.is_proof:
                 reason = sentence(each.failure, self._alone[each.name])
-                detail = f"No way to hand out the shared terms could be planned. {reason}"
+                detail = f"No way to hand out the work could be planned. {reason}"
                 return replace(each.failure, detail=detail, robot="")
-        return Failure(Kind.INFEASIBLE, self._proof())
-
-    def _proof(self) -> str:
-        """Why the proved nogoods leave no allocation."""
-        for term in self._calls:
-            own = [each for each in self._nogoods if each.share == {term}]
-            if {each.name for each in own} == set(self._alone):
-                reasons = [sentence(each.failure, self._alone[each.name]) for each in own]
-                return f"No robot can meet the shared term `{term}`. {_some(reasons)}"
         least = [
-            f"{each.name} cannot meet {_listed([t for t in self._calls if t in each.share])}."
+            f"{each.name} cannot meet {_listed([i for i in self._visits if i in each.share])}."
             for each in self._nogoods
             if not any(
                 other.name == each.name and other.share < each.share for other in self._nogoods
             )
         ]
-        return (
-            "However the shared terms are handed out, some robot has more than it can do. "
-            f"{_some(least, 2 * _MOST_NAMED)} Add a robot, or widen the windows."
+        return Failure(
+            Kind.INFEASIBLE,
+            "However the work is handed out, some robot has more than it can do. "
+            f"{_some(least, 2 * _MOST_NAMED)} Add a robot, or widen the windows.",
         )
 
 
-def _listed(share: Sequence[Formula]) -> str:
-    return " together with ".join(f"`{term}`" for term in share[:_MOST_NAMED]) + (
-        f" and {len(share) - _MOST_NAMED} more terms" if len(share) > _MOST_NAMED else ""
-    )
+def _listed(share: Sequence[Item]) -> str:
+    names = [f"the job {item}" if isinstance(item, str) else f"`{item}`" for item in share]
+    rest = f" and {len(share) - _MOST_NAMED} more" if len(share) > _MOST_NAMED else ""
+    return " together with ".join(names[:_MOST_NAMED]) + rest
 
 
 def _some(sentences: list[str], most: int = _MOST_NAMED) -> str:

@@ -57,11 +57,18 @@ class _Ways:
         return self._bounds.leg(first, self._places[Region(goal)])
 
 
-def _job_fault(job: Job, robot: Scenario, ways: _Ways) -> str | None:
+def unfitness(job: Job, robot: Scenario) -> str | None:
+    """Why a robot may not take a job wherever it is, as the rest of a sentence about the job."""
     if job.needs and job.needs not in robot.can:
-        return f"it needs `{job.needs}`, which the robot does not list under `can`."
-    if job.load > robot.capacity + _ROUND_OFF:
-        return f"its load of {job.load:g} is over the capacity of {robot.capacity:g}."
+        return f"needs `{job.needs}`, which the robot does not list under `can`."
+    if job.load > robot.capacity:
+        return f"has a load of {job.load:g}, over the robot's capacity of {robot.capacity:g}."
+    return None
+
+
+def _job_fault(job: Job, robot: Scenario, ways: _Ways) -> str | None:
+    if reason := unfitness(job, robot):
+        return f"it {reason}"
     time, origin = 0.0, None
     stays = ("pickup", job.pickup, job.pickup_window), ("drop", job.drop, job.drop_window)
     for stay, region, window in stays:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import cycle
-from math import ceil
+from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ class _Parameters:
 _TUNING = _Parameters()
 # A run that gains less than this share has gained nothing.
 NO_GAIN = 1e-4
-# The work of a step, which doubles for a tour of so many stops.
+# The work of a step, which doubles for so many stops. A crew and batteries each add as much.
 _WORK_PER_STEP, _DOUBLING_STOPS = 1.2, 80
 
 
@@ -73,6 +73,8 @@ class Annealing:
     ) -> None:
         self.model, self._rng, self._budget = model, rng, budget
         self._near, self._shakes, self.idle_runs = neighbours(model), cycle(_TUNING.shakes), 0
+        self._step_work = _WORK_PER_STEP * (1 + len(model.spots) / _DOUBLING_STOPS)
+        self._step_work *= 1 + (model.crew is not None) + (model.ranges is not None)
         if start is None:
             start = np.array([*range(model.robots), len(model.stops) - 1])
         stops = _hardest_first(model)
@@ -92,11 +94,18 @@ class Annealing:
         """A few steps with no heat, which take out the worst of a first tour's detours."""
         self._anneal(self.best.spots, self.model.size // 8, 0.0, False)
 
-    def run(self, until_punctual: bool = False) -> None:
-        """Anneal once. Its effort grows with the number of stops, and owes nothing to the clock."""
-        model, before, tour = self.model, self.best, self._shaken(next(self._shakes))
-        heat = _TUNING.heat * model.lengths.take(model.edges(tour[None])).mean()
+    def run(self, until_punctual: bool = False, most_work: float = inf) -> None:
+        """Anneal once, for a number of steps that grows with the stops.
+
+        A run that `most_work` cuts short does not shake the tour, and cannot settle the search.
+        """
+        model, before = self.model, self.best
         steps = (20 + model.size // 2) * (_TUNING.crew_steps if model.robots > 1 else 1)
+        if most_work < steps * self._step_work:
+            self._anneal(before.spots, ceil(most_work / self._step_work), 0.0, until_punctual)
+            return
+        tour = self._shaken(next(self._shakes))
+        heat = _TUNING.heat * model.lengths.take(model.edges(tour[None])).mean()
         self._anneal(tour, steps, heat, until_punctual)
         measure = 0 if before.late else 1
         has_gained = self.best[measure] < before[measure] * (1 - NO_GAIN)
@@ -105,7 +114,7 @@ class Annealing:
     def _anneal(self, tour: Indices, steps: int, heat: float, until_punctual: bool) -> None:
         model, price = self.model, 1.0
         for step in range(steps):
-            self._budget.check(_WORK_PER_STEP * (1 + len(tour) / _DOUBLING_STOPS))
+            self._budget.check(self._step_work)
             tours, costs, late = self._candidates(tour, price * model.speed)
             best = np.lexsort([costs, late])[0]
             if (late[best], costs[best]) < self.best[:2]:

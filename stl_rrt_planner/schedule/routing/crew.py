@@ -31,6 +31,7 @@ class Crew:
         groups: For each stop, the first of the run of stops that one robot has to make with it.
         loads: For each stop, what it adds to the load. The stop after a pickup is its drop.
         dwells: For each spot, the seconds of the stay there.
+        clashes: Robots, each with groups that it should not have all together.
     """
 
     slowness: Array
@@ -39,6 +40,7 @@ class Crew:
     groups: Indices
     loads: Array
     dwells: Array
+    clashes: tuple[tuple[int, Indices], ...] = ()
 
     @property
     def size(self) -> int:
@@ -84,6 +86,11 @@ class Crew:
         is_whole = places[np.arange(len(stops))[:, None], self.other_ends.take(stops)] > 0
         aboard = (self.loads.take(stops) * is_whole).cumsum(axis=1)
         return (self.capacities.take(robots) - aboard)[:, :-1] + 1e-9 * self.loads.max()
+
+    def clashing(self, stops: Indices, robots: Indices) -> Array:
+        """How many of the clashes each tour has."""
+        holders = self.holders(stops, robots)
+        return np.sum([(holders[:, each] == robot).all(axis=1) for robot, each in self.clashes], 0)
 
     def is_broken(self, stops: Indices, places: Indices, robots: Indices) -> Mask:
         """Whether each tour splits a group, overloads a robot, or gives one a stop not its own."""

@@ -161,17 +161,19 @@ class RoutingModel:
         """The cost of whole tours in metres, and their seconds of lateness over all stops.
 
         A tour that breaks the order of a pair or a gate, or a rule of the crew, is infinitely late.
-        One whose battery is short is late by the time to drive that far. Slack earns a discount.
+        A clash makes it late by the horizon, and a flat battery by the time to drive what is
+        missing. Slack earns a discount.
         """
         lengths, seconds = self.lengths.take(self.edges(tours)), self.durations(tours)
         costs, (earliest, latest, spent) = lengths.sum(axis=1), self.times(tours, seconds)
         overruns = []
         if self.crew is not None:
-            routes = self.crew.routes(tours)
-            is_broken = self.crew.is_broken(
-                self.stops.take(tours), self.places(tours), routes.robots
-            )
+            routes, stops = self.crew.routes(tours), self.stops.take(tours)
+            is_broken = self.crew.is_broken(stops, self.places(tours), routes.robots)
             overruns.append(np.where(is_broken, np.inf, -np.inf)[:, None])
+            if self.crew.clashes:
+                clashes = self.crew.clashing(stops, routes.robots)
+                overruns.append(np.where(clashes, clashes * self.horizon, -np.inf)[:, None])
             if self.ranges is not None:
                 metres, short, added = self.ranges.detours(tours, routes, lengths, earliest)
                 costs, seconds = costs + metres, seconds + added

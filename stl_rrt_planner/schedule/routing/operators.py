@@ -66,6 +66,8 @@ def _without(model: RoutingModel, tours: Indices, taken: Indices) -> tuple[Indic
 def neighbours(model: RoutingModel) -> Indices:
     """For each spot, the nearest other stops. The end, which is no way off, is one of them."""
     apart = model.lengths[:, model.spots].min(axis=2)
+    if model.robots > 1:  # A start is no way off either, but is near only where it stands.
+        apart[:, : model.robots] = model.lengths[: model.robots].T
     apart[np.arange(len(apart)), model.stops] = np.inf
     return apart.argsort(axis=1, kind="stable")[:, : min(_NEIGHBOURS, model.size) + 1]
 
