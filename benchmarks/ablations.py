@@ -13,20 +13,15 @@ from .report import Cell, markdown_table
 from .restless import RESTLESS_KINDS
 from .run import median, percentile
 
-_PLAIN_TREE = {"refine": False, "seed_route": False}
 PARTS: dict[str, dict[str, Any]] = {
     "All parts": {},
     "No tree growth": {"grow": False},
-    "No seeding": {"seed_route": False},
     "No refinement": {"refine": False},
-    "Tree alone": _PLAIN_TREE,
-    "Tree alone, OSQP": {**_PLAIN_TREE, "qp_solver": "osqp"},
 }
 ENCODINGS = {name: {"encoding": name} for name in ("reachable", "invariant")}
 BEHIND_THE_PROGRAM: dict[str, dict[str, Any]] = {
     "All parts": {},
     "No tree growth": {"grow": False},
-    "No seeding": {"seed_route": False},
     "No refinement": {"refine": False},
     "No mixed-integer proposer": {"mixed_integer": False},
 }

@@ -19,7 +19,7 @@ from .families import with_obstacles
 from .run import Run
 from .variants import assembled
 
-_SWITCHES = ("grow", "refine", "seed_route", "mixed_integer")
+_SWITCHES = ("grow", "refine", "mixed_integer")
 CASE_STUDIES = ("room_service", "iss_inspection")
 LITERATURE = ("reach_avoid", "either_or", "multitarget", "two_dwells", "five_keys")
 CLUTTER = "clutter"

@@ -5,22 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from stl_rrt_planner.planner import planner_for
-from stl_rrt_planner.planning.compilation import Compiled, compile_schedule
 from stl_rrt_planner.planning.interface import Planner
 from stl_rrt_planner.planning.optimiser import Optimiser
 from stl_rrt_planner.planning.request import Request
 from stl_rrt_planner.planning.single_robot import SingleRobotPlanner
 from stl_rrt_planner.rrt.rrt_star import RrtStar
 from stl_rrt_planner.scenario.problem import Scenario
-from stl_rrt_planner.schedule.candidate import Candidate
 from stl_rrt_planner.schedule.mixed_integer.scheduler import MixedIntegerScheduler
 from stl_rrt_planner.schedule.on_roadmap import RoadmapTask
 from stl_rrt_planner.schedule.portfolio import Entry, all_schedulers
-from stl_rrt_planner.schedule.timetable import Schedule
 from stl_rrt_planner.trajectory.scp import Iterate
-
-# The share of top speed that leaves time to a tree with no route to follow.
-_ROOMY_SPEED = 0.5
 
 
 class NoGrowth(Optimiser):
@@ -33,19 +27,6 @@ class NoRefinement(Optimiser):
         return iter(())
 
 
-class NoSeeding(Optimiser):
-    """The route only guides the samples: it is neither fitted nor grafted."""
-
-    def speed_share(self, objective: str) -> float:
-        return min(super().speed_share(objective), _ROOMY_SPEED)
-
-    def compile(self, candidate: Candidate, on_grid: Schedule) -> Compiled:
-        return compile_schedule(candidate.problem, on_grid, False, candidate.motion)
-
-    def graft(self, tree: RrtStar, seed: Iterate) -> None:
-        pass
-
-
 def _without_mixed_integer(task: RoadmapTask, seed: int) -> list[Entry]:
     entries = all_schedulers(task, seed)
     return [each for each in entries if not isinstance(each.scheduler, MixedIntegerScheduler)]
@@ -56,11 +37,10 @@ def assembled(
     request: Request,
     grow: bool = True,
     refine: bool = True,
-    seed_route: bool = True,
     mixed_integer: bool = True,
 ) -> Planner:
     """The planner without the stages that are switched off."""
-    switches = {NoGrowth: grow, NoRefinement: refine, NoSeeding: seed_route}
+    switches = {NoGrowth: grow, NoRefinement: refine}
     left_out = tuple(stage for stage, is_on in switches.items() if not is_on)
     if not left_out and mixed_integer:
         return planner_for(scenario, request)

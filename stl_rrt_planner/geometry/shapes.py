@@ -102,6 +102,7 @@ class Polytope:
             np.column_stack([self.normals, np.ones(len(self.normals))]),
             self.offsets - self.normals @ near,
             bounds=(None, None),
+            method="highs",
         )
         if not found.success:
             return Ball(near, np.inf)
@@ -137,7 +138,10 @@ class Polytope:
             return self.vertices.min(axis=0), self.vertices.max(axis=0)
         # Here the vertices may be too many to list.
         axes = np.vstack([np.eye(self.dimension), -np.eye(self.dimension)])
-        found = [linprog(axis, self.normals, self.offsets, bounds=(None, None)) for axis in axes]
+        found = [
+            linprog(axis, self.normals, self.offsets, bounds=(None, None), method="highs")
+            for axis in axes
+        ]
         least = np.array([each.fun if each.success else -np.inf for each in found])
         return least[: self.dimension], -least[self.dimension :]
 

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from math import inf
 
 import numpy as np
 
 from ..arrays import Array
 from ..budget import Budget
-from ..encoding.knots import on_knots, on_own_knots
-from ..encoding.polytope import Encoding
+from ..dynamics.motion import resampled
+from ..encoding.knots import divided, on_knots, on_own_knots
 from ..failure import Failure, Kind
+from ..rrt.other_side import OtherSideTree
 from ..rrt.rrt_star import RrtStar
 from ..scenario.problem import Scenario
 from ..schedule.candidate import Candidate
@@ -48,7 +50,7 @@ class _Parameters:
     near_miss: float = 0.02
     far_miss: float = 0.3
     batch: int = 50
-    settled: float = 1e-3
+    settled: float = 3e-3
 
 
 _TUNING = _Parameters()
@@ -67,6 +69,7 @@ class Optimiser:
         self.scenario, self.request, self.budget = scenario, request, budget
         self._feedback, self._rng = feedback, np.random.default_rng(request.seed)
         self._iterations_before = budget.ledger.iterations
+        self._by_effort = scenario.settings.objective == "effort"
         self.best: Solution | None = None
         self._best_compiled: Compiled | None = None
         self._best_candidate: Candidate | None = None
@@ -115,7 +118,10 @@ class Optimiser:
             return replace(compiled.failure, kind=_kind_of_miss(candidate, seed, Kind.TIMING))
         if seed.is_valid:
             return seed
-        tree = self.planted(seed, encoding)
+        with self.budget.stage("search"):
+            corridor = seed.corridor.within(encoding.polytope)
+            self._tree = tree = RrtStar(corridor, seed.motion.states, self._rng, self._by_effort)
+            tree.graft(seed.motion)
         frontier, idle = tree.frontier, 0
         while (motion := tree.solution()) is None:
             if idle >= _TUNING.patience * candidate.effort or not self.grow(tree, 1):
@@ -133,33 +139,42 @@ class Optimiser:
         return self.budget.timed("refine", refinements(fit, self.scenario.settings.objective))
 
     def explore(self) -> Iterator[Solution]:
-        """Cheaper solutions for the best schedule, from the tree's other branches."""
+        """Cheaper solutions for the best schedule: from a fresh fit, and from the tree.
+
+        The tree stops when it has nowhere left to look, or after the iterations that were asked.
+        """
         compiled, before = self._best_compiled, inf
-        assert self.best and self.best.fit and compiled and compiled.encoding
-        while self.best.penalised_cost < before * (1 - 5 * _TUNING.settled):
+        assert self.best and self.best.fit and compiled
+        while self.best.penalised_cost < before * (1 - _TUNING.settled):
             before = self.best.penalised_cost
             yield from self._solutions(self.refinements(self.best.fit), compiled)
-        tree, calm, more = self.planted(compiled.seed, compiled.encoding), 0, True
-        while more and (calm < 2 or self.request.max_iterations is not None):
-            cost, before = tree.tree.best_cost, self.best.penalised_cost
-            more = self.grow(tree, max(_TUNING.batch, tree.iterations // 2))
-            if tree.tree.best_cost < cost * (1 - _TUNING.settled) and (motion := tree.solution()):
-                fit = Iterate(tree.corridor, motion, True, 0.0)
-                yield from self._solutions(iter([fit]), compiled)
-                yield from self._solutions(self.refinements(fit), compiled)
-            calm = 0 if self.best.penalised_cost < before * (1 - _TUNING.settled) else calm + 1
+            tree = self._tree_round_best()
+            yield from self._from_branch(tree, len(tree.samples), compiled)
+        while self.request.max_iterations is not None and self.grow(tree, 1):
+            yield from self._from_branch(tree, max(_TUNING.batch, tree.iterations // 2), compiled)
 
-    def planted(self, seed: Iterate, encoding: Encoding) -> RrtStar:
-        """A tree in the polytope, with the seed as its first branch as far as that is valid."""
+    def _tree_round_best(self) -> OtherSideTree:
+        """A tree in the best solution's polytope, on steps half as long as that solution's."""
+        assert self.best and self.best.fit and self.best.plan.polytope
+        motion, corridor = self.best.fit.motion, self.best.fit.corridor
         with self.budget.stage("search"):
-            by_effort = self.scenario.settings.objective == "effort"
-            corridor = seed.corridor.within(encoding.polytope)
-            self._tree = RrtStar(corridor, seed.motion.states, self._rng, by_effort)
-            self.graft(self._tree, seed)
-        return self._tree
+            times = divided(motion.times, np.full(len(motion.inputs), 2))
+            motion = resampled(self.scenario.system, motion, times)
+            points = motion.states[:, corridor.problem.position]
+            schedule = corridor.schedule.retimed(times, times, corridor.schedule.clocks, points)
+            corridor = Corridor(corridor.problem, schedule).within(self.best.plan.polytope)
+            self._tree = tree = OtherSideTree(corridor, motion, self._rng, self._by_effort)
+        return tree
 
-    def graft(self, tree: RrtStar, seed: Iterate) -> None:
-        tree.graft(seed.motion, seed.is_valid)
+    def _from_branch(
+        self, tree: RrtStar, iterations: int, compiled: Compiled
+    ) -> Iterator[Solution]:
+        """Grow a tree, and fit its best branch if that has changed."""
+        cost = tree.tree.best_cost
+        self.grow(tree, iterations)
+        if tree.tree.best_cost < cost * (1 - _TUNING.settled) and (motion := tree.solution()):
+            fit = Iterate(tree.corridor, motion, True, 0.0)
+            yield from self._solutions(chain([fit], self.refinements(fit)), compiled)
 
     def grow(self, tree: RrtStar, iterations: int) -> bool:
         """Run iterations of RRT*. False if the request has none left."""

@@ -69,7 +69,7 @@ class BestFirstSearch:
         self._diameter = problem.diameter
         self._queues: list[list[_Move]] = []
         self._seen: dict[tuple[Any, ...], list[tuple[float, Array]]] = {}
-        self._ties, self._depth, self._deepest, self._stored = count(), 0, -1, 0
+        self._ties, self._depth, self._deepest, self._stored = count(), 0, (-1, 0.0), 0
         self.ceiling, self.blocker = np.inf, ""
         self._complete: list[PartialSchedule] = []
         root = root.fork()
@@ -111,9 +111,14 @@ class BestFirstSearch:
             admitted |= self._admit(child)
             if admitted and not isinstance(move.item, Choice):
                 break
-        if not admitted and move.depth > self._deepest:
-            self._deepest, self.blocker = move.depth, move.item.part.term
+        if not admitted:
+            self._blame(move.item, move.depth + 1, np.inf)
         return admitted
+
+    def _blame(self, item: Item, depth: int, lateness: float) -> None:
+        """Keep the term of the deepest dead end, and of those the one that was nearest in time."""
+        if (depth, -lateness) > self._deepest:
+            self._deepest, self.blocker = (depth, -lateness), item.part.term
 
     def _admit(self, partial: PartialSchedule) -> bool:
         """Queue a partial schedule's moves, unless it misses a deadline or is dominated.
@@ -138,7 +143,10 @@ class BestFirstSearch:
         tours = self._heuristic.tours([place for place in distances if place.is_target])
         least = min((distances[place] + tour for place, tour in tours.items()), default=0.0)
         now, latest = dbm.earliest(partial.now), [dbm.lead(due, ZERO) for due in dues]
-        if now + least / self._speed > max(latest) + ROUND_OFF or cost + least >= self.ceiling:
+        if (lateness := now + least / self._speed - max(latest)) > ROUND_OFF:
+            self._blame(partial.pending[int(np.argmax(latest))], partial.depth, lateness)
+            return False
+        if cost + least >= self.ceiling:
             return False
         urgent = min(
             (due for due, at in zip(latest, places, strict=True) if at.is_target), default=0
@@ -183,9 +191,9 @@ class BestFirstSearch:
             due.plus(-distances[at] / self._speed) for at, due in zip(places, dues, strict=True)
         ]
         if not partial.dbm.order_all(partial.now, leaving):
-            if partial.depth > self._deepest:
-                tightest = np.argmin([partial.dbm.lead(time, partial.now) for time in leaving])
-                self._deepest, self.blocker = partial.depth - 1, partial.pending[tightest].part.term
+            if partial.depth >= self._deepest[0]:
+                leads = [partial.dbm.lead(time, partial.now) for time in leaving]
+                self._blame(partial.pending[int(np.argmin(leads))], partial.depth, -min(leads))
             return False
         for place, distance in distances.items():
             open_times = self._moves.open_times(place)
