@@ -24,7 +24,9 @@ _NORMALS = directions(2, _FINE // 2)[: 2 * _FINE]
 # Round-off may put a segment along a polygon's face this share of the radius too near.
 _GRAZE = 1e-6
 # Entries of a table of segments and walls that fit in the processor's cache.
-_TABLE = 30_000
+_TABLE = 60_000
+# A bound on the error of a short sum in single precision, as a share of its largest term.
+_SINGLE_ROUND_OFF = 1e-5
 
 
 def _fan(bends: int) -> tuple[Array, Array]:
@@ -129,11 +131,12 @@ def _is_door_post(boundary: Boundary, tree: cKDTree, radius: float) -> Mask:
 
 def are_clear(points: Array, low: Array, high: Array, radius: float) -> Mask:
     """Whether each point is `radius` from every wall."""
-    squares = np.zeros((len(points), len(low)))
-    for axis in range(2):
-        at = points[:, axis, None]
-        squares += np.maximum(np.maximum(low[:, axis] - at, at - high[:, axis]), 0) ** 2
-    return squares.min(axis=1, initial=np.inf) >= (radius * (1 - _GRAZE)) ** 2
+    clear, reach = np.ones(len(points), bool), radius * (1 - _GRAZE)
+    rows, walls = overlapping(points, points, low - reach, high + reach)
+    at = points[rows]
+    gaps = np.maximum(np.maximum(low[walls] - at, at - high[walls]), 0)
+    clear[rows[np.einsum("ij,ij->i", gaps, gaps) < reach**2]] = False
+    return clear
 
 
 def in_sight(starts: Array, ends: Array, low: Array, high: Array, radius: float) -> Mask:
@@ -148,24 +151,44 @@ def in_sight(starts: Array, ends: Array, low: Array, high: Array, radius: float)
     steps = (ends - starts).T
     lengths = np.hypot(*steps)
     run, rise = steps / np.maximum(lengths, SAME)
-    x, y = ((starts + ends) / 2 - low[0]).T
-    across = np.column_stack([-rise, run, rise * x - run * y])
-    along = np.column_stack([run, rise, -run * x - rise * y])
-    middles = np.vstack([((low + high) / 2 - low[0]).T, np.ones(len(low))])
-    halves = np.vstack([(high - low).T / 2, np.full(len(low), radius * (1 - _GRAZE))])
-    widths = np.abs(across)
-    widths[:, 2] = lengths > SAME
-    size = _TABLE // len(low) + 1
-    for first in range(0, len(starts), size):
-        part = slice(first, first + size)
-        heights = across[part] @ middles
-        near = np.flatnonzero(np.abs(heights) < widths[part] @ halves)
-        rows, walls = np.divmod(near, len(low))
-        own_run, own_rise = run[part][rows], rise[part][rows]
-        wide, tall = halves[0][walls], halves[1][walls]
-        nearest = (-heights.ravel()[near] / (own_run * tall - own_rise * wide + 1e-100)).clip(-1, 1)
-        places = (along[part] @ middles).ravel()[near] + nearest * (
-            own_run * wide + own_rise * tall
-        )
-        clear[part][rows[2 * np.abs(places) < lengths[part][rows]]] = False
+    middles, centres = ((starts + ends) / 2 - low[0]).T, ((low + high) / 2 - low[0]).T
+    halves, reach = (high - low).T / 2, radius * (1 - _GRAZE)
+    rows, walls = _near_strips(middles, run, rise, lengths / 2, reach, np.vstack([centres, halves]))
+    (x, y), (wide, tall) = centres[:, walls] - middles[:, rows], halves[:, walls]
+    run, rise = run[rows], rise[rows]
+    heights = run * y - rise * x
+    nearest = (-heights / (run * tall - rise * wide + 1e-100)).clip(-1, 1)
+    places = run * (x + nearest * wide) + rise * (y + nearest * tall)
+    is_near = np.abs(heights) < np.abs(rise) * wide + np.abs(run) * tall + reach
+    clear[rows[is_near & (2 * np.abs(places) < lengths[rows])]] = False
     return clear
+
+
+def _near_strips(
+    middles: Array, run: Array, rise: Array, half_lengths: Array, reach: float, walls: Array
+) -> tuple[Indices, Indices]:
+    """Pairs of a segment and a wall, among them all where the wall meets the segment's strip.
+
+    `walls` has the rows of centres and of half-sizes. Each of a strip's four sides is linear in
+    those, so one product in single precision tests all the pairs.
+    """
+    blur = _SINGLE_ROUND_OFF * (np.abs(middles).max() + np.abs(walls).max())
+    beside, ahead = rise * middles[0] - run * middles[1], -run * middles[0] - rise * middles[1]
+    across, along = (np.abs(rise), np.abs(run)), (np.abs(run), np.abs(rise))
+    sides = np.array(
+        [
+            [-rise, run, *across, reach + blur + beside],
+            [rise, -run, *across, reach + blur - beside],
+            [run, rise, *along, half_lengths + blur + ahead],
+            [-run, -rise, *along, half_lengths + blur - ahead],
+        ],
+        np.float32,
+    )
+    lifted = np.vstack([walls, np.ones(walls.shape[1])]).T.astype(np.float32)
+    size, count = _TABLE // len(run) + 1, len(run)
+    found = [
+        np.flatnonzero((lifted[first : first + size] @ sides).min(axis=0) > 0) + first * count
+        for first in range(0, len(lifted), size)
+    ]
+    owners, rows = np.divmod(np.concatenate(found), count)
+    return rows, owners

@@ -148,27 +148,29 @@ def _block_graph(grid: OccupancyGrid, box: Array, near: Boundary, radius: float)
     shift = np.floor(box[0])
     block = (box - shift)[None]
     inflation, bends, normals = inflated(near, radius)
+    own = holding(block, bends)[1]
+    own = own[are_clear(bends[own], near.low, near.high, radius)]
+    bends, normals = bends[own], normals[own]
     tiles = divided(block, bends, _MOST_BENDS)[0]
     portals = inflation.portals(sides(tiles))
-    points = np.vstack([portals[distinct(portals)[0]], bends])
+    portals = portals[distinct(portals)[0]]
+    points = np.vstack([portals[are_clear(portals, near.low, near.high, radius)], bends])
     faces = np.concatenate([np.zeros((len(points) - len(bends), 2, 2)), normals])
     is_free = ~grid.covers(grid.to_world(points + shift))
     points, faces = points[is_free], faces[is_free]
 
     members = grouped(*holding(tiles, points), len(tiles))
     reached = overlapping(tiles[:, 0] - radius, tiles[:, 1] + radius, near.low, near.high)
-    pairs, kept = [np.empty((0, 2), np.intp)], np.zeros(len(points), bool)
-    for nodes, walls in zip(members, grouped(*reached, len(tiles)), strict=True):
+    pairs = [np.empty((0, 2), np.intp)]
+    for own, walls in zip(members, grouped(*reached, len(tiles)), strict=True):
         low, high = near.low[walls], near.high[walls]
-        own = nodes[are_clear(points[nodes], low, high, radius)]
-        kept[own] = True
         if len(own) > 1:
             first, second = np.nonzero(tangent(points[own], faces[own], len(own))[0])
             first, second = own[first[first < second]], own[second[first < second]]
             seen = in_sight(points[first], points[second], low, high, radius)
             pairs.append(np.column_stack([first[seen], second[seen]]))
     blunt = inflation.blunt[holding(block, inflation.blunt[:, 0], BULGE * radius + SAME)[1]]
-    return MapGraph(points[kept], faces[kept], (kept.cumsum() - 1)[np.vstack(pairs)], tiles, blunt)
+    return MapGraph(points, faces, np.vstack(pairs), tiles, blunt)
 
 
 def _size(key: bytes, graph: MapGraph) -> int:

@@ -24,7 +24,7 @@ _TOO_SLOW = Failure(
 class Compiled:
     """A schedule's polytope, and the first motion along its route, the `seed`.
 
-    With no `encoding`, `failure` says why.
+    A valid seed may need no `encoding`. If neither is of use, `failure` says why.
     """
 
     encoding: Encoding | None
@@ -65,11 +65,12 @@ def _reachable(guess: Iterate, fits: bool) -> Compiled:
     """If the LP falls short of the margin, the schedule stands only if the fit can retime it."""
     corridor, problem = guess.corridor, guess.corridor.problem
     seed = tried = _seed(guess) if fits else guess
-    if not seed.is_valid and seed.corridor is not corridor:
+    if seed.is_valid:  # It is a solution of the LP, which then has nothing to tell.
+        return Compiled(None, seed)
+    if seed.corridor is not corridor:
         # The retiming did not help, so the tree gets the scheduler's own times.
         seed = replace(guess, slack=seed.slack)
-    # A valid seed is a solution of the LP, which then has nothing to tell.
-    best = problem.margin if seed.is_valid else best_margin(problem, seed.corridor.schedule)
+    best = best_margin(problem, seed.corridor.schedule)
     if best < problem.margin:
         term = corridor.term_after(int(tried.corridor.admits(tried.motion).argmin()))
         return Compiled(None, seed, Failure(Kind.TIMING, term=term))

@@ -114,10 +114,10 @@ class Optimiser:
     def first_motion(self, compiled: Compiled, candidate: Candidate) -> Iterate | Failure:
         """The fit if it is valid. Otherwise a tree grows on from as far as the fit got."""
         seed, encoding = compiled.seed, compiled.encoding
-        if encoding is None:
-            return replace(compiled.failure, kind=_kind_of_miss(candidate, seed, Kind.TIMING))
         if seed.is_valid:
             return seed
+        if encoding is None:
+            return replace(compiled.failure, kind=_kind_of_miss(candidate, seed, Kind.TIMING))
         with self.budget.stage("search"):
             corridor = seed.corridor.within(encoding.polytope)
             self._tree = tree = RrtStar(corridor, seed.motion.states, self._rng, self._by_effort)
