@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import dist
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -22,6 +23,8 @@ from .waypoints import LEVELS, free_graph
 
 # A route that is longer than the straight line by less than this share is that line.
 _STRAIGHT = 1e-6
+# A route over the portals of tiles is seldom longer than this many times a free straight line.
+_MOST_KINKED = 1.3
 # In a table of distances, each node tries the straight line to this many of its nearest.
 _NEAREST = 24
 # Entries of the shortest-path trees that are held at once for such a table.
@@ -236,7 +239,9 @@ class ShortestPathCache:
         if source == target:
             return roadmap.points[[source]]
         ends = roadmap.points[[source, target]]
-        if self._is_open or (not roadmap.is_dense and self._are_routes(ends[:1], ends[1:])[0]):
+        known = self._trees[source][0].item(target) if source in self._trees else 0.0
+        may_be_straight = not roadmap.is_dense and known <= _MOST_KINKED * dist(*ends)
+        if self._is_open or (may_be_straight and self._are_routes(ends[:1], ends[1:])[0]):
             return ends
         self.distances_from(source)
         nodes, (distances, before) = [target], self._trees[source]
