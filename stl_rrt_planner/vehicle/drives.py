@@ -4,27 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..solvers.dbm import ZERO
+from ..solvers.dbm import DifferenceBoundMatrix
 from .itinerary import Itinerary, allowed, goal_poses
 from .orders import curves_between, onward_costs
 from .parameters import TUNING
 from .path import Path
 from .problem import VehicleProblem
-from .search import Leg, LegSearch, TimedLegSearch
+from .search import Leg, LegSearch
 from .shortcuts import shortened, step_prices
+from .timed_search import TimedLegSearch
 from .timing import TimedPath
 from .tree import Tree
 
 # A leg that is not the last aims for this many of its stop's poses, the best for going on.
 _AIMED_AT = 6
-# What a round must gain, as a share of the price, for the path not to count as settled.
-_GAIN = 1.5e-3
+# The shares of its price, and of its lateness, that a path has to lose to count as improving.
+_GAIN, _CATCHING_UP = 1.5e-3, 0.15
 # A leg's urgency is multiplied by these when it is late, and when it is not.
-_HURRY, _RELAX = 2.0, 0.75
+_HURRY, _RELAX = 2.0, 0.7
+
+
+class Effort(NamedTuple):
+    """How to search for each leg. `work` is the most for one; the others are as in `Leg`."""
+
+    urgency: float
+    work: float
+    is_thorough: bool
+    minds_traffic: bool
+
+
+class _Progress(NamedTuple):
+    """The legs so far, and for a search that minds the traffic, the times that they leave."""
+
+    legs: list[Array]
+    departure: float
+    clocks: DifferenceBoundMatrix
 
 
 @dataclass(eq=False)
@@ -53,50 +72,27 @@ class Drive:
                 return False
         return True
 
-    def first_path(self, urgency: float, work: float, minds_traffic: bool) -> TimedPath | None:
-        """A path through the stops, if each leg is found within this much work.
+    def first_path(self, effort: Effort) -> TimedPath | None:
+        """A path through the stops, if each leg is found.
 
-        When a leg is not found, the one before it may have ended in a trap. It is searched once
-        more, for the stop's other poses.
+        When one is not, the leg before it may have ended in a trap. That is searched once more,
+        for poses that face another way.
         """
         problem, itinerary, goals = self.problem, self.itinerary, self.goals
-        onward, legs = onward_costs(problem, goals, urgency), list[Array]()
-        departures, clocks = (
-            [max(itinerary.window(0, itinerary.clocks)[1:]) * 0.0],
-            [itinerary.clocks],
-        )
-        retreated = set()
-        while (stop := len(legs) + 1) < len(goals):
-            so_far = Path.through(problem.scenario.start, legs)
-            leg = self._leg(stop, so_far, onward[stop], urgency, stop + 1 not in retreated)
-            window = itinerary.window(stop, clocks[-1]) if minds_traffic else None
-            search = (
-                TimedLegSearch(problem, leg, departures[-1], window)
-                if window
-                else LegSearch(problem, leg)
-            )
-            segments = search.segments(work)
-            self.trees += search.trees
-            if segments is not None:
-                legs.append(problem.steps(segments))
-                if isinstance(search, TimedLegSearch):
-                    clocks.append(clocks[-1].copy())
-                    for (first, _), (start, _) in zip(
-                        itinerary.spans, itinerary.candidate.schedule.anchors, strict=True
-                    ):
-                        if first == stop:
-                            clocks[-1].order(ZERO.plus(search.arrival), start)
-                    departures.append(max(search.arrival, itinerary.window(stop, clocks[-1])[2]))
-            elif stop == 1 or retreated:
+        onward, has_retreated = onward_costs(problem, goals, effort.urgency), False
+        done = [_Progress([], itinerary.window(0, itinerary.clocks).until, itinerary.clocks)]
+        while (stop := len(done)) < len(goals):
+            leg = self._leg(done[-1].legs, onward[stop], effort)
+            if further := self._searched(done[-1], leg, effort):
+                done.append(further)
+            elif stop == 1 or has_retreated:
                 self.stuck_at = stop
                 return None
             else:
-                retreated.add(stop)
-                apart = np.abs(np.exp(1j * goals[stop - 1][:, 2]) - np.exp(1j * leg.start[2]))
-                onward[stop - 1] = onward[stop - 1] - 10 * problem.reach * apart
-                del legs[-1], departures[stop - 1 :], clocks[stop - 1 :]
-                departures, clocks = departures or [0.0], clocks or [itinerary.clocks]
-        return TimedPath(problem, itinerary, Path.through(problem.scenario.start, legs))
+                apart = np.abs(np.sin((goals[stop - 1][:, 2] - leg.start[2]) / 2))
+                onward[stop - 1], has_retreated = -problem.scenario.diameter * apart, True
+                done.pop()
+        return TimedPath(problem, itinerary, Path.through(problem.scenario.start, done[-1].legs))
 
     def improved(self, timed: TimedPath, urgency: float, least: float) -> Iterator[TimedPath]:
         """The path after each round of shortcuts, until it settles. Some of them may be late.
@@ -106,36 +102,53 @@ class Drive:
         """
         problem, itinerary = self.problem, self.itinerary
         urgencies, idle = np.full(len(itinerary.rules), urgency), 0
-        floor = np.full(len(urgencies), least)
-        record, best = (np.inf, np.inf), timed
+        lateness, price = timed.quickest.lateness, np.inf
         while idle < TUNING.patience + len(timed.path.steps) // 100 and len(timed.path.steps):
-            timing = timed.quickest
+            timing, idle = timed.quickest, idle + 1
             factors = np.where(timing.late_legs, _HURRY, 1.0 if timing.lateness else _RELAX)
             urgencies = (urgencies * factors).clip(least, TUNING.most_urgency)
             path = shortened(problem, itinerary, timed.path, urgencies, self.goals, timing)
-            idle += 1
             if path is timed.path:
                 continue
-            timed = TimedPath(problem, itinerary, path)
-            score = timed.quickest.lateness, float(step_prices(problem, path, floor).sum())
-            if (
-                score < (record[0] * (1 - 10 * _GAIN), record[1] * (1 - _GAIN))
-                and score[0] <= record[0]
-            ):
-                record, idle = score, 0
-            if not timed.quickest.lateness:
-                best = timed
-            elif timed.quickest.is_held_up and not best.quickest.lateness:
-                timed = best
+            shorter = TimedPath(problem, itinerary, path)
+            if shorter.quickest.is_held_up and shorter.quickest.lateness > timing.lateness:
                 continue
+            timed, timing = shorter, shorter.quickest
+            own = step_prices(problem, path, np.full(len(urgencies), least)).sum()
+            if timing.lateness < lateness * (1 - _CATCHING_UP):
+                lateness, idle = timing.lateness, 0
+            if not timing.lateness and own < price * (1 - _GAIN):
+                price, idle = own, 0
             yield timed
 
-    def _leg(self, stop: int, so_far: Path, onward: Array, urgency: float, is_choosy: bool) -> Leg:
-        start, goals, rules = so_far.poses[-1], self.goals[stop], self.itinerary.rules[stop - 1]
-        if stop < len(self.goals) - 1:
-            totals = onward + curves_between(self.problem, start[None], goals, urgency)[0][0]
-            best = np.argsort(totals)[: _AIMED_AT if is_choosy else len(goals) // 2 + 1]
+    def _leg(self, legs: list[Array], onward: Array, effort: Effort) -> Leg:
+        """The leg that follows these."""
+        problem, itinerary, stop = self.problem, self.itinerary, len(legs) + 1
+        so_far, goals = Path.through(problem.scenario.start, legs), self.goals[stop]
+        start, gear = so_far.poses[-1], float(so_far.gears[0][-1])
+        if stop < len(self.goals) - 1 and not effort.is_thorough:
+            totals = onward + curves_between(problem, start[None], goals, effort.urgency)[0][0]
+            best = np.argsort(totals)[:_AIMED_AT]
             goals, onward = goals[best], onward[best]
-        if allowed(self.problem, self.itinerary, stop, start[None])[0] >= 0:
+        if allowed(problem, itinerary, stop, start[None])[0] >= 0:
             goals, onward = np.vstack([start, goals]), np.append(onward.mean(), onward)
-        return Leg(start, float(so_far.gears[0][-1]), goals, onward, rules, urgency)
+        rules = itinerary.rules[stop - 1]
+        return Leg(start, gear, goals, onward, rules, effort.urgency, effort.is_thorough)
+
+    def _searched(self, done: _Progress, leg: Leg, effort: Effort) -> _Progress | None:
+        problem, itinerary, stop = self.problem, self.itinerary, len(done.legs) + 1
+        if effort.minds_traffic:
+            window = itinerary.window(stop, done.clocks)
+            search: LegSearch = TimedLegSearch(problem, leg, done.departure, window)
+        else:
+            search = LegSearch(problem, leg)
+        segments = search.segments(effort.work)
+        self.trees += search.trees
+        if segments is None:
+            return None
+        done = done._replace(legs=[*done.legs, problem.steps(segments)])
+        if not isinstance(search, TimedLegSearch):
+            return done
+        clocks = itinerary.reached(stop, search.arrival, done.clocks)
+        departure = max(search.arrival, itinerary.window(stop, clocks).until)
+        return _Progress(done.legs, departure, clocks)

@@ -202,15 +202,16 @@ class Ways:
     def to(self, sources: Array) -> Callable[[Array], Array]:
         """The function that gives points' distances from the nearest of the sources."""
         self._budget.check(0.3 + 2 * _CELL_WORK * len(self._cells))
-        field, middle = np.full(self._shape, np.inf), sources.mean(axis=0)
+        field, sources = np.full(self._shape, np.inf), sources[:, :2]
         if len(self._cells):
-            apart = (np.abs(self.points - source).sum(axis=1) for source in sources[:4])
-            nearest = [each.argmin() for each in apart]
+            cells = self._floor.cells_of(sources, 2)
+            nearest = np.searchsorted(self._cells, cells[np.isin(cells, self._cells)])
+            nearest = np.append(nearest, np.abs(self.points - sources[0]).sum(axis=1).argmin())
             field.put(self._cells, dijkstra(self._graph, indices=nearest, min_only=True))
         field = np.where(np.isfinite(field), field, minimum_filter(field, 3) + 2 * self._floor.cell)
         farthest = field.max(where=np.isfinite(field), initial=0.0)
         unknown = ~np.isfinite(field)
-        beeline = np.hypot(*(self._floor.points[::2, ::2][unknown] - middle).T)
+        beeline = np.hypot(*(self._floor.points[::2, ::2][unknown] - sources[0]).T)
         field[unknown] = farthest + beeline
         return lambda points: field.take(self._floor.cells_of(points, 2))
 

@@ -12,6 +12,7 @@ from ..failure import Failure, Kind
 from ..planning.interface import Outcome, Solution
 from ..result import Plan, ScheduleEntry, Status
 from ..schedule.event_times import CRUISE
+from ..schedule.routing.jobs import job_entries
 from ..schedule.slack import slack_of
 from .drives import Drive
 from .parameters import TUNING
@@ -73,21 +74,20 @@ class Incumbent:
         return Solution(outcome, cost, tree=edges)
 
     def _certified(self, timed: TimedPath) -> Plan | Failure:
-        problem, timing = self._problem, self._comfortable(timed)
+        problem, spelled, timing = self._problem, self._problem.spelled, self._comfortable(timed)
         motion, schedule = timed.trajectory(timing), timed.retimed(timing)
-        with problem.budget.stage("certificate"):
-            problem.budget.spend(5 + 0.1 * len(motion.times))
-            certificate = certify(problem.scenario, motion, problem.margin)
-        if not certificate.valid:
-            return Failure(Kind.REJECTED, certificate.faults[0])
         entries = [
             ScheduleEntry(
-                *map(problem.spelled, (each.term, str(each.condition.formula))),
-                each.start,
-                each.end,
+                spelled(each.term), spelled(str(each.condition.formula)), each.start, each.end
             )
             for each in schedule.obligations
         ]
+        jobs = job_entries(problem.scenario.jobs, entries)
+        with problem.budget.stage("certificate"):
+            problem.budget.spend(8 + 0.1 * len(motion.times))
+            certificate = certify(problem.scenario, motion, problem.margin, jobs=jobs)
+        if not certificate.valid:
+            return Failure(Kind.REJECTED, certificate.faults[0])
         for knot, name in timed.gate_stops:
             start, wait = float(timing.arrivals[knot]), problem.scenario.gates[name].expected_wait
             entries.append(ScheduleEntry(f"gates.{name}", "true", start, start + wait))
@@ -102,6 +102,7 @@ class Incumbent:
             length=certificate.length,
             cost=_finish(timed, timing) if self._is_hurried else certificate.length,
             slack=slack_of(schedule, timed.stays(timing)),
+            jobs=jobs,
         )
 
     def _comfortable(self, timed: TimedPath) -> Timing:

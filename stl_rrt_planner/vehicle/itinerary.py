@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..schedule.candidate import Candidate
-from ..solvers.dbm import ZERO, DifferenceBoundMatrix
+from ..solvers.dbm import ZERO, DifferenceBoundMatrix, Time
 from ..stl.formula import Formula, Region
 from ..stl.robustness import literals
 from .parameters import TUNING
@@ -20,6 +21,14 @@ from .problem import Rules, VehicleProblem
 _SAME_TIME = 1e-5
 # The poses that are drawn for a stop at a time, and how often, until enough of them are valid.
 _DRAWN, _MOST_DRAWS = 96, 12
+
+
+class Window(NamedTuple):
+    """A stop is `due` by a time. The vehicle has to `stay` for some seconds, and `until` a time."""
+
+    due: float
+    stay: float
+    until: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,16 +89,29 @@ class Itinerary:
             clocks.order(first, second)
         return clocks
 
-    def window(self, stop: int, clocks: DifferenceBoundMatrix) -> tuple[float, float, float]:
-        """By when a stop has to be reached, for how long at least, and until when at least."""
-        pairs = list(zip(self.spans, self.candidate.schedule.anchors, strict=True))
-        starts = [start for (first, _), (start, _) in pairs if first == stop]
-        own = [times for span, times in pairs if span == (stop, stop)]
-        return (
-            min((clocks.lead(start, ZERO) for start in starts), default=np.inf),
+    def window(self, stop: int, clocks: DifferenceBoundMatrix) -> Window:
+        """What the clocks ask of a stop."""
+        pairs = zip(self.spans, self.candidate.schedule.anchors, strict=True)
+        own = [times for span, times in pairs if span == (stop, stop) and stop]
+        return Window(
+            min((clocks.lead(start, ZERO) for start in self.starts(stop)), default=np.inf),
             max((-clocks.lead(start, end) for start, end in own), default=0.0),
             max((clocks.earliest(end) for _, end in own), default=0.0),
         )
+
+    def starts(self, stop: int) -> list[Time]:
+        """The times at which the obligations that begin at a stop do so."""
+        pairs = zip(self.spans, self.candidate.schedule.anchors, strict=True)
+        return [start for (first, _), (start, _) in pairs if first == stop]
+
+    def reached(
+        self, stop: int, time: float, clocks: DifferenceBoundMatrix
+    ) -> DifferenceBoundMatrix:
+        """The clocks once a stop has been reached at this time, or in time if that is too late."""
+        clocks = clocks.copy()
+        for start in self.starts(stop):
+            clocks.order(ZERO.plus(min(time, clocks.lead(start, ZERO))), start)
+        return clocks
 
     def reordered(self, order: Sequence[int]) -> Itinerary:
         """With the stops in this order. An obligation still spans all the stops that it did."""
@@ -203,10 +225,7 @@ def goal_poses(problem: VehicleProblem, itinerary: Itinerary, stop: int) -> Arra
             own[:] = heading.yaw + leeway * rng.uniform(-1, 1, len(own)) * (np.arange(len(own)) > 0)
         poses = np.column_stack([points, yaws])
         poses = poses[(allowed(problem, itinerary, stop, poses) >= 0)]
-        each = np.arange(len(poses))
-        poses = poses[
-            ~problem.floor.blocked(poses, each, problem.breaks(rules, poses), problem.spare)
-        ]
+        poses = poses[problem.are_free(poses, rules)]
         found = np.vstack([found, poses[: 2 * TUNING.goals]])
         if len(found) >= TUNING.goals:
             break

@@ -61,11 +61,12 @@ def best_orders(
     plus what the way round the obstacles adds to a straight line.
     """
     count, clocks = len(goals), itinerary.clocks
-    if not 2 < count <= _MOST_STOPS:
+    # The order of loads and recharges is bound by more than times.
+    if not 2 < count <= _MOST_STOPS or problem.scenario.jobs or problem.scenario.battery:
         return []
     windows = [itinerary.window(stop, clocks) for stop in range(count)]
-    anchors = zip(itinerary.spans, itinerary.candidate.schedule.anchors, strict=True)
-    starts = {first: start for (first, _), (start, _) in anchors} | {0: ZERO}
+    starts = {stop: start for stop in range(1, count) for start in itinerary.starts(stop)}
+    starts[0] = ZERO
     # The stops that the task puts before each. One with no time of its own keeps its place.
     earlier = [
         {

@@ -25,11 +25,12 @@ class Parameters:
         move: The length of Hybrid A*'s moves, and the side of its cells.
         refinements: How many times those may be halved where moves are blocked.
         refining_cost: What a halving adds to a node's priority.
-        greed: The weight on Hybrid A*'s estimate of the way still to go.
+        greed, thorough_greed: The weight on Hybrid A*'s estimate of the way still to go.
+        persistence: A thorough search takes this many times the turns that its first way took.
         batch: How many nodes are expanded at once, and how many poses RRT* samples.
         turns_per_rrt: Of this many turns, RRT* gets one.
         shot_poses: The poses that may be checked in a turn, on curves between the two trees.
-        leg_work: The work for one leg's search, which doubles each time that it is not enough.
+        leg_work: The work for one leg's search, which grows each time that it is not enough.
         shortcuts: How many shortcuts are proposed in a round.
         least_urgency, most_urgency: The bounds on the price of a second, as a share of the metres
             that it buys at top speed.
@@ -55,10 +56,12 @@ class Parameters:
     refinements: int = 3
     refining_cost: float = 3.0
     greed: float = 2.0
+    thorough_greed: float = 1.2
+    persistence: float = 2.0
     batch: int = 32
     turns_per_rrt: int = 4
     shot_poses: int = 1200
-    leg_work: float = 500.0
+    leg_work: float = 600.0
     shortcuts: int = 160
     least_urgency: float = 0.02
     most_urgency: float = 30.0

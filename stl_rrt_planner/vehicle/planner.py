@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Generator, Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, count, islice
 from math import inf
 
@@ -29,7 +30,7 @@ from ..schedule.on_roadmap import RoadmapTask
 from ..schedule.portfolio import Entry, Portfolio, all_schedulers
 from ..stl.formula import Region, named_states, walk
 from ..turns import Contender
-from .drives import Drive
+from .drives import Drive, Effort
 from .floor import body_size
 from .incumbent import Incumbent
 from .itinerary import Itinerary, itinerary_of
@@ -45,7 +46,7 @@ _SLOWER = (0.8, 0.6)
 # The other orders of an itinerary's stops that are tried.
 _OTHER_ORDERS = 3
 # A path that is not the best yet after this many rounds of shortcuts has to be within the doubt.
-_ROUNDS_ON_TRUST = 15
+_ROUNDS_ON_TRUST = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,17 +67,10 @@ class VehiclePlanner:
             Contender(self._at_margin(scenario, margin, budget), 1.0, 2 * rank)
             for rank, margin in enumerate(margins)
         ]
-        is_tried = False
         disc = as_disc(scenario)
         for outcome in with_proofs(race(searches, budget), disc, budget, self.request.is_untimed):
             if isinstance(outcome, Failure) and outcome.is_proof:
                 outcome = replace(outcome, detail=outcome.detail + _on_radius(scenario, outcome))
-            elif isinstance(outcome, Failure) and not is_tried:
-                yield outcome
-                is_tried = True
-                with budget.stage("refusal"):
-                    proof = refutation(scenario, budget, thorough=True)
-                outcome = Failure(Kind.INFEASIBLE, proof) if proof else outcome
             yield outcome
 
     def _at_margin(self, scenario: Scenario, margin: float, budget: Budget) -> Iterator[Outcome]:
@@ -95,7 +89,7 @@ class _Search:
         self._sources = [self._portfolio.proposals()]
         self._itineraries: dict[Hashable, Itinerary] = {}
         self._attempts: Counter[Hashable] = Counter()
-        self._work, self._minds_traffic = TUNING.leg_work, False
+        self._work, self._minds_traffic, self._has_found_path = TUNING.leg_work, False, False
         is_hurried = problem.scenario.settings.objective == "time"
         self._least_urgency = TUNING.most_urgency if is_hurried else TUNING.least_urgency
 
@@ -111,7 +105,7 @@ class _Search:
                 yield replace(proposal, term=self._problem.spelled(proposal.term))
                 continue
             itinerary = self._itineraries[min(self._itineraries, key=self._attempts.__getitem__)]
-            failure = yield from self._attempt(itinerary, max(self._least_urgency, 1.0))
+            failure = yield from self._attempt(itinerary, self._urgency(1.0))
             if self._incumbent.drive is not None:
                 break
             yield failure
@@ -134,11 +128,21 @@ class _Search:
 
         for itinerary in chain(orders(), schedules(), orders()):
             if not self._attempts[itinerary.key] and not self._is_over:
-                yield from self._attempt(itinerary, self._least_urgency * 5)
+                yield from self._attempt(itinerary, self._urgency(0.2))
         while idle < TUNING.restarts and not self._is_over:
             cost = incumbent.penalised_cost
-            yield from self._attempt(best().itinerary, 1.0 if idle % 2 else 5 * self._least_urgency)
+            yield from self._attempt(best().itinerary, self._urgency(1.0 if idle % 2 else 0.1))
             idle = 0 if incumbent.penalised_cost < 0.995 * cost else idle + 1
+
+    @cached_property
+    def _misfit(self) -> str | None:
+        """The proof that the footprint fits nowhere in a place that the task needs, if found."""
+        with self._budget.stage("refusal"):
+            return refutation(self._problem.scenario, self._budget, thorough=True)
+
+    def _urgency(self, usual: float) -> float:
+        """The weight on time for a search: the usual one, or more under the objective `time`."""
+        return max(usual, self._least_urgency / 6)
 
     @property
     def _is_over(self) -> bool:
@@ -148,37 +152,29 @@ class _Search:
     def _attempt(self, itinerary: Itinerary, urgency: float) -> Generator[Solution, None, Failure]:
         """Yield the solutions of one drive. Returns why it gave none, in case there is none."""
         problem, incumbent, drive = self._problem, self._incumbent, Drive(self._problem, itinerary)
+        is_thorough = self._attempts[itinerary.key] > 0 and self._has_found_path
+        effort = Effort(urgency, self._work, is_thorough, self._minds_traffic)
         self._attempts[itinerary.key] += 1
-        urgency = min(urgency, TUNING.most_urgency)
         with self._budget.stage("search"):
             has_goals = drive.sample_goals()
-            timed = (
-                drive.first_path(urgency, self._work, self._minds_traffic) if has_goals else None
-            )
+            timed = drive.first_path(effort) if has_goals else None
         if timed is None:
             if incumbent.drive is None:
-                self._work *= 1.5 if has_goals else 1
-                problem.spare = max(problem.spare * 0.7, TUNING.spare * problem.size / 5)
-                self._add_orders(drive) if has_goals else None
+                self._look_harder(drive, has_goals)
+            if not has_goals and incumbent.drive is None and self._misfit:
+                return Failure(Kind.INFEASIBLE, self._misfit)
             return _stuck(problem, drive, has_goals)
+        self._has_found_path = True
+        paths = chain(
+            [timed],
+            self._budget.timed("shortcuts", drive.improved(timed, urgency, self._least_urgency)),
+        )
         failure = None
-        improved = drive.improved(timed, urgency, self._least_urgency)
-        for rounds, timed in enumerate(chain([timed], self._budget.timed("shortcuts", improved))):  # noqa: B020
-            outcome = incumbent.offer(drive, timed)
-            if isinstance(outcome, Solution):
+        for rounds, timed in enumerate(paths):
+            if isinstance(outcome := incumbent.offer(drive, timed), Solution):
                 yield outcome
             failure = outcome if isinstance(outcome, Failure) else failure
-            if (
-                timed.quickest.is_held_up
-                and incumbent.drive is None
-                and rounds >= 3
-                and not self._minds_traffic
-            ):
-                break
-            if (
-                rounds >= _ROUNDS_ON_TRUST
-                and incumbent.cost_of(timed) > TUNING.doubt * incumbent.penalised_cost
-            ):
+            if self._is_hopeless(timed, rounds):
                 break
         if isinstance(outcome := incumbent.flush(), Solution):
             yield outcome
@@ -186,13 +182,34 @@ class _Search:
             self._learn(drive, timed, failure)
         return failure or _late(problem, timed)
 
+    def _is_hopeless(self, timed: TimedPath, rounds: int) -> bool:
+        """Whether a path is too far behind, after these rounds of shortcuts, to be worth more."""
+        timing, incumbent = timed.quickest, self._incumbent
+        doubt = (TUNING.doubt - 1) * (_ROUNDS_ON_TRUST / (rounds + 1)) ** 1.5
+        if timing.is_held_up and not self._minds_traffic and incumbent.drive is None:
+            return rounds > 1
+        if (
+            timing.lateness
+            and timing.lateness > doubt * timing.durations.sum() * self._attempts.total() ** 0.5
+        ):
+            return True
+        return incumbent.cost_of(timed) > (1 + max(doubt, 0.01)) * incumbent.penalised_cost
+
+    def _look_harder(self, drive: Drive, has_goals: bool) -> None:
+        """After a drive that found no path, allow more work and a tighter fit, and other orders."""
+        problem = self._problem
+        problem.spare = max(0.7 * problem.spare, TUNING.spare * problem.size / 5)
+        if has_goals:
+            self._work *= 1.5
+            self._add_orders(drive)
+
     def _learn(self, drive: Drive, timed: TimedPath, failure: Failure | None) -> None:
         """After a path that was late or rejected, open up what may do better."""
         candidate = drive.itinerary.candidate
         if failure is not None:
             self._portfolio.reject(candidate, failure)
         elif timed.quickest.is_held_up:
-            if self._minds_traffic:
+            if timed.is_swept_at_end:
                 self._admit(itinerary_of(self._problem, candidate, refuge=True))
             self._minds_traffic = True
         elif len(drive.goals) > 2:

@@ -115,6 +115,11 @@ class VehicleProblem:
             broken |= self.room(bridged, poses) < min(self.spare, at_start)
         return broken
 
+    def are_free(self, poses: Array, rules: Rules) -> Mask:
+        """Whether the vehicle may stand at each pose."""
+        broken = self.breaks(rules, poses)
+        return ~self.floor.blocked(poses, np.arange(len(poses)), broken, self.spare)
+
     def blocked(self, samples: Samples, rules: Sequence[Rules], legs: Indices) -> Mask:
         """Whether each sampled curve is blocked. Curve k has to keep `rules[legs[k]]`."""
         broken, poses, owners = np.zeros(len(legs), bool), samples.poses, samples.owners

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
+from math import inf
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
+from ..arrays import Array, Indices
+from .floor import Ways
 from .parameters import TUNING
-from .path import sweeps
+from .path import Samples, sweeps
 from .problem import Rules, VehicleProblem
-from .steering import advanced, last_gears, seconds, steer, turning_radii
+from .steering import advanced, last_gears, steer, turning_radii
 from .tree import Tree
 
 # RRT* compares a new pose with this many near nodes, and puts it within this many moves of one.
 _NEIGHBOURS, _RRT_RANGE = 3, 4.0
 # The most that one of Hybrid A*'s moves turns, in radians.
 _SHARPEST_TURN = np.pi / 5
+# The ways that a turn may check finely.
+_MOST_CHECKED = 3
 # Odd numbers that mix a cell's coordinates into one key.
 _MIXERS = np.array([1, 1_000_003, 998_244_353_011, 72_057_594_037_927, 576_460_752_303_423])
 
@@ -31,6 +36,7 @@ class Leg:
         gear: That in which the vehicle comes to the start.
         onward: For each goal, an estimate of what the rest of the task costs from there.
         urgency: The weight on time, as in `VehicleProblem.prices`.
+        is_thorough: Whether the search is less greedy, and goes on a while after its first way.
     """
 
     start: Array
@@ -39,6 +45,7 @@ class Leg:
     onward: Array
     rules: Rules
     urgency: float
+    is_thorough: bool
 
 
 class LegSearch:
@@ -54,308 +61,230 @@ class LegSearch:
         self._problem, self._leg, self._prices = problem, leg, problem.prices(leg.urgency)
         self._move = TUNING.move * problem.size
         self._moves = _moves(problem, self._move)
-        self._turn = np.abs(self._moves[:, 1]).max()
-        lever = max(problem.vehicle.min_turning_radius, problem.reach)
+        self._cell = np.array([0.7 * self._move, 0.7 * self._move, 0.9 * self._moves[:, 1].max()])
+        self._lever = max(problem.vehicle.min_turning_radius, problem.reach)
+        self._greed = TUNING.thorough_greed if leg.is_thorough else TUNING.greed
         self.trees = (
-            Tree(leg.start[None], np.zeros(1), 1, lever),
-            Tree(leg.goals, leg.onward - leg.onward.min(), -1, lever),
+            Tree(leg.start[None], np.zeros(1), 1, self._lever),
+            Tree(leg.goals, leg.onward - leg.onward.min(), -1, self._lever),
         )
         self.trees[0].nodes["gear"] = leg.gear
-        self._estimates: dict[int, Callable[[Array], Array]] = {}
         self._cells: dict[int, set[int]] = {1: set(), -1: set()}
+        self._best: Array | None = None
+        self._least = inf
 
     def segments(self, work: float) -> Array | None:
         """The segments of a way, if one is found within this much work."""
-        budget, back = self._problem.budget, self.trees[1]
-        goals, spent = np.arange(back.root_count), budget.work + work
-        found = self._join(0 * goals, goals)
+        budget, goals = self._problem.budget, np.arange(self.trees[1].root_count)
+        spent, last_turn = budget.work + work, inf
+        self._join(0 * goals, goals)
         for turn in count(1):
-            if found is not None or budget.work > spent:
+            if self._best is not None and last_turn == inf:
+                last_turn = TUNING.persistence * (turn + 1) if self._leg.is_thorough else 0
+            if turn > last_turn or budget.work > spent:
                 break
-            budget.check(1.0)
+            budget.check(3.0)
             budget.ledger.iterations += 1
-            grow = self._sample if turn % TUNING.turns_per_rrt == 0 else self._expand
-            found = self._join(*self._pairs(grow))
-        return found
+            self._join(*self._pairs(turn))
+        return self._best
 
-    def _pairs(self, grow: Callable[[Tree], Indices]) -> tuple[Indices, Indices]:
+    @cached_property
+    def _ways(self) -> Ways:
+        return self._problem.ways(self._leg.rules, self._leg.urgency >= 1)
+
+    @cached_property
+    def _distances(self) -> dict[int, Callable[[Array], Array]]:
+        """By a tree's direction, the axle's distance from the other tree's roots."""
+        return {1: self._ways.to(self._leg.goals), -1: self._ways.to(self._leg.start[None])}
+
+    def _pairs(self, turn: int) -> tuple[Indices, Indices]:
         """Grow both trees, and pair their new nodes with near nodes and roots of the other."""
+        grow = self._sample if turn % TUNING.turns_per_rrt == 0 else self._expand
         pairs, new = [], [grow(tree) for tree in self.trees]
         for nodes, tree, other in zip(new, self.trees, self.trees[::-1], strict=True):
-            roots = self._problem.rng.integers(other.root_count, size=len(nodes))
+            roots = self._problem.rng.integers(other.root_count, size=len(nodes[::2]))
             others = np.append(other.nearest(tree.nodes["pose"][nodes], 1), roots)
-            pairs.append(np.array([np.tile(nodes, 2), others])[:: tree.direction])
+            pairs.append(np.array([np.append(nodes, nodes[::2]), others])[:: tree.direction])
         firsts, lasts = np.hstack(pairs)
         return firsts, lasts
 
-    def _estimate(self, tree: Tree, poses: Array) -> Array:
-        """The weighted price of the axle's way from each pose to the other tree's roots."""
-        leg = self._leg
-        if tree.direction not in self._estimates:
-            ways = self._problem.ways(leg.rules, leg.urgency >= 1)
-            targets = leg.goals if tree.direction > 0 else leg.start[None]
-            self._estimates[tree.direction] = ways.to(targets[:, :2])
-        return TUNING.greed * (1 + leg.urgency) * self._estimates[tree.direction](poses)
+    def _priorities(self, tree: Tree, poses: Array, costs: Array, times: Array | float) -> Array:
+        """The costs, plus the weighted price of the axle's way on and of turning to face it."""
+        distance, scale = self._distances[tree.direction], 1 + self._leg.urgency
+        nose = 3 * self._problem.floor.cell * tree.direction
+        probes = advanced(poses, np.array([[[0.0, 0.0]], [[nose, 0.0]], [[-nose, 0.0]]]))
+        here, ahead, behind = distance(probes)
+        astray = 1 + np.clip((ahead - behind) / abs(2 * nose), -1.0, 1.0)
+        estimates = here + astray * np.minimum(self._lever, here / 4)
+        is_of_use = costs + 0.9 * scale * here < self._least
+        return np.where(is_of_use, costs + self._greed * scale * estimates, inf)
 
     def _expand(self, tree: Tree) -> Indices:
         """One turn of Hybrid A*. Returns the most promising of the new nodes."""
-        nodes, batch = tree.nodes, TUNING.batch + len(tree.nodes) // 100
-        chosen = np.argpartition(nodes["priority"], min(batch, len(nodes) - 1))[:batch]
-        chosen = chosen[np.isfinite(nodes["priority"][chosen])]
-        parents, levels = chosen.repeat(len(self._moves)), nodes["level"][chosen]
-        levels = levels.repeat(len(self._moves))
-        moves = np.tile(self._moves, (len(chosen), 1)) * 0.5 ** levels[:, None]
-        poses, gears = (
-            advanced(nodes["pose"][parents], tree.direction * moves),
-            np.sign(moves[:, 0]),
-        )
-        costs = nodes["cost"][parents] + self._prices.of(*moves.T)
-        costs += self._prices.cusp * (gears * nodes["gear"][parents] < 0)
-        gears = np.where(gears == 0, nodes["gear"][parents], gears)
-        times = nodes["time"][parents] + self._seconds(moves)
-        costs += self._prices.second * (times - nodes["time"][parents]) * ~moves.any(axis=1)
+        nodes, batch = tree.nodes, TUNING.batch + len(tree.nodes) // 50
+        chosen = self._most_promising(nodes, np.flatnonzero(nodes["priority"] < inf), batch)
+        parents = chosen.repeat(len(self._moves))
+        above = nodes[parents]
+        moves = np.tile(self._moves, (len(chosen), 1)) * 0.5 ** above["level"][:, None]
+        poses, gears = advanced(above["pose"], tree.direction * moves), np.sign(moves[:, 0])
+        times, prices = self._taken(moves, above["time"])
+        costs = above["cost"] + prices + self._prices.cusp * (gears * above["gear"] < 0)
+        gears = np.where(gears == 0, above["gear"], gears)
 
-        cells, seen = self._cells_of(poses, times, levels), self._cells[tree.direction]
+        cells, seen = self._keys(poses, times, above["level"]), self._cells[tree.direction]
         fresh = np.argsort(costs)
-        fresh = fresh[[cell not in seen for cell in cells[fresh].tolist()]] if len(fresh) else fresh
+        fresh = fresh[np.array([cell not in seen for cell in cells[fresh].tolist()], bool)]
         fresh = fresh[np.unique(cells[fresh], return_index=True)[1]]
-        curves = np.zeros((len(fresh), 3, 2))
-        curves[:, 0] = moves[fresh]
-        starts = nodes["pose"][parents[fresh]] if tree.direction > 0 else poses[fresh]
-        departures = nodes["time"][parents[fresh]]
-        tolls = self._tolls(starts, curves[:, :1], departures, times[fresh], poses[fresh])
-        is_free = np.isfinite(tolls)
+        starts = above["pose"][fresh] if tree.direction > 0 else poses[fresh]
+        tolls = self._tolls(starts, moves[fresh, None], above["time"][fresh])
+        is_free, refining = np.isfinite(tolls), TUNING.refining_cost * self._move
 
         hemmed_in = np.unique(parents[fresh[~is_free]])
         hemmed_in = hemmed_in[nodes["level"][hemmed_in] < TUNING.refinements]
-        later = nodes["priority"][hemmed_in] + TUNING.refining_cost * self._move
-        nodes["priority"][chosen] = np.inf
+        later = nodes["priority"][hemmed_in] + refining
+        nodes["priority"][chosen] = inf
         nodes["priority"][hemmed_in] = later
         nodes["level"][hemmed_in] += 1
 
         kept = fresh[is_free]
         seen.update(cells[kept].tolist())
-        costs = costs[kept] + tolls[is_free]
-        priorities = costs + self._estimate(tree, poses[kept])
-        priorities += TUNING.refining_cost * self._move * np.maximum(levels[kept] - 1, 0)
+        costs, levels = costs[kept] + tolls[is_free], np.maximum(above["level"][kept] - 1, 0)
+        priorities = self._priorities(tree, poses[kept], costs, times[kept]) + refining * levels
         new = tree.add(
             poses[kept],
-            curve=curves[is_free],
+            curve=moves[kept, None] * [[1], [0], [0]],
             parent=parents[kept],
             cost=costs,
             gear=gears[kept],
             time=times[kept],
             priority=priorities,
-            level=np.maximum(levels[kept] - 1, 0),
+            level=levels,
         )
-        return new[np.argsort(priorities)[: TUNING.batch]]
+        return self._most_promising(tree.nodes, new, TUNING.batch)
+
+    def _most_promising(self, nodes: Array, among: Indices, count: int) -> Indices:
+        return among[np.argsort(nodes["priority"][among])[:count]]
 
     def _sample(self, tree: Tree) -> Indices:
         """One turn of RRT*. Returns the new nodes."""
-        problem, rng, batch = self._problem, self._problem.rng, TUNING.batch
-        low, high = problem.scenario.workspace.bounds
-        poses = rng.uniform([*low, -np.pi], [*high, np.pi], (batch, 3))
+        problem, (low, high) = self._problem, self._problem.scenario.workspace.bounds
+        poses = problem.rng.uniform([*low, -np.pi], [*high, np.pi], (TUNING.batch, 3))
         nearest = tree.nodes["pose"][tree.nearest(poses, 1)[:, 0]]
         offsets = poses - nearest
         offsets[:, 2] = (offsets[:, 2] + np.pi) % (2 * np.pi) - np.pi
         shares = _RRT_RANGE * self._move / (np.hypot(offsets[:, 0], offsets[:, 1]) + 1e-12)
         poses = nearest + offsets * np.minimum(shares, 1.0)[:, None]
-        each = np.arange(batch)
-        outside = problem.breaks(self._leg.rules, poses)
-        poses = poses[~problem.floor.blocked(poses, each, outside, problem.spare)]
-        if not len(poses):
-            return each[:0]
+        if not len(poses := poses[problem.are_free(poses, self._leg.rules)]):
+            return np.empty(0, np.intp)
 
         near = tree.nearest(poses, _NEIGHBOURS)
         rows = np.arange(len(poses)).repeat(near.shape[1])
-        curves, prices = self._edges(tree, tree.nodes[near.ravel()], poses[rows])
+        curves, prices = self._edges(tree, near.ravel(), poses[rows])
         costs = (tree.nodes["cost"][near.ravel()] + prices).reshape(near.shape)
         best = costs.argmin(axis=1) + near.shape[1] * np.arange(len(poses))
         best = best[np.isfinite(costs.take(best))]
         parents, poses, costs = near.take(best), poses[rows[best]], costs.take(best)
-        gears = last_gears(curves[best, :: tree.direction], tree.nodes["gear"][parents])
-        priorities = costs + self._estimate(tree, poses)
-        fields = {"curve": curves[best], "parent": parents, "gear": gears, "priority": priorities}
-        new = tree.add(poses, cost=costs, **fields)
+        new = tree.add(
+            poses,
+            curve=curves[best],
+            parent=parents,
+            cost=costs,
+            gear=last_gears(curves[best, :: tree.direction], tree.nodes["gear"][parents]),
+            priority=self._priorities(tree, poses, costs, 0.0),
+        )
         self._rewire(tree, new.repeat(near.shape[1]), near[rows[best]].ravel())
         return new
 
     def _rewire(self, tree: Tree, new: Indices, near: Indices) -> None:
         """Hang each `near` node from its `new` one, if that is cheaper."""
-        nodes = tree.nodes
-        may_gain = (nodes["cost"][new] < nodes["cost"][near]) & (near >= tree.root_count)
-        may_gain &= np.isfinite(nodes["cost"][near])
-        new, near = new[may_gain], near[may_gain]
-        if not len(new):
+        costs = tree.nodes["cost"]
+        may_gain = (costs[new] < costs[near]) & (costs[near] < inf) & (near >= tree.root_count)
+        if not may_gain.any():
             return
-        curves, prices = self._edges(tree, nodes[new], nodes["pose"][near])
-        changes = nodes["cost"][new] + prices - nodes["cost"][near]
-        gains = np.flatnonzero(changes < 0)
-        # One at a time: a change of cost passes down to nodes that others would be hung from.
-        for index in gains[np.argsort(changes[gains])[:1]]:
-            nodes["parent"][near[index]], nodes["curve"][near[index]] = new[index], curves[index]
-            tree.change_costs(near[index, None], changes[index])
+        new, near = new[may_gain], near[may_gain]
+        curves, prices = self._edges(tree, new, tree.nodes["pose"][near])
+        for index in np.flatnonzero(costs[new] + prices < costs[near]):
+            if (change := costs[new[index]] + prices[index] - costs[near[index]]) < 0:
+                tree.nodes["parent"][near[index]] = new[index]
+                tree.nodes["curve"][near[index]] = curves[index]
+                tree.change_costs(near[index, None], change)
 
-    def _edges(self, tree: Tree, parents: Array, poses: Array) -> tuple[Array, Array]:
+    def _edges(self, tree: Tree, parents: Indices, poses: Array) -> tuple[Array, Array]:
         """The curves that would hang poses from these nodes, and prices, infinite if blocked."""
-        starts, ends = (parents["pose"], poses)[:: tree.direction]
-        gears = (parents["gear"], 0.0) if tree.direction > 0 else (0.0, parents["gear"])
+        above = tree.nodes[parents]
+        starts, ends = (above["pose"], poses)[:: tree.direction]
+        gears = (above["gear"], 0.0) if tree.direction > 0 else (0.0, above["gear"])
         radii = turning_radii(self._problem.vehicle, len(poses), self._problem.rng)
         curves, prices = steer(starts, ends, radii, self._prices, gears)
-        self._problem.budget.spend(0.4)
-        return curves, prices + self._tolls(starts, curves)
+        return curves, prices + self._tolls(starts, curves, above["time"])
 
-    def _join(self, firsts: Indices, lasts: Indices) -> Array | None:
-        """The cheapest free way that joins a node of the first tree to its partner in the other."""
-        problem, (ahead, back) = self._problem, (tree.nodes for tree in self.trees)
-        starts, ends = ahead["pose"][firsts], back["pose"][lasts]
+    def _join(self, firsts: Indices, lasts: Indices) -> None:
+        """Try curves from nodes of the first tree to their partners in the other."""
+        problem, ahead, back = (
+            self._problem,
+            self.trees[0].nodes[firsts],
+            self.trees[1].nodes[lasts],
+        )
         radii = turning_radii(problem.vehicle, len(firsts), problem.rng)
-        gears = ahead["gear"][firsts], back["gear"][lasts]
-        curves, prices = steer(starts, ends, radii, self._prices, gears)
-        costs = ahead["cost"][firsts] + prices + back["cost"][lasts]
-        tried = np.flatnonzero(np.isfinite(costs))
+        gears = ahead["gear"], back["gear"]
+        curves, prices = steer(ahead["pose"], back["pose"], radii, self._prices, gears)
+        costs = ahead["cost"] + prices + back["cost"]
+        tried = np.flatnonzero(costs < self._least)
         tried = tried[np.argsort(prices[tried])]
         poses = sweeps(curves[tried], problem.reach).sum(axis=1).cumsum() / problem.coarse
         tried = tried[: np.searchsorted(poses, TUNING.shot_poses) + 1]
-        costs = costs[tried] + self._shot_tolls(firsts[tried], curves[tried], ends[tried])
-        for index in tried[np.argsort(costs)[: min(np.isfinite(costs).sum(), 4)]]:
-            found = self._checked(int(firsts[index]), curves[index], int(lasts[index]))
-            if found is not None:
-                return found
-        return None
+        costs[tried] += self._tolls(ahead["pose"][tried], curves[tried], ahead["time"][tried])
+        for index in tried[np.argsort(costs[tried])[:_MOST_CHECKED]]:
+            if costs[index] < self._least:
+                self._offer(int(firsts[index]), curves[index], int(lasts[index]), costs[index])
 
-    def _checked(self, first: int, curve: Array, last: int) -> Array | None:
-        """The segments of a whole way, if a fine check passes. Edges that fail it are cut off."""
-        ahead, back = self.trees
+    def _offer(self, first: int, curve: Array, last: int, cost: float) -> None:
+        """Keep a whole way if a fine check passes, and else cut off the edges that fail it."""
+        problem, (ahead, back) = self._problem, self.trees
         if np.isinf(ahead.nodes["cost"][first] + back.nodes["cost"][last]):
-            return None
-        there, on = (
-            np.array(ahead.branch(first)[::-1], np.intp),
-            np.array(back.branch(last), np.intp),
-        )
+            return
+        there, on = ahead.branch(first)[::-1], back.branch(last)
         curves = np.concatenate([ahead.nodes["curve"][there], curve[None], back.nodes["curve"][on]])
         starts = np.vstack([ahead.starts(there), ahead.nodes["pose"][first], back.starts(on)])
-        blocked = self._blocked(starts, curves, finely=True)
-        if not blocked.any():
-            return curves.reshape(-1, 2)
-        ahead.change_costs(there[blocked[: len(there)]], np.inf)
-        back.change_costs(on[blocked[len(there) + 1 :]], np.inf)
-        return None
-
-    def _blocked(self, starts: Array, curves: Array, finely: bool) -> Mask:
-        samples = self._problem.sampled(starts, curves, finely)
-        return self._problem.blocked(samples, [self._leg.rules], np.zeros(len(curves), np.intp))
-
-    def _tolls(self, starts: Array, curves: Array, *timed: Array) -> Array:
-        """What each curve costs beyond its price on an empty floor. Infinite if it is blocked."""
-        problem = self._problem
-        samples = problem.sampled(starts, curves)
+        samples = problem.sampled(starts, curves, finely=True)
         blocked = problem.blocked(samples, [self._leg.rules], np.zeros(len(curves), np.intp))
-        tolls = np.where(blocked, np.inf, 0.0)
+        if blocked.any():
+            ahead.change_costs(there[blocked[: len(there)]], inf)
+            back.change_costs(on[blocked[len(there) + 1 :]], inf)
+        else:
+            self._best, self._least = curves.reshape(-1, 2), cost
+
+    def _tolls(self, starts: Array, curves: Array, departures: Array) -> Array:
+        """What each curve costs beyond its price on an empty floor. Infinite if it is blocked."""
+        return self._tolls_of(self._problem.sampled(starts, curves), len(curves))
+
+    def _tolls_of(self, samples: Samples, curves: int) -> Array:
+        problem = self._problem
+        blocked = problem.blocked(samples, [self._leg.rules], np.zeros(curves, np.intp))
+        tolls = np.where(blocked, inf, 0.0)
         if problem.scenario.speed_zones:
             delays = problem.delays(samples.steps, samples.poses)
-            tolls += self._prices.second * np.bincount(samples.owners, delays, len(curves))
+            tolls += self._prices.second * np.bincount(samples.owners, delays, curves)
         return tolls
 
-    def _shot_tolls(self, firsts: Indices, curves: Array, goals: Array) -> Array:
-        return self._tolls(self.trees[0].nodes["pose"][firsts], curves)
+    def _taken(self, moves: Array, departures: Array) -> tuple[Array, Array]:
+        """The time at the end of each move, and its price. This search keeps no times."""
+        return departures, self._prices.of(*moves.T)
 
-    def _seconds(self, moves: Array) -> Array:
-        """The time that moves take, which only a search among moving obstacles keeps."""
-        return np.zeros(len(moves))
-
-    def _cells_of(self, poses: Array, times: Array, levels: Indices) -> Indices:
-        scales = 2.0 ** levels[:, None] / [0.7 * self._move, 0.7 * self._move, 0.9 * self._turn]
-        wrapped = poses - self._leg.start
-        wrapped[:, 2] %= 2 * np.pi
-        cells = np.column_stack([np.rint(wrapped * scales), levels, times // self._pause])
-        return cells.astype(np.int64) @ _MIXERS
-
-    @property
-    def _pause(self) -> float:
-        """The seconds of a wait, and of a cell in time."""
-        return 2 * self._move / self._problem.vehicle.max_speed
-
-
-class TimedLegSearch(LegSearch):
-    """Hybrid A* in (x, y, yaw, time), from the start alone, for a leg among moving obstacles.
-
-    It may wait. Only its way is kept: the timing finds the waits again.
-
-    Args:
-        departure: When the vehicle may leave the start.
-        window: As `Itinerary.window` gives it for the leg's stop.
-    """
-
-    def __init__(
-        self,
-        problem: VehicleProblem,
-        leg: Leg,
-        departure: float,
-        window: tuple[float, float, float],
-    ) -> None:
-        super().__init__(problem, leg)
-        assert problem.traffic is not None
-        self._traffic, self._window, self.arrival = problem.traffic, window, departure
-        self._moves = np.vstack([self._moves, np.zeros(2)])
-        self.trees[0].nodes["time"] = departure
-
-    def _pairs(self, grow: Callable[[Tree], Indices]) -> tuple[Indices, Indices]:
-        ahead, back = self.trees
-        nodes = self._expand(ahead)
-        return nodes, self._problem.rng.integers(back.root_count, size=len(nodes))
-
-    def _seconds(self, moves: Array) -> Array:
-        return np.where(moves.any(axis=1), seconds(self._problem.vehicle, *moves.T), self._pause)
-
-    def _cells_of(self, poses: Array, times: Array, levels: Indices) -> Indices:
-        return super()._cells_of(poses, np.minimum(times, self._traffic.settles), levels)
-
-    def _tolls(self, starts: Array, curves: Array, *timed: Array) -> Array:
-        departures, arrivals, ends = timed
-        tolls = super()._tolls(starts, curves)
-        shares = np.linspace(0.0, 1.0, 5)[1:, None]
-        poses = advanced(starts, curves[:, 0] * shares[..., None])
-        hit = self._traffic.hits(poses, departures + shares * (arrivals - departures)).any(axis=0)
-        ahead = self._estimate(self.trees[0], ends) / (TUNING.greed * (1 + self._leg.urgency))
-        is_late = arrivals + 0.8 * ahead / self._problem.vehicle.max_speed > self._due + self._pause
-        return np.where(hit | is_late, np.inf, tolls)
-
-    def _shot_tolls(self, firsts: Indices, curves: Array, goals: Array) -> Array:
-        problem, nodes, ticks = self._problem, self.trees[0].nodes[firsts], self._traffic.ticks
-        tolls = super()._tolls(nodes["pose"], curves)
-        samples = problem.sampled(nodes["pose"], curves)
-        taken = problem.seconds(samples.steps, samples.poses)
-        totals = np.bincount(samples.owners, taken, len(curves))
-        times = taken.cumsum() + (nodes["time"] - totals.cumsum() + totals)[samples.owners]
-        tolls[samples.owners[self._traffic.hits(samples.poses, times)]] = np.inf
-        arrivals, (_, stay, until) = nodes["time"] + totals, self._window
-        free = np.flatnonzero(np.isfinite(tolls))
-        is_there = (ticks >= arrivals[free, None]) & (
-            ticks <= np.maximum(arrivals[free, None] + stay, until)
-        )
-        tolls[free[(self._traffic.hits(goals[free, None], ticks) & is_there).any(axis=1)]] = np.inf
-        return np.where(arrivals > self._due + self._pause, np.inf, tolls)
-
-    def _checked(self, first: int, curve: Array, last: int) -> Array | None:
-        driving = seconds(self._problem.vehicle, *curve.T).sum()
-        self.arrival = float(self.trees[0].nodes["time"][first] + driving)
-        return super()._checked(first, curve, last)
-
-    @property
-    def _due(self) -> float:
-        return min(self._window[0], self._problem.horizon)
+    def _keys(self, poses: Array, ticks: Array, levels: Indices) -> Indices:
+        """A number for each pose's cell."""
+        offsets = poses - self._leg.start
+        offsets[:, 2] %= 2 * np.pi
+        cells = np.rint(offsets / self._cell * 2.0 ** levels[:, None])
+        return np.column_stack([cells, levels, ticks]).astype(np.int64) @ _MIXERS
 
 
 def _moves(problem: VehicleProblem, length: float) -> Array:
     """Hybrid A*'s moves, as segments."""
-    vehicle = problem.vehicle
+    vehicle, turn = problem.vehicle, _SHARPEST_TURN
     if vehicle.is_car:
-        turn = min(length / vehicle.min_turning_radius, _SHARPEST_TURN)
-        spins = []
-    else:
-        turn = _SHARPEST_TURN
-        spins = [(0.0, turn), (0.0, -turn)]
+        turn = min(length / vehicle.min_turning_radius, turn)
     ahead = [(length, 0.0), (length, turn), (length, -turn)]
-    back = [(-distance, turn) for distance, turn in ahead if vehicle.max_reverse_speed]
+    back = [(-length, turn) for _, turn in ahead] if vehicle.max_reverse_speed else []
+    spins = [] if vehicle.is_car else [(0.0, turn), (0.0, -turn)]
     return np.array([*ahead, (3 * length, 0.0), *back, *spins])

@@ -68,7 +68,7 @@ def shortened(
         goals: For each stop, some poses that would do.
         timing: The path's. A shortcut has to miss the moving obstacles at about those times.
     """
-    problem.budget.check(2.0)
+    problem.budget.check(4.0)
     found = _proposed(problem, itinerary, path, urgencies, goals)
     found = found[found.gains > _LEAST_GAIN * problem.size]
     samples = problem.sampled(found.starts.reshape(-1, 3), found.curves.reshape(-1, 3, 2))

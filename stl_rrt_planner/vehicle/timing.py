@@ -16,6 +16,7 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..dynamics.motion import Trajectory
+from ..schedule.obligation import BATTERY_TERM
 from ..schedule.timetable import Schedule
 from ..solvers.dbm import ZERO, DifferenceBoundMatrix, Time
 from ..stl.formula import Formula
@@ -76,7 +77,7 @@ class TimedPath:
         self._stretches = []
         for each, span in zip(self._schedule.obligations, itinerary.spans, strict=True):
             first, last = path.stops[list(span)].tolist()
-            if each.term != "battery":  # Only a vehicle that stands still charges.
+            if each.term != BATTERY_TERM:  # Only a vehicle that stands still charges.
                 broken = breaks[each.condition.formula]
                 first = int(broken[broken < first].max(initial=-1)) + 1
                 last = int(broken[broken >= last].min(initial=len(path.steps)))
@@ -102,6 +103,14 @@ class TimedPath:
                     stops.append((left + int(clear.max(initial=0)), name))
                 left = leaves
         return stops
+
+    @property
+    def is_swept_at_end(self) -> bool:
+        """Whether a moving obstacle passes over the path's end after the vehicle could be there."""
+        assert self.problem.traffic is not None
+        knots, _, ends = self._crossings
+        is_late = ends * self.problem.traffic.ticks[1] > self._least.sum()
+        return bool((is_late & (knots == len(self.path.steps))).any())
 
     def timing(self, speed_share: float, with_reserve: bool) -> Timing:
         """The earliest times at this share of top speed.
@@ -229,12 +238,14 @@ class TimedPath:
         count = len(gaps) - len(marks)
         readings, releases = np.maximum(-gaps[0], 0.0), np.zeros(len(driven))
         while True:
-            releases[marks[1:]] = np.maximum(releases[marks[1:]], readings[count + 1 :])
+            # Once it is late, the clocks ask nothing more of it, and the traffic shows how late.
+            if is_in_time := readings[0] <= _INSTANT:
+                releases[marks[1:]] = np.maximum(releases[marks[1:]], readings[count + 1 :])
             arrivals = driven + np.maximum.accumulate(releases - driven)
             readings = (arrivals[marks, None] - gaps[count:]).max(axis=0)
-            if not minds_traffic or self.problem.traffic is None or readings[0] > _INSTANT:
+            if not minds_traffic or self.problem.traffic is None:
                 break
-            if (readings[count:] > arrivals[marks] + _INSTANT).any():
+            if is_in_time and (readings[count:] > arrivals[marks] + _INSTANT).any():
                 continue
             clear = self._clear_again(arrivals, durations)
             if not clear.any():
@@ -242,14 +253,16 @@ class TimedPath:
             self.problem.budget.check(0.1)
             # A knot is in use from when the vehicle leaves the one before it.
             releases = np.maximum(releases, np.where(clear > 0, clear + np.append(0, durations), 0))
-        readings[0] *= readings[0] > _INSTANT
+        readings[0] = (readings[0] > _INSTANT) * readings[0] + (
+            releases[0] > 0
+        ) * self.problem.horizon
         return readings[:count], arrivals
 
     def _clear_again(self, arrivals: Array, durations: Array) -> Array:
         """For each knot that an obstacle crosses while it is in use, when that has passed; or 0."""
         assert self.problem.traffic is not None
         tick, (knots, begins, ends) = self.problem.traffic.ticks[1], self._crossings
-        used_from = np.append(0.0, arrivals[1:] - durations)[knots]
+        used_from = (arrivals - np.append(0.0, durations))[knots]
         used_until = np.append(arrivals[1:], np.inf)[knots]
         begins, ends = (begins - 0.5) * tick, (ends - 0.5) * tick
         crossed = (begins < used_until) & (ends > used_from + _INSTANT)

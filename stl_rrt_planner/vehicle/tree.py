@@ -66,13 +66,13 @@ class Tree:
             squares[rows, found[-1]] = np.inf
         return np.column_stack(found)
 
-    def branch(self, node: int) -> list[int]:
+    def branch(self, node: int) -> Indices:
         """The nodes from this one to its root, without the root."""
         nodes, parents = [], self.nodes["parent"]
         while node >= self.root_count:
             nodes.append(node)
             node = int(parents[node])
-        return nodes
+        return np.array(nodes, np.intp)
 
     def starts(self, nodes: Indices) -> Array:
         """The poses from which the nodes' curves are driven."""
