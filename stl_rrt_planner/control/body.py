@@ -60,13 +60,17 @@ class Body:
         return np.roll(self.corners, -1, axis=0) - self.corners
 
     @cached_property
-    def rim(self) -> Array:
+    def _rim(self) -> Array:
         """Points all round the footprint, in the robot's frame."""
         counts = np.hypot(*self._sides.T) // _RIM_SPACING + 1
         sides = zip(self.corners, self._sides, counts, strict=True)
         return np.vstack(
             [at + np.arange(count)[:, None] * side / count for at, side, count in sides]
         )
+
+    def rims_at(self, positions: Array, yaws: Array) -> Array:
+        """Points all round the footprint at each pose: shape (poses, points, 2)."""
+        return positions[:, None] + rotated(self._rim, yaws[:, None])
 
     def gaps(self, points: Array) -> Array:
         """The air between the body and each point in its frame; negative inside."""
@@ -80,7 +84,7 @@ class Body:
 
     def clearances(self, distance: Distance, positions: Array, yaws: Array) -> Array:
         """The air round the body at each pose, given the `distance` of points from a thing."""
-        points = positions[:, None] + rotated(self.rim, yaws[:, None])
+        points = self.rims_at(positions, yaws)
         gaps = distance(points.reshape(-1, 2)).reshape(points.shape[:2])
         return gaps.min(axis=1) - self.radius
 

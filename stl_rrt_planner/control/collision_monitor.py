@@ -105,6 +105,11 @@ class CollisionMonitor:
         """A bound on the speed of any corner. A disc that only turns has none."""
         return command.speed + self._body.reach * abs(command.turn)
 
+    def _within(self, points: Array, travel: float) -> Array:
+        """The points that the body could come near to on a way of this length."""
+        body = self._body
+        return points[np.hypot(*points.T) < body.reach + body.radius + travel + _TUNING.side_gap]
+
     def _gaps_along(self, motion: Command, travels: Array, points: Array) -> Array:
         """The air to each point (columns) once the fastest corner has gone each travel (rows)."""
         times = travels[:, None] / self._corner_speed(motion)
@@ -119,8 +124,7 @@ class CollisionMonitor:
             max(motion.speed / base.max_accel, abs(motion.turn) / base.max_turn_accel) / USABLE
         )
         needed = speed * (_TUNING.reaction + braking / 2) + _TUNING.front_gap
-        points = points[self._body.gaps(points) < needed + _TUNING.side_gap]
-        if not len(points):
+        if not len(points := self._within(points, needed)):
             return np.inf
         travels = np.linspace(0.0, needed, _TUNING.steps)
         gaps = self._gaps_along(motion, travels, points)
@@ -133,7 +137,7 @@ class CollisionMonitor:
 
     def _headway_speed(self, motion: Command, points: Array) -> float:
         """The speed of this motion that keeps the headway from the points, which may move."""
-        if not len(points):
+        if not len(points := self._within(points, _TUNING.headway * self._corner_speed(motion))):
             return np.inf
         step = _TUNING.side_gap
         gaps, later = self._gaps_along(motion, np.array([0.0, step]), points)

@@ -85,6 +85,8 @@ class ObstacleLayer:
         local = (self.points - pose.position) @ axes(pose.yaw).T
         ranges, distances = scan.ranges_towards(local), np.hypot(*(local - scan.origin).T)
         blind = distances < scan.range_min + _TUNING.cell
+        # A thing that is lost from sight so near may have moved into the blind zone.
+        blind |= np.isnan(ranges) & (distances < 2 * scan.range_min)
         # Some scanners report a thing in their blind zone as no return. Others report what lies
         # behind it, so there even a return clears only a point that may have been a passer-by.
         passed = np.minimum(ranges, scan.reach) > distances + _TUNING.cell

@@ -15,7 +15,7 @@ from ..geometry.grid import OccupancyGrid
 from ..geometry.shapes import Polytope
 from ..scenario.operations import Gate, with_gates_open
 from .base import Base, Command, Pose, axes, directions, nearest_turn
-from .body import Body, Distance, distance_from, rotated
+from .body import Body, Distance, distance_from
 from .collision_monitor import CollisionMonitor
 from .course import SAME_PLACE, Course
 from .jump_filter import JumpFilter
@@ -147,6 +147,8 @@ class Surroundings:
         beams = scan.origin + lengths[:, None, None] * directions(scan.angles)
         places = pose.position + beams.reshape(-1, 2) @ axes(pose.yaw)
         met = distances_to(self.layer.points, places) < _TUNING.spacing
+        for gate in self._gates.values():
+            met |= gate.area.depth(places) >= 0
         if self._map is not None:
             met |= self._map.covers(places)
         return bool(met.reshape(beams.shape[:2]).any(axis=0).mean() >= _TUNING.screened)
@@ -205,12 +207,16 @@ class Surroundings:
     def _blocked_legs(self, course: Course, grid: OccupancyGrid, padding: float) -> Array:
         """The distance to the end of each leg on which the map is in the way of the body's rim."""
         if self._checked is None or self._checked[0] is not course or self._checked[1] is not grid:
-            body, yaws = self._body, course.yaw_at(course.distances)
-            rims = course.points[:, None] + rotated(body.rim, yaws[:, None])
+            body, points = self._body, course.points
             needed = max(body.radius + padding / 2 - SAME_PLACE, 0.0)
-            clear = grid.clears(rims[:-1].reshape(-1, 2), rims[1:].reshape(-1, 2), needed)
-            blocked = ~clear.reshape(-1, len(body.rim)).all(axis=1)
-            self._checked = course, grid, course.distances[1:][blocked]
+            legs = np.flatnonzero(~grid.clears(points[:-1], points[1:], needed + body.reach))
+            starts, ends = (
+                body.rims_at(points[stations], course.yaw_at(course.distances[stations]))
+                for stations in (legs, legs + 1)
+            )
+            clear = grid.clears(starts.reshape(-1, 2), ends.reshape(-1, 2), needed)
+            blocked = legs[~clear.reshape(starts.shape[:2]).all(axis=1)]
+            self._checked = course, grid, course.distances[blocked + 1]
         return self._checked[2]
 
     def passages(self, course: Course) -> list[Passage]:
