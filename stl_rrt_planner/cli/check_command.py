@@ -174,7 +174,7 @@ def _check_plan(scenario: Scenario, plan: Plan) -> _Verdict:
     if plan.trajectory is None:
         motions = {name: own.trajectory for name, own in plan.robots.items() if own.trajectory}
         scope = "the robots meet their tasks, the dynamics and all bounds, without collision."
-        return certify_fleet(scenario, motions, margin), scope, []
+        return certify_fleet(scenario, motions, margin, jobs=plan.jobs), scope, []
     certificate = certify(
         scenario, plan.trajectory, margin, plan.feedback, plan.tube, jobs=plan.jobs
     )

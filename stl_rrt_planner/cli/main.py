@@ -97,6 +97,11 @@ def _add_plan(commands: Any) -> None:
     )
     plan.add_argument("--first", action="store_true", help="stop at the first certified plan")
     plan.add_argument(
+        "--method",
+        metavar="auto|paper",
+        help="paper is the published algorithm alone (default: the scenario's, or auto)",
+    )
+    plan.add_argument(
         "--encoding",
         metavar="auto|invariant|reachable",
         help="how the task becomes a polytope (default: the scenario's, or auto)",

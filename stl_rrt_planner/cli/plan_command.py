@@ -103,6 +103,7 @@ def _search(
             time_limit=limit,
             stop_at_first=options.first,
             max_iterations=options.max_iterations,
+            method=options.method,
             encoding=options.encoding,
             objective=options.objective,
             on_plan=improved,

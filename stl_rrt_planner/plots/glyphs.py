@@ -22,6 +22,8 @@ _ARROW = np.array([[-0.5, 0], [0.5, 0], [0.2, 0.2], [0.5, 0], [0.2, -0.2]])
 _DART = np.array([[1, 0], [-0.7, 0.7], [-0.3, 0], [-0.7, -0.7]])
 # The least size of either, as a share of the world's diagonal.
 _LEAST_SIZE = 0.012
+# Footprints are drawn this many of their lengths apart. A move under these metres is round-off.
+_SPACING, _ROUND_OFF = 1.3, 1e-6
 # Seconds. A schedule may begin a visit this late although the robot starts there.
 _AT_THE_START = 5e-3
 
@@ -72,12 +74,13 @@ def placed(corners: Array, points: Array, yaws: Array) -> Array:
 
 
 def footprint_times(corners: Array, times: Array, points: Array, yaws: Array, most: int) -> Array:
-    """Times from the first to the last, between which the footprint moves by about its length."""
+    """Times from the start to the arrival, between which the footprint moves equally far."""
     length = float(np.ptp(corners, axis=0).max())
     moves = np.linalg.norm(np.diff(points, axis=0), axis=1) + length * np.abs(np.diff(yaws))
     swept = np.append(0.0, moves.cumsum())
-    count = int(np.clip(swept[-1] / length + 1, 1, most))
-    return np.asarray(np.interp(np.linspace(0, swept[-1], count), swept, times))
+    count = int(np.clip(swept[-1] / (_SPACING * length) + 2, 1, most))
+    arrival = np.searchsorted(swept, swept[-1] - _ROUND_OFF) + 1
+    return np.asarray(np.interp(np.linspace(0, swept[-1], count), swept[:arrival], times[:arrival]))
 
 
 def heading_arrow(area: Area, heading: Heading, diameter: float) -> Array:
