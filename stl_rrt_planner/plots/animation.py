@@ -19,7 +19,7 @@ from ..result import Plan
 from .motions import drawn_rows
 from .scene import WAITING, Motion, Scene
 from .shapes import boundary, wire
-from .style import INK, SET, TREE, TUBE_RIM, WALL, literal
+from .style import INK, MUTED, SET, TREE, TUBE_RIM, WALL, literal
 
 _FRAMES, _FRAME_MS, _LAST_FRAME_MS = 90, 90, 1500
 # This share of the frames is spread evenly over time, and the rest over the times of motion.
@@ -130,8 +130,18 @@ def _search(world: Any, plan: Plan, scene: Scene) -> Iterator[_Actor]:
             return np.full((1, dimension), np.nan)
         return (boundary if dimension == 2 else wire)(shape)
 
+    def grown(time: float) -> Array:
+        assert plan.tree is not None and plan.tree_times is not None
+        begun = plan.tree_times[:, 0] <= time
+        (starts, ends), (since, until) = plan.tree[begun].swapaxes(0, 1), plan.tree_times[begun].T
+        shares = ((time - since) / np.maximum(until - since, _INSTANT)).clip(0, 1)[:, None]
+        lines = np.stack([starts, starts + shares * (ends - starts), starts * np.nan], axis=1)
+        return lines.reshape(-1, dimension)
+
     if polytope is not None:
         yield _body(world, section, SET, 0.15)
+    if plan.tree_times is not None:
+        yield _line(world, grown, color=MUTED, linewidth=0.5, alpha=0.7)
 
 
 def _robot(world: Any, motion: Motion, scene: Scene) -> Iterator[_Actor]:

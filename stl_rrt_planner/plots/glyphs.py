@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..certificate.battery import battery_levels
+from ..certificate.footprint import placed
 from ..certificate.odometer import Odometer
 from ..dynamics.model import RobotModel
 from ..dynamics.motion import Trajectory
@@ -66,13 +67,6 @@ def body_of(scenario: Scenario) -> Array | None:
     return _DART * (scenario.robot_radius or _LEAST_SIZE * scenario.diameter)
 
 
-def placed(corners: Array, points: Array, yaws: Array) -> Array:
-    """The corners at each pose, with the shape (poses, corners, 2)."""
-    cos, sin = np.cos(yaws)[:, None], np.sin(yaws)[:, None]
-    x, y = corners.T
-    return np.stack([cos * x - sin * y, sin * x + cos * y], axis=-1) + points[:, None]
-
-
 def footprint_times(corners: Array, times: Array, points: Array, yaws: Array, most: int) -> Array:
     """Times from the start to the arrival, between which the footprint moves equally far."""
     length = float(np.ptp(corners, axis=0).max())
@@ -87,4 +81,4 @@ def heading_arrow(area: Area, heading: Heading, diameter: float) -> Array:
     """A line that draws an arrow through a region, the way that a vehicle has to face there."""
     low, high = area.bounds
     size = max(0.7 * float((high - low).min()), 3 * _LEAST_SIZE * diameter)
-    return placed(size * _ARROW, (low + high)[None] / 2, np.array([heading.yaw]))[0]
+    return placed(size * _ARROW, np.append((low + high) / 2, heading.yaw))

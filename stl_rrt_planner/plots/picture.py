@@ -25,7 +25,7 @@ from .animation import animate
 from .line import over_time
 from .scene import Scene, plan_scene
 from .style import MUTED, STYLE, TIME_COLOURS, literal, robot_colours
-from .timeline import LABELLED_ROWS, LONGEST_SIDE_LABEL, ROOMY_ROWS, Row, draw_timeline
+from .timeline import LONGEST_SIDE_LABEL, ROOMY_ROWS, Row, draw_timeline, labelled
 from .world import draw_world, scene_bounds
 
 _FORMATS = (".png", ".svg", ".pdf", ".gif")
@@ -138,9 +138,9 @@ def _layout(shape: float, rows: list[Row]) -> _Layout:
     """
     floor, longest = _AXIS + 2 * _SCALE, max((len(row.label) for row in rows), default=0)
     if len(rows) > ROOMY_ROWS:
-        bars = max(_THIN_ROW * min(len(rows), LABELLED_ROWS), _SIDE - 2 * _SCALE)
+        bars = max(_THIN_ROW * labelled(rows), _SIDE - 2 * _SCALE)
         height = bars + 2 * _SCALE
-        width = float(np.clip(height / shape, _LOWEST_WORLD, max(1.25 * _WIDTH, height)))
+        width = float(np.clip(height / shape, _LOWEST_WORLD, max(1.5 * _WIDTH, height)))
         left = _MARGIN + width + _EDGE + min(longest, LONGEST_SIDE_LABEL) / _SMALL_LETTERS_PER_INCH
         return _Layout(
             (left + _BARS + _EDGE, _AXIS + height + _TITLE + _EDGE),

@@ -9,13 +9,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import Array, Mask
+from ..certificate.footprint import placed
 from ..dynamics.tube import Tube
 from ..errors import InvalidInputError
 from ..result import Plan
 from ..scenario.problem import Scenario
 from ..scenario.relations import named_robots, qualified
 from ..stl.formula import Constant, Region, horizon, terms, walk
-from .glyphs import body_of, charge_along, placed, sampled
+from .glyphs import body_of, charge_along, sampled
 from .style import INK, region_colours, robot_colours
 from .timeline import Row, Span, in_order_of_time, job_rows, timeline_rows
 
@@ -50,7 +51,7 @@ class Motion:
     def bodies_at(self, times: Array) -> Array:
         """A vehicle's corners at each time."""
         assert self.body is not None and self.yaws is not None, "only a vehicle has a body"
-        return placed(self.body, self.at(times), np.interp(times, self.times, self.yaws))
+        return placed(self.body, np.c_[self.at(times), np.interp(times, self.times, self.yaws)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +134,7 @@ def plan_scene(scenario: Scenario, plan: Plan) -> Scene:
     rows += graph_rows(scenario, motions)
     detail = caption(plan.length, plan.robustness, plan.clearance, plan.slack)
     scene = Scene(scenario, "Certified plan", detail, colours, end, motions, rows, stops)
-    return replace(scene, tree=plan.tree)
+    return replace(scene, tree=plan.tree, search=None if plan.tree_times is None else plan)
 
 
 def graph_rows(scenario: Scenario, motions: list[Motion]) -> list[Row]:
@@ -180,7 +181,7 @@ def caption(
     length: float | None, robustness: float | None, clearance: float | None, slack: float | None
 ) -> str:
     figures = (
-        ("length {:.4g} m", length),
+        ("length {:,.5g} m", length),
         ("robustness {:.3g}", robustness),
         ("clearance {:.3g} m", clearance),
         ("slack {:.4g} s", slack and round(slack, 2)),

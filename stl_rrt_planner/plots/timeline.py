@@ -34,8 +34,8 @@ from .style import CHARGE, FAULT, INK, MUTED, RULE, TUBE, TUBE_RIM, listed, lite
 
 # Up to this many rows have their term above their bar. More have it to the left, and smaller.
 ROOMY_ROWS = 10
-# With more rows than this every bar is still drawn, but only some are labelled.
-LABELLED_ROWS = 120
+# With more rows than the first every bar is still drawn, but only the second many are labelled.
+_MOST_LABELLED, _SOME_LABELLED = 120, 45
 _LONGEST_LABEL, LONGEST_SIDE_LABEL = 110, 48
 # A visit shorter than this share of the timeline would be a sliver, so it is drawn as a dot.
 _INSTANT = 0.006
@@ -133,6 +133,11 @@ def _rows(formula: Formula, served: Mapping[str, list[Span]], robot: str) -> lis
     return [Row(formula, robot, spans)]
 
 
+def labelled(rows: list[Row]) -> int:
+    """How many of the rows have a label."""
+    return len(rows) if len(rows) <= _MOST_LABELLED else _SOME_LABELLED
+
+
 def draw_timeline(
     axes: Axes, rows: list[Row], regions: Mapping[str, str], robots: Mapping[str, str], end: float
 ) -> None:
@@ -154,7 +159,7 @@ def draw_timeline(
             bars.append(_bar(start, stop, level, height))
             fills.append(to_rgba(colour, alpha))
         for span in row.under_way:
-            bars.append(_bar(span.start, span.end, level, height / 6))
+            bars.append(_bar(span.start, span.end, level, height / (6 if closes else 1.5)))
             fills.append(to_rgba(colour, 0.6))
         if row.graph is not None:
             _draw_graph(axes, row, level, height)
@@ -168,7 +173,7 @@ def draw_timeline(
         ink = FAULT if row.fails else INK
         if is_roomy:
             axes.text(0, index + 0.4, literal(row.label, _LONGEST_LABEL), size=8.5, color=ink)
-        elif row.fails or index % ceil(len(rows) / LABELLED_ROWS) == 0:
+        elif row.fails or index % ceil(len(rows) / labelled(rows)) == 0:
             label = literal(row.label, LONGEST_SIDE_LABEL)
             axes.text(-0.015 * end, level, label, size=7, color=ink, ha="right", va="center")
     levels = [index + middle for index in range(len(rows))]

@@ -216,7 +216,7 @@ def _labels(scene: Scene, low: Array, high: Array, is_still: bool) -> list[Label
         is_wanted = (name in scene.colours and not is_crowded) or len(regions) <= _FEW
         if is_wanted and (least < high).all() and (most > low).all():
             text = f"{listed(numbers.get(name, []))}: " * (name in numbers) + name[:_LONGEST_NAME]
-            text += f", {listed(moments[name])} s" if name in moments else ""
+            text += f" at {listed(moments[name])} s" if name in moments else ""
             least, most = np.clip((least, most), low, high)
             labels.append(Label(text, least, most, scene.colours.get(name, MUTED)))
     named = {stop.text for stop in scene.stops if stop.region}

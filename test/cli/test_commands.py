@@ -274,3 +274,47 @@ def test_the_version_is_the_packages():
     command = [sys.executable, "-m", "stl_rrt_planner.cli", "--version"]
     printed = subprocess.check_output(command, env=ENVIRONMENT, text=True)
     assert printed == f"stl-rrt {ElementTree.parse(ROOT / 'package.xml').findtext('version')}\n"
+
+
+CART = """\
+system: {model: differential_drive, max_speed: 1, max_turn_rate: 1}
+footprint: [[1, 0.2], [1, -0.2], [0, -0.2], [0, 0.2]]
+start: [1, 1, 0]
+regions: {dock: {center: [3, 1], size: [1, 1], yaw: 0}}
+obstacles: [{min: [0, 1.8], max: [9, 2]}]
+task: F[0,4] dock
+"""
+ROUNDS = "start: [1, 1]\nregions: {ward: {center: [1, 1], radius: 1}}\ntask: G F[0,10] ward\n"
+PAIR = "robots: {a: {start: [1, 1]}, b: {start: [1, 3]}}\n"
+OUT_AND_BACK = "t,x,y\n0,1,1\n4,4,1\n8,1,1\n12,4,1\n"
+APART = "t,a/x,a/y,b/x,b/y\n0,1,1,1,3\n9,1,1,1,7"
+
+
+@pytest.mark.parametrize(
+    ("keys", "table", "status", "said"),
+    [
+        (CART, "t,x,y,theta\n0,1,1,0\n4,3,1,0", 0, "pass"),
+        (CART, "t,x,y,theta\n0,1,1,0.3\n4,3,1,0.3", 1, "F[0,4] dock` fails"),
+        (CART, "t,x,y,theta\n0,1,1,0\n4,3,1,0\n6,3,1,1.5", 1, "obstacles[0]"),
+        (ROUNDS, OUT_AND_BACK + "16,1,1", 0, "G F[0,10] ward"),
+        (ROUNDS, OUT_AND_BACK + "90,5,1", 1, "fails from 9.3"),
+        (ROUNDS + "battery: {per_metre: 0.1}", OUT_AND_BACK, 0, "10.0% at its lowest"),
+        (ROUNDS + "battery: {per_metre: 0.1, reserve: 0.2}", OUT_AND_BACK, 1, "reserve"),
+        (
+            ROUNDS + "speed_zones: [{min: [2, 0], max: [3, 2], max_speed: 0.3}]",
+            OUT_AND_BACK,
+            1,
+            "m/s",
+        ),
+        (PAIR + "task: G[0,9] dist(a, b) <= 7", APART, 0, "pass"),
+        (PAIR + "task: G[0,9] dist(a, b) <= 5", APART, 1, "dist(a, b)"),
+        (PAIR + "everyone: G y <= 5", APART, 1, "b: "),
+    ],
+)
+def test_a_recording_of_a_vehicle_a_shift_or_a_team(capsys, keys, table, status, said):
+    system = "" if keys is CART else WORLD.split("\n")[0]
+    Path("site.yaml").write_text(f"{system}\nworkspace: {{min: [0, 0], max: [9, 9]}}\n{keys}")
+    Path("run.csv").write_text(table)
+    assert main(["check", "site.yaml", "run.csv", *["--plot", "check.svg"] * status]) == status
+    printed = capsys.readouterr()
+    assert said in printed.out and "planner.horizon" not in printed.err

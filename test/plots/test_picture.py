@@ -12,6 +12,7 @@ from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.dynamics.models import single_integrator
 from stl_rrt_planner.dynamics.motion import Trajectory
 from stl_rrt_planner.dynamics.tube import Tube
+from stl_rrt_planner.encoding.polytope import TimeVaryingPolytope
 from stl_rrt_planner.files.plan_file import read_plan
 from stl_rrt_planner.files.recording import Recording
 from stl_rrt_planner.files.scenario_file import load_scenario
@@ -211,7 +212,7 @@ def test_a_vehicle_is_drawn_with_its_footprint_its_battery_and_its_site(tmp_path
     assert np.allclose([docked.min(axis=0), docked.max(axis=0)], [[8.7, 6.8], [9.3, 7.8]])
     assert scene.rows[-1].label == "battery: at least 52%, with a reserve of 20%"
     labels = {text.get_text() for text in draw_scene(scene)[0].texts}
-    assert labels >= {"1: dock, 24 s", "boat", "0.5 m/s", "door"}
+    assert labels >= {"1: dock at 24 s", "boat", "0.5 m/s", "door"}
     assert colour_at(scene, (1.5, 1.2)) != colour_at(scene, (1.5, 2.2))
     save_plot(YARD, DOCKING, tmp_path / "plan.gif")
 
@@ -225,3 +226,18 @@ def test_each_stay_of_a_job_is_a_stop_with_its_window():
         ("1   pick up blood at ward", (0, 2)),
         ("2   drop blood at lab", (1, 3)),
     ]
+
+
+def test_the_papers_gif_shows_its_set_closing_in_and_its_tree_growing(tmp_path):
+    closing = TimeVaryingPolytope(-np.eye(2)[:1], *np.array([[0.0], [-8], [0], [1], [0]]))
+    tree = np.array([[(1.0, 1.0), (9.0, y)] for y in range(2, 10)])
+    search = {"polytope": closing, "tree": tree, "tree_times": np.tile([0.0, 1.0], (len(tree), 1))}
+    save_plot(room("true"), through([(1, 1), (9, 1)], **search), tmp_path / "plan.gif")
+    tinted, dark = [], []
+    with Image.open(tmp_path / "plan.gif") as film:
+        for frame in 0, film.n_frames - 1:
+            film.seek(frame)
+            red, _, blue = np.asarray(film.convert("RGB"), int)[:300, :440].T
+            tinted.append(np.count_nonzero(red > blue + 15))
+            dark.append(np.count_nonzero(red < 215))
+    assert tinted[0] > 3 * tinted[1] > 0 and dark[1] > dark[0] + 300

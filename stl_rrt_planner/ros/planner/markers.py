@@ -10,6 +10,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ...arrays import Array
+from ...certificate.footprint import placed
 from ...geometry.facets import inner_polytope
 from ...geometry.moving import MovingObstacle
 from ...geometry.outline import Outline
@@ -19,7 +20,6 @@ from ...plots.glyphs import (
     charge_along,
     footprint_times,
     heading_arrow,
-    placed,
     stop_times,
 )
 from ...scenario.problem import Scenario
@@ -122,7 +122,7 @@ class Canvas:
         colour = _ROBOT_COLOURS[index % len(_ROBOT_COLOURS)]
         body: Ball | Outline = Ball(position, max(robots[name].robot_radius, 5 * pen.width))
         if yaw is not None and (corners := body_of(self._scenario.world_of(name))) is not None:
-            body = Outline(placed(corners, position[None], np.array([yaw]))[0])
+            body = Outline(placed(corners, np.append(position, yaw)))
         return [
             *pen.solid("robots", index, body, colour),
             *pen.lines("permits", index, segments(held), colour, width=12),
@@ -187,7 +187,7 @@ class Canvas:
             return []
         poses = reference.times, reference.positions, reference.yaws
         times = footprint_times(corners, *poses, _MOST_FOOTPRINTS)
-        rings = placed(corners, reference.positions_at(times), reference.yaws_at(times))
+        rings = placed(corners, np.c_[reference.positions_at(times), reference.yaws_at(times)])
         sides = np.stack([rings, np.roll(rings, -1, axis=1)], axis=2)
         return self._pen.lines("footprints", index, sides.reshape(-1, 2, 2), colour)
 
