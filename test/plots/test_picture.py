@@ -237,7 +237,7 @@ def test_the_papers_gif_shows_its_set_closing_in_and_its_tree_growing(tmp_path):
     with Image.open(tmp_path / "plan.gif") as film:
         for frame in 0, film.n_frames - 1:
             film.seek(frame)
-            red, _, blue = np.asarray(film.convert("RGB"), int)[:300, :440].T
+            red, _, blue = np.asarray(film.convert("RGB"), int)[:300].T
             tinted.append(np.count_nonzero(red > blue + 15))
             dark.append(np.count_nonzero(red < 215))
     assert tinted[0] > 3 * tinted[1] > 0 and dark[1] > dark[0] + 300

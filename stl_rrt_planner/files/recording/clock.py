@@ -95,18 +95,21 @@ def plausible_units(
     finer = [unit for unit in finer if step * SECONDS[unit] >= _FINEST_STEP]
     measured = _by_velocities(readings, moves.sum()) if moving else None
     # Velocities in mm/s make seconds look like milliseconds, but the robot then seems too fast.
-    is_mistaken = measured == "ms" != coarsest and haste > _LIKELY_OVERSPEED * SECONDS["ms"]
-    if measured in (coarsest, *finer) and not is_mistaken:
+    is_doubtful = measured == "ms" != coarsest
+    if is_doubtful and haste > _LIKELY_OVERSPEED * SECONDS["ms"]:
+        measured = None
+    if measured in (coarsest, *finer):
+        if is_doubtful:
+            warn(f"{source}: the time is read in ms; if velocities are in mm/s, give --time-unit s")
         return [str(measured)], "by the velocities" * (measured != "s")
     for unit in (coarsest, *finer):
         is_date = _DATES[0] <= stamps[0] * SECONDS[unit] <= _DATES[1]
         if is_date and (step * SECONDS[unit] <= _USUAL_STEP or not (moving or usual)):
             return [unit], "since 1970"
+    finer = [unit for unit in finer if span * SECONDS[unit] >= _SHORTEST]
     if usual in (coarsest, *finer):
         return [str(usual)], ""
-    finer = [
-        u for u in finer if span * SECONDS[u] >= _SHORTEST and haste <= _OVERSPEED * SECONDS[u]
-    ]
+    finer = [unit for unit in finer if haste <= _OVERSPEED * SECONDS[unit]]
     evidence = "a guess; see --time-unit" if finer else "by its size" * (coarsest != "s")
     return [coarsest, *finer], evidence
 

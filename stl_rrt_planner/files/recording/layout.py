@@ -75,10 +75,10 @@ def named_layout(header: Row, units: Row | None, system: LinearSystem, topic: st
     states: dict[str, Column] = {}
     words: Words = ()
     for name in system.state_names if topic is None else ():
-        if len(twins := _named_after_state(columns, name, system)) > 1:
+        if len(twins := _named_after_state(columns, name, system)) > 1 and name in axes:
             problem = f"more than one column is named {name}"
             raise header.error(f"{problem}; head the columns {wanted}, {_USE_COLUMNS}")
-        states |= {name: twins[0]} if twins else {}
+        states |= {name: twins[0]} if len(twins) == 1 else {}
     if all(name in states for name in axes):
         position = [states[name] for name in axes]
     elif places := _position_vector(header, found, len(axes), topic):
