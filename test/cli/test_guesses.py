@@ -83,8 +83,9 @@ def test_a_long_slow_drive_in_seconds_passes(check):
     assert status == 0 and "with --time-unit ms: The recording ends at 30 s" in said
 
 
-def test_rows_without_a_position_may_be_the_tasks_first_seconds(check):
-    file = logged(TIMES, places=np.where(TIMES < 13, np.nan, PLACES))
+@pytest.mark.parametrize("ticks", [TIMES, 1.7e18 + 1e9 * TIMES])
+def test_rows_without_a_position_may_be_the_tasks_first_seconds(check, ticks):
+    file = logged(ticks, places=np.where(TIMES < 13, np.nan, PLACES))
     status, said = check(file, "--task", "F[0,5] dock")
     assert status == 2 and "--start 0 or --start 13" in said
     assert "the first 13 s hold no position" in check(file)[1]

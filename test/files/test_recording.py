@@ -429,7 +429,7 @@ def test_a_fleets_damaged_files_are_refused_by_name_or_read(load):
 @pytest.mark.parametrize(
     "limit",
     [
-        *("table.MAX_TRAJECTORY_ROWS", "table.MAX_RECORDING_BYTES", "table.MAX_LINE_LENGTH"),
+        *("values.MAX_TRAJECTORY_ROWS", "table.MAX_RECORDING_BYTES", "table.MAX_LINE_LENGTH"),
         "rows.MAX_RECORDING_LINES",
     ],
 )

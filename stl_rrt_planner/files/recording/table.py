@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
-from math import inf, isnan
 
 import numpy as np
 
 from ...arrays import Array, Indices
 from ...errors import InvalidInputError
 from ...scenario.limits import (
+    MAX_HORIZON,
     MAX_LINE_LENGTH,
-    MAX_MAGNITUDE,
     MAX_RECORDING_BYTES,
-    MAX_TRAJECTORY_ROWS,
 )
 from ...scenario.problem import Scenario
 from ...warning import warn
@@ -34,7 +31,7 @@ from .clock import (
 from .fleet import own_rows
 from .headings import Column, is_units, stated_length_unit
 from .layout import Layout, chosen_layout, is_header, named_layout, unnamed_layout
-from .rows import HEAD, Numbers, Row, is_number, split_rows
+from .rows import HEAD, Row, split_rows
 from .time_columns import Clock
 from .track import (
     Options,
@@ -46,11 +43,12 @@ from .track import (
     velocity_states,
 )
 from .transforms import rotate, yaws
+from .values import Table
 
 # Each axis has a topic of its own if at least this share of the rows holds only some axes.
 # Fewer such rows are damage.
 _INTERLEAVED = 0.25
-# Two clocks are the same if the logarithms of their spans agree so nearly, whatever their units.
+# Two clocks are the same if their spans agree within this share, whatever their units.
 _SAME_SPAN = 0.01
 
 
@@ -69,7 +67,7 @@ def read_table(file: OpenFile, scenario: Scenario, options: Options) -> Recordin
     head = list(islice(rows, HEAD))
     header, first, layout = _find_layout(head, source, scenario, options)
     names = extra_states(scenario, options.robot)
-    table = _Table(header, *_needed_columns(layout, header, scenario, names), delimiter)
+    table = Table(header, *_needed_columns(layout, header, scenario, names), delimiter)
     is_named = header is not head[first]
     table.fill(
         row
@@ -157,99 +155,17 @@ def _needed_columns(
     return needed, layout.velocity[: len(layout.position)]
 
 
-class _Table:
-    """The layout's columns, for the rows that hold a position or a needed state. NaN is empty.
-
-    The columns `speed`, and any clock but the likeliest, are only evidence and may hold anything.
-    """
-
-    def __init__(self, header: Row, layout: Layout, speed: list[Column], delimiter: str) -> None:
-        self.header, self.layout, self.speed, self._delimiter = header, layout, speed, delimiter
-        self.frames: list[str] = []
-        self.first: Row | None = None
-        keys = (*layout.position, *layout.states.values(), *layout.velocity)
-        self._keys = {column.at: column for column in keys}
-        own = layout.clocks[: 1 + layout.clocks[0].is_stamp]
-        times = [column for clock in own for column in clock.columns]
-        self.numbers = Numbers(delimiter, {column.at for column in times})
-        self._needed = self._keys | {c.at: c for c in (*layout.orientation, *times)}
-        evidence = (*speed, *(column for clock in layout.clocks for column in clock.columns))
-        self._columns = self._needed | {column.at: column for column in evidence}
-        self._values, self._lines = np.empty((0, len(self._columns))), np.empty(0, int)
-
-    def fill(self, rows: Iterable[Row]) -> None:
-        values, lines, width = array("d"), array("q"), len(self.header.cells)
-        named = [
-            (self.numbers.read if at in self._needed else self.numbers.glance, at, column.name)
-            for at, column in self._columns.items()
-        ]
-        keys, rest = named[: len(self._keys)], named[len(self._keys) :]
-        for row in rows:
-            if len(row.cells) > width:
-                hint = "; with decimal commas, separate the columns by ;" * (self._delimiter == ",")
-                raise row.error(
-                    f"there are {len(row.cells)} columns, but line {self.header.line} has "
-                    f"{width}{hint}"
-                )
-            self.first = self.first or row
-            numbers = [read(row, at, name) for read, at, name in keys]
-            if all(map(isnan, numbers)):
-                continue
-            if self.layout.frames and not isnan(numbers[0]):
-                self._note_frames(row)
-            values.extend(numbers + [read(row, at, name) for read, at, name in rest])
-            lines.append(row.line)
-            if len(lines) > MAX_TRAJECTORY_ROWS:
-                raise row.error(f"more rows than the limit of {MAX_TRAJECTORY_ROWS:,}")
-        self.numbers.finish()
-        self._values = np.frombuffer(values).reshape(-1, len(named))
-        self._lines = np.frombuffer(lines, np.int64)
-
-    def raw(self, column: Column) -> Array:
-        return self._values[:, list(self._columns).index(column.at)]
-
-    def ticks(self, clock: Clock) -> Array:
-        return _joined([self.raw(column) for column in clock.columns])
-
-    def states(self, columns: Iterable[Column], is_angle: bool = False) -> Array:
-        """Columns in SI units, side by side."""
-        block = np.column_stack([self.raw(column) for column in columns])
-        beyond = np.flatnonzero((np.abs(block) > MAX_MAGNITUDE).any(axis=1))
-        self.refuse(beyond, f"a state is beyond the limit of {MAX_MAGNITUDE:g} for any number")
-        return block * [column.scale(self.header, is_angle) for column in columns]
-
-    def refuse(self, rows: Indices, problem: str) -> None:
-        """Refuse the first of these rows, if there is one."""
-        for row in rows[:1]:
-            raise self.header._replace(line=int(self._lines[row])).error(problem)
-
-    def _note_frames(self, row: Row) -> None:
-        frames = [row.cell(column.at).strip('"').lstrip("/") for column in self.layout.frames]
-        if is_number(frames[0]) or not any(frames) or frames == self.frames:
-            return
-        change = f"from {shown(' to '.join(self.frames))} to {shown(' to '.join(frames))}"
-        # Beside a plain x and y, a `frame_id` may as well name a camera's picture.
-        if self.frames and len(self.layout.position[0].words) == 1:
-            warn(f"{row.source}:{row.line}: the frames change {change}, which is ignored")
-            self.layout = replace(self.layout, frames=[])
-        elif self.frames:
-            raise row.error(
-                f"the frames change {change}; keep one robot's poses, or check the bag itself"
-            )
-        self.frames = frames if self.layout.frames else []
-
-
-def _recording(table: _Table, scenario: Scenario, names: list[str], options: Options) -> Recording:
+def _recording(table: Table, scenario: Scenario, names: list[str], options: Options) -> Recording:
     """The table as a recording: in SI units, with its empty cells filled and its time from 0."""
     layout, source = table.layout, table.header.source
     placed = _placed_rows(table, table.states(layout.position))
     clock, ticks = _ticks(table, placed)
     # Rows that hold only other states count where the task needs those.
     rows = np.arange(placed[0], placed[-1] + 1) if names else placed
-    positions = _filled(table, ticks, layout.position)[rows]
+    positions = table.filled(ticks, layout.position)[rows]
     others = {name: _state(table, scenario, ticks, name)[rows] for name in names}
     speeds = _speeds(table, ticks)
-    raw, ticks = ticks[rows], without_unset(source, ticks[rows])
+    first, ticks = float(ticks[rows[0]]), without_unset(source, ticks[rows])
     readings = Readings(ticks, positions, None if speeds is None else speeds[rows])
     is_dated = clock.columns[0].at in table.numbers.dated
     stated = "s" if is_dated or clock.columns[1:] else options.time_unit
@@ -267,34 +183,35 @@ def _recording(table: _Table, scenario: Scenario, names: list[str], options: Opt
     recording = assemble(scenario, source, origin, times, positions, others)
     doubt = f"the unit of {clock.name} is not stated, and was taken for {unit_name(unit)}"
     rivals = [Rival(doubt, "time_unit", each, f"--time-unit {unit}") for each in finer]
+    unplaced = (first - table.first_tick(clock)) * SECONDS[unit]
     return replace(
         recording,
         began=recording.began + float(ticks[0]) * SECONDS[unit],
         unit=unit,
-        unplaced=_ticks_before(table, clock, raw[0]) * SECONDS[unit],
+        unplaced=unplaced if 0 < unplaced < MAX_HORIZON else 0.0,
         silent=0.0 if has_receipts else recording.silent,
         rivals=(*rivals, *(() if clock.is_stamp else _other_clocks(table, clock, rows))),
     )
 
 
-def _state(table: _Table, scenario: Scenario, ticks: Array, name: str) -> Array:
+def _state(table: Table, scenario: Scenario, ticks: Array, name: str) -> Array:
     """A state besides the position: its own column, or else from the velocity or orientation."""
     layout = table.layout
     if scenario.vehicle:
         return _yaws(table, scenario, ticks)
     if name in layout.states:
-        return _filled(table, ticks, [layout.states[name]])[:, 0]
-    velocities = _filled(table, ticks, layout.velocity)
+        return table.filled(ticks, [layout.states[name]])[:, 0]
+    velocities = table.filled(ticks, layout.velocity)
     if layout.is_twist:
         lifted = np.pad(velocities, ((0, 0), (0, 3 - velocities.shape[1])))
-        velocities = rotate(_filled(table, ticks, layout.orientation), lifted)
+        velocities = rotate(table.filled(ticks, layout.orientation), lifted)
     return velocities[:, velocity_states(scenario)[name]]
 
 
-def _yaws(table: _Table, scenario: Scenario, ticks: Array) -> Array:
+def _yaws(table: Table, scenario: Scenario, ticks: Array) -> Array:
     """A vehicle's yaw, unwrapped. With no unit, it is in degrees if the vehicle drives that way."""
     if (column := table.layout.states.get("yaw")) is None:
-        return yaws(_filled(table, ticks, table.layout.orientation))
+        return yaws(table.filled(ticks, table.layout.orientation))
     angles = table.states([column], is_angle=True)[:, 0]
     if not (known := ~np.isnan(angles)).any():
         raise table.header.error(f"found no rows of numbers for {column.name}")
@@ -303,43 +220,34 @@ def _yaws(table: _Table, scenario: Scenario, ticks: Array) -> Array:
         for each in (angles[known], np.radians(angles[known]))
     )
     if not column.unit and np.abs(angles[known]).max() > 2 * np.pi:
-        path = ticks, _filled(table, ticks, table.layout.position), "yaw"
+        path = ticks, table.filled(ticks, table.layout.position), "yaw"
         if 2 * unexplained(scenario, *path, degrees) < unexplained(scenario, *path, radians):
             warn(f"{table.header.source}: {column.name} is read in degrees, as the motion shows")
             return degrees
     return radians
 
 
-def _speeds(table: _Table, ticks: Array) -> Array | None:
+def _speeds(table: Table, ticks: Array) -> Array | None:
     """The recorded speed in each row, if the table has one that can be used."""
     with suppress(InvalidInputError):
-        return np.linalg.norm(_filled(table, ticks, table.speed), axis=1) if table.speed else None
+        return np.linalg.norm(table.filled(ticks, table.speed), axis=1) if table.speed else None
     return None
 
 
-def _ticks_before(table: _Table, clock: Clock, placed: float) -> float:
-    """The ticks from the table's first row until `placed`."""
-    assert table.first is not None, "the table has a position"
-    cells = [table.numbers.glance(table.first, column.at, "") for column in clock.columns]
-    opened = float(_joined([np.array([cell]) for cell in cells])[0])
-    return placed - opened if 0 < placed - opened < MAX_MAGNITUDE else 0.0
-
-
-def _other_clocks(table: _Table, clock: Clock, rows: Indices) -> Iterator[Rival]:
+def _other_clocks(table: Table, clock: Clock, rows: Indices) -> Iterator[Rival]:
     """A rival for each clock that runs forward at another rate, as a simulation's may."""
     span = np.ptp(table.ticks(clock)[rows])
+    axes = ",".join(column.name for column in table.layout.position)
     for other in table.layout.clocks:
-        if (
-            (np.diff(ticks := table.ticks(other)[rows]) >= 0).all()
-            and span
-            and 0 < np.ptp(ticks) < inf
+        ticks = table.ticks(other)[rows]
+        if not (
+            span and np.isfinite(ticks).all() and (np.diff(ticks) >= 0).all() and np.ptp(ticks)
         ):
-            thousands = np.log(np.ptp(ticks) / span) / np.log(1000)
-            if abs(thousands - round(thousands)) * np.log(1000) > _SAME_SPAN:
-                axes = ",".join(column.name for column in table.layout.position)
-                doubt = f"the clocks {clock.name} and {other.name} differ, and the first was read"
-                taken = f"--columns {clock.name},{axes}"
-                yield Rival(doubt, "columns", f"{other.name},{axes}", taken)
+            continue
+        ratio = np.ptp(ticks) / span
+        if abs(ratio / 1000.0 ** round(np.log10(ratio) / 3) - 1) > _SAME_SPAN:
+            doubt = f"the clocks {clock.name} and {other.name} differ, and the first was read"
+            yield Rival(doubt, "columns", f"{other.name},{axes}", f"--columns {clock.name},{axes}")
 
 
 def _origin(layout: Layout, extra: list[str], clock: Clock, unit: str, evidence: str) -> str:
@@ -355,7 +263,7 @@ def _origin(layout: Layout, extra: list[str], clock: Clock, unit: str, evidence:
     )
 
 
-def _placed_rows(table: _Table, positions: Array) -> Indices:
+def _placed_rows(table: Table, positions: Array) -> Indices:
     """The rows that hold any of the position."""
     known = ~np.isnan(positions)
     for column in np.array(table.layout.position, object)[~known.any(axis=0)]:
@@ -368,7 +276,7 @@ def _placed_rows(table: _Table, positions: Array) -> Indices:
     return placed
 
 
-def _ticks(table: _Table, placed: Indices) -> tuple[Clock, Array]:
+def _ticks(table: Table, placed: Indices) -> tuple[Clock, Array]:
     """The likeliest clock and its readings. The time of receipt stands in for useless stamps."""
     clocks = table.layout.clocks
     for clock in clocks[: 1 + clocks[0].is_stamp]:
@@ -383,26 +291,7 @@ def _ticks(table: _Table, placed: Indices) -> tuple[Clock, Array]:
     return clock, ticks
 
 
-def _joined(columns: list[Array]) -> Array:
-    """A clock's readings, from one column or from the seconds and the nanoseconds."""
-    whole, nanos = columns[0], columns[-1]
-    # Two columns may also give the same time, each in its own unit.
-    if len(columns) == 1 or (nanos >= 1e9).any() or (whole[np.isfinite(whole)] % 1).any():
-        return whole
-    return whole + nanos * 1e-9
-
-
-def _filled(table: _Table, ticks: Array, columns: list[Column]) -> Array:
-    """Columns with their empty cells on straight lines between the others."""
-    block = table.states(columns)
-    for column, values in zip(columns, block.T, strict=True):
-        if (empty := np.isnan(values)).all():
-            raise table.header.error(f"found no rows of numbers for {column.name}")
-        values[empty] = np.interp(ticks[empty], ticks[~empty], values[~empty])
-    return block
-
-
-def _warn_of_misreading(table: _Table, scenario: Scenario, ticks: Array) -> None:
+def _warn_of_misreading(table: Table, scenario: Scenario, ticks: Array) -> None:
     source, (low, high) = table.header.source, scenario.workspace.bounds
     # A robot may have left its workspace, but hardly by more than the whole of it.
     could_be_a_place = low.min() - scenario.diameter <= ticks[0]
