@@ -8,16 +8,16 @@ import numpy as np
 from std_msgs.msg import Header
 
 from stl_rrt_planner.control.base import Base, Command
-from stl_rrt_planner.mission.fleet_member import Sighting
-from stl_rrt_planner.mission.mission import Mission, Pause, Policy
-from stl_rrt_planner.mission.supervisor import Patience, Supervisor
-from stl_rrt_planner.ros.fleet.dispatcher import Dispatcher
-from stl_rrt_planner.ros.fleet.stepping_out import search_with_room
+from stl_rrt_planner.errors import UnavailableError
+from stl_rrt_planner.mission.executive import Executive
+from stl_rrt_planner.mission.fleet.dispatcher import Dispatcher
+from stl_rrt_planner.mission.fleet.member import Sighting
+from stl_rrt_planner.mission.fleet.stepping_out import search_with_room
+from stl_rrt_planner.mission.fleet.supervisor import Patience, Supervisor
+from stl_rrt_planner.mission.jobs import Job, solve
+from stl_rrt_planner.mission.mission import Policy
 from stl_rrt_planner.ros.follower.routes import route_from_message
-from stl_rrt_planner.ros.frames import UnavailableError
-from stl_rrt_planner.ros.planner.jobs import Job
 from stl_rrt_planner.ros.planner.plan_messages import timed_plan
-from stl_rrt_planner.ros.planner.worker_main import solve
 from stl_rrt_planner.simulation.base import SimulatedBase
 
 STEP, PADDING = 0.1, 0.15
@@ -36,14 +36,15 @@ class Follower:
 
     def __init__(self, start, seed, lag):
         self.robot = SimulatedBase(Base(), start[:2], 0.0, 0.01, seed)
-        self.mission, self.zero = None, 0.0
+        self.executive, self.mission, self.zero = Executive(Base(), Policy()), None, 0.0
         self.held = self.dead = self.deaf = False
         self._permits, self._permit = deque(maxlen=1 + lag), (0.0, 0.0, 0.0)
 
     def take(self, plan, zero):
         if not (self.dead or self.deaf):
             route = replace(route_from_message(plan, plan.header.stamp), supervised=True)
-            self.mission, self.zero = Mission(route, Base(), Policy(), Command()), zero
+            self.executive.execute(route, Command())
+            self.mission, self.zero = self.executive.mission, zero
 
     def exchange(self, now, plan, time):
         """Take a permit, which arrives `lag` steps later, and return the report."""
@@ -61,8 +62,8 @@ class Follower:
             _, plan, time = self._permit
             self.mission.permit = time if plan == self.zero else 0.0
             pose = replace(self.robot.measure(), time=now - self.zero)
-            pause = Pause("requested", "held") if self.held else None
-            self.robot.command(self.mission.step(now - self.zero, pose, pause=pause))
+            self.executive.is_paused = self.held
+            self.robot.command(self.executive.step(now - self.zero, pose))
         self.robot.advance(STEP)
 
 

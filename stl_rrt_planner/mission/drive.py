@@ -1,16 +1,15 @@
-"""One route being driven: its tracker, and what was last found of the way and the task ahead."""
+"""One route being driven: its tracker, and what was last found of the way ahead."""
 
 from __future__ import annotations
 
 from ..control.base import Base, Pose
 from ..control.course import USABLE
-from ..control.surroundings import Blockage, Surroundings
+from ..control.surroundings import Blockage, Passage, Surroundings
 from .route import Route
-from .task_monitor import PredictedVerdict, TaskMonitor
 
 
 class Drive:
-    """A route with its tracker, its `blockage` as of the last `look`, and its `prospect`.
+    """A route with its tracker, its `blockage` as of the last `look`, and its gates' `passages`.
 
     The first `lead_in` metres lead to the plan's start, perhaps out of a wall's padding.
     """
@@ -18,7 +17,8 @@ class Drive:
     def __init__(self, route: Route, base: Base, pose: Pose, lead_in: float = 0.0) -> None:
         self.route, self._lead_in, self._speed = route, lead_in, USABLE * base.max_speed
         self.tracker = route.tracker(base, pose)
-        self.blockage, self.prospect = Blockage(), PredictedVerdict.MEETS
+        self.blockage, self._has_looked = Blockage(), False
+        self.passages: list[Passage] = []
 
     @property
     def stop_at(self) -> float:
@@ -40,10 +40,5 @@ class Drive:
         """Find where the rest of the course is blocked."""
         since = max(self.tracker.progress, self._lead_in)
         self.blockage = around.blockage(self.tracker.course, since, self.route.padding)
-
-    def foresee(self, task: TaskMonitor, pose: Pose) -> None:
-        """Find what becomes of the task if nothing holds the robot up from now on."""
-        self.prospect = task.prospect(pose, self.tracker.forecast(pose))
-
-    def slack(self, task: TaskMonitor, pose: Pose) -> float:
-        return task.slack(pose, self.tracker.forecast)
+        if self.route.gates and not self._has_looked:
+            self.passages, self._has_looked = around.passages(self.tracker.course), True

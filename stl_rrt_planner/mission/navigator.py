@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Collection
+from math import inf
 
-from ..control.base import Base, Pose
+from ..control.base import Pose
 from ..control.surroundings import Surroundings
+from ..stl.formula import Formula
+from ..stl.progress import Verdict
+from ..stl.remainder import TRUE
+from . import triage
+from .admission import Question, Reply
+from .battery import reserve_for
 from .drive import Drive
-from .replanning import Replan, Replanner
+from .monitor import TaskMonitor, Term
+from .orders import open_terms
+from .outlook import Outlook, PredictedVerdict
+from .replanning import Attempt, Replan, Replanner, Retries
 from .route import Route
-from .task_monitor import TaskMonitor
-from .trouble import Kind, PlanMonitor, ReplanReason
-from .urgent_terms_first import can_wait, leaves_time
+from .shift import Shift
+from .trouble import TOO_FAST, Kind, PlanMonitor, ReplanReason
 
 # Seconds for which a robot waits at the handover for an answer that is late, if it could drive on,
 _LATE_ANSWER = 2.0
@@ -21,41 +30,59 @@ _NO_ANSWER = 10.0
 _RECONSIDER = 5.0
 # Metres past the handover at which to stop, so as not to brake for an answer that is on time.
 _OVERRUN = 0.03
+# No order is promised on a plan whose margin is under this share of the tolerance.
+_LEAST_MARGIN = 0.25
 
 
 class Navigator:
     """Decides when to ask for a new plan, and whether to take the answer.
 
-    `drive` is the present plan, and `trouble` what is wrong with it, if anything. `refusal` is why
-    that got no new plan: the first reason given, until one comes with a proof.
+    It asks for two reasons: trouble with the present plan, and a question about a new order. A
+    question comes first, since its plan is for all the orders and from where the robot really is.
+
+    Attributes:
+        drive: The present plan.
+        trouble: What is wrong with it, if anything.
+        request: What the planner is being asked, if anything.
+        refusal: Why the trouble got no new plan: the first reason, until one comes with a proof.
+        put_off: The open terms that the present plan leaves out.
     """
 
     def __init__(
         self,
-        route: Route,
-        base: Base,
-        tolerance: float,
-        replan_time: float,
-        task: TaskMonitor,
+        drive: Drive,
+        replanner: Replanner,
+        monitor: TaskMonitor,
         around: Surroundings,
-        pose: Pose,
+        shift: Shift,
     ) -> None:
-        self._base, self._tolerance, self._task, self._around = base, tolerance, task, around
-        self._replanner = Replanner(route, base, tolerance, replan_time)
-        self._handover = np.inf
+        self._replanner, self._monitor, self._around = replanner, monitor, around
+        self._shift, self._retries, self._handover = shift, Retries(), inf
+        self._question: Question | None = None
         self.replans, self.last_cause = 0, ""
-        self._take_up(Drive(route, base, pose))
+        model, level = drive.route.battery, shift.battery.level
+        reserve = None if model is None or level is None else reserve_for(model, level)
+        self._take_up(drive, open_terms(shift.book.open), reserve)
 
-    def _take_up(self, drive: Drive) -> None:
-        self.drive, self.plan_monitor = drive, PlanMonitor(drive, self._tolerance)
+    def _take_up(self, drive: Drive, terms: Collection[Term], reserve: float | None) -> None:
+        tolerance, path = self._monitor.tolerance, drive.route.path
+        self.drive, self.plan_monitor = drive, PlanMonitor(drive, tolerance, self._shift, reserve)
         self.trouble: ReplanReason | None = None
         self.request: Replan | None = None
-        self.refusal, self._is_proved = "", False
+        self.refusal, self._is_proved, self._retries.failures = "", False, 0
+        self.put_off = set(open_terms(self._shift.book.open)).difference(terms)
+        self._misses = {term: term.misses for term in terms}
+        self._monitor.trails[""].signal = drive.route.signal
         # The planner gives up padding, for the whole plan, if the start has no room for it.
-        path = drive.route.path
-        has_room = self._around.has_room(path.positions[0], path.first_yaw, self._tolerance, 0.0)
-        self._cramped = drive.route.padding < self._tolerance / 2 and not has_room
-        self._replanner.attempts = 0
+        self._cramped = drive.route.padding < tolerance / 2 and not self._around.has_room(
+            path.positions[0], path.first_yaw, tolerance, 0.0
+        )
+
+    def outlook(self, pose: Pose, without: Collection[Term] | None = None) -> Outlook:
+        """The present plan's outlook on the open terms, without these or else those put off."""
+        left_out = self.put_off if without is None else without
+        terms = [term for term in open_terms(self._shift.book.open) if term not in left_out]
+        return Outlook(self._monitor, terms, self.drive, pose)
 
     @property
     def needs_plan(self) -> bool:
@@ -63,105 +90,199 @@ class Navigator:
         if self.trouble is None:
             return False
         kind = self.trouble.kind
-        is_walled_in = kind.needs_detour and self.drive.blockage.by_map < np.inf
+        is_walled_in = kind.needs_detour and self.drive.blockage.by_map < inf
         return kind is Kind.ASTRAY or (is_walled_in and self.drive.route.supervised)
 
     @property
     def stop_at(self) -> float:
         """The distance along the course that the robot must not pass."""
         if self.needs_plan:
-            return -np.inf
-        return min(self.drive.stop_at, np.inf if self.request is None else self._handover)
+            return -inf
+        return min(self.drive.stop_at, inf if self.request is None else self._handover)
 
     @property
     def is_asking(self) -> bool:
-        return self.request is not None or self._replanner.attempts > 0
+        return self.request is not None or self._retries.failures > 0
 
     @property
     def is_stuck(self) -> bool:
         """Whether every kind of request has been tried for the present trouble."""
-        return self._replanner.exhausted
+        return self._retries.repeats >= 0
 
-    def review(self, pose: Pose, held: bool, slack: float, halted: bool) -> None:
+    @property
+    def has_new_question(self) -> bool:
+        return self._shift.admissions.question is not self._question
+
+    def review(self, outlook: Outlook, stop_at: float, held: bool, waits: bool) -> None:
         """Look for trouble, and make a request if one is due.
 
-        The robot may be `held` by something in its way, or `halted` for another reason.
+        The robot may not pass the distance `stop_at`. It may be `held` by something in its way. If
+        it `waits` for a person, nobody knows for how long, so only a question is worth a plan.
         """
-        now, tracker = pose.time, self.drive.tracker
-        room = pose.position, pose.yaw, self._tolerance, self._tolerance
-        if self._cramped and not tracker.arrived and self._around.has_room(*room):
-            self._cramped, self.plan_monitor.outdated = False, "there is room for the padding again"
-        if tracker.arrived and self._task.put_off:
-            self._task.put_off, self.plan_monitor.outdated = frozenset(), "a term was put off"
-        found = self.plan_monitor.trouble(pose, held, slack)
-        if found is None or self.trouble is None or self.trouble.kind is not found.kind:
-            self._change(found, now)
-        if found is None or self.drive.route.supervised:
-            return
-        if self.request is not None:
-            must_wait = found.kind.needs_detour or found.kind is Kind.ASTRAY
-            if now > self.request.start + (_NO_ANSWER if must_wait else _LATE_ANSWER):
+        now = outlook.pose.time
+        if self.has_new_question:
+            self._question, self.request = self._shift.admissions.question, None
+        if not waits:
+            self._find_trouble(outlook, held)
+        if self._question is None and (waits or self.trouble is None):
+            self.request = None
+        elif self.request is not None:
+            is_moving = self.request.lead.mileage.any()
+            needs_detour = self.trouble is not None and self.trouble.kind.needs_detour
+            patience = _LATE_ANSWER if is_moving and not needs_detour else _NO_ANSWER
+            if now > self.request.start + patience:
                 self.refuse(now, "the planner does not answer")
-        elif now >= self._replanner.not_before:
-            self._ask(pose, found.kind, held or halted, slack if self.drive.prospect else 0.0)
+        elif self._question is not None:
+            self._inquire(self._question, outlook.pose, -inf if held else stop_at)
+        elif now >= self._retries.not_before and not self.drive.route.supervised:
+            self._replan(outlook, -inf if held else stop_at)
+
+    def _find_trouble(self, outlook: Outlook, held: bool) -> None:
+        watch, pose, tolerance = self.plan_monitor, outlook.pose, self._monitor.tolerance
+        has_arrived, room = self.drive.tracker.arrived, (pose.position, pose.yaw, tolerance)
+        if self._cramped and not has_arrived and self._around.has_room(*room, tolerance):
+            self._cramped, watch.outdated = False, "there is room for the padding again"
+        if self.put_off and (has_arrived or watch.is_running_out(outlook)):
+            self.put_off, watch.outdated = set(), "a term was put off"
+        for term, misses in list(self._misses.items()):
+            self._misses[term] = term.misses
+            if term.misses > misses:
+                watch.outdated = "a term is lost"
+            elif not term.is_open and term.verdict is Verdict.PENDING:
+                watch.outdated = "an order has ended"
+            if not term.is_open:
+                del self._misses[term]
+        is_idle = not self._shift.book.open and bool(watch.outdated)
+        found = None if is_idle else watch.trouble(outlook, held)
+        if found is None or self.trouble is None or self.trouble.kind is not found.kind:
+            self._change(found, pose.time)
 
     def _change(self, trouble: ReplanReason | None, now: float) -> None:
         """Begin the attempts afresh, unless it is the same blockage under another name."""
         before, self.trouble = self.trouble, trouble
         if not (before and trouble and before.kind.needs_detour and trouble.kind.needs_detour):
-            self.request, self.refusal = None, ""
-            self._replanner.restart(now)
+            self.request, self.refusal = self.request if self._question else None, ""
+            self._retries.restart(now)
 
-    def _ask(self, pose: Pose, kind: Kind, standing: bool, slack: float) -> None:
-        tracker, start = self.drive.tracker, pose.time + self._replanner.lead_time
-        if standing or kind is Kind.ASTRAY:
+    def _inquire(self, question: Question, pose: Pose, stop_at: float) -> None:
+        # What seems to bar every way may have gone by the time the robot gets there.
+        thorough = Attempt(robust=False, effort=4, as_first=True, seen="none")
+        attempt = thorough if question.thorough else Attempt(as_first=True)
+        self._ask(Outlook(self._monitor, question.terms, self.drive, pose), attempt, stop_at)
+        self._handover = self._handover if question.to_drive else inf
+
+    def _replan(self, outlook: Outlook, stop_at: float) -> None:
+        assert self.trouble is not None
+        kind, attempt, errand = self.trouble.kind, self._retries.attempt, TRUE
+        slack = self.plan_monitor.slack(outlook) if outlook.prospect else 0.0
+        # A patrol that is planned at the base's speed would have nothing to catch up with.
+        may_hurry = kind is not Kind.TIGHT and not (attempt.robust and outlook.has_patrols)
+        is_short = self._replanner.is_short(slack, self.drive.route, self.drive.time_left)
+        is_blind = attempt.hurried and not kind.needs_detour
+        attempt = attempt._replace(
+            hurried=attempt.hurried or (is_short and may_hurry),
+            quickest=kind is Kind.TIGHT or (kind is Kind.LATE and not attempt.robust),
+            seen="all" if kind is Kind.BOXED_IN else "none" if is_blind else "staying",
+        )
+        turn, is_plain = divmod(self._retries.repeats, 2)
+        if self.is_stuck and not is_plain:
+            book, left_out = self._shift.book, set()
+            if kind.needs_detour:
+                left_out = triage.can_wait(outlook, slack)
+            elif kind is Kind.DRAINED:
+                left_out, errand = triage.visiting(outlook), triage.recharging(self.drive.route)
+            elif len(book.open) > 1:
+                left_out = triage.least_important(outlook, book.open, turn)
+            outlook = self.outlook(outlook.pose, self.put_off | left_out)
+        self._ask(outlook, attempt, stop_at, errand)
+
+    def _ask(
+        self, outlook: Outlook, attempt: Attempt, stop_at: float, errand: Formula = TRUE
+    ) -> None:
+        pose, tracker = outlook.pose, self.drive.tracker
+        start = pose.time + self._replanner.lead_time(attempt)
+        if stop_at == -inf or self.needs_plan:
             lead = self.drive.route.standing(pose, start)
         else:
-            lead = tracker.forecast(pose, stop_at=self.drive.stop_at).until(start)
+            lead = tracker.forecast(pose, stop_at=min(stop_at, self.drive.stop_at)).until(start)
         self._handover = tracker.progress + float(lead.mileage[-1]) + _OVERRUN * lead.mileage.any()
-        is_short = self._replanner.is_short(slack, self.drive.time_left)
-        task = self._task
-        if kind.needs_detour and self.is_stuck and self._replanner.attempts % 2 == 0:
-            task = task.without(can_wait(self.drive, task, pose, slack))
-        self.request = self._replanner.request(
-            pose, lead, task, self._around, kind, hurried=is_short and kind is not Kind.TIGHT
-        )
-        if self.request is None:
-            self.refuse(pose.time, "the task will be decided before one could begin")
+        request = self._replanner.request(outlook, lead, attempt, self._monitor.tolerance, errand)
+        if request is not None and (request.task != TRUE or self._question is not None):
+            self.request = request
+        else:
+            self.refuse(pose.time, "the task will be decided before a plan could begin")
 
     def refuse(self, now: float, why: str, is_proved: bool = False) -> None:
+        """Note that `request` got no plan, and whether it is proved that none exists."""
         self.request = None
+        if self._question is not None:
+            self._reply(Reply(why))
+            return
         if not self.refusal or is_proved > self._is_proved:
             self.refusal, self._is_proved = why, is_proved
-        self._replanner.failed(now)
+        self._retries.failed(now)
         if self.trouble is not None and self.trouble.kind is Kind.TIGHT:
             self.plan_monitor.seeks_slack = False
             self._change(None, now)
-        elif self.is_stuck:
-            self.plan_monitor.outdated = ""
 
-    def consider(self, answer: Route, pose: Pose, slack: float) -> None:
-        """Take up the plan that answers `request`, unless the present one is better."""
-        if self.request is None or self.trouble is None:
+    def _reply(self, reply: Reply) -> None:
+        # The request for the order may have been withdrawn meanwhile.
+        if not self.has_new_question:
+            self._shift.admissions.reply(reply)
+        self._question = self.request = None
+
+    def consider(self, answer: Route, pose: Pose) -> None:
+        """Weigh the plan that answers `request`, and take it up if it is what is needed."""
+        request, monitor = self.request, self._monitor
+        if request is None or self.has_new_question:
             return
-        route, lead_in = answer.joined(self.request.lead, pose, self.request.speed_up)
-        new, kind = Drive(route, self._base, pose, lead_in), self.trouble.kind
-        task = self._task.without(self.request.put_off)
-        is_errand = task.put_off != self._task.put_off
-        new.look(self._around)
-        new.foresee(task, pose)
-        new_slack = new.slack(task, pose)
-        may_wait = kind.needs_detour and not is_errand
-        if objection := self.plan_monitor.objection(new, self.trouble, slack, new_slack):
-            self.refuse(pose.time, objection)
-        elif is_errand and not leaves_time(new, self.drive, self._task, task.put_off, pose):
-            self.refuse(pose.time, "there is no time to do the rest of the task first")
-        elif may_wait and (wait := self.plan_monitor.worth_waiting(new, new_slack, pose.time)):
+        self._replanner.learn_speed(answer)
+        route, lead_in = answer.joined(request.lead, pose, request.conditions.speed_up)
+        drive = Drive(route, self._replanner.base, pose, lead_in)
+        drive.look(self._around)
+        uncertainty = monitor.uncertainty_for(route.margin)
+        if self._question is None:
+            uncertainty = max(uncertainty, monitor.uncertainty)
+        new = Outlook(monitor, request.terms, drive, pose, uncertainty)
+        is_taken = self._admits(self._question, new) if self._question else self._helps(new)
+        if is_taken:
+            kind, monitor.uncertainty = self.trouble and self.trouble.kind, uncertainty
+            self._take_up(drive, request.terms, request.conditions.reserve)
+            self.plan_monitor.seeks_slack &= kind not in (Kind.TIGHT, Kind.LATE)
+
+    def _admits(self, question: Question, new: Outlook) -> bool:
+        """Answer a question with its plan, and return whether to take that up."""
+        margin, least = new.drive.route.margin, _LEAST_MARGIN * self._monitor.tolerance
+        if margin < least and triage.visiting(new):
+            self._reply(Reply(f"a margin of {margin:.2g} m is too little to be sure of a visit"))
+            return False
+        if new.prospect is PredictedVerdict.FAILS:
+            self._reply(Reply(TOO_FAST))
+            return False
+        done = new.completions(new.forecast)
+        self._reply(Reply(eta=max(done.get(term, new.pose.time) for term in question.new.terms)))
+        if question.to_drive:
+            self._replanner.margin, self.last_cause = margin, ""
+        return question.to_drive
+
+    def _helps(self, new: Outlook) -> bool:
+        """Whether to take up a plan that was asked for because of the trouble."""
+        assert self.trouble is not None
+        kind, now, old = self.trouble.kind, new.pose.time, self.outlook(new.pose)
+        is_errand = len(new.terms) < len(old.terms)
+        if objection := self.plan_monitor.objection(old, new, kind):
+            self.refuse(now, objection)
+        elif kind.needs_detour and is_errand and not triage.leaves_time(new, old):
+            self.refuse(now, "there is no time to do the rest of the task first")
+        elif (
+            kind.needs_detour
+            and not is_errand
+            and (wait := self.plan_monitor.worth_waiting(old, new))
+        ):
             self.request, self.refusal = None, ""
-            self._replanner.restart(pose.time)
-            self._replanner.not_before = pose.time + min(wait, _RECONSIDER)
+            self._retries.restart(now)
+            self._retries.not_before = now + min(wait, _RECONSIDER)
         else:
             self.replans, self.last_cause = self.replans + 1, self.trouble.cause
-            self._task.put_off = task.put_off
-            self._take_up(new)
-            self.plan_monitor.seeks_slack &= kind not in (Kind.TIGHT, Kind.LATE)
+            return True
+        return False

@@ -11,6 +11,7 @@ from rclpy.node import Node
 
 from stl_rrt_planner.msg import Permit, Report
 
+from ..mission.battery import BatteryGauge
 from .conversions import floats, stamp_after
 from .frames import UnavailableError
 from .poses import RobotPose
@@ -20,14 +21,18 @@ PERMIT_TOPIC, REPORT_TOPIC = "fleet/permit", "fleet/report"
 
 
 class FleetLink:
-    """Silent until a fleet node sends a permit. `pose_in` gives the robot's pose in a frame.
+    """A follower's link to a fleet node, which is silent until a permit comes.
+
+    `pose_in` gives the robot's pose in a frame.
 
     A permit never lapses: the fleet node keeps all that it has granted clear until it hears that
     the robot stands. So a follower that hears no more drives to the end of its permit, and stops.
     """
 
-    def __init__(self, node: Node, pose_in: Callable[[str], RobotPose]) -> None:
-        self._pose_in = pose_in
+    def __init__(
+        self, node: Node, pose_in: Callable[[str], RobotPose], battery: BatteryGauge
+    ) -> None:
+        self._pose_in, self._battery = pose_in, battery
         self._permit: Any = None
         self._answered = True
         self._reports = node.create_publisher(Report, REPORT_TOPIC, 1)
@@ -56,6 +61,8 @@ class FleetLink:
             message=status.message,
             progress=float(progress),
         )
+        if self._battery.level is not None:
+            report.battery_level = float(self._battery.level)
         if plan is not None:
             report.plan_stamp = plan.header.stamp
         with suppress(UnavailableError):

@@ -1,100 +1,195 @@
-"""How far a task has come, judged from the states really passed through."""
+"""How far a term of a task has come, judged from the states really passed through."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
+from math import inf
 
-import numpy as np
-
-from ..arrays import Array
 from . import intervals
-from .formula import Formula, normal_form, terms
+from .formula import Always, Eventually, Formula, Not, Region, Until, children, horizon, normal_form
 from .intervals import Intervals
-from .remainder import Past, conjunction
-from .robustness import literals
-from .signal import Signal, trace
+from .remainder import Past, covers
+from .robustness import evaluate, literals
+from .signal import Signal, Trace, trace
+
+# Seconds that a robot gets to come back within a rule that it has broken.
+_GRACE = 10.0
+# Seconds to which the time of a term's completion is found.
+_PRECISION = 0.05
 
 
 class Verdict(str, Enum):
-    """A term is met or violated once no future can change that."""
+    """A term's state. It is met or violated once no future can change that."""
 
     PENDING = "pending"
     MET = "met"
     VIOLATED = "violated"
 
 
-@dataclass(frozen=True, eq=False)
-class Progress:
-    """An online monitor: a task, and the times up to now at which each of its literals was true.
+class Observation:
+    """A motion of two states or more, and the times at which each literal is true on it.
 
-    The states themselves are not kept, so the cost grows with the number of boundary crossings and
-    not with the time driven.
-
-    Measured states are off by up to `uncertainty`. So a term must reach that robustness for as long
-    as it still can: a visit that only grazed its region is made again. Once it no longer can, a
-    robustness of zero is enough.
+    Measured states are off by up to `uncertainty`. So a visit counts only while it has that much
+    robustness, and one that grazes its region does not. If the motion `lasts`, its last state
+    holds for ever.
     """
 
-    terms: tuple[Formula, ...]
-    uncertainty: float
-    _last: Signal
-    _truths: Mapping[float, Mapping[Formula, Intervals]]
+    def __init__(self, signal: Signal, uncertainty: float, lasts: bool = False) -> None:
+        self._signal, self._uncertainty, self._lasts = signal, uncertainty, lasts
+        self._traces: dict[Formula, Trace] = {}
+        self._truths: dict[tuple[Formula, bool], Intervals] = {}
+        self.start, self.end = float(signal.times[0]), float(signal.times[-1])
+
+    def truth(self, literal: Formula, surely: bool) -> Intervals:
+        """The times at which a literal is true as measured, or `surely`, whatever the error."""
+        if (literal, surely) not in self._truths:
+            if literal not in self._traces:
+                self._traces[literal] = trace(literal, self._signal)
+            times = self._traces[literal].truth(self._uncertainty * surely)
+            if self._lasts and times and times[-1][1] == self.end:
+                times[-1] = (times[-1][0], inf)
+            self._truths[literal, surely] = times
+        return self._truths[literal, surely]
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """An online monitor of one term: `claim` must be true at every time from `first` to `last`.
+
+    For a term `G[a,b] p` the claim is p, and `first` moves on as rounds are completed. What came
+    before it is forgotten, so a duty can run for ever. Any other term is its own claim, at the
+    one time of its release.
+
+    Attributes:
+        time: How far the motion is known.
+        truths: The times up to then at which each literal was true. The states are not kept.
+        visits: The literals that are to be reached, and not only kept.
+    """
+
+    claim: Formula
+    first: float
+    last: float
+    time: float
+    truths: Mapping[Formula, Intervals]
+    visits: frozenset[Formula]
 
     @staticmethod
-    def of(task: Formula, signal: Signal, uncertainty: float = 0.0) -> Progress:
-        """The progress after a signal whose first time is zero."""
-        nothing: dict[Formula, Intervals] = {part: [] for part in literals(normal_form(task))}
-        first = replace(signal, times=signal.times[:1], states=signal.states[:1])
-        blank = Progress(
-            terms(task), uncertainty, first, dict.fromkeys((uncertainty, 0.0), nothing)
-        )
-        return blank.extended(signal.times, signal.states)
+    def of(term: Formula, release: float = 0.0) -> Progress:
+        """The progress of a term whose windows count from `release`, before anything is seen."""
+        claim = term = normal_form(term)
+        first = last = release
+        if isinstance(term, Always):
+            claim, first, last = term.operand, first + term.window.start, last + term.window.end
+        truths: dict[Formula, Intervals] = {literal: [] for literal in literals(term)}
+        return Progress(claim, first, last, release, truths, frozenset(_visits(term)))
 
-    @property
-    def time(self) -> float:
-        return float(self._last.times[0])
+    def extended(self, seen: Observation, surely: bool = False) -> Progress:
+        """The progress after a motion. With `surely`, every literal is held to a visit's test."""
+        known = {part: seen.truth(part, surely or part in self.visits) for part in self.truths}
+        return self.knowing(known, seen.end)
 
-    def extended(self, times: Array, states: Array) -> Progress:
-        """The progress after moving in straight lines through more states, at later times."""
-        last = self._last
-        if not len(times):
-            return self
-        signal = replace(
-            last, times=np.append(last.times, times), states=np.vstack([last.states, states])
-        )
-        traces = {literal: trace(literal, signal) for literal in self._truths[0.0]}
-        truths = {
-            level: {
-                literal: intervals.merged(before + traces[literal].truth(level))
-                for literal, before in known.items()
-            }
-            for level, known in self._truths.items()
+    def observed(self, seen: Observation) -> Progress:
+        """As `extended`, for a motion that may begin after a time in which nothing was observed.
+
+        No visit or stay is credited for that time. A rule counts as kept if it is at both ends.
+        """
+        if seen.start <= self.time:
+            return self.extended(seen)
+        kept = {
+            literal: [(self.time, seen.start)]
+            for literal, before in self.truths.items()
+            if (isinstance(literal, Not) or literal not in self.visits)
+            and (intervals.contains(before, self.time) or not before)
+            and intervals.contains(seen.truth(literal, False), seen.start)
         }
-        last = replace(last, times=signal.times[-1:].copy(), states=signal.states[-1:].copy())
-        return replace(self, _last=last, _truths=truths)
+        return self.knowing(kept, seen.start).extended(seen)
 
-    def verdicts(self) -> tuple[Verdict, ...]:
-        """The state of each of `terms`."""
-        return tuple(_verdict(term, past) for term, past in self._judged())
-
-    def remainder(self) -> Formula:
-        """What is left of the task, with its windows counted from now. See `Past`."""
-        return conjunction(past.always(term, 0.0, 0.0) for term, past in self._judged())
-
-    def _judged(self) -> list[tuple[Formula, Past]]:
-        """Each term in normal form, with the past at the robustness that it is held to."""
-        strict, lenient = (
-            Past(self.time, self._truths[level]) for level in (self.uncertainty, 0.0)
+    def knowing(self, truths: Mapping[Formula, Intervals], time: float) -> Progress:
+        """The progress at a later `time`, given more times at which literals were true."""
+        merged = {
+            literal: intervals.merged(before + truths.get(literal, []))
+            for literal, before in self.truths.items()
+        }
+        return Progress(
+            self.claim, self.first, self.last, max(time, self.time), merged, self.visits
         )
-        return [
-            (term, strict if intervals.contains(strict.possible(term), 0.0) else lenient)
-            for term in map(normal_form, self.terms)
-        ]
+
+    def rolled(self) -> Progress:
+        """The same progress, without the past that no open round looks back on."""
+        if self.first == self.last:
+            return self
+        ends = (end for start, end in self._sure() if start <= self.first <= end)
+        first = min(next(ends, self.first), self.last)
+        truths = {
+            literal: [span for span in times if span[1] >= first]
+            for literal, times in self.truths.items()
+        }
+        return Progress(self.claim, first, self.last, self.time, truths, self.visits)
+
+    def is_met(self, until: float = inf) -> bool:
+        """Whether the term is met, whatever comes. A standing duty is judged `until` a time."""
+        last = self._last(until)
+        return last < self.first or covers(self._sure(), self.first, last)
+
+    def is_lost(self, wait_for: Callable[[Formula], float] = lambda _: 0.0) -> bool:
+        """Whether no future meets the term, if each literal takes `wait_for` seconds to be true."""
+        return not covers(self._possible(wait_for), self.first, self.last)
+
+    def resumed(self, wait_for: Callable[[Formula], float]) -> Progress | None:
+        """A recurring term or a rule that is lost, from its next round on. None if it has none."""
+        first = max((start for start, _ in self._possible(wait_for)), default=inf)
+        is_behind = first > self.time or not horizon(self.claim)
+        first = max(first, self.time) + _GRACE * is_behind
+        return replace(self, first=first) if first < self.last else None
+
+    def met_at(self, since: float) -> float:
+        """The time, from `since` on, at which a term is met by what is known. Infinite if never."""
+
+        def is_met_by(time: float) -> bool:
+            known = [(-inf, time)]
+            sure = evaluate(self.claim, lambda x: intervals.intersection(self.truths[x], known))
+            return covers(sure, self.first, self.last)
+
+        if self.last == inf or not self.is_met():
+            return inf
+        low, high = since, max(since, self.last + horizon(self.claim))
+        while high - low > _PRECISION:
+            middle = (low + high) / 2
+            low, high = (low, middle) if is_met_by(middle) else (middle, high)
+        return high
+
+    def remainder(self, until: float = inf, committed: bool = False) -> Formula:
+        """What is left of the term, with its windows counted from `time`. See `Past`.
+
+        A standing duty is cut off at the time `until`.
+        """
+        past = Past(self.time, self.truths, committed)
+        return past.always(self.claim, self.first, max(self._last(until), self.first))
+
+    def _last(self, until: float) -> float:
+        return until if self.last == inf else self.last
+
+    def _sure(self) -> Intervals:
+        return evaluate(self.claim, self.truths.__getitem__)
+
+    def _possible(self, wait_for: Callable[[Formula], float]) -> Intervals:
+        def at_best(literal: Formula) -> Intervals:
+            return intervals.merged([*self.truths[literal], (self.time + wait_for(literal), inf)])
+
+        return evaluate(self.claim, at_best)
 
 
-def _verdict(term: Formula, past: Past) -> Verdict:
-    if intervals.contains(past.sure(term), 0.0):
-        return Verdict.MET
-    return Verdict.PENDING if intervals.contains(past.possible(term), 0.0) else Verdict.VIOLATED
+def _visits(formula: Formula) -> Iterator[Formula]:
+    """The literals that must come true within a window, or at its start."""
+    match formula:
+        case Eventually(_, operand):
+            yield from literals(operand)
+            return
+        case Until(_, _, goal):
+            yield from literals(goal)
+        case Always(window, operand) if window.start:
+            yield from (part for part in literals(operand) if isinstance(part, Region))
+    for child in children(formula):
+        yield from _visits(child)

@@ -28,10 +28,15 @@ class Past:
     satisfies it makes the claim true. The converse holds too, unless a choice of time that lies
     in the past still bears on two open parts at once, as in `F (G a & F b)` during the dwell.
     Then only the earliest and the latest of those times are offered.
+
+    If `committed`, an eventually that has been begun must be finished, and may not be begun again:
+    a robot that has its load is not sent for another.
     """
 
-    def __init__(self, now: float, truths: Mapping[Formula, Intervals]) -> None:
-        self._now, self._truths = now, truths
+    def __init__(
+        self, now: float, truths: Mapping[Formula, Intervals], committed: bool = False
+    ) -> None:
+        self._now, self._truths, self._committed = now, truths, committed
         self._sure: dict[Formula, Intervals] = {}
         self._possible: dict[Formula, Intervals] = {}
 
@@ -51,15 +56,15 @@ class Past:
 
     def always(self, formula: Formula, start: float, end: float) -> Formula:
         """What it takes for the formula to be true at every time from `start` to `end`."""
-        if _covers(self.sure(formula), start, end):
+        if covers(self.sure(formula), start, end):
             return TRUE
-        if not _covers(self.possible(formula), start, end):
+        if not covers(self.possible(formula), start, end):
             return FALSE
         unsure = intervals.gaps(self.sure(formula))
         parts = [
             self._throughout(formula, first, last)
             for first, last in intervals.intersection(unsure, [(start, min(end, self._now))])
-            if first < self._now - _INSTANT and not _covers(self.sure(formula), first, last)
+            if first < self._now - _INSTANT and not covers(self.sure(formula), first, last)
         ]
         return conjunction([*parts, self._ahead(Always, formula, start, end)])
 
@@ -72,6 +77,8 @@ class Past:
             for first, last in _within(self.possible(formula), start, min(end, self._now))
             if first < self._now - _INSTANT
         ]
+        if self._committed and (begun := disjunction(parts)) != FALSE:
+            return begun
         return disjunction([*parts, self._ahead(Eventually, formula, start, end)])
 
     def _ahead(
@@ -134,7 +141,7 @@ class Past:
 
     def _together(self, operands: Sequence[Formula], start: float, end: float) -> Formula:
         """What it takes for all the operands to be true at one time from `start` to `end`."""
-        unsure = [part for part in operands if not _covers(self.sure(part), start, end)]
+        unsure = [part for part in operands if not covers(self.sure(part), start, end)]
         if len(unsure) == 1:
             return self.eventually(unsure[0], start, end)
         return disjunction(
@@ -194,7 +201,8 @@ class Past:
         return pairwise([start, *sorted(cuts), end])
 
 
-def _covers(times: Intervals, start: float, end: float) -> bool:
+def covers(times: Intervals, start: float, end: float) -> bool:
+    """Whether a set of times holds a whole stretch, but for round-off."""
     return any(first - _INSTANT <= start and end <= last + _INSTANT for first, last in times)
 
 

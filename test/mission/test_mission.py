@@ -9,7 +9,7 @@ from stl_rrt_planner.control.base import DRIVES, Base, Command
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
 from stl_rrt_planner.geometry.grid import OccupancyGrid
 from stl_rrt_planner.geometry.shapes import Ball, Box
-from stl_rrt_planner.mission.mission import Pause, State
+from stl_rrt_planner.mission.mission import State
 from stl_rrt_planner.scenario.problem import Scenario
 from stl_rrt_planner.simulation.base import with_obstacle
 
@@ -36,7 +36,7 @@ MIDWAY = Ball(np.array([3.0, 2.0]), 0.3)
 
 def assert_done(drive):
     assert drive.run().mission.state is State.SUCCEEDED, drive.log
-    assert set(drive.mission.task.verdicts) == {"met"}
+    assert set(drive.verdicts) == {"met"}
     assert not drive.faults()
     assert not drive.robot.contacts
 
@@ -66,7 +66,7 @@ def test_an_undisturbed_task_needs_no_new_plan(kind, system):
 @pytest.mark.parametrize("kind", DRIVES)
 def test_a_blocked_path_is_replanned_with_the_first_visit_done_and_the_deadline_kept(kind):
     drive = Drive(ROOM, Base(kind))
-    drive.run(lambda: drive.mission.task.verdicts[0] == "met")
+    drive.run(lambda: drive.verdicts[0] == "met")
     drive.put(Ball(drive.path.positions[-1] - [1.3, -0.3], 0.4))
     assert_done(drive)
     request = drive.requests[0]
@@ -146,10 +146,10 @@ def test_a_term_that_cannot_wait_for_a_blocked_door_is_done_first():
     drive = Drive(replace(WARD, start=np.array([3.0, 2.0]), task=task))
     clear = drive.put(DOOR)
     drive.planner_is_gone = True  # It would only search in vain for a way through the door.
-    drive.run(lambda: drive.requests and drive.requests[-1].put_off).planner_is_gone = False
-    assert drive.requests[-1].put_off == {drive.mission.task.terms[0]}
+    drive.run(lambda: drive.requests and len(drive.requests[-1].terms) < 3).planner_is_gone = False
+    assert drive.requests[-1].terms == tuple(drive.mission.terms[1:])
     drive.run(lambda: drive.mission.replans).planner_is_gone = True
-    drive.run(lambda: drive.mission.task.verdicts[1] == "met").planner_is_gone = False
+    drive.run(lambda: drive.verdicts[1] == "met").planner_is_gone = False
     clear()
     assert_done(drive)
 
@@ -197,7 +197,7 @@ def test_a_detour_that_only_the_full_speed_of_the_base_allows_is_still_taken():
     drive.put(Box.between([2.8, 0.9], [3.2, 3.1]))
     drive.run(lambda: drive.mission.replans).planner_is_gone = True
     assert_done(drive)
-    assert drive.requests[0].speed_up > 1
+    assert drive.requests[0].conditions.speed_up > 1
 
 
 def test_a_late_robot_does_not_drive_into_a_place_that_has_closed():
@@ -260,26 +260,26 @@ def test_a_violated_term_ends_the_task_and_is_named():
     drive = Drive(replace(ROOM, task="G[0,30] !near & F[0,40] far")).run(2)
     drive.robot.truth.position[:] = 0.8, 3.0
     assert_gave_up(drive, "G[0,30] !near is violated")
-    assert drive.mission.task.verdicts == ("violated", "pending")
+    assert drive.verdicts == ("violated", "pending")
 
 
 def test_the_rest_of_the_task_can_go_on_after_a_term_is_lost():
     drive = Drive(replace(ROOM, task="F[0,9] near & F[0,60] far"), carry_on=True)
     drive.stuck = True
     drive.run(7).stuck = False
-    assert drive.mission.task.verdicts == ("violated", "pending")
+    assert drive.verdicts == ("violated", "pending")
     assert drive.mission.message.startswith("F[0,9] near is violated, and the rest goes on")
     assert_gave_up(drive, "F[0,9] near is violated")
-    assert drive.mission.task.verdicts == ("violated", "met")
+    assert drive.verdicts == ("violated", "met")
     assert ROOM.regions["near"].depth(np.array(drive.rows)[:, 1:]).max() < 0
 
 
 def test_after_a_pause_the_base_starts_from_rest():
     drive = Drive(ROOM).run(3)
-    drive.pause = Pause("requested", "for a test")
+    drive.executive.is_paused = True
     assert drive.run(3.1).command == Command()
     assert drive.mission.state is State.PAUSED
-    drive.run(5).pause = None
+    drive.run(5).executive.is_paused = False
     assert drive.run(drive.now + 0.01).command.speed < 0.06
     assert_done(drive)
 
@@ -287,15 +287,17 @@ def test_after_a_pause_the_base_starts_from_rest():
 @pytest.mark.parametrize("blind", [False, True])
 def test_deadlines_are_judged_while_paused(blind):
     drive = Drive(replace(ROOM, task="F[0,10] near")).run(1)
-    drive.pause, drive.blind = Pause("requested", "for a test"), blind
-    assert_gave_up(drive, "F[0,10] near is violated", "no pose" if blind else "for a test")
+    drive.executive.is_paused, drive.blind = not blind, blind
+    assert_gave_up(
+        drive, "F[0,10] near is violated", "no pose" if blind else "a pause was requested"
+    )
     assert drive.now < 10
 
 
 def test_without_a_pose_no_term_is_met():
     drive = Drive(replace(ROOM, task="G[0,3] !near")).run(1)
     drive.blind = True
-    assert drive.run(6).mission.task.verdicts == ("pending",)
+    assert drive.run(6).verdicts == ("pending",)
     drive.blind = False
     assert_done(drive)
 
@@ -304,8 +306,8 @@ def test_slack_is_the_hold_up_that_the_robot_can_afford():
     for excess, state in ((-1.0, State.SUCCEEDED), (3.0, State.FAILED)):
         drive = Drive(replace(HALL, task="F[0,16] far"), yaw=3.0).run(0.1)
         assert drive.mission.next_stop[0] == "far"
-        drive.pause = Pause("requested", "for a test")
-        drive.run(drive.mission.slack + excess).pause = None
+        drive.executive.is_paused = True
+        drive.run(drive.mission.slack + excess).executive.is_paused = False
         assert drive.run().mission.state is state
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
-from stl_rrt_planner.mission.precedence import LOSS, Precedence, Track
+from stl_rrt_planner.mission.fleet.precedence import LOSS, Precedence, Track
 
 RADIUS = 0.3
 TIMES = np.linspace(0, 12, 121)

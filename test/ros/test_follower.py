@@ -31,7 +31,7 @@ from stl_rrt_planner.certificate import certify_recording
 from stl_rrt_planner.files.shipped import find_scenario
 from stl_rrt_planner.geometry.shapes import Ball
 from stl_rrt_planner.ros.conversions import seconds, stamp_after
-from stl_rrt_planner.ros.follower.diagnostics import stall_cause
+from stl_rrt_planner.ros.follower.status import stall_cause
 
 STEP = 0.1
 CLINIC = find_scenario("clinic")

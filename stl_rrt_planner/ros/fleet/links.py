@@ -12,7 +12,7 @@ from rclpy.node import Node
 from stl_rrt_planner.msg import FollowerStatus, Permit, Report, TimedPlan
 
 from ...errors import InvalidInputError
-from ...mission.fleet_member import Sighting
+from ...mission.fleet.member import Sighting
 from ...mission.mission import State
 from ..conversions import seconds
 from ..frames import UnavailableError
@@ -22,7 +22,10 @@ _STATES = {getattr(FollowerStatus, state.name): state for state in State}
 
 
 class RobotLink:
-    """The robot's namespace is its name, below the node's. `hear` gets each usable report."""
+    """The topics of one robot, whose namespace is its name, below the node's.
+
+    `hear` gets each usable report.
+    """
 
     def __init__(self, node: Node, name: str, hear: Callable[[Sighting], None]) -> None:
         self._name, self._hear = name, hear

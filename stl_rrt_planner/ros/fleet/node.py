@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -18,23 +18,26 @@ from stl_rrt_planner.msg import FleetStatus, TimedPlan
 from stl_rrt_planner.srv import PlanFleet
 
 from ...errors import InvalidInputError
-from ...mission.fleet_task import open_terms
+from ...mission.fleet import jobs
+from ...mission.fleet.dispatcher import Dispatcher
+from ...mission.fleet.stepping_out import search_with_room
+from ...mission.fleet.supervisor import Patience, Supervisor
+from ...mission.jobs import Answer, Job
 from ...mission.mission import State
-from ...mission.supervisor import Patience, Supervisor
+from ...stl.remainder import TRUE
 from ..conversions import seconds, stamp_after
+from ..diagnostics import ERROR, OK, WARN, Health, publish_diagnostics
+from ..follower.status import verdicts_of
 from ..frames import UnavailableError
 from ..parameters import declare
 from ..planner import answers
-from ..planner.jobs import Answer, Job
 from ..planner.markers import Canvas
 from ..planner.plan_messages import timed_plan
 from ..planner.request_queue import CancelledError, Ticket
 from ..planner.serving import PlanningNode, run_planning_node
 from ..runtime import LATCHED
-from . import fleet_jobs
-from .dispatcher import Dispatcher
 from .links import RobotLink
-from .stepping_out import search_with_room
+from .requests import with_fleet_request
 
 # Seconds between permits.
 _PERIOD = 0.1
@@ -43,6 +46,8 @@ _PADDING = 0.15
 
 
 class FleetNode(PlanningNode):
+    """Converts between messages and a fleet's `Supervisor` and `Dispatcher`."""
+
     def __init__(self) -> None:
         super().__init__("fleet", scenario="doorway", padding=_PADDING)
         names = list(self._site.base.robots)
@@ -60,6 +65,7 @@ class FleetNode(PlanningNode):
         self._markers = self.create_publisher(MarkerArray, "~/robots", LATCHED)
         self.create_service(Trigger, "~/stop", self._serve_stop)
         self._supervision = self.create_timer(_PERIOD, self._supervise)
+        publish_diagnostics(self, self._health)
         self._open(PlanFleet, "plan_fleet", self._serve)
 
     def destroy_node(self) -> None:
@@ -114,18 +120,18 @@ class FleetNode(PlanningNode):
         places = {name: fleet.ground(name)[0] for name in self._links if name not in unheard + lost}
         if request.execute:
             # A faulty request must not halt the fleet.
-            self._check_needed(fleet_jobs.with_fleet_request(job, request), unheard, lost)
+            self._check_needed(with_fleet_request(job, request), unheard, lost)
             places, grounds = self._dispatcher.survey(lost, self._now())
             self._check_listening(places)
-            ticket.search = lambda job, run: search_with_room(fleet_jobs.without(job, grounds), run)
-        return lambda: fleet_jobs.with_fleet_request(fleet_jobs.standing_at(job, places), request)
+            ticket.search = lambda job, run: search_with_room(jobs.without(job, grounds), run)
+        return lambda: with_fleet_request(jobs.standing_at(job, places), request)
 
     def _check_needed(self, job: Job, unheard: list[str], lost: list[str]) -> None:
         """A robot that was never heard could be anywhere. A lost one can be planned round."""
         for name in unheard:
             raise UnavailableError(f"{name}: {self._links[name].silence}")
         for name in lost:
-            if open_terms(job.scenario.alone(name).formula):
+            if job.scenario.parsed(job.scenario.robots[name].task or "true").formula != TRUE:
                 raise UnavailableError(f"{name} is lost; to plan round it, give it the task `true`")
 
     def _check_listening(self, names: Iterable[str]) -> None:
@@ -206,6 +212,7 @@ class FleetNode(PlanningNode):
             robots=list(self._links),
             activities=[fleet.activity(name) for name in self._links],
             replans=fleet.replans,
+            **verdicts_of(fleet.terms),
         )
         if fleet.trouble:
             status.state, status.message = FleetStatus.REPLANNING, fleet.trouble
@@ -219,6 +226,15 @@ class FleetNode(PlanningNode):
         self._status, stamped = status, copy(status)
         stamped.header = Header(stamp=self.get_clock().now().to_msg())
         self._statuses.publish(stamped)
+
+    def _health(self) -> Iterator[Health]:
+        fleet = self._fleet
+        verdicts = {str(term): term.verdict.value for term in fleet.terms}
+        level = ERROR if "violated" in verdicts.values() or fleet.state is State.FAILED else OK
+        level = WARN if level == OK and fleet.trouble else level
+        yield Health("task", level, fleet.trouble or fleet.message, verdicts)
+        for name in self._links:
+            yield Health(name, WARN if fleet.absence(name) else OK, fleet.activity(name))
 
     def _tick(self) -> None:
         super()._tick()

@@ -1,16 +1,13 @@
-"""The node `follower`: drives a base along the plans that are handed to it, and on time."""
+"""The node `follower`: it takes tasks and orders, and drives a base along their plans on time."""
 
 from __future__ import annotations
 
-import re
 import time
-from collections.abc import Callable
-from copy import copy
+from collections.abc import Iterator
 from functools import partial
 from math import inf
-from typing import Any, TypeVar
+from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import TwistStamped
 from rclpy.node import Node
 from std_msgs.msg import Header
@@ -18,256 +15,289 @@ from std_srvs.srv import Trigger
 
 from stl_rrt_planner.msg import FollowerStatus, TimedPlan
 
-from ...control.base import Command, Pose
-from ...control.obstacle_layer import Scan
+from ...control.base import Command
 from ...errors import PlannerError
-from ...geometry.grid import OccupancyGrid
-from ...mission.mission import STALL, Mission, Pause, Policy, State
+from ...mission.executive import Executive
+from ...mission.mission import Mission, Policy, State
+from ...mission.orders import TASK_ID, OrderState
+from ...mission.route import Route
 from ..conversions import seconds
-from ..frames import Frames, UnavailableError
-from ..maps import MapListener
+from ..diagnostics import ERROR, OK, WARN, Health, publish_diagnostics
+from ..orders import OrderDesk
 from ..parameters import declare
 from ..permits import FleetLink
-from ..poses import POSE_SOURCES, PoseListener, RobotPose
-from ..runtime import LATCHED, Journal, run
-from ..twists import declare_base, declare_twist_type, twist_from
-from .diagnostics import Diagnostics, level_of, stall_cause
+from ..runtime import Journal, run
+from ..twists import current_base, declare_base, declare_twist_type, twist_from
+from .display import DriveDisplay
+from .facilities import Facilities
+from .inputs import Inputs
+from .memory import Memory
 from .recorder import Recorder
-from .replans import PlannerLink
+from .replans import PlannerLink, World
 from .routes import route_from_message
-from .scans import ScanListener
+from .status import StatusPublisher, verdicts_of
 from .task_server import TaskServer
 
 # After a task, zero is sent this many times. Then `cmd_vel` is left to others, such as a joystick.
 _ZEROS = 10
 # Seconds for DDS to deliver the last zero and the last result before the process ends.
 _FAREWELL = 0.2
-# The fields of the status whose change is news.
-_NEWS = ("state", "reason", "message", "start_time", "terms", "verdicts", "replans")
-_Input = TypeVar("_Input")
+_GOAL_ENDS = {OrderState.DONE: FollowerStatus.SUCCEEDED, OrderState.MISSED: FollowerStatus.FAILED}
 
 
 class FollowerNode(Node):
+    """Converts between messages and an `Executive`, which makes all the decisions."""
+
     def __init__(self) -> None:
         super().__init__("follower")
         fixed = partial(declare, self, read_only=True)
-        self._base, self._twist_type = declare_base(self), declare_twist_type(self)
         self._policy, self._journal = _declare_policy(self), Journal(self)
+        executive = self._executive = Executive(declare_base(self, live=True), self._policy)
         rate = fixed("rate", 20.0, "Commands a second", between=(5.0, 1e3))
-        source = fixed("pose_source", "odom", "Where the pose comes from", choices=POSE_SOURCES)
-        self._pose_timeout = fixed(
-            "pose_timeout", 0.5, "Seconds after which a pose is stale", between=(0.0, 1e9)
-        )
         file = fixed("record_file", "", "A CSV file for the latest task's poses")
         self._recorder = Recorder(file, self._journal)
+        file = fixed("state_file", "", "A file in which orders and a pause outlast a restart")
+        self._memory, self._has_recalled = Memory(file, executive), False
+        self._plan: Any = None  # The mission's first.
+        self._command, self._zeros, self._stepped_at = Command(), 0, -inf
 
-        self._mission: Mission | None = None
-        self._plan: Any = None
-        self._command, self._moved_at, self._zeros = Command(), -inf, 0
-        self._now, self._progress = 0.0, 0.0
-        self._has_map = self._is_paused = False
-        self._faults: dict[str, str] = {}
-        self._stall_cause = ""
-        self._status = self._reported = FollowerStatus()
-
-        frames = Frames(self)
-        self._poses = PoseListener(self, frames, source)
-        self._maps = MapListener(self, frames, self._note_map)
-        self._scans = ScanListener(self, frames)
+        self._inputs, self._twist_type = Inputs(self), declare_twist_type(self)
         self._commands = self.create_publisher(self._twist_type, "cmd_vel", 1)
-        self._statuses = self.create_publisher(FollowerStatus, "~/status", LATCHED)
-        self._planner, self._fleet = PlannerLink(self), FleetLink(self, self._robot_in)
-        self._goals = TaskServer(self, self._planner, self._execute, self._stop, self._stamped)
-        Diagnostics(self, self._stamped, self._input_faults)
+        self._status = StatusPublisher(self, self._journal, self._commands)
+        self._planner, self._fleet = (
+            PlannerLink(self),
+            FleetLink(self, self._inputs.robot_in, executive.shift.battery),
+        )
+        self._display = DriveDisplay(self)
+        self._facilities = Facilities(self, executive.shift, self._journal, self._save)
+        self._goals = TaskServer(
+            self,
+            self._planner,
+            self._execute,
+            self._drop_task,
+            self._status.stamped,
+            executive.shift.battery,
+        )
+        self._desk = OrderDesk(
+            self, executive.shift.admissions, self._cancel, executive.report, self._now, self._save
+        )
+        publish_diagnostics(self, self._health)
         self._plans = self.create_subscription(TimedPlan, "execute_plan", self._execute, 1)
         self.create_service(Trigger, "~/stop", self._serve_stop)
         self.create_service(Trigger, "~/pause", partial(self._serve_pause, True))
         self.create_service(Trigger, "~/resume", partial(self._serve_pause, False))
         self._ticker = self.create_timer(1 / rate, self._tick)
-        self._publish(FollowerStatus(message="waiting for a plan"))
+        self._status.publish(FollowerStatus(message="waiting for a plan"))
 
     def destroy_node(self) -> None:
         self.destroy_subscription(self._plans)
         self._ticker.cancel()
+        self._send(Command())
+        # The orders end here, but not in the state file: the next process takes them up.
+        self._save()
+        if self._memory.close():
+            self._desk.close()
         self._goals.drop_planning("the follower is shutting down")
         self._stop("the follower is shutting down")
+        self._facilities.send_requests(0.0)
         deadline = time.monotonic() + _FAREWELL
         while self.executor and time.monotonic() < deadline:
             self.executor.spin_once(_FAREWELL / 10)
         self._goals.destroy()
         super().destroy_node()
 
-    def _note_map(self) -> None:
-        self._has_map = True
+    def _now(self) -> float:
+        """The time on the executive's clock. The first call with a running clock reads the file."""
+        stamp = self.get_clock().now().to_msg()
+        if not self._has_recalled and seconds(stamp):
+            self._has_recalled = True
+            if warning := self._memory.recall(stamp):
+                self._journal.warning(f"state_file: {warning}")
+            self._planner.world = self._memory.world
+        return float(stamp.sec - self._memory.epoch.sec + stamp.nanosec / 1e9)
+
+    def _save(self) -> None:
+        now = self._now()
+        if self._has_recalled:
+            self._memory.save(now, self._planner.world)
 
     def _serve_stop(self, _: Any, response: Any) -> Any:
-        running = self._goals.drop_planning("a stop was requested") or self._mission is not None
+        self._now()
+        was_planning = self._goals.drop_planning("a stop was requested")
+        running = was_planning or self._executive.running or self._executive.needs_site
         self._stop("a stop was requested")
+        self._save()
         response.success, response.message = True, "stopped" if running else "no task was running"
         return response
 
     def _serve_pause(self, paused: bool, _: Any, response: Any) -> Any:
-        was_paused, self._is_paused = self._is_paused, paused
-        if paused and self._mission is not None:
+        self._now()
+        was_paused, self._executive.is_paused = self._executive.is_paused, paused
+        if paused and self._executive.running:
             self._send(Command())
+        self._save()
         resumed = "resumed" if was_paused else "the robot was not paused"
         response.success = True
         response.message = "paused until resume is called; deadlines run on" if paused else resumed
         return response
 
+    def _cancel(self, id: str) -> None:
+        self._now()
+        self._executive.cancel(id)
+
     def _execute(self, plan: Any) -> bool:
-        """Begin a task in place of the present one, and return whether it has begun."""
+        """Begin a task in place of all that runs, and return whether it has begun."""
+        self._now()
         if not len(plan.times):
             self._stop("an empty plan arrived")
             return False
-        try:
-            route = route_from_message(plan, plan.header.stamp)
-        except PlannerError as error:
-            self._stop("another plan arrived")
-            why = f"cannot follow this plan: {error}"
-            self._publish(FollowerStatus(state=FollowerStatus.FAILED, message=why))
+        if (route := self._route(plan)) is None:
             return False
         if min(route.margin, route.padding) < (tolerance := self._policy.tolerance) / 2:
             self._journal.warning(
                 f"this plan has margin {route.margin:.3g} and padding {route.padding:.3g} m, but "
                 f"the robot may stray by {tolerance:g} m; raise both in the planner"
             )
-        replaced = self._stamped()
+        replaced = self._status.stamped()
         replaced.state, replaced.message = FollowerStatus.STOPPED, "another plan arrived"
         self._goals.task_ended(replaced)
-        self._mission = Mission(route, self._base, self._policy, self._command)
-        self._plan, self._now, self._progress = plan, -inf, 0.0
-        self._recorder.begin(route.measured)
-        self._report(self._mission)
+        self._executive.execute(route, self._command)
+        self._planner.world = World.of(plan, float(route.path.times[0]))
+        self._begin(plan, route)
         return True
 
+    def _take_site(self, response: Any) -> None:
+        """Begin a mission for orders, with the planner's answer for the task `true`."""
+        if response.status != response.SUCCESS:
+            self._inputs.faults["site"] = f"the planner refuses to plan: {response.message}"
+            self._journal.warning(self._inputs.faults["site"])
+        elif (route := self._route(response.plan)) is None:
+            self._executive.shift.admissions.refuse(self._status.latest.message)
+        else:
+            self._executive.learn_site(route, self._command)
+            self._begin(response.plan, route)
+
+    def _route(self, plan: Any) -> Route | None:
+        try:
+            route = route_from_message(plan, self._memory.epoch)
+            route.require(self._executive.base)
+        except PlannerError as error:
+            if self._executive.running:
+                self._stop("another plan arrived")
+            why = f"cannot follow this plan: {error}"
+            self._status.publish(FollowerStatus(state=FollowerStatus.FAILED, message=why))
+            return None
+        return route
+
+    def _begin(self, plan: Any, route: Route) -> None:
+        self._plan, self._stepped_at = plan, -inf
+        self._inputs.faults.pop("site", None)
+        self._facilities.connect(route.gates)
+        self._recorder.begin(route)
+        self._report()
+
+    def _drop_task(self, why: str) -> None:
+        """End the task of a goal. Orders that were added to it go on."""
+        book = self._executive.shift.book
+        if any(order.id != TASK_ID for order in book.open):
+            book.end(book.orders[TASK_ID], OrderState.CANCELLED, why)
+            self._report()
+        else:
+            self._stop(why)
+
     def _stop(self, why: str, state: State = State.STOPPED) -> None:
+        was_running = self._executive.running
         self._send(Command())
-        if self._mission is not None:
-            self._mission.end(state, why)
-            self._report(self._mission)
+        self._executive.stop(why, state)
+        if was_running:
+            self._report()
 
     def _tick(self) -> None:
-        permit = self._fleet.exchange(self._plan, self._status, self._progress)
-        if self._mission is not None:
-            self._mission.permit = permit
-            self._drive(self._mission)
-        elif self._zeros:
-            self._zeros -= 1
-            self._send(Command())
+        executive, now = self._executive, self._now()
+        if (base := current_base(self, executive.base)) is not executive.base:
+            executive.set_base(base)
+        progress = executive.mission.progress if executive.mission else 0.0
+        permit = self._fleet.exchange(self._plan, self._status.latest, progress)
+        if executive.needs_site:
+            self._planner.ask_site(now, self._take_site)
+        if mission := executive.running:
+            mission.permit = permit
+            self._drive(mission, now)
+        else:
+            executive.step(
+                now, None, fault=self._planner.fault or self._inputs.faults.get("site", "")
+            )
+            if self._zeros:
+                self._zeros -= 1
+                self._send(Command())
+        self._facilities.send_requests(now)
+        if self._has_recalled:
+            self._memory.keep(now, self._planner.world)
 
-    def _drive(self, mission: Mission) -> None:
-        before, self._now = self._now, self._clock_time() - seconds(self._plan.header.stamp)
-        if self._now < before - self._pose_timeout:
+    def _drive(self, mission: Mission, now: float) -> None:
+        before, self._stepped_at, epoch = self._stepped_at, now, self._memory.epoch
+        if now < before - self._inputs.pose_timeout:
             self._stop("the clock has jumped back", State.FAILED)
             return
-        self._planner.hear(mission, self._plan)
-        pose, grid, scan = self._inputs()
-        pause = next((Pause("input", fault) for fault in self._faults.values() if fault), None)
-        if self._is_paused:
-            pause = Pause("requested", "a pause was requested; call resume to go on")
+        self._planner.hear(mission, epoch)
+        pose, grid, scan = self._inputs.read(self._plan, epoch.sec, self._command)
         if pose is not None:
-            self._recorder.add(pose)
-        if self._scans.fault:
-            self._journal.warning(f"driving without a scan: {self._scans.fault}")
-        self._send(mission.step(self._now, pose, grid, scan, pause))
-        self._planner.ask(mission, self._plan)
-        self._progress = mission.progress
-        self._report(mission)
-
-    def _inputs(self) -> tuple[Pose | None, OccupancyGrid | None, Scan | None]:
-        """Each input, or None. What is wrong with it goes into `_faults`."""
-        plan, zero = self._plan, seconds(self._plan.header.stamp)
-        frame, unknown = plan.header.frame_id, "free" if plan.unknown_is_free else "blocked"
-        return (
-            self._read("pose", lambda: self._pose(frame, zero)),
-            self._read("map", lambda: self._maps.latest(frame, unknown) if self._has_map else None),
-            self._read("scan", lambda: self._scans.latest(self._poses.body_frame, zero)),
-        )
-
-    def _read(self, name: str, read: Callable[[], _Input]) -> _Input | None:
-        self._faults[name] = ""
-        try:
-            return read()
-        except UnavailableError as error:
-            self._faults[name] = str(error)
-            return None
-
-    def _input_faults(self) -> dict[str, str]:
-        """Before the first plan, the frame in which the inputs will be needed is not known."""
-        if self._plan is not None:
-            self._inputs()
-        return self._faults | ({"scan": self._scans.fault} if self._scans.fault else {})
-
-    def _clock_time(self) -> float:
-        return float(self.get_clock().now().nanoseconds / 1e9)
-
-    def _robot_in(self, frame: str) -> RobotPose:
-        return self._poses.latest(frame, self._pose_timeout, self._moved_at)
-
-    def _pose(self, frame: str, zero: float) -> Pose:
-        """The latest pose on the task's clock. Where no velocity is measured, it is as told."""
-        robot = self._robot_in(frame)
-        velocity = self._command.velocity(robot.yaw) if robot.velocity is None else robot.velocity
-        return Pose(robot.time - zero, robot.position[:2], robot.yaw, velocity[:2])
+            self._recorder.add(mission.first, pose)
+        if self._inputs.scans.fault:
+            self._journal.warning(f"driving without a scan: {self._inputs.scans.fault}")
+        fault = next(filter(None, self._inputs.faults.values()), "")
+        self._send(self._executive.step(now, pose, grid, scan, fault))
+        self._planner.ask(mission, self._plan, epoch)
+        if mission.navigator is not None and mission.pose is not None and mission.orders:
+            clock = Header(stamp=epoch, frame_id=self._plan.header.frame_id)
+            self._display.show(mission.navigator.drive, mission.pose, clock)
+        self._report()
 
     def _send(self, command: Command) -> None:
         self._command, message = command, twist_from(command)
+        stamp = self.get_clock().now().to_msg()
         if command != Command():
-            self._moved_at = self._clock_time()
+            self._inputs.moved_at = seconds(stamp)
         if self._twist_type is TwistStamped:
-            header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._poses.base_frame)
+            header = Header(stamp=stamp, frame_id=self._inputs.poses.base_frame)
             message = TwistStamped(header=header, twist=message)
         self._commands.publish(message)
 
-    def _report(self, mission: Mission) -> None:
-        """Publish the mission's status if it has changed, and let go of a mission that is over."""
-        if mission.reason != "stalled" and not mission.over:
-            self._stall_cause = ""
-        elif mission.reason == "stalled" and not self._stall_cause:
-            sent = self._twist_type.__name__
-            self._stall_cause = ": " + stall_cause(self, self._commands.topic_name, sent)
-        is_stall = mission.message.endswith(STALL)
-        status = FollowerStatus(
-            state=getattr(FollowerStatus, mission.state.name),
-            reason=mission.reason,
-            message=mission.message + self._stall_cause * is_stall,
-            start_time=self._plan.header.stamp,
-            terms=[str(term) for term in mission.task.terms],
-            verdicts=[verdict.value for verdict in mission.task.verdicts],
-            replans=mission.replans,
-            slack=float(mission.slack),
-            next_stop=mission.next_stop[0],
-            next_stop_time=mission.next_stop[1],
-        )
-        if status.reason == self._status.reason == "input" and _same_cause(status, self._status):
-            status.message = self._status.message
-        self._publish(status)
+    def _report(self) -> None:
+        """Publish the mission's status if it has changed, and end a goal whose task has ended."""
+        mission, book = self._executive.mission, self._executive.shift.book
+        assert mission is not None
+        if mission.orders:
+            self._status.describe(mission, self._plan.header.stamp)
         if mission.over:
-            self._mission, self._zeros = None, _ZEROS
-            self._goals.task_ended(self._stamped())
+            self._zeros, self._planner.world = _ZEROS, World()
+            self._display.clear(self._plan.header.frame_id)
+            self._desk.publish()
+        task = book.orders.get(TASK_ID)
+        if self._goals.is_driving and task and not task.is_open and (mission.over or book.open):
+            status = self._status.stamped()
+            if mission.orders != [task] or not mission.over:
+                status.state = _GOAL_ENDS.get(task.state, FollowerStatus.STOPPED)
+                status.terms, status.verdicts = verdicts_of(task.terms).values()
+                status.message = task.message
+            self._goals.task_ended(status)
 
-    def _stamped(self) -> Any:
-        status = copy(self._status)
-        status.header = Header(stamp=self.get_clock().now().to_msg())
-        return status
-
-    def _publish(self, status: Any) -> None:
-        self._status = status
-        if all(getattr(status, name) == getattr(self._reported, name) for name in _NEWS):
-            return
-        if status.state in (status.SUCCEEDED, status.STOPPED):
-            self.get_logger().info(status.message)
-        elif status.message != self._reported.message:
-            is_bad = level_of(status) == DiagnosticStatus.ERROR
-            (self._journal.warning if is_bad else self._journal.info)(status.message)
-        self._reported = status
-        self._statuses.publish(self._stamped())
-
-
-def _same_cause(status: Any, other: Any) -> bool:
-    """Whether two messages differ only in their figures, such as the age of a stale pose."""
-    return re.sub(r"\d", "", status.message) == re.sub(r"\d", "", other.message)
+    def _health(self) -> Iterator[Health]:
+        """Before the first plan, the frame in which the inputs will be needed is not known."""
+        yield self._status.health()
+        if self._plan is not None:
+            self._inputs.read(self._plan, self._memory.epoch.sec, self._command)
+        faults = self._inputs.faults | {"planner": self._planner.fault}
+        if self._plan is not None and self._plan.supervised:
+            del faults["planner"]
+        mission = self._executive.running
+        scan = self._inputs.scans.fault or (mission.around.fault if mission else "")
+        extras = {"scan": scan, "battery": self._facilities.battery_fault}
+        faults |= {name: fault for name, fault in extras.items() if fault}
+        for name, fault in faults.items():
+            yield Health(name, WARN if fault else OK, fault or "no fault")
+        if self._memory.fault:
+            yield Health("state_file", ERROR, self._memory.fault)
 
 
 def _declare_policy(node: Node) -> Policy:

@@ -1,4 +1,4 @@
-"""The follower's side of the planner's messages: plans in, and requests for new ones out."""
+"""A TimedPlan as a route, once it has been checked."""
 
 from __future__ import annotations
 
@@ -6,31 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from stl_rrt_planner.srv import PlanSTL
-
-from ...control.base import Base, Pose
 from ...control.body import Body
 from ...control.path import TimedPath
 from ...control.point_tracking import Barrier
 from ...errors import InvalidInputError
-from ...mission.drive import Drive
-from ...mission.mission import Policy
-from ...mission.replanning import Replan
-from ...mission.route import Route, start_yaw
-from ...mission.task_monitor import PredictedVerdict, TaskMonitor
+from ...mission.route import Route
 from ...scenario.operations import Battery, Gate, SpeedZone
 from ...stl.formula import Region, walk
 from ...stl.parser import parse_task
 from ..conversions import (
-    floats,
     headings_from_messages,
     polytope_from_message,
     seconds,
     shape_from_message,
-    shape_to_message,
-    stamp_after,
 )
-from ..poses import RobotPose
 
 
 def route_from_message(plan: Any, zero: Any) -> Route:
@@ -83,42 +72,6 @@ def route_from_message(plan: Any, zero: Any) -> Route:
 def _battery(model: Any) -> Battery:
     figures = model.level, model.reserve, model.per_metre, model.per_second
     return Battery(*figures, tuple(model.chargers), model.charge_rate)
-
-
-def driven_slack(plan: Any, base: Base, robot: RobotPose) -> float | None:
-    """The seconds that a TimedPlan leaves in hand to a base that must turn, and may catch up.
-
-    None if the base cannot keep the plan. Raises `PlannerError` if no base can follow it.
-    """
-    route = route_from_message(plan, plan.header.stamp)
-    route.require(base)
-    velocity = np.zeros(2) if robot.velocity is None else robot.velocity[:2]
-    pose = Pose(0.0, route.path.positions[0], robot.yaw, velocity)
-    task, drive = TaskMonitor(route, Policy.tolerance, base.max_speed), Drive(route, base, pose)
-    drive.foresee(task, pose)
-    return None if drive.prospect is PredictedVerdict.FAILS else drive.slack(task, pose)
-
-
-def replan_request(wanted: Replan, first: Any, seed: int) -> Any:
-    """Ask for what is left of the TimedPlan `first`, in the world of its own request."""
-    start = np.zeros(len(first.state_names))
-    start[list(first.position_indices)] = wanted.position
-    if len(first.reference_yaws):
-        start[2] = start_yaw(wanted.task, wanted.lead.last_yaw)
-    return PlanSTL.Request(
-        task=str(wanted.task),
-        start=floats(start),
-        regions=first.regions,
-        obstacles=[*first.obstacles, *map(shape_to_message, wanted.obstacles)],
-        margin=float(wanted.margin),
-        time_limit=float(wanted.time_limit),
-        seed=seed,
-        start_time=stamp_after(first.header.stamp, wanted.start),
-        objective="time" if wanted.urgent else first.objective,
-        disturbance=first.disturbance,
-        obstacle_time=first.obstacle_time + wanted.start,
-        to_drive=True,
-    )
 
 
 def _fault(plan: Any) -> str | None:

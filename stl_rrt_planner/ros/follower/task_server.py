@@ -16,9 +16,10 @@ from rclpy.task import Future
 from stl_rrt_planner.action import ExecuteTask
 from stl_rrt_planner.srv import PlanSTL
 
+from ...mission.battery import BatteryGauge
 from ..conversions import seconds
-from .diagnostics import STATE_NAMES
 from .replans import PlannerLink
+from .status import STATE_NAMES
 
 Result = ExecuteTask.Result
 # Seconds between feedback messages, and for which a goal waits for the planner to appear.
@@ -31,6 +32,8 @@ _CANCELLED = "the goal was cancelled"
 
 @dataclass(eq=False)
 class _Goal:
+    """A goal, the future of its result, and that of the planner's answer."""
+
     handle: Any
     result: Future
     answer: Any = None
@@ -38,7 +41,9 @@ class _Goal:
 
 
 class TaskServer:
-    """`begin` starts a TimedPlan, `stop` ends the task, and `status` gives the FollowerStatus.
+    """The server of `execute_task`.
+
+    `begin` starts a TimedPlan, `stop` ends the task, and `status` gives the FollowerStatus.
 
     One goal may be driven while the next is planned. The plan is taken from the planner's answer,
     not from `execute_plan`, so a goal that is cancelled while it is planned never moves the robot.
@@ -51,8 +56,9 @@ class TaskServer:
         begin: Callable[[Any], bool],
         stop: Callable[[str], None],
         status: Callable[[], Any],
+        battery: BatteryGauge,
     ) -> None:
-        self._node, self._planner = node, planner
+        self._node, self._planner, self._battery = node, planner, battery
         self._begin, self._stop, self._status = begin, stop, status
         self._planning: _Goal | None = None
         self._driving: _Goal | None = None
@@ -66,6 +72,10 @@ class TaskServer:
             result_timeout=_RESULTS_KEPT,
         )
         node.create_timer(_PERIOD, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    @property
+    def is_driving(self) -> bool:
+        return self._driving is not None
 
     def destroy(self) -> None:
         self._server.destroy()
@@ -123,6 +133,8 @@ class TaskServer:
         goal.planner_seen = time.monotonic()
         if goal.answer is None:
             fields = {name: getattr(goal.handle.request, name) for name in _REQUEST_FIELDS}
+            if self._battery.level is not None:
+                fields["battery_level"] = float(self._battery.level)
             goal.answer = self._planner.client.call_async(PlanSTL.Request(to_drive=True, **fields))
             goal.answer.add_done_callback(lambda _: self._drive(goal))
 

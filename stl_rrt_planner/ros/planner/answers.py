@@ -10,10 +10,10 @@ from math import isfinite
 from typing import Any
 
 from ...errors import InvalidInputError, PlannerError, UnsupportedError
+from ...mission.jobs import Job
 from ...result import Plan, ScheduleEntry, Status
 from ..frames import UnavailableError
 from ..runtime import Journal
-from .jobs import Job
 from .request_queue import CancelledError
 
 _REFUSALS = {

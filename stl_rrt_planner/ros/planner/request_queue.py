@@ -18,11 +18,11 @@ from typing import Any
 from rclpy.node import Node
 
 from ...errors import PlannerError
+from ...mission.jobs import Answer, Job
 from ...scenario.limits import MAX_QUEUED_REQUESTS
 from ..frames import UnavailableError
 from ..parameters import declare, value
 from ..runtime import Journal
-from .jobs import Answer, Job
 from .worker import Worker
 
 Search = Callable[[Job, Callable[[Job], Answer]], Answer]

@@ -11,12 +11,20 @@ from ...arrays import Array
 from ...dynamics.system import LinearSystem
 from ...errors import InvalidInputError
 from ...geometry.moving import MovingObstacle
+from ...mission.jobs import Conditions, Job
 from ...scenario.limits import MAX_MAGNITUDE, MAX_OBSTACLES, MAX_REGIONS
 from ...scenario.problem import Scenario
 from ...scenario.validation import start_warning, validate_world
 from ...warning import collected_warnings, warn
-from ..conversions import disturbance_from_message, obstacle_from_message, shape_from_message
-from .jobs import Job
+from ...wording import shown, suggestion
+from ..conversions import (
+    disturbance_from_message,
+    headings_from_messages,
+    obstacle_from_message,
+    shape_from_message,
+)
+
+_MOST_SPEED_UP = 10_000
 
 
 def with_request(job: Job, request: Any) -> Job:
@@ -32,14 +40,37 @@ def with_request(job: Job, request: Any) -> Job:
             changes["start"] = whole_state(request.start, base.system, "start")
         if bound := disturbance_from_message(request.disturbance, base.system.input_size):
             changes["disturbance"] = bound
+    if base.battery is not None and request.battery_level >= 0:
+        changes["battery"] = replace(base.battery, level=request.battery_level)
+    conditions = _conditions(base, request)
+    if request.execute or request.to_drive:
+        job = replace(job, driving=conditions)
+    elif conditions != Conditions():
+        raise InvalidInputError("battery_reserve, open_gates and speed_up need to_drive")
     return changed(job, changes, warnings)
+
+
+def _conditions(base: Scenario, request: Any) -> Conditions:
+    for key in ("battery_level", "battery_reserve"):
+        if not getattr(request, key) <= 1:
+            raise InvalidInputError(f"{key}: must be from 0 to 1, or negative for the scenario's")
+    if not 1 / _MOST_SPEED_UP <= request.speed_up <= _MOST_SPEED_UP:
+        raise InvalidInputError(
+            f"speed_up: must be from {1 / _MOST_SPEED_UP:g} to {_MOST_SPEED_UP}"
+        )
+    for name in set(request.open_gates) - base.gates.keys():
+        raise InvalidInputError(
+            f"open_gates: there is no {shown(name)}; {suggestion(name, base.gates)}"
+        )
+    reserve = request.battery_reserve if request.battery_reserve >= 0 else None
+    return Conditions(reserve, tuple(request.open_gates), request.speed_up)
 
 
 def changed(job: Job, changes: dict[str, Any], warnings: list[str]) -> Job:
     """The job with these changes and warnings. Raises `InvalidInputError` if its world is bad."""
     job = replace(job.with_changes(**changes), warnings=(*job.warnings, *warnings))
     # Checked here, and not only by the worker, since the time limit also sets its watchdog.
-    validate_world(job.scenario)
+    validate_world(job.planned)
     return job
 
 
@@ -64,6 +95,8 @@ def world_changes(base: Scenario, request: Any, obstacle_time: float) -> dict[st
                 raise InvalidInputError(f"regions[{index}]: {fault}")
             regions[region.name] = shape_from_message(region, dimension, f"regions.{region.name}")
         changes["regions"] = {**base.regions, **regions}
+        kept = {name: each for name, each in base.headings.items() if name not in regions}
+        changes["headings"] = kept | headings_from_messages(request.regions)
     added = [
         obstacle_from_message(obstacle, dimension, f"obstacles[{index}]")
         for index, obstacle in enumerate(request.obstacles)

@@ -15,11 +15,12 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
+from ...mission.jobs import Answer
 from ..frames import UnavailableError
+from ..heartbeat import publish_heartbeat
 from ..runtime import Journal, run
 from . import answers
 from .display import Display
-from .jobs import Answer
 from .request_queue import RequestQueue
 from .site import Site
 
@@ -34,7 +35,7 @@ _THREAD_SLICE = 0.001
 
 
 class PlanningNode(Node):
-    """A subclass declares its own parameters, and then calls `_open`."""
+    """A node that plans. A subclass declares its own parameters, and then calls `_open`."""
 
     def __init__(self, name: str, scenario: str, padding: float) -> None:
         super().__init__(name)
@@ -51,6 +52,7 @@ class PlanningNode(Node):
         self.create_service(
             service, name, serve, qos_profile=REQUESTS, callback_group=self._waiting_group
         )
+        publish_heartbeat(self, name)
         self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _close(self) -> None:

@@ -7,23 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 from rclpy.node import Node
-from std_msgs.msg import Header
 
-from ...arrays import Array
+from ...control.base import Pose
 from ...control.body import Body
-from ...control.surroundings import nearest_room
 from ...errors import PlannerError
-from ...geometry.grid import OccupancyGrid
-from ..follower.routes import driven_slack
+from ...mission.jobs import Answer, Job
+from ...mission.mission import Policy
+from ...mission.outlook import can_keep
+from ...mission.padding import room_for
+from ...mission.route import route_from_plan
 from ..parameters import declare, value
 from ..poses import POSE_SOURCES, PoseListener, RobotPose
 from ..twists import declare_base
-from .jobs import Answer, Job
-from .plan_messages import timed_plan
 from .site import Site
 
-# Metres. A start that is moved off a wall gets this much room; the follower wins back its padding.
-_LEAST_GAP = 0.01
 _LATE = (
     "with its limits and the time that it takes to turn, the base will probably be late for this "
     "plan; widen the windows, or check the parameters max_speed and max_turn_rate"
@@ -31,6 +28,8 @@ _LATE = (
 
 
 class RobotStart:
+    """Where a planner node's requests start, and the base that will drive from there."""
+
     def __init__(self, node: Node, site: Site) -> None:
         self._node = node
         source = declare(
@@ -71,9 +70,16 @@ class RobotStart:
                 return quickest
         return replace(answer, plan=replace(answer.plan, warnings=(*answer.plan.warnings, _LATE)))
 
-    def _can_keep(self, pose: RobotPose, job: Job, answer: Answer) -> bool:
+    def _can_keep(self, robot: RobotPose, job: Job, answer: Answer) -> bool:
+        assert answer.reference is not None
+        velocity = np.zeros(2) if robot.velocity is None else robot.velocity[:2]
         try:
-            return driven_slack(timed_plan(Header(), job, answer), self._base, pose) is not None
+            route = route_from_plan(
+                job.scenario, answer.plan, answer.reference, answer.padding, 0.0
+            )
+            route.require(self._base)
+            pose = Pose(0.0, route.path.positions[0], robot.yaw, velocity)
+            return can_keep(route, self._base, pose, Policy.tolerance)
         except PlannerError:
             return True  # No base can follow such a plan, and the follower will say why.
 
@@ -91,17 +97,3 @@ def from_pose(job: Job, pose: RobotPose) -> Job:
         start[list(system.position)] = place
         warnings += (f"the robot's pose touches the map's walls, so it starts {gap:.2f} m away",)
     return replace(job.with_changes(start=start), warnings=warnings)
-
-
-def room_for(
-    grid: OccupancyGrid | None,
-    position: Array,
-    radius: float,
-    footprint: Array | None = None,
-    yaw: float = 0.0,
-) -> Array:
-    """`position`, or a place close by if a localiser's error has put the robot against a wall."""
-    if grid is None or nearest_room(grid, position, Body(radius, footprint), yaw, 0.0) is not None:
-        return position
-    place = nearest_room(grid, position, Body(radius + _LEAST_GAP, footprint), yaw)
-    return position if place is None else place

@@ -12,8 +12,9 @@ from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 
 from ...errors import PlannerError
+from ...mission.jobs import Answer, Job
 from ...scenario.problem import Scenario
-from .jobs import CANCEL, Answer, Job
+from .worker_main import CANCEL
 
 # Seconds. A cold start takes a few; this allows for a small computer that is still booting.
 _LONGEST_START = 120.0
@@ -68,7 +69,7 @@ class Worker:
             if job.base is not self._base:
                 link.send(job.base)
                 self._base = job.base
-            link.send((job.changes, job.seed, job.stop_at_first, job.padding))
+            link.send((job.changes, job.seed, job.stop_at_first, job.padding, job.driving))
             while not cancel.is_set():
                 if link.poll(_CANCEL_POLL):
                     answer: Answer = link.recv()

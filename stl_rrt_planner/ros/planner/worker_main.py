@@ -6,24 +6,18 @@ import gc
 import logging
 import select
 import sys
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from multiprocessing.connection import Connection
 
 import numpy as np
 
 from ...dynamics.models import double_integrator
 from ...geometry.shapes import Ball, Box
+from ...mission.jobs import Job, solve
 from ...planner import plan
-from ...result import Plan
 from ...scenario.problem import Scenario
-from .jobs import CANCEL, READY, Answer, Job
-from .padding import with_padding
-from .reference import sample_reference
 
-# More would be slow to send and to draw, and no clearer.
-_TREE_SEGMENTS = 2_000
+READY, CANCEL = "ready", "cancel"
 
 
 def serve(connection: Connection) -> None:
@@ -46,37 +40,6 @@ def serve(connection: Connection) -> None:
             base = message
         elif message != CANCEL and base is not None:
             connection.send(solve(Job(base, *message), connection.send, cancelled))
-
-
-def solve(job: Job, report: Callable[[Answer], None], cancelled: Callable[[], bool]) -> Answer:
-    """Plan the job, and `report` each better plan on the way."""
-    scenario = job.scenario
-    padded, paddings = with_padding(scenario, job.padding)
-    least = min(paddings.values())
-
-    def pack(found: Plan, final: bool, name: str = "") -> Answer:
-        reference = None
-        if found.trajectory is not None:
-            system = scenario.robots[name].system if name else scenario.system
-            reference = sample_reference(system, found.trajectory)
-        if found.tree is not None:
-            found = replace(found, tree=found.tree[: 0 if name else _TREE_SEGMENTS])
-        robots = {name: pack(own, final, name) for name, own in found.robots.items()}
-        return Answer(found, reference, paddings.get(name, least), final, robots)
-
-    result = plan(
-        padded,
-        seed=job.seed,
-        stop_at_first=job.stop_at_first,
-        on_plan=None if job.stop_at_first else lambda found: report(pack(found, final=False)),
-        cancelled=cancelled,
-    )
-    note = ""
-    if result.status == "success" and least < job.padding:
-        note = f" (the start has room for {least:.3g} m of the {job.padding:g} m of padding)"
-    elif result.status in ("infeasible", "no_plan") and least:
-        note = f" (with {least:.3g} m of padding added to robot_radius)"
-    return pack(replace(result, message=result.message + note), final=True)
 
 
 def _warm_up() -> None:

@@ -13,10 +13,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...control.course import SAME_PLACE
+from ...control.reference import Reference
 from ...scenario.problem import Scenario
-from ..planner.jobs import Answer, Job
-from ..planner.reference import Reference
-from .fleet_jobs import standing_at
+from ..jobs import Answer, Job
+from .jobs import standing_at
 
 # A robot with this share of its padding stays. One that has waited for another has about as much.
 _ENOUGH = 0.6

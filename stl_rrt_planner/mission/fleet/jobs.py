@@ -1,4 +1,4 @@
-"""A fleet's jobs: from a request, from where the robots stand, and for what is left of a task."""
+"""A fleet's jobs: from where the robots stand, and for what is left of a task."""
 
 from __future__ import annotations
 
@@ -6,44 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from math import hypot, inf
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InvalidInputError
 from ...geometry.shapes import Ball
-from ...mission.fleet_member import SPACING
-from ...mission.fleet_task import as_task, open_terms
-from ...mission.precedence import Track
-from ...stl.formula import Formula
-from ...warning import collected_warnings
-from ...wording import shown, suggestion
-from ..planner.jobs import Answer, Job
-from ..planner.requests import changed, whole_state, world_changes
-from ..planner.start import room_for
-
-
-def with_fleet_request(job: Job, request: Any) -> Job:
-    """The job with all that a PlanFleet request changes."""
-    robots, named = dict(job.scenario.robots), set()
-    with collected_warnings() as warnings:
-        changes = world_changes(job.base, request, obstacle_time=0.0)
-        for given in request.robots:
-            if (robot := robots.get(given.name)) is None:
-                hint = suggestion(given.name, robots)
-                raise InvalidInputError(f"robots: there is no {shown(given.name)}; {hint}")
-            where = f"robots.{given.name}"
-            if given.name in named:
-                raise InvalidInputError(f"{where}: it is given twice")
-            named.add(given.name)
-            if len(given.start) and request.execute:
-                raise InvalidInputError(f"{where}.start: to execute, leave it to the follower")
-            if len(given.start):
-                start = whole_state(given.start, robot.system, f"{where}.start")
-                robot = replace(robot, start=start)
-            robots[given.name] = replace(robot, task=given.task.strip() or robot.task)
-    return changed(job, changes | {"robots": robots}, warnings)
+from ...stl.formula import Formula, terms
+from ...stl.remainder import TRUE
+from ...stl.task import Task, conjunction
+from ..jobs import Answer, Job
+from ..padding import room_for
+from .member import SPACING
+from .precedence import Track
 
 
 def standing_at(job: Job, places: Mapping[str, Array]) -> Job:
@@ -74,7 +48,7 @@ def without(job: Job, grounds: Mapping[str, Array]) -> Job:
     return job.with_changes(robots=robots, obstacles=(*scenario.obstacles, *discs))
 
 
-def resumed(job: Job, elapsed: float, own: Mapping[str, str], shared: str) -> Job:
+def resumed(job: Job, elapsed: float, own: Mapping[str, Formula], shared: Formula) -> Job:
     """The job with other tasks, whose time 0 is `elapsed` seconds after its own."""
     moving = (replace(each, times=each.times - elapsed) for each in job.scenario.moving_obstacles)
     return _tasked(job, own, shared).with_changes(moving_obstacles=tuple(moving))
@@ -89,16 +63,16 @@ def within_reach(job: Job, run: Callable[[Job], Answer]) -> tuple[Job, list[str]
     settings = scenario.settings.with_time_limit(scenario.settings.time_limit)
     trial = replace(job.with_changes(settings=settings), stop_at_first=True)
 
-    def kept(task: Formula, owner: str, assign: Callable[[str], Job]) -> str:
-        parts, found = open_terms(task), list[Formula]()
-        if not parts or run(assign(as_task(parts))).robots:
-            return as_task(parts)
+    def kept(task: Formula, owner: str, assign: Callable[[Formula], Job]) -> Formula:
+        parts, found = [term for term in terms(task) if term != TRUE], list[Formula]()
+        if not parts or run(assign(conjunction(parts))).robots:
+            return conjunction(parts)
         for part in parts:
-            if len(parts) > 1 and run(assign(as_task([*found, part]))).robots:
+            if len(parts) > 1 and run(assign(conjunction([*found, part]))).robots:
                 found.append(part)
             else:
                 dropped.append(f"{owner}{part}")
-        return as_task(found)
+        return conjunction(found)
 
     own = {
         name: kept(scenario.alone(name).formula, f"{name}'s ", partial(_alone, trial, name))
@@ -126,11 +100,16 @@ def tracks_of(job: Job, answer: Answer) -> dict[str, Track]:
     }
 
 
-def _alone(job: Job, name: str, task: str) -> Job:
-    return _tasked(job, {name: task}, "")
+def _alone(job: Job, name: str, task: Formula) -> Job:
+    return _tasked(job, {name: task}, TRUE)
 
 
-def _tasked(job: Job, own: Mapping[str, str], shared: str) -> Job:
+def _tasked(job: Job, own: Mapping[str, Formula], shared: Formula) -> Job:
     """The job for the robots that `own` names, with these tasks."""
-    robots = {name: replace(job.scenario.robots[name], task=task) for name, task in own.items()}
-    return job.with_changes(task=shared, robots=robots)
+
+    def written(task: Formula) -> str:
+        return "" if task == TRUE else Task.of(task)
+
+    robots = {name: replace(job.scenario.robots[name], task=written(x)) for name, x in own.items()}
+    # A robot's own task includes what is left of `everyone`.
+    return job.with_changes(task=written(shared), robots=robots, everyone="")

@@ -7,8 +7,8 @@ from math import hypot
 
 import numpy as np
 
-from ..arrays import Array
-from .mission import State
+from ...arrays import Array
+from ..mission import State
 from .precedence import Track
 
 # Metres between the points that stand for a stretch of path.

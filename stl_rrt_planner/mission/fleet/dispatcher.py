@@ -6,13 +6,13 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from ...arrays import Array
-from ...mission.fleet_task import FleetTask
-from ...mission.supervisor import Supervisor
+from ...errors import UnavailableError
 from ...scenario.problem import Scenario
-from ..frames import UnavailableError
-from ..planner.jobs import Answer, Job
-from . import fleet_jobs
+from ..jobs import Answer, Job
+from . import jobs
 from .stepping_out import search_with_room
+from .supervisor import Supervisor
+from .task import FleetTask
 
 # A new plan's time 0 is as far ahead as the last one took to find, and these seconds more.
 _LEAD = 0.5
@@ -67,9 +67,9 @@ class Dispatcher:
         # Where a robot is only held up, to wait for it is better than to give up a term.
         self._may_drop, self._dropped = "held up" not in absences.values(), []
         job = replace(first, base=base, seed=first.seed + fleet.replans + self._refusals + 1)
-        job = fleet_jobs.without(fleet_jobs.standing_at(job, places), grounds)
+        job = jobs.without(jobs.standing_at(job, places), grounds)
         elapsed = zero - fleet.zero
-        return fleet_jobs.resumed(job, elapsed, *fleet.task.remainder(elapsed, places))
+        return jobs.resumed(job, elapsed, *fleet.task.remainder(elapsed, places))
 
     def search(self, job: Job, run: Callable[[Job], Answer]) -> Answer:
         """A plan for all of a `next_job`, or else for as much of it as is found to be in reach."""
@@ -79,9 +79,9 @@ class Dispatcher:
         # The margin that was asked for may be out of reach from where the robots now are.
         eased = job.with_changes(margin=None)
         if self._may_drop:
-            eased, self._dropped = fleet_jobs.within_reach(eased, run)
+            eased, self._dropped = jobs.within_reach(eased, run)
         is_same = job.scenario.margin is None and not self._dropped
-        if is_same or not fleet_jobs.has_work(eased):
+        if is_same or not jobs.has_work(eased):
             return answer
         return second if (second := search_with_room(eased, run)).robots else answer
 
@@ -89,8 +89,8 @@ class Dispatcher:
         fleet = self._fleet
         assert fleet.task is not None and self._first is not None
         self._search_time, self._refusals = answer.plan.timing["total"], 0
-        fleet.task.note_plans({name: own.plan.task for name, own in answer.robots.items()})
-        fleet.adopt(fleet_jobs.tracks_of(self._first, answer), zero, now)
+        fleet.task.note_plans({name: own.plan for name, own in answer.robots.items()})
+        fleet.adopt(jobs.tracks_of(self._first, answer), zero, now)
         if self._dropped:
             fleet.message += f"; it leaves out {', '.join(self._dropped)}"
 

@@ -20,7 +20,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, Indices
+from ...arrays import Array, Indices
 
 # Metres: a cell's length, and how far short of a place a robot may report and have reached it.
 _CELL, _SHORTFALL = 0.02, 0.005

@@ -7,13 +7,19 @@ from itertools import combinations
 
 import numpy as np
 
-from ...errors import InvalidInputError
-from ...scenario.problem import Scenario
-from ...scenario.validation import validate_start
+from ..arrays import Array
+from ..control.body import Body
+from ..control.surroundings import nearest_room
+from ..errors import InvalidInputError
+from ..geometry.grid import OccupancyGrid
+from ..scenario.problem import Scenario
+from ..scenario.validation import validate_start
 
 # A start inside the padding keeps this share of the room that it has, so that it can move.
 _KEPT_ROOM = 0.9
 _BISECTIONS = 10
+# Metres. A start that is moved off a wall gets this much room; the follower wins back its padding.
+_LEAST_GAP = 0.01
 
 
 def with_padding(scenario: Scenario, wanted: float) -> tuple[Scenario, dict[str, float]]:
@@ -33,6 +39,20 @@ def with_padding(scenario: Scenario, wanted: float) -> tuple[Scenario, dict[str,
         for name, robot in scenario.robots.items()
     }
     return replace(scenario, robots=robots), paddings
+
+
+def room_for(
+    grid: OccupancyGrid | None,
+    position: Array,
+    radius: float,
+    footprint: Array | None = None,
+    yaw: float = 0.0,
+) -> Array:
+    """`position`, or a place close by if a localiser's error has put the robot against a wall."""
+    if grid is None or nearest_room(grid, position, Body(radius, footprint), yaw, 0.0) is not None:
+        return position
+    place = nearest_room(grid, position, Body(radius + _LEAST_GAP, footprint), yaw)
+    return position if place is None else place
 
 
 def _padded(scenario: Scenario, padding: float) -> Scenario:

@@ -12,11 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from .fleet_member import DRIVING, Member, Sighting
-from .fleet_task import FleetTask
-from .mission import State
+from ...arrays import Array
+from ..mission import State
+from ..monitor import Term
+from .member import DRIVING, Member, Sighting
 from .precedence import Precedence, Track
+from .task import FleetTask
 
 # A robot that fails this many plans in a row without moving gets no more.
 _MOST_FAILURES = 2
@@ -45,7 +46,9 @@ class Patience:
 
 
 class Supervisor:
-    """Call `step` at a steady rate, send each robot its permit, and `hear` what it answers.
+    """Gives a fleet's robots right of way, and finds when they need a new plan.
+
+    Call `step` at a steady rate, send each robot its permit, and `hear` what it answers.
 
     While `trouble` names a cause, `halt` the fleet, and `adopt` a new plan or `put_off` that.
     A plan is known by its time 0, `plan`, and the task's time 0 is `zero`.
@@ -56,6 +59,7 @@ class Supervisor:
         self.state: State | None = None
         self.message, self.trouble, self.replans = "waiting for a task", "", 0
         self.task: FleetTask | None = None
+        self.terms: list[Term] = []  # Of the present task, or else of the last.
         self.zero = self.plan = 0.0
         self._patience = patience
         self._order = Precedence({})
@@ -119,7 +123,7 @@ class Supervisor:
 
     def begin(self, task: FleetTask, zero: float) -> None:
         """Take up a task in place of the present one. `adopt` its first plan next."""
-        self.task, self.zero, self.replans = task, zero, -1
+        self.task, self.terms, self.zero, self.replans = task, task.terms, zero, -1
         self._failures, self._set_aside, self.trouble = {}, {}, ""
 
     def adopt(self, tracks: Mapping[str, Track], plan: float, now: float) -> None:
@@ -253,7 +257,7 @@ class Supervisor:
     def _conclude(self, task: FleetTask) -> None:
         if unmet := task.unmet():
             absent = [f"{name} is {why}" for name in self.members if (why := self.absence(name))]
-            self.end(State.FAILED, "; ".join([f"not met: {', '.join(unmet)}", *absent]))
+            self.end(State.FAILED, "; ".join([f"not met: {', '.join(map(str, unmet))}", *absent]))
         else:
             self.end(State.SUCCEEDED, "every term is met")
 
