@@ -1,4 +1,4 @@
-# The planner and the follower on a robot. docs/guides/driving.md describes every parameter.
+# The planner and the follower on a robot. docs/reference/ros_missions.md has every parameter.
 /**:
   ros__parameters:
     # The base, for the follower and the simulator.
