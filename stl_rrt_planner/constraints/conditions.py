@@ -36,7 +36,7 @@ class Inside:
 
 @dataclass(frozen=True, eq=False)
 class Outside:
-    """The position stays out of a polytope."""
+    """A polytope that the position has to stay out of."""
 
     polytope: Polytope
     position: tuple[int, ...]
@@ -44,8 +44,9 @@ class Outside:
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """All of: the convex sets, the keep-outs, and one option from each choice.
+    """A formula with no temporal operator, as geometry.
 
+    It asks for all its convex sets, all its keep-outs, and one option from each choice.
     Round regions are replaced by polytopes on the safe side, so a condition's robustness is a
     lower bound on that of its `formula`. An outline is its hull, less the pockets in it.
     """

@@ -50,7 +50,10 @@ class Rows:
 
 
 class Requirement:
-    """`condition` holds with robustness `margin`. A segment is the states at its two ends."""
+    """A condition that has to hold with robustness `margin`, asked about segments of motion.
+
+    A segment is given by the states at its two ends.
+    """
 
     def __init__(self, condition: Condition, margin: float, position: tuple[int, ...]) -> None:
         self.condition, self.margin, self._position = condition, margin, list(position)

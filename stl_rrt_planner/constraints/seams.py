@@ -58,7 +58,7 @@ class _Cell:
 
 
 class Seams:
-    """Rewrites formulas in normal form so that the search can cross their seams at `margin`."""
+    """The places where a scenario's regions only touch, and the rewriting that crosses them."""
 
     def __init__(self, scenario: Scenario, margin: float) -> None:
         self._scenario, self._margin, self._thin = scenario, margin, _THIN * scenario.tolerance

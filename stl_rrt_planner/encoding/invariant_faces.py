@@ -71,7 +71,9 @@ def lift(
 
 @dataclass(frozen=True, eq=False)
 class Faces:
-    """Face i asks `offsets[i] - normals[i] @ x >= margin` from `starts[i]` to `ends[i]`.
+    """The faces of all of a schedule's convex obligations, with their times.
+
+    Face i asks `offsets[i] - normals[i] @ x >= margin` from `starts[i]` to `ends[i]`.
 
     Before its start it stands off by `slope * (start - t)`, which is the paper's gamma.
     """

@@ -20,7 +20,9 @@ _FARTHEST = 1e12
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """Wall i runs along an axis from `low[i]` to `high[i]`.
+    """The outline of a grid's blocked cells, as walls and corners.
+
+    Wall i runs along an axis from `low[i]` to `high[i]`.
 
     At each of the `corners` one blocked cell juts out. The signs `outward` point away from it.
     """

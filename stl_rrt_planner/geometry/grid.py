@@ -23,7 +23,9 @@ _WORTH_PROBING = 20_000
 
 @dataclass(frozen=True, eq=False)
 class OccupancyGrid:
-    """`blocked[row, column]`, with row 0 at the lowest y. Beyond the grid nothing is blocked.
+    """A map of square cells, each of them blocked or free.
+
+    `blocked[row, column]`, with row 0 at the lowest y. Beyond the grid nothing is blocked.
 
     `origin` and `yaw` are the pose of cell (0, 0)'s outer corner. What is computed from the
     cells stays with the object, so keep the object to keep that work. `keep_out` is the mask that

@@ -15,7 +15,7 @@ from .shapes import Shape
 
 @dataclass(frozen=True, eq=False)
 class MovingObstacle:
-    """`shape`, moved by `offsets[i]` at the rising `times[i]`.
+    """An obstacle on a known path: `shape`, moved by `offsets[i]` at the rising `times[i]`.
 
     Straight lines join the rows. Before the first and after the last it stands still.
     """

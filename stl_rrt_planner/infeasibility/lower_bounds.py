@@ -8,7 +8,7 @@ from math import inf
 
 from ..solvers.dbm import ZERO
 from ..stl.formula import Constant
-from .needs import Choice, Link, NecessaryConditions, RequiredVisit, Span
+from .needs import Disjunction, MinimumGap, NecessaryConditions, RequiredVisit, Span
 from .places import Place, Places
 from .timing import TemporalNetwork
 from .travel import Travel
@@ -43,12 +43,12 @@ class LowerBounds:
 
     def arrival(
         self, claim: RequiredVisit, network: TemporalNetwork
-    ) -> tuple[Link, Callable[[], str]]:
+    ) -> tuple[MinimumGap, Callable[[], str]]:
         """How soon a claim can begin, and what to say if that is too late."""
         place, due, start = claim.place, claim.span.due, self.places.start
 
-        def never(why: str) -> tuple[Link, Callable[[], str]]:
-            return Link(ZERO, due, inf), lambda: f"{place.name} {why}"
+        def never(why: str) -> tuple[MinimumGap, Callable[[], str]]:
+            return MinimumGap(ZERO, due, inf), lambda: f"{place.name} {why}"
 
         if not place.pieces:
             return never(place.flaw)
@@ -79,11 +79,11 @@ class LowerBounds:
             shown = _distinct(seconds, latest)
             return f"{place.name} {words.format(shown[0])}; {closes} {shown[1]} s"
 
-        return Link(ZERO, due, seconds), why
+        return MinimumGap(ZERO, due, seconds), why
 
     def choices(
         self, claim: RequiredVisit, others: list[RequiredVisit], network: TemporalNetwork
-    ) -> Iterator[Choice]:
+    ) -> Iterator[Disjunction]:
         """What follows from adding a claim to the others."""
         if not claim.span.patience:
             yield from self._absences(claim)
@@ -100,7 +100,7 @@ class LowerBounds:
                     if not _is_fence(visit):
                         yield self._fenced(visit, group, self.walls)
 
-    def _order(self, first: RequiredVisit, second: RequiredVisit) -> Choice | None:
+    def _order(self, first: RequiredVisit, second: RequiredVisit) -> Disjunction | None:
         """Claims on places that do not meet come one after the other, or one in a patrol's gap."""
         patience = max(first.span.patience, second.span.patience)
         if first.place is second.place or min(first.span.patience, second.span.patience):
@@ -121,30 +121,35 @@ class LowerBounds:
         else:
             why += ", which the windows allow in neither order"
         links = _before(first.span, second.span, there), _before(second.span, first.span, back)
-        return Choice([NecessaryConditions([link]) for link in links], why)
+        return Disjunction([NecessaryConditions([link]) for link in links], why)
 
-    def _absences(self, claim: RequiredVisit) -> Iterator[Choice]:
+    def _absences(self, claim: RequiredVisit) -> Iterator[Disjunction]:
         """A claim lies before or after each stretch in which its place is out of reach."""
         span, condition = claim.span, claim.place.condition
         where = "within its bounds" if condition == Constant(True) else f"in `{condition}`"
         for (_, leaves), (returns, _) in pairwise(self._travel.times(claim.place)):
-            links = Link(span.last, ZERO, -leaves), Link(ZERO, span.first, returns)
+            links = MinimumGap(span.last, ZERO, -leaves), MinimumGap(ZERO, span.first, returns)
             why = f"whatever its inputs, the system is not {where} just after {leaves:.3g} s"
-            yield Choice([NecessaryConditions([link]) for link in links], why)
+            yield Disjunction([NecessaryConditions([link]) for link in links], why)
 
-    def _fenced(self, visit: RequiredVisit, holds: list[RequiredVisit], walls: Walls) -> Choice:
+    def _fenced(
+        self, visit: RequiredVisit, holds: list[RequiredVisit], walls: Walls
+    ) -> Disjunction:
         """A visit takes the way that holds from time zero leave, or waits for one to end."""
         held, due = tuple(hold.place for hold in holds), visit.span.due
         detour = walls.seconds(self.places.start, visit.place, held)
         rest = walls.seconds_beyond(visit.place, held)
-        links = [Link(ZERO, due, detour), *(Link(hold.span.last, due, rest) for hold in holds)]
+        links = [
+            MinimumGap(ZERO, due, detour),
+            *(MinimumGap(hold.span.last, due, rest) for hold in holds),
+        ]
         names = " and ".join(place.name for place in held)
         way = "cut off" if detour == inf else f"at least {detour:.3g} s away"
         why = (
             f"{visit.place.name} is {way} while the robot keeps to {names}, "
             "and its window closes too soon to wait"
         )
-        return Choice([NecessaryConditions([link]) for link in links], why)
+        return Disjunction([NecessaryConditions([link]) for link in links], why)
 
 
 def _is_fence(claim: RequiredVisit) -> bool:
@@ -154,8 +159,8 @@ def _is_fence(claim: RequiredVisit) -> bool:
     return lasts and claim.place.condition != Constant(True)
 
 
-def _before(first: Span, second: Span, seconds: float) -> Link:
-    return Link(first.last, second.due, seconds)
+def _before(first: Span, second: Span, seconds: float) -> MinimumGap:
+    return MinimumGap(first.last, second.due, seconds)
 
 
 def _takes(seconds: float) -> str:

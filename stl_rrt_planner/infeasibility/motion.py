@@ -33,7 +33,9 @@ _DOUBLINGS = (10, 44)
 
 
 class Motion:
-    """`rows` are directions in state space, and row `k + len(rows) / 2` is minus row k.
+    """Bounds on how far the state can move in each of some directions.
+
+    `rows` are directions in state space, and row `k + len(rows) / 2` is minus row k.
 
     A set of states is described by its support: the greatest `row @ x` on it, for each row.
     Once `expired`, it stops following the reachable set, and the state's bounds are all it knows.

@@ -14,8 +14,11 @@ from .seams import connected_parts, part_with_start
 _CLAIMS_PER_VARIABLE = 2.5
 
 
-class Link(NamedTuple):
-    """`later` comes at least `gap` seconds after `earlier`. The gap may be negative."""
+class MinimumGap(NamedTuple):
+    """The constraint that `later` comes at least `gap` seconds after `earlier`.
+
+    The gap may be negative.
+    """
 
     earlier: Time
     later: Time
@@ -24,7 +27,7 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Span:
-    """For every s from `first` to `last`, some time in `[s, s + patience]`.
+    """A set of times: for every s from `first` to `last`, some time in `[s, s + patience]`.
 
     With no patience that is every time from `first` to `last`; with some, it is a patrol.
     """
@@ -47,15 +50,15 @@ class Span:
 
 @dataclass(frozen=True, eq=False)
 class RequiredVisit:
-    """The state is in `place` at the times of `span`."""
+    """A place that every plan has to be in, at the times of `span`."""
 
     place: Place
     span: Span
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
-    """One of the options holds. `why` explains a dead end where none can."""
+class Disjunction:
+    """Options of which one has to hold. `why` explains a dead end where none can."""
 
     options: list[NecessaryConditions]
     why: str = ""
@@ -63,11 +66,11 @@ class Choice:
 
 @dataclass(eq=False)
 class NecessaryConditions:
-    """All of these hold."""
+    """The visits, links between times and disjunctions that every plan has to meet."""
 
-    links: list[Link] = field(default_factory=list)
+    links: list[MinimumGap] = field(default_factory=list)
     claims: list[RequiredVisit] = field(default_factory=list)
-    choices: list[Choice] = field(default_factory=list)
+    choices: list[Disjunction] = field(default_factory=list)
 
 
 class Relaxation:
@@ -86,10 +89,10 @@ class Relaxation:
         moments = dict.fromkeys(end for span in spans for end in (span.first, span.last))
         for rule, span in self._rules[:] if rounds > 1 else ():
             for moment in moments:
-                outside = [Link(moment, span.first), Link(span.last, moment)]
+                outside = [MinimumGap(moment, span.first), MinimumGap(span.last, moment)]
                 options = [self._alone(operand, moment) for operand in rule.operands]
                 self.needs.choices.append(
-                    Choice([*options, *(NecessaryConditions([link]) for link in outside)])
+                    Disjunction([*options, *(NecessaryConditions([link]) for link in outside)])
                 )
 
     def _alone(self, formula: Formula, moment: Time) -> NecessaryConditions:
@@ -103,7 +106,9 @@ class Relaxation:
         instant = span.first == span.last and not span.patience
         match formula:
             case Or(operands) if instant:
-                needs.choices.append(Choice([self._alone(part, span.first) for part in operands]))
+                needs.choices.append(
+                    Disjunction([self._alone(part, span.first) for part in operands])
+                )
             case _ if not is_temporal(formula):
                 self._add_claim(formula, span, needs)
             case Or() if not span.patience:
@@ -141,7 +146,7 @@ class Relaxation:
                     NecessaryConditions(claims=[RequiredVisit(self._places[part], span)])
                     for part in parts
                 ]
-                needs.choices.append(Choice(options))
+                needs.choices.append(Disjunction(options))
         needs.claims.append(RequiredVisit(self._places[condition], span))
 
     def _add_visits(
@@ -158,7 +163,7 @@ class Relaxation:
         while len(chain) < self._rounds and len(chain) * period < span.length:
             chain.append(self._witness(Window(0.0, period), operand, chain[-1], needs))
             before = chain[-3] if len(chain) > 2 else span.first.plus(window.start)
-            needs.links.append(Link(before, chain[-1], period))
+            needs.links.append(MinimumGap(before, chain[-1], period))
         if span.first != span.last and self._rounds > 1:
             self._witness(window, operand, span.last, needs)
 
@@ -168,6 +173,9 @@ class Relaxation:
         """A new time, in the window after `origin`, at which the operand holds."""
         moment = Time(self.variables, 0.0)
         self.variables += 1
-        needs.links += [Link(origin, moment, window.start), Link(moment, origin, -window.end)]
+        needs.links += [
+            MinimumGap(origin, moment, window.start),
+            MinimumGap(moment, origin, -window.end),
+        ]
         self._add(operand, Span(moment, moment), needs)
         return moment

@@ -43,7 +43,10 @@ class Piece:
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """Every state that meets `condition` is in one of the pieces. `flaw` says why there is none."""
+    """A union of pieces that holds every state that meets `condition`.
+
+    If it is empty, `flaw` says why.
+    """
 
     condition: Formula
     pieces: tuple[Piece, ...]

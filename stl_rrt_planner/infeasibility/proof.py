@@ -10,7 +10,7 @@ import numpy as np
 
 from ..stl.formula import And, Formula, normal_form
 from .lower_bounds import LowerBounds
-from .needs import Choice, NecessaryConditions, Relaxation, RequiredVisit
+from .needs import Disjunction, NecessaryConditions, Relaxation, RequiredVisit
 from .timing import TemporalNetwork, tour_fits, tree_fits
 
 # Branching does shorter tours. Of a longer one, this many urgent stops are tried in every order.
@@ -40,9 +40,11 @@ class Proof:
 
 @dataclass(eq=False)
 class _Node:
+    """A node of the search: what has been assumed so far, and the choices left."""
+
     network: TemporalNetwork
     claims: list[RequiredVisit]
-    choices: list[Choice]
+    choices: list[Disjunction]
     pending: list[NecessaryConditions]
     ordered: bool = False  # whether an order was guessed, which makes its dead end dull to tell
 
@@ -122,7 +124,7 @@ def _propagate(node: _Node) -> bool:
             continue
         if len(live) > 1:
             remaining.append(
-                Choice(live, choice.why) if len(live) < len(choice.options) else choice
+                Disjunction(live, choice.why) if len(live) < len(choice.options) else choice
             )
             continue
         changed = True
@@ -173,10 +175,10 @@ def _is_met(option: NecessaryConditions, network: TemporalNetwork) -> bool:
     return not (option.claims or option.choices) and all(map(network.implies, option.links))
 
 
-def _is_branch(choice: Choice) -> bool:
+def _is_branch(choice: Disjunction) -> bool:
     """Whether it comes from an `|`, and not from an order."""
     return any(option.claims or option.choices for option in choice.options)
 
 
-def _urgency(choice: Choice, network: TemporalNetwork) -> tuple[bool, float]:
+def _urgency(choice: Disjunction, network: TemporalNetwork) -> tuple[bool, float]:
     return not _is_branch(choice), max(_room(option, network) for option in choice.options)

@@ -40,7 +40,10 @@ _HAIR = 20
 
 @dataclass(frozen=True)
 class Remedies:
-    """`lower_bounds` and `effort` proved that the terms of `task` in `conflict` cannot be met."""
+    """The least changes to a task that would lift its proof of infeasibility.
+
+    `lower_bounds` and `effort` proved that the terms of `task` in `conflict` cannot be met.
+    """
 
     task: Sequence[Formula]
     conflict: Sequence[Formula]

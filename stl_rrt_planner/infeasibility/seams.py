@@ -94,7 +94,7 @@ def _meet(options: Sequence[Formula], places: Places) -> Mask:
     areas = [regions[option.name] if isinstance(option, Region) else None for option in options]
     if places.margin > 0 and any(isinstance(area, Outline) for area in areas):
         # An outline's place is its hull, which may overlap what the outline only touches.
-        from .enclosure import polygon_round
+        from .free_faces import polygon_round
 
         for row, column in np.argwhere(np.triu(meet, 1)):
             if (first := areas[row]) is not None and (second := areas[column]) is not None:

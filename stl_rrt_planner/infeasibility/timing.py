@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..solvers.dbm import ZERO, DifferenceBoundMatrix, Time
-from .needs import Link
+from .needs import MinimumGap
 
 # Seconds by which every link is relaxed: far above round-off, even a million seconds in.
 _SLACK = 1e-6
@@ -35,16 +35,16 @@ class TemporalNetwork:
     def earliest(self, time: Time) -> float:
         return self.dbm.earliest(time)
 
-    def room(self, link: Link) -> float:
+    def room(self, link: MinimumGap) -> float:
         """Seconds to spare if the link were added; negative if it cannot be."""
         if link.gap == inf:
             return -inf
         return self.dbm.lead(link.later, link.earlier) - link.gap + _SLACK
 
-    def implies(self, link: Link) -> bool:
+    def implies(self, link: MinimumGap) -> bool:
         return self.dbm.lead(link.earlier, link.later) + link.gap <= _SLACK
 
-    def add(self, link: Link) -> bool:
+    def add(self, link: MinimumGap) -> bool:
         """Add the link, unless it contradicts the others."""
         relaxed = link.earlier.plus(link.gap - _SLACK)
         return self.room(link) >= 0 and self.dbm.order(relaxed, link.later)

@@ -19,7 +19,10 @@ _LEAST_SPEED_SHARE = 0.01
 
 
 class Travel:
-    """Straight-line bounds. With `inertia` they follow the set reachable from the start."""
+    """Lower bounds on travel time along straight lines.
+
+    With `inertia` they follow the set reachable from the start.
+    """
 
     def __init__(self, places: Places, inertia: bool) -> None:
         self.places, self.motion, system = places, places.motion, places.scenario.system

@@ -16,7 +16,7 @@ from .raster import Raster, Routes, flood, with_neighbours
 from .travel import Travel
 
 if TYPE_CHECKING:
-    from .enclosure import Enclosure
+    from .free_faces import FreeFaces
 
 _MOST_ROUTE_SEARCHES = 16
 
@@ -24,7 +24,9 @@ Held = tuple[Place, ...]
 
 
 class Walls:
-    """Times are infinite where there is no way. `held` are places that the robot stays in.
+    """Lower bounds on travel time round obstacles and keep-outs.
+
+    Times are infinite where there is no way. `held` are places that the robot stays in.
 
     What the cells leave open is put to the enclosure only if it `is_exact`, since that is slow.
     """
@@ -41,7 +43,7 @@ class Walls:
         self.seconds_beyond = cache(self._seconds_beyond)
 
     @cached_property
-    def enclosure(self) -> Enclosure | None:
+    def enclosure(self) -> FreeFaces | None:
         """The exact view of a plane with something in it. It loads Shapely, and so comes late."""
         places = self._travel.places
         scenario = places.scenario
@@ -49,9 +51,9 @@ class Walls:
             return None
         if self._expired():
             return None
-        from .enclosure import Enclosure
+        from .free_faces import FreeFaces
 
-        return Enclosure(places, self._even.part, self._expired)
+        return FreeFaces(places, self._even.part, self._expired)
 
     def buries(self, place: Place) -> bool:
         return not self._cells(self._snug, place).any() and self._snug.can_tell(place)

@@ -35,7 +35,10 @@ _Span = tuple[float, float]
 
 
 class OpenTimes:
-    """A place is shut while all its nodes are covered, or cut off by what stands still."""
+    """The intervals in which the moving obstacles leave each place open.
+
+    A place is shut while all its nodes are covered, or cut off by what stands still.
+    """
 
     def __init__(self, roadmap: Roadmap) -> None:
         self._roadmap, self._problem = roadmap, roadmap.problem

@@ -28,7 +28,9 @@ class StateSource(Protocol):
 
 
 class RrtStar:
-    """Layers lie on knots, so edges land exactly on every switching time and on the horizon.
+    """The paper's RRT* in state and time, inside a corridor.
+
+    Layers lie on knots, so edges land exactly on every switching time and on the horizon.
 
     An edge costs its length, or with `by_effort` the integral of its squared input. The `guide`
     is a state for each knot, near which to sample, or else a sampler of its own.

@@ -16,7 +16,7 @@ _BATCH = 32
 
 
 class Sampler:
-    """Draws states in the polytope at a knot: uniformly, or near the `guide`'s state there."""
+    """A source of states in the polytope at a knot: uniform, or near the `guide`'s state there."""
 
     def __init__(self, corridor: Corridor, guide: Array, rng: np.random.Generator) -> None:
         self._corridor, self.guide, self._rng = corridor, guide, rng

@@ -12,7 +12,7 @@ BATTERY_TERM = "battery"
 
 @dataclass(frozen=True, eq=False)
 class Obligation:
-    """Meet `condition` from `start` to `end`, the paper's alpha and beta, in seconds.
+    """One condition that must hold from `start` to `end`: the paper's alpha and beta, in seconds.
 
     `term` spells the part of the task that this serves. If that leaves a choice of places, `choice`
     is the condition as it was before one was picked.

@@ -18,7 +18,7 @@ from .parts import Part
 
 
 class Hold(NamedTuple):
-    """Meet `requirement` from `start` to `end`.
+    """An item that asks for `requirement` to be met from `start` to `end`.
 
     If `part` is an `Or`, the robot may break off, and meet one of its other options meanwhile.
     """
@@ -30,7 +30,10 @@ class Hold(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """An option of the `Or` is to hold from `start` to `end`. `spent` is the one that just did."""
+    """An item that asks for some option of an `Or` to hold from `start` to `end`.
+
+    `spent` is the option that just did.
+    """
 
     part: Part
     start: Time
@@ -39,7 +42,10 @@ class Choice(NamedTuple):
 
 
 class Patrol(NamedTuple):
-    """`part` is to hold by `start`, then every `gap` seconds, until it has done so after `end`."""
+    """An item that asks for repeated visits.
+
+    `part` is to hold by `start`, then every `gap` seconds, until it has done so after `end`.
+    """
 
     part: Part
     start: Time
@@ -49,7 +55,7 @@ class Patrol(NamedTuple):
 
 
 class Visit(NamedTuple):
-    """`part` is to hold at some time from `start` to `end`.
+    """An item that asks for `part` to hold at some time from `start` to `end`.
 
     That time gets its clock only when the visit is made, which keeps a long tour's matrix small.
     """
@@ -79,7 +85,10 @@ Item = Hold | Choice | Patrol | Visit | Call
 
 
 class TemporalConstraint(NamedTuple):
-    """`first` is no later than `second`: for the task's sake, or else for the route's."""
+    """The constraint that the time `first` is no later than `second`.
+
+    It is `for_task` if the task demands it, and not merely the route.
+    """
 
     first: Time
     second: Time
@@ -87,7 +96,7 @@ class TemporalConstraint(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """The robot arrives along `leg` at `time`, at least `seconds` after the stop before."""
+    """An arrival along `leg` at `time`, at least `seconds` after the stop before."""
 
     time: Time
     leg: Leg
@@ -95,7 +104,9 @@ class Stop(NamedTuple):
 
 
 class PartialSchedule:
-    """Methods change it in place, and return False if that leaves it impossible.
+    """A node of the search: the stops made so far, and the items that are still `pending`.
+
+    Methods change it in place, and return False if that leaves it impossible.
 
     An `active` hold has been begun: the route keeps to its requirement until it is released.
     A `reserved` item belongs to a round, and is left alone until a `Call` asks for it.

@@ -29,7 +29,9 @@ _NOW = Window(0.0, 0.0)
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """`operator` is a formula class, or None for a leaf. An `Or` lists its leaf, if any, first.
+    """A node of the task's syntax tree, in normal form.
+
+    `operator` is a formula class, or None for a leaf. An `Or` lists its leaf, if any, first.
 
     `term` spells the part of the task as written that this one belongs to.
     """

@@ -32,7 +32,9 @@ _GATE_LEEWAY = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The route passes `points[i]` at `times[i]`, and ends at the horizon.
+    """A task's timed obligations, and a route that meets them.
+
+    The route passes `points[i]` at `times[i]`, and ends at the horizon.
 
     The obligations meet the task for any readings of `clocks` that keep the `links`, as long as
     each covers the two times in its entry of `anchors`. That is the room for retiming.

@@ -71,7 +71,7 @@ def _stack(blocks: list[_Rows], size: int) -> tuple[csc_matrix, Array]:
 
 
 class ConeProgram:
-    """Collects variables, constraints and costs, then solves."""
+    """A second-order cone program with a quadratic cost, built up block by block."""
 
     def __init__(self) -> None:
         self._size = 0
@@ -118,7 +118,7 @@ class ConeProgram:
         upper = (rows <= others) & (products != 0)
         self._hessian.append((rows[upper], others[upper], products[upper]))
 
-    def solve(self, tolerance: float = 1e-8, budget: Budget | float | None = None) -> Array | None:
+    def solve(self, tolerance: float = 1e-8, budget: Budget | None = None) -> Array | None:
         """The minimiser, or None. `tolerance` is on the cost; constraints are met closely."""
         matrix, constants = _stack([self._zeros, self._signs, self._norms], self._size)
         rows, columns, values = map(np.concatenate, zip(*self._hessian, strict=True))
@@ -131,7 +131,7 @@ class ConeProgram:
             clarabel.NonnegativeConeT(self._signs.count),
         ]
         settings = clarabel.DefaultSettings()
-        seconds = budget.remaining if isinstance(budget, Budget) else budget or np.inf
+        seconds = budget.remaining if budget else np.inf
         settings.verbose, settings.time_limit = False, max(seconds, 1e-4)
         settings.tol_gap_abs = settings.tol_gap_rel = tolerance
         # The planner rolls out and checks each answer, so it does without this costly polish.
@@ -141,6 +141,6 @@ class ConeProgram:
             hessian, linear, matrix, constants, cones + self._cones, settings
         )
         found = solver.solve()
-        if isinstance(budget, Budget):
+        if budget:
             budget.spend(_WORK_TO_STATE + (matrix.nnz + hessian.nnz) / _ENTRIES_PER_WORK)
         return np.array(found.x) if found.status in _USABLE else None

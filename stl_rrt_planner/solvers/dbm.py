@@ -28,7 +28,10 @@ ZERO = Time(0)
 
 
 class DifferenceBoundMatrix:
-    """`bounds[i, j]` is the most by which clock i can exceed clock j, and is always tight."""
+    """A simple temporal network, kept as the table of all that its constraints imply.
+
+    `bounds[i, j]` is the most by which clock i can exceed clock j, and is always tight.
+    """
 
     def __init__(self, clocks: Sequence[int] = (0,), bounds: Array | None = None) -> None:
         self._slots = {clock: slot for slot, clock in enumerate(clocks)}

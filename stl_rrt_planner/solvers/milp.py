@@ -44,7 +44,7 @@ _NO_WEIGHT = 1e-7
 
 
 class Arrays(NamedTuple):
-    """`low <= x <= high` and `row_low <= matrix @ x <= row_high`."""
+    """A program as arrays: `low <= x <= high` and `row_low <= matrix @ x <= row_high`."""
 
     matrix: csr_matrix
     is_binary: Mask
@@ -56,7 +56,10 @@ class Arrays(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """`values` is a solution. With none, the program `is_infeasible` or the nodes ran out."""
+    """The result of a search for a program's solution.
+
+    `values` is a solution. With none, the program `is_infeasible` or the nodes ran out.
+    """
 
     values: Array | None
     is_infeasible: bool
@@ -64,7 +67,10 @@ class Answer:
 
 
 class MixedIntegerProgram:
-    """Collects variables and rows. As in `ConeProgram`, the last axis runs over a sum's terms."""
+    """A mixed-integer linear program, built up row by row.
+
+    As in `ConeProgram`, the last axis runs over a sum's terms.
+    """
 
     def __init__(self) -> None:
         self._low: list[float] = []

@@ -19,6 +19,8 @@ _UNBOUNDED = 1e30
 
 
 class QuadraticProgram(Protocol):
+    """A dense QP with fixed matrices, solved again and again for other vectors."""
+
     def solve(self, linear: Array, lower: Array, upper: Array) -> Array | None:
         """The minimiser, to the solver's tolerance, or None if none was found."""
 

@@ -58,6 +58,8 @@ def hazards(scenario: Scenario) -> list[Hazard]:
 
 
 class _Shapes:
+    """Convex shapes of one hazard, measured all at once."""
+
     def __init__(self, shapes: Sequence[Shape]) -> None:
         self._shapes = shapes
         self._low, self._high = np.array([shape.bounds for shape in shapes]).transpose(1, 0, 2)

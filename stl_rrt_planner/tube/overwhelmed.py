@@ -45,7 +45,8 @@ def cancelling_proof(scenario: Scenario, expired: Callable[[], bool]) -> str | N
         reach = inputs.support(-bound.normals)
         share = float((bound.offsets[reach > 0] / reach[reach > 0]).min())
     system = replace(scenario.system, input_bounds=scaled(inputs, 1 - min(share, _MOST_CANCELLED)))
-    weakened = replace(scenario, system=system, disturbance=None)
+    # The battery is judged on the planned motion alone, so a weaker robot says nothing of it.
+    weakened = replace(scenario, system=system, disturbance=None, battery=None)
     if share > 0 and prove_infeasible(
         weakened, scenario.margin or 0.0, thorough=True, expired=expired
     ):

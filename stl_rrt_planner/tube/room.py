@@ -42,9 +42,10 @@ Duty = tuple[Formula, float, float]  # A condition, and the times between which 
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """On scales y, where the widths at `times[k]` are `y[k]` times the section's.
+    """The linear constraints that the room round a plan puts on its tube.
 
-    They are `floors[k] <= y[k] <= caps[k]`, and `rows[i] @ y[knots[i]] <= 1`.
+    The widths at `times[k]` are `y[k]` times the section's. The constraints are
+    `floors[k] <= y[k] <= caps[k]`, and `rows[i] @ y[knots[i]] <= 1`.
     """
 
     times: Array
@@ -97,7 +98,10 @@ def _nearest(knots: Array, times: Array) -> Indices:
 
 
 class _Room:
-    """A flat face gives a row at each knot. What is round or not convex caps all scales alike."""
+    """The constraints on a tube while they are being collected.
+
+    A flat face gives a row at each knot. What is round or not convex caps all scales alike.
+    """
 
     def __init__(self, scenario: Scenario, pieces: Arcs, section: Section) -> None:
         self._scenario, self._pieces, self._section = scenario, pieces, section

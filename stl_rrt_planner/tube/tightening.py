@@ -40,7 +40,9 @@ _ROUND_OFF = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Tightened:
-    """`scenario` has no disturbance, and every demand raised by what the section takes.
+    """A scenario that leaves room for a tube.
+
+    `scenario` has no disturbance, and every demand raised by what the section takes.
 
     A bound is not moved past the start. If one had to stop there the start `is_cramped`, and a
     plan may then leave too little room: the certificate decides.

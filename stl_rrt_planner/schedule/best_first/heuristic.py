@@ -20,7 +20,10 @@ _MOST_SPANNED = 20
 
 
 class Heuristic:
-    """Distances here ignore the holds in force, and run between the nearest points of places."""
+    """Lower bounds on the length that a partial schedule has still to travel.
+
+    Distances here ignore the holds in force, and run between the nearest points of places.
+    """
 
     def __init__(self, roadmap: Roadmap) -> None:
         self._roadmap, self._ground = roadmap, roadmap.open_ground

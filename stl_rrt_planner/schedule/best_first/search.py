@@ -50,7 +50,9 @@ class _Move(NamedTuple):
 
 
 class BestFirstSearch:
-    """Each depth has a queue of moves, and a dive takes the most promising one from each.
+    """A resumable search for complete schedules, on one roadmap at one pace.
+
+    Each depth has a queue of moves, and a dive takes the most promising one from each.
 
     Moves that cannot beat `ceiling` are dropped. `blocker` is what stopped the deepest dive.
     """

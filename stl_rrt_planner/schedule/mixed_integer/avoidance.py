@@ -32,7 +32,10 @@ class Collisions:
 
 
 class Avoidance:
-    """A step avoids a polytope if one face has all the step's control points outside it."""
+    """The constraints that keep a grid's program off the obstacles that it has run into.
+
+    A step avoids a polytope if one face has all the step's control points outside it.
+    """
 
     def __init__(
         self, model: MotionModel, task: TaskCircuit, collisions: Collisions, detail: int

@@ -10,7 +10,9 @@ from ...solvers.milp import MixedIntegerProgram
 
 
 class Circuit:
-    """A literal is a variable that can exceed 0 only if what it stands for is true.
+    """And-gates and or-gates over a program's binaries, stated as linear rows.
+
+    A literal is a variable that can exceed 0 only if what it stands for is true.
 
     The formula has no negation, so the converse is never needed, and only atoms are binary.
     """

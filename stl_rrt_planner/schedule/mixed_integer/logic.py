@@ -16,10 +16,12 @@ from .motion import MotionModel, Union
 
 
 class TaskCircuit:
-    """Literals for "this part holds at every time from knot `first` to knot `last`".
+    """A task as a circuit on a time grid.
 
     Windows are rounded to the grid on the safe side, so a motion that meets the circuit meets the
     task in continuous time. Keep-outs are only assumed: `keep_outs` lists those literals.
+
+    It has a literal for each "this part holds at every time from knot `first` to knot `last`".
     """
 
     def __init__(self, model: MotionModel, task: Part) -> None:

@@ -23,7 +23,10 @@ _FARTHEST = 1e3
 
 @dataclass(frozen=True, eq=False)
 class Union:
-    """The convex sets `normals @ x <= offsets[i]`. A face that a set lacks is at infinity."""
+    """A union of convex sets of states that share their normals.
+
+    Set i is `normals @ x <= offsets[i]`. A face that a set lacks is at infinity.
+    """
 
     normals: Array
     offsets: Array

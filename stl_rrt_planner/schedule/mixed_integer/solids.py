@@ -17,7 +17,10 @@ from ...geometry.shapes import Ball, Box, Polytope, Shape
 
 @dataclass(frozen=True, eq=False)
 class Solid:
-    """The robot's centre stays `radius` from `shape`, which follows the path of `mover`, if any."""
+    """A convex obstacle as the mixed-integer program sees it.
+
+    The robot's centre stays `radius` from `shape`, which follows the path of `mover`, if any.
+    """
 
     shape: Shape
     radius: float

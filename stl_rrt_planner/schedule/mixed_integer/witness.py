@@ -53,7 +53,7 @@ def schedule_of(
 
 
 class _Witness:
-    """Walks down the task, and picks the options and the times that make each part true."""
+    """The options and the times that make a task true in one solution of the program."""
 
     def __init__(self, truths: Mapping[Requirement, Intervals], round_off: float) -> None:
         self._truths, self._round_off = truths, round_off

@@ -36,18 +36,23 @@ _LEAST_SHARE, _PRECISION = 0.01, 1e-3
 
 @dataclass(frozen=True)
 class Way:
-    """No robot wider than `radius` gets there. `door` is what stops it, unless the place does."""
+    """The widest way to a place.
+
+    No robot wider than `radius` gets there. `door` is what stops it, unless the place does.
+    """
 
     radius: float
     door: Array | None = None
 
 
-class Enclosure:
-    """The faces of a scenario. Of a map, only the `part` that is joined to the start counts.
+class FreeFaces:
+    """The faces into which walls and narrow doors cut the plane, and the doors between them.
 
     Coordinates here are a map's cells, in which its walls meet exactly, or else metres from the
     start. A solid is a core and a radius round it, which only a disc has. If the time has `expired`
     before the faces are known, every place counts as reached.
+
+    Of a map, only the `part` that is joined to the start counts.
     """
 
     def __init__(self, places: Places, part: Mask | None, expired: Callable[[], bool]) -> None:
