@@ -21,14 +21,14 @@ class _Parameters:
         least_detour: A leg is searched if going straight would save this share of the whole path.
         handicap: The plan's own edges cost this many times their length. A branch that nearly
             matches them then replaces them, and the fit may shorten it further.
-        draws: Random positions drawn for each layer.
-        samples: The most that are kept of them.
+        draws: Random curves drawn for each leg.
+        curves: The most of them whose points become samples.
     """
 
     least_detour: float = 0.005
     handicap: float = 1.15
     draws: int = 24
-    samples: int = 4
+    curves: int = 2
 
 
 _TUNING = _Parameters()
@@ -38,8 +38,8 @@ class OtherSideTree(RrtStar):
     """RRT* with a valid motion as its first branch, and samples that are hidden from that motion.
 
     A leg runs from one place to be to the next. A shorter way for it lies in the ellipse that has
-    its ends as foci and its length as major axis. A sample is a free point of that ellipse with an
-    obstacle between it and the motion. Once these `samples` are used up, it samples as RRT* does.
+    its ends as foci and its length as major axis. The `samples` lie on random curves in that
+    ellipse which an obstacle hides from the motion. After them, it samples as RRT* does.
     """
 
     def __init__(
@@ -71,28 +71,31 @@ class OtherSideTree(RrtStar):
             length, chord = driven[last] - driven[first], path[last] - path[first]
             if length - np.linalg.norm(chord) <= _TUNING.least_detour * driven[-1]:
                 continue
-            for depth in np.flatnonzero((first < layers) & (layers < last)).tolist():
-                knot = self.knots[depth]
-                share = (driven[knot] - driven[first]) / length
-                states = motion.states[[knot]].repeat(_TUNING.draws, axis=0)
-                states[:, position] = path[first] + self._across(chord, length, share)
-                hidden = states[self._are_hidden(states, motion.states[knot], knot)]
-                found += [(depth, state) for state in hidden[: _TUNING.samples]]
+            depths = np.flatnonzero((first < layers) & (layers < last))
+            knots = layers[depths]
+            curves = motion.states[None, knots].repeat(_TUNING.draws, axis=0)
+            shares = (driven[knots] - driven[first]) / length
+            curves[..., position] = path[first] + self._bows(chord, length, shares)
+            is_free, is_seen = np.ones((2, *curves.shape[:2]), bool)
+            for column, knot in enumerate(knots.tolist()):
+                states, own = curves[:, column], motion.states[[knot] * _TUNING.draws]
+                is_free[:, column] = self._are_clear(states, states, knot)
+                is_seen[:, column] = self._are_clear(own, states, knot)
+            hidden = np.flatnonzero((is_free & ~is_seen).any(axis=1))
+            for row in sorted(hidden, key=lambda row: -is_free[row].sum())[: _TUNING.curves]:
+                found += zip(depths[is_free[row]].tolist(), curves[row, is_free[row]], strict=True)
         return found[::-1]
 
-    def _across(self, chord: Array, length: float, share: float) -> Array:
-        """Random points across a leg's ellipse, at this share of its chord, from its start."""
+    def _bows(self, chord: Array, length: float, shares: Array) -> Array:
+        """Random curves within a leg's ellipse, from its start, at these shares of its chord."""
         span = float(np.linalg.norm(chord))
-        width = np.sqrt(max(length**2 - span**2, 0.0) * share * (1 - share))
+        widths = np.sqrt(max(length**2 - span**2, 0.0) * shares * (1 - shares))
         ways = self._rng.normal(size=(_TUNING.draws, len(chord)))
         ways -= np.outer(ways @ chord, chord) / (span**2 or 1.0)
-        ways /= np.linalg.norm(ways, axis=1, keepdims=True) + 1e-300
-        return share * chord + width * self._rng.random((_TUNING.draws, 1)) * ways
-
-    def _are_hidden(self, states: Array, own: Array, knot: int) -> Mask:
-        """Which states are free at a knot, with something between them and the motion's `own`."""
-        seen_from = np.broadcast_to(own, states.shape)
-        return self._are_clear(states, states, knot) & ~self._are_clear(seen_from, states, knot)
+        ways *= self._rng.random((_TUNING.draws, 1)) / (
+            np.linalg.norm(ways, axis=1)[:, None] + 1e-300
+        )
+        return shares[:, None] * chord + widths[:, None] * ways[:, None]
 
     def _are_clear(self, starts: Array, ends: Array, knot: int) -> Mask:
         corridor, problem = self.corridor, self.corridor.problem
