@@ -30,6 +30,9 @@ def on_knots(problem: TightenedProblem, schedule: Schedule, detail: int) -> Sche
     times = np.concatenate(
         [*(_graded(*span, mobility.ramp_time, detail) for span in spans), times[-1:]]
     )
+    if problem.scenario.settings.objective == "time" and mobility.ramp_time:
+        # One short step in which to brake, so that a robot that is done does not roll on.
+        times = _merged(times, np.array([schedule.finish + 1.5 * mobility.ramp_time]), nearest)
     if problem.scenario.settings.stand_off and not mobility.ramp_time:
         times = _with_short_ends(problem, schedule, times)
     return _within_time_constants(problem, schedule, times, detail)

@@ -103,9 +103,8 @@ class SingleRobotPlanner:
         """The most robustness that the first schedule to have any allows. Zero if none is found."""
         optimiser = self.optimiser(scenario, self.request, budget, self.feedback)
         speed = min(optimiser.speed_share(scenario.settings.objective), _PROBING_SPEED)
-        for found in islice(
-            self._portfolio(scenario, 0.0, budget, speed).proposals(), _PROBING_TURNS
-        ):
+        proposals = self._portfolio(scenario, 0.0, budget, speed).proposals()
+        for found in islice(proposals, _PROBING_TURNS):
             if isinstance(found, Failure):
                 yield found
             elif (most := most_robustness(found.problem, found.schedule)) > 0:

@@ -13,6 +13,7 @@ from stl_rrt_planner.budget import Budget, BudgetSpentError
 from stl_rrt_planner.certificate import certify
 from stl_rrt_planner.constraints.coarse import with_hulls
 from stl_rrt_planner.constraints.tightened import TightenedProblem
+from stl_rrt_planner.dynamics.models import single_integrator
 from stl_rrt_planner.failure import Failure, Kind
 from stl_rrt_planner.geometry.outline import Outline
 from stl_rrt_planner.geometry.shapes import Ball, Box, Polytope
@@ -102,7 +103,8 @@ def test_the_term_that_is_too_tight_is_the_one_blamed():
 
 
 def test_a_wind_from_one_side_takes_no_input_from_the_other():
-    scenario = room("F[0,11] b", disturbance=Box.between([0, 0], [0.55, 0.55]))
+    robot = single_integrator(2, [1.0, 1.0])
+    scenario = room("F[0,11] b", robot, disturbance=Box.between([0, 0], [0.8, 0.8]))
     result = planned(scenario)
     assert result.encoding == "feedback" and result.tube is None
     assert certify(scenario, result.trajectory, 0.1, result.feedback).valid
