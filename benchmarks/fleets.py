@@ -36,7 +36,7 @@ _CAP = 30.0
 _HALL, _DISCS, _DISC_RADIUS, _DISC_SPEED, _HALL_SECONDS = 20, 8, 0.8, 0.6, 45.0
 # The warehouse's shelves, across and along; a shelf's length, and the open floor at both ends.
 _SHELVES, _SHELF, _APRON, _WAREHOUSE_SECONDS = (15, 8), 10, 12, 200.0
-_VARIANTS = ("All parts", "No tree growth", "Tree alone")
+_VARIANTS = ("All parts", "No tree growth")
 
 
 def fleet_tables(effort: Effort) -> Iterator[tuple[str, str]]:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..dynamics.vehicle import Vehicle
 from ..geometry.blockers import overlapping
 from ..geometry.shapes import Ball
-from ..scenario.problem import Scenario
-from .arcs import Arcs
+from ..scenario.problem import Robot, Scenario
+from .arcs import MOST_ARCS, MOST_ROUNDS, Arcs, norms
+from .bounds import round_off
 from .clearance import ClearanceSearch
 from .relative import relative
 
@@ -32,7 +35,7 @@ def _near_pairs(scenario: Scenario, arcs: Mapping[str, Arcs]) -> Iterator[tuple[
     for number, (name, steps) in enumerate(arcs.items()):
         robot = scenario.robots[name]
         first, last, bulge, blur = steps.view(robot.system.position)
-        reach = np.linalg.norm(np.abs(bulge) + blur, axis=1) + robot.robot_radius
+        reach = _sags(bulge, blur) + robot.robot_radius + _reach(robot)
         times = np.append(steps.clock[:, 0], steps.time(-1, 1))
         parts.append((np.full(len(steps), number), times[:-1], times[1:], first, last, reach))
     owners, begins, ends, first, last, reach = map(np.concatenate, zip(*parts, strict=True))
@@ -64,6 +67,8 @@ def _contact(
     """
     robots = [scenario.robots[name] for name in pair]
     own, other = (arcs[name].between(*spans.T) for name in pair)
+    if any(map(_reach, robots)):
+        return _footprint_contact(scenario, pair, own, other)
     seen = relative(own, robots[0].system.position, other, robots[1].system.position)
     size, apart = len(robots[0].system.position), sum(each.robot_radius for each in robots)
     search = ClearanceSearch(replace(scenario, robot_radius=apart), range(size))
@@ -75,3 +80,57 @@ def _contact(
     if distance < search.required:
         return [f"{both} are {distance:.6g} apart at {time:.6g} s, under {least}."]
     return [f"{both} cannot be shown to keep {least}, apart at {search.proved[1]:.6g} s."]
+
+
+def _footprint_contact(scenario: Scenario, pair: list[str], own: Arcs, other: Arcs) -> list[str]:
+    """The same for two robots of which one or both have a footprint. Touching is a collision.
+
+    A pair of arcs is clear if the gap between the bodies at its start is more than both can move
+    along it. Otherwise it is split.
+    """
+    import shapely  # It is slow to import.
+
+    first, second = (scenario.robots[name] for name in pair)
+    both, apart = " and ".join(pair), first.robot_radius + second.robot_radius
+    needed = max(apart - float(round_off(scenario.diameter)), 0.0)
+    for _ in range(MOST_ROUNDS):
+        gaps = shapely.distance(_bodies(first, own), _bodies(second, other))
+        for row in np.flatnonzero(gaps <= needed)[:1]:
+            return [f"{both} touch at {own.time(row, 0):.6g} s."]
+        in_doubt = ~(gaps - _moves(first, own) - _moves(second, other) > needed)
+        if not in_doubt.any():
+            return []
+        own, other = own[in_doubt].split(), other[in_doubt].split()
+        if len(own) > MOST_ARCS:
+            break
+    return [f"{both} cannot be shown to stay apart at {own.time(0, 0):.6g} s."]
+
+
+def _bodies(robot: Robot, arcs: Arcs) -> Any:
+    """The robot's footprint, or else its position, at the start of each arc, for Shapely."""
+    import shapely
+
+    from .footprint import placed
+
+    system: object = robot.system
+    if isinstance(system, Vehicle) and system.footprint is not None:
+        return shapely.polygons(placed(system.footprint.corners, arcs.table[0]))
+    return shapely.points(robot.system.positions(arcs.table[0]))
+
+
+def _moves(robot: Robot, arcs: Arcs) -> Array:
+    """The farthest that a point of the body gets from where it begins each arc."""
+    first, last, bulge, blur = arcs.view(robot.system.position)
+    turns = np.abs(arcs.table[1, :, -1] - arcs.table[0, :, -1])  # The yaw is the last state.
+    moves: Array = norms(last - first) + _sags(bulge, blur) + _reach(robot) * turns
+    return moves
+
+
+def _sags(bulge: Array, blur: Array) -> Array:
+    return norms(np.abs(bulge) + blur)
+
+
+def _reach(robot: Robot) -> float:
+    """The metres from the robot's position to the farthest corner of its footprint, if any."""
+    system: object = robot.system
+    return system.reach if isinstance(system, Vehicle) else 0.0

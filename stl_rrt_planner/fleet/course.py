@@ -10,18 +10,16 @@ from itertools import count
 import numpy as np
 
 from ..dynamics.motion import Trajectory
-from ..dynamics.time_grid import TimeGrid
-from ..encoding.knots import divided
 from ..geometry.moving import MovingObstacle
-from ..geometry.shapes import Ball
 from ..geometry.traffic import Traffic
 from ..planning.interface import Solution
 from ..scenario.problem import Scenario
+from .bodies import covering_balls
 
-# A curved motion is followed by chords to within this share of the robot's radius.
-_SAG_SHARE = 0.02
 # Under the objective `time`, the weight of the other robots' costs against that of the last.
 _TIE_BREAK = 0.01
+# Under `time`, the weight of a second in which a robot that is done still moves.
+_MOVING_ON = 0.5
 _NUMBERS = count()
 
 
@@ -40,9 +38,17 @@ class Course:
     clear_of: frozenset[int] = frozenset()
     number: int = field(default_factory=lambda: next(_NUMBERS))
 
-    @property
+    @cached_property
     def cost(self) -> float:
-        return self.solution.penalised_cost
+        """The penalised cost. Under `time`, moving on after the task is done counts too."""
+        cost = self.solution.penalised_cost
+        if self.scenario.settings.objective != "time":
+            return cost
+        path = self.balls[0]
+        driven = np.linalg.norm(np.diff(path.offsets, axis=0), axis=1).cumsum()
+        nearly_all = driven[-1] - self.scenario.tolerance
+        rests = float(np.interp(nearly_all, np.append(0.0, driven), path.times))
+        return cost + _MOVING_ON * max(rests - cost, 0.0)
 
     @property
     def motion(self) -> Trajectory:
@@ -50,22 +56,8 @@ class Course:
         return self.solution.plan.trajectory
 
     @cached_property
-    def body(self) -> MovingObstacle:
-        """A ball on a path of straight steps, which covers the robot at every instant."""
-        scenario, motion, system = self.scenario, self.motion, self.scenario.system
-        grid, radius = TimeGrid(system, motion.times), scenario.robot_radius
-        times, states = motion.times, motion.states
-        if (degree := grid.degree) > 1:
-            # A Bezier arc leaves its chord by at most n (n - 1) / 8 of a second difference.
-            points = system.positions(grid.control_points(states, motion.inputs))
-            controls = points[degree * np.arange(grid.steps)[:, None] + np.arange(degree + 1)]
-            bends = np.linalg.norm(np.diff(controls, 2, axis=1), axis=2).max(axis=1)
-            sags = degree * (degree - 1) / 8 * bends
-            cuts = np.ceil(np.sqrt(sags / max(_SAG_SHARE * radius, scenario.tolerance))).clip(1)
-            times, radius = divided(times, cuts), radius + float((sags / cuts**2).max())
-            states = motion.states_at(system, times)
-        ball = Ball(np.zeros(len(system.position)), radius)
-        return MovingObstacle(ball, times, system.positions(states))
+    def balls(self) -> tuple[MovingObstacle, ...]:
+        return covering_balls(self.scenario, self.motion)
 
     def contacts(self, others: Mapping[str, Course]) -> dict[str, float]:
         """The other robots that it touches, each with about when it first does, by time."""
@@ -74,13 +66,20 @@ class Course:
             for name, other in others.items()
             if other.number not in self.clear_of and self.number not in other.clear_of
         ]
-        found, body = dict[str, float](), self.body
-        if names:
-            radius = float(body.shape.bounds[1][0])
-            traffic = Traffic([others[name].body for name in names], radius, body.offsets[0])
-            for index, time in zip(*traffic.contacts(body.times, body.offsets), strict=True):
-                found.setdefault(names[index], float(time))
+        owners = [name for name in names for _ in others[name].balls]
+        theirs, touches = balls_of(others[name] for name in names), []
+        for ball in self.balls if names else ():
+            traffic = Traffic(theirs, float(ball.shape.bounds[1][0]), ball.offsets[0])
+            indices, times = traffic.contacts(ball.times, ball.offsets)
+            touches += zip(times.tolist(), indices.tolist(), strict=True)
+        found: dict[str, float] = {}
+        for time, index in sorted(touches):
+            found.setdefault(owners[index], time)
         return found
+
+
+def balls_of(courses: Iterable[Course]) -> list[MovingObstacle]:
+    return [ball for course in courses for ball in course.balls]
 
 
 def without(courses: Mapping[str, Course], *names: str) -> dict[str, Course]:

@@ -24,7 +24,9 @@ def prove_crowded(fleet: Scenario) -> str | None:
         for name in fleet.robots
         for term in terms(fleet.alone(name).formula)
         for stay in _compulsory(normal_form(term), 0.0, 0.0)
+        if stay[0] in fleet.regions
     ]
+    radii = {name: _solid_radius(fleet.world_of(name)) for name in fleet.robots}
     cores = {each[2]: _core(fleet.regions[each[2]], fleet.margin or 0.0) for each in stays}
     for (name, term, region, start, end), (other, rival, place, since, until) in combinations(
         stays, 2
@@ -35,7 +37,7 @@ def prove_crowded(fleet: Scenario) -> str | None:
         if not (len(mine) and len(theirs)):
             continue
         most = float(np.linalg.norm(mine[:, None] - theirs, axis=2).max()) + reach + span
-        needed = fleet.robots[name].robot_radius + fleet.robots[other].robot_radius
+        needed = radii[name] + radii[other]
         if most < needed - _ROUND_OFF:
             return (
                 f"{name} cannot meet `{term}` while {other} meets `{rival}`: at "
@@ -43,6 +45,13 @@ def prove_crowded(fleet: Scenario) -> str | None:
                 f"radii need {needed:g} m. Give them different places or times, or more room."
             )
     return None
+
+
+def _solid_radius(robot: Scenario) -> float:
+    """The radius of a ball about the robot's position that is all robot; minus infinity if none."""
+    footprint = robot.vehicle and robot.vehicle.footprint
+    radius = robot.robot_radius + (float(footprint.depth(np.zeros(2))) if footprint else 0.0)
+    return radius if radius >= 0 else -np.inf
 
 
 def _compulsory(formula: Formula, start: float, end: float) -> Iterator[tuple[str, float, float]]:

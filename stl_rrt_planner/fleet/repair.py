@@ -32,13 +32,17 @@ class RepairParameters:
         crowd, crowded: A fleet of this many robots, with this many colliding pairs for each, is
             searched jointly from the start.
         work_per_robot: Otherwise the repairs get this much work before that search.
-        patience: A pair is stuck each time that it has been worked on this often.
+        quick_attempts: A joint search that fails with less work for each robot is tried again.
+        patience, persistence: A pair is stuck once it has been worked on this often, and the work
+            of the request has grown by this factor. So each new start gets longer than the last.
     """
 
     crowd: int = 12
     crowded: float = 1.0
     work_per_robot: float = 200.0
-    patience: int = 3
+    quick_attempts: float = 25.0
+    patience: int = 2
+    persistence: float = 1.5
 
 
 _PARAMETERS = RepairParameters()
@@ -70,6 +74,7 @@ class Repair:
         budget, size = self._budget, len(self._robots)
         is_crowd = size >= _PARAMETERS.crowd and len(self.contacts) >= _PARAMETERS.crowded * size
         whole_at = budget.work + (0 if is_crowd else _PARAMETERS.work_per_robot * size)
+        stuck_at = budget.work * _PARAMETERS.persistence
         while self.contacts:
             budget.check()
             count, pair = len(self.contacts), self.earliest
@@ -82,14 +87,19 @@ class Repair:
                 continue
             self._repair(pair, self._tries[pair])
             self._tries[pair] += 1
-            if pair in self.contacts and not self._tries[pair] % _PARAMETERS.patience:
+            is_stuck = pair in self.contacts and self._tries[pair] >= _PARAMETERS.patience
+            if is_stuck and budget.work >= stuck_at:
                 yield pair
+                stuck_at = budget.work * _PARAMETERS.persistence
 
     def _repair(self, pair: Pair, tries: int) -> None:
         """Replan one of the pair, or else both, or else their groups jointly."""
         levels = range(min(QUICK_LEVEL + 1 + tries // 2, LEVELS))
-        for level, name in product(levels, self._shuffled(pair)):
-            if course := self._robots[name].round(without(self.courses, name).values(), level):
+        # Those that are still on their solo courses can make way later.
+        waiting = [name for name, robot in self._robots.items() if self.courses[name] is robot.solo]
+        for ignored, level, name in product(([], waiting), levels, self._shuffled(pair)):
+            others = without(self.courses, name, *set(ignored).difference(pair))
+            if course := self._robots[name].round(others.values(), level):
                 self._take({name: course})
                 return
         order = self._shuffled(pair)
@@ -98,10 +108,10 @@ class Repair:
         group = self._groups[pair[0]] | self._groups[pair[1]]
         self._groups.update(dict.fromkeys(group, group))
         self._search_jointly(group)
-        if pair in self.contacts and tries:
+        if pair in self.contacts and tries >= _PARAMETERS.patience:
             name = self._rng.choice(pair)
             others = without(self.courses, name).values()
-            if course := self._robots[name].rescheduled(others, tries // 2):
+            if course := self._robots[name].rescheduled(others, tries - _PARAMETERS.patience):
                 self._take({name: course})
 
     def _in_turn(self, order: list[str], levels: range, tries: int) -> bool:
@@ -123,9 +133,12 @@ class Repair:
     def _search_jointly(self, group: frozenset[str]) -> None:
         """Give the group courses that miss each other. The other robots then have to make way."""
         robots = [each for name, each in self._robots.items() if name in group and each.is_routable]
-        if len(robots) > 1:
+        until = self._budget.work + _PARAMETERS.quick_attempts * len(robots)
+        while len(robots) > 1 and self._budget.work < until:
             attempt, self._attempts[group] = self._attempts[group], self._attempts[group] + 1
-            self._take(jointly(robots, attempt, self._rng.getrandbits(32)))
+            if courses := jointly(robots, attempt, self._rng.getrandbits(32)):
+                self._take(courses)
+                return
 
     def _take(self, changed: Mapping[str, Course]) -> None:
         self.courses = without(self.courses, *changed)

@@ -20,13 +20,15 @@ from ..space_time import SpaceTimeRouter, pulled_tight
 from ..trajectory.corridor import Corridor
 from ..trajectory.guide import guide
 from ..trajectory.scp import Iterate, refinements, rolled_out
-from .course import Course
+from .bodies import clear_of_start
+from .course import Course, balls_of
 from .member import Member
 
 # A route is fitted on at most this many time grids, each finer than the last.
 _DETAILS = 2
-# The robot's own planner gets this much work, and so many times what it took alone, for each level.
-_LEAST_WORK, _TIMES_SOLO_WORK = 200.0, 3.0
+# The robot's own planner gets this much work, and so many times what it took alone, at level 0.
+# Each level doubles that.
+_LEAST_WORK, _TIMES_SOLO_WORK = 400.0, 3.0
 
 
 class Replanner:
@@ -58,7 +60,7 @@ class Replanner:
             course = self.rescheduled(others, level)
         else:
             self._router = self._router or SpaceTimeRouter(self.problem, self.schedule)
-            problem = self._among(self.problem, [each.body for each in others])
+            problem = self._among(self.problem, balls_of(others))
             route = self._router.around(problem.traffic, level) if problem.traffic else None
             course = route and self._fitted(problem, route, others)
         if course is None:
@@ -67,7 +69,7 @@ class Replanner:
 
     def rescheduled(self, others: Collection[Course], level: int) -> Course | None:
         """A course from the robot's own planner, which may take another order of visits."""
-        scenario, work = self._with(others), self._work * (1 + level)
+        scenario, work = self._with(others), self._work * 2**level
         return self._course(first_plan(self.member.planner, scenario, self._budget, work), others)
 
     def along(self, route: Schedule) -> Course | None:
@@ -89,19 +91,19 @@ class Replanner:
 
         It cuts the route's corners only where that leaves `room` metres to spare.
         """
-        problem = self._among(self.problem, [*(each.body for each in others), *routes])
+        problem = self._among(self.problem, [*balls_of(others), *routes])
         assert problem.traffic is not None
         straight = pulled_tight(problem, problem.traffic, route, room)
         return self._fitted(problem, straight, others) or self._fitted(problem, route, others)
 
     def refined(self, course: Course, others: Collection[Course]) -> Course:
         """The cheapest course found near this one that stays clear of the others."""
-        if (fit := _plain_fit(course)) is None:
+        if (fit := course.solution.fit) is None:
             scenario, planner = self._with(others), self.member.planner
             best = best_plan(planner, scenario, self._budget, 2 * self._work, course.solution)
             found = self._course(best, others)
         else:
-            problem = self._among(fit.corridor.problem, [each.body for each in others])
+            problem = self._among(fit.corridor.problem, balls_of(others))
             start = Iterate(Corridor(problem, fit.corridor.schedule), fit.motion, True, 0.0)
             fits = refinements(start, self._scenario.settings.objective)
             found = self._certified(reversed(list(self._budget.timed("refine", fits))), others)
@@ -114,7 +116,7 @@ class Replanner:
             self._adopt(course)
 
     def _adopt(self, solo: Course) -> None:
-        self.solo, fit = solo, _plain_fit(solo)
+        self.solo, fit = solo, solo.solution.fit
         self._router: SpaceTimeRouter | None = None
         self._failed: set[tuple[int, ...]] = set()
         self.is_routable = fit is not None and fit.corridor.problem.mobility.can_cruise
@@ -123,8 +125,9 @@ class Replanner:
             self.schedule = fit.corridor.schedule
 
     def _with(self, others: Iterable[Course]) -> Scenario:
-        moving = *self._scenario.moving_obstacles, *(each.body for each in others)
-        return replace(self._scenario, moving_obstacles=moving)
+        scenario = self._scenario
+        balls = (clear_of_start(ball, scenario) for ball in balls_of(others))
+        return replace(scenario, moving_obstacles=(*scenario.moving_obstacles, *balls))
 
     def _among(self, alone: TightenedProblem, bodies: Sequence[MovingObstacle]) -> TightenedProblem:
         """The problem on the fleet's budget, with these bodies as further moving obstacles."""
@@ -151,8 +154,3 @@ class Replanner:
         if not isinstance(outcome, Solution):
             return None
         return Course(self._scenario, outcome, frozenset(each.number for each in others))
-
-
-def _plain_fit(course: Course) -> Iterate | None:
-    """The course's fit, if the convex fit knows all that the robot has to keep to."""
-    return course.solution.fit

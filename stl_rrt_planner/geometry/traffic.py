@@ -85,7 +85,7 @@ class Traffic:
         self._low, self._high = np.c_[low, self._begins], np.c_[high, self._ends]
 
     def contacts(self, times: Array, points: Array) -> tuple[Indices, Array]:
-        """The round obstacles that a path of straight steps touches, and about when, by time."""
+        """The round obstacles that a path of straight steps touches, each time with about when."""
         met = self._encounters(times[:-1], times[1:], np.stack([points[:-1], points[1:]], 1), 0.0)
         owners = self._owners[met.pieces]
         first, last = (met.relative - self._centres[owners, None]).swapaxes(0, 1)
@@ -93,8 +93,7 @@ class Traffic:
         gaps = _norms(first + along[:, None] * (last - first))
         shares = met.shares[:, 0] + along * (met.shares[:, 1] - met.shares[:, 0])
         when = times[met.arcs] + shares * np.diff(times)[met.arcs]
-        touching = np.flatnonzero(self._is_round[met.pieces] & (gaps < self._radii[owners] - TOUCH))
-        touching = touching[np.argsort(when[touching], kind="stable")]
+        touching = self._is_round[met.pieces] & (gaps < self._radii[owners] - TOUCH)
         return self._obstacles[owners[touching]], when[touching]
 
     def clears(self, begins: Array, ends: Array, controls: Array, room: float = 0.0) -> Mask:

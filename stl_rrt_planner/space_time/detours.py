@@ -14,6 +14,7 @@ from ..schedule.timetable import Schedule, decided
 from .events import Events
 from .lattice import along, lattice_near
 from .loosening import loosened
+from .restrictions import enters_shut_gate, zone_speeds
 from .sipp import DrivingParameters, SafeIntervalSearch
 
 
@@ -141,6 +142,8 @@ def pulled_tight(
     Each choice of places is then decided by where the route is.
     """
     ends = [time for each in schedule.obligations for time in (each.start, each.end)]
+    if problem.scenario.settings.objective == "time":  # Else the last move lasts to the horizon.
+        ends += schedule.times[1:][np.diff(schedule.points, axis=0).any(axis=1)][-1:].tolist()
     times = np.union1d(schedule.times, ends)
     points, idle, turn = along(schedule, times), 0, 0
     while idle < 2:
@@ -151,6 +154,8 @@ def pulled_tight(
         clear = traffic.clears(times[knots - 1], times[knots + 1], points[spans], room)
         sides = np.linalg.norm(np.diff(points, axis=0), axis=1)
         chords = np.linalg.norm(points[knots + 1] - points[knots - 1], axis=1)
+        seconds = times[knots + 1] - times[knots - 1]
+        clear &= chords <= seconds * zone_speeds(problem, points[knots - 1], points[knots + 1])
         bent = clear & (sides[knots - 1] + sides[knots] > chords * (1 + _STRAIGHT))
         if bent.any():
             clear[bent] = _may_cut(problem, schedule, times[knots[bent]], points[spans[bent]])
@@ -168,6 +173,7 @@ def pulled_tight(
 def _may_cut(problem: TightenedProblem, schedule: Schedule, times: Array, chords: Array) -> Mask:
     """Whether each chord misses what stands still, and meets the obligations of its time."""
     clear = problem.free.clears(chords[:, 0], chords[:, 1])
+    clear &= ~enters_shut_gate(problem, schedule, chords[:, 0], chords[:, 1])
     for each in schedule.obligations:
         if (during := clear & (each.start < times) & (times < each.end)).any():
             states = chords[during].swapaxes(0, 1) @ problem.embedding

@@ -12,12 +12,12 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Array, Indices, Mask
 from ..constraints.tightened import TightenedProblem
-from ..dynamics.mobility import TravelTimeModel
 from ..geometry.shapes import Polytope
 from ..schedule.timetable import Schedule
+from .restrictions import enters_shut_gate, is_parked, zone_speeds
 
 # In spacings, the longest edge: it takes in the diagonals of a square.
-_LONGEST_EDGE = 1.5
+LONGEST_EDGE = 1.5
 # Each time that a lattice would be too large, its spacing grows by this factor.
 _COARSER = 1.25
 _WORK_PER_NODE = 0.008
@@ -44,11 +44,12 @@ class Graph:
     def by_edge(self, by_pair: Mask) -> Mask:
         return np.tile(by_pair, 2)[self._order]
 
-    def seconds(self, mobility: TravelTimeModel, caps: Sequence[Polytope] = ()) -> Array:
+    def seconds(self, problem: TightenedProblem, caps: Sequence[Polytope] = ()) -> Array:
         """The time along each edge at top speed. `caps` are further bounds on the state."""
         tails, heads = self.points[self.tails], self.points[self.heads]
         headings = (heads - tails) / np.maximum(self.lengths, 1e-300)[:, None]
-        return self.lengths / mobility.speeds((heads + tails) / 2, headings, caps)
+        speeds = problem.mobility.speeds((heads + tails) / 2, headings, caps)
+        return self.lengths / np.minimum(speeds, zone_speeds(problem, tails, heads))
 
     def cost_to_go(self, edge_costs: Array, exit_costs: Array) -> Array:
         """For each node, the least cost of edges to some node plus that node's exit cost."""
@@ -81,6 +82,9 @@ class Lattice:
         self.graph, self.start = graph, int(route[0])
         self._moves = np.flatnonzero(route[:-1] != route[1:])
         self._met: dict[int, tuple[Mask, Mask]] = {}
+        if problem.scenario.gates:
+            ends = graph.points[graph.tails], graph.points[graph.heads]
+            seconds = np.where(enters_shut_gate(problem, schedule, *ends), np.inf, seconds)
         self._seconds = {frozenset[int](): seconds}
 
     def meets(self, index: int) -> tuple[Mask, Mask]:
@@ -97,7 +101,7 @@ class Lattice:
             if not requirement.is_convex:
                 edges[edges] = requirement.holds(*states[pairs[edges].T], by_position=True)
                 edges[: len(self._moves)] |= during[self._moves] & during[self._moves + 1]
-            self._met[index] = nodes, self.graph.by_edge(edges)
+            self._met[index] = nodes, self.graph.by_edge(edges & (not is_parked(obligation)))
         return self._met[index]
 
     def seconds(self, active: frozenset[int]) -> Array:
@@ -107,7 +111,7 @@ class Lattice:
             seconds = self._seconds[frozenset()]
             asked = (problem.requirement(obligations[each].condition.formula) for each in active)
             if caps := [each.cap for each in asked if each.cap]:
-                seconds = np.maximum(seconds, self.graph.seconds(problem.mobility, caps))
+                seconds = np.maximum(seconds, self.graph.seconds(problem, caps))
             for index in active:
                 seconds = np.where(self.meets(index)[1], seconds, np.inf)
             self._seconds[active] = seconds
@@ -127,15 +131,15 @@ def lattice_near(
     if width:
         near, spacing = free_points(problem, points, spacing, width, most)
         points, count = np.vstack([points, near]), len(points)
-        pairs = np.vstack([pairs, joined(problem, points, spacing, count)])
+        pairs = np.vstack([pairs, joined(problem, points, LONGEST_EDGE * spacing, count)])
     graph = Graph(points, pairs)
     problem.budget.check(_WORK_PER_NODE * len(points))
-    return Lattice(problem, schedule, graph, graph.seconds(problem.mobility), route, times)
+    return Lattice(problem, schedule, graph, graph.seconds(problem), route, times)
 
 
-def joined(problem: TightenedProblem, points: Array, spacing: float, first: int = 0) -> Indices:
-    """The pairs of neighbours with a free way between them, but none within `points[:first]`."""
-    pairs = cKDTree(points).query_pairs(_LONGEST_EDGE * spacing, output_type="ndarray")
+def joined(problem: TightenedProblem, points: Array, reach: float, first: int = 0) -> Indices:
+    """The pairs within `reach` with a free way between them, but none within `points[:first]`."""
+    pairs = cKDTree(points).query_pairs(reach, output_type="ndarray")
     pairs = pairs[pairs[:, 1] >= first]
     problem.budget.check()
     return pairs[problem.free.clears(*points[pairs.T])]
@@ -156,6 +160,11 @@ def along(schedule: Schedule, times: Array) -> Array:
     return np.column_stack([np.interp(times, schedule.times, axis) for axis in schedule.points.T])
 
 
+def region_middles(problem: TightenedProblem) -> Array:
+    bounds = [each.bounds for each in problem.scenario.regions.values()]
+    return np.unique(np.reshape(bounds, (-1, 2, len(problem.start))).mean(axis=1), axis=0)
+
+
 def free_points(
     problem: TightenedProblem, route: Array, spacing: float, width: float, most: int
 ) -> tuple[Array, float]:
@@ -172,8 +181,7 @@ def free_points(
     local, tree = (route - origin) @ axes.T, cKDTree(route)
     low = np.maximum(low, local.min(axis=0) - width)
     high = np.minimum(high, local.max(axis=0) + width)
-    bounds = [each.bounds for each in problem.scenario.regions.values()]
-    middles = np.unique(np.reshape(bounds, (-1, 2, size)).mean(axis=1), axis=0)
+    middles = region_middles(problem)
     while True:
         step = spacing
         if grid is not None and spacing < _COARSER * grid.resolution:

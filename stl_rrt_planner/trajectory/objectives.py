@@ -26,6 +26,8 @@ _STOPPING = 0.3
 _NEARLY_CRUISING = 0.55
 # Length settles the ties of the other objectives.
 _TIE_BREAK = 0.01
+# Under `time`, what a metre adds to its price by being driven a whole horizon after the finish.
+_LATE_MOVE = 5.0
 
 
 def cost(objective: str, corridor: Corridor, motion: Trajectory, length: float) -> float:
@@ -108,7 +110,8 @@ def _add_length(local: LocalProgram, weight: float) -> None:
     cones = np.pad(weights, ((0, 0), (0, 0), (1, 0), (1, 0)))
     cones[:, :, 0, 0] = 1.0
     program.cones(columns[:, :, None], cones, np.pad(sides, ((0, 0), (0, 0), (1, 0))))
-    program.cost(lengths, weight)
+    lateness = _seconds_after_finish(local.corridor) / time_grid.times[-1]
+    program.cost(lengths, weight * (1 + _LATE_MOVE * lateness[:, None]))
     steady = np.sqrt(weight * _STEADINESS * time_grid.degree / (mobility.usual_speed * durations))
     program.squared_cost(lengths[..., None], steady[:, None, None], 0.0)
 
@@ -118,9 +121,21 @@ def _add_energy(local: LocalProgram) -> None:
     time_grid, (sides, weights) = local.corridor.time_grid, _sides(local)
     mean = np.linalg.norm(sides, axis=2).sum() / time_grid.times[-1]
     speed = max(mean, 0.05 * local.corridor.problem.mobility.usual_speed)
-    scales = np.sqrt(time_grid.degree / (2 * speed * time_grid.durations))[:, None, None]
+    scales = np.sqrt(time_grid.degree / (2 * speed * time_grid.durations))
+    if ramp := local.corridor.problem.mobility.ramp_time:
+        scales *= 1 + _seconds_after_finish(local.corridor) / max(ramp, 0.01 * time_grid.times[-1])
+    scales = scales[:, None, None]
     values = (scales[..., None] * weights).reshape(time_grid.steps, -1, weights.shape[-1])
     local.program.squared_norm_cost(local.columns, values, (scales * sides).reshape(len(sides), -1))
+
+
+def _seconds_after_finish(corridor: Corridor) -> Array:
+    """Under the objective `time`, how long after the task is done each step ends. Else zeros.
+
+    A robot that is done may still have to brake or make way. It does so at once, and then rests.
+    """
+    is_by_time = corridor.problem.scenario.settings.objective == "time"
+    return is_by_time * np.maximum(corridor.time_grid.times[1:] - corridor.schedule.finish, 0.0)
 
 
 def _sides(local: LocalProgram) -> tuple[Array, Array]:

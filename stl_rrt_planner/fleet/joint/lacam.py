@@ -81,7 +81,7 @@ class Lacam:
                 stack.pop()
             elif isinstance(reached := self._successor(now, forced), Configuration):
                 stack.append(reached)
-            elif reached is not None and not forced:
+            elif reached is not None and len(forced) < len(now.here):
                 stack.append(self._jump_back(now, reached))
         return None
 

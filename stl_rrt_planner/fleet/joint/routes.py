@@ -15,8 +15,9 @@ from ...space_time.events import ROUND_OFF
 from ...space_time.lattice import Graph
 from ...space_time.sipp import DrivingParameters
 from .agent import Agent
+from .even_graph import even_graph
 from .lacam import Configuration, Lacam
-from .sparse_graph import sparse_graph, without_diagonals
+from .sparse_graph import sparse_graph
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,10 @@ class JointParameters:
     """How each attempt of the joint search differs from those before.
 
     Attributes:
-        spacings: In turn, the distance between stations, in sums of the two largest radii. From
-            the square root of two, one robot can follow another round a corner.
+        even_spacings, sparse_spacings: In turn, the distance between the nodes of each kind of
+            graph, in sums of the two largest radii. From 1.16, one robot can follow another round
+            a bend of a triangular lattice, and from 1.42 round a square corner.
+        few: Up to this many robots are more likely stuck in a tight place than in a crowd.
         cautions: In turn, the share of its time to reach full speed that a robot with inertia is
             given for each step.
         width: For each attempt so far, the width of the band round the routes, in spacings.
@@ -35,7 +38,9 @@ class JointParameters:
         finest: The least spacing, as a share of the workspace's diameter.
     """
 
-    spacings: tuple[float, ...] = (1.05, 0.7, 1.45, 0.9, 0.55)
+    even_spacings: tuple[float, ...] = (1.2, 0.7, 1.6)
+    sparse_spacings: tuple[float, ...] = (1.05, 0.7, 1.45, 0.9, 0.55)
+    few: int = 8
     cautions: tuple[float, ...] = (0.7, 0.3, 1.0)
     width: float = 8.0
     steps: int = 3_000
@@ -59,7 +64,7 @@ def joint_routes(
     for start, (problem, schedule) in enumerate(zip(problems, schedules, strict=True)):
         if (kind := (problem.system, problem.free.radius)) not in seconds:
             fits = graph.by_edge(problem.free.clears(*graph.points[graph.pairs.T]))
-            seconds[kind] = np.where(fits, graph.seconds(problem.mobility), np.inf)
+            seconds[kind] = np.where(fits, graph.seconds(problem), np.inf)
         lag = caution * problem.mobility.ramp_time
         driving = DrivingParameters(_PARAMETERS.speed, room=problem.tightening, lag=lag)
         agents.append(Agent(problem, schedule, graph, seconds[kind], start, driving))
@@ -72,16 +77,18 @@ def joint_routes(
 def _graph(
     problems: Sequence[TightenedProblem], schedules: Sequence[Schedule], attempt: int
 ) -> Graph:
-    """Every other attempt has no diagonals, and takes a map's cells if a robot fits in one."""
+    """Even and sparse graphs take turns. A sparse one goes first for a few robots off any cells."""
     touching = sum(sorted(each.free.radius + each.tightening for each in problems)[-2:])
-    grid, is_plain = problems[0].scenario.grid, attempt % 2 == 0
-    apart = touching * _PARAMETERS.spacings[attempt % len(_PARAMETERS.spacings)]
-    apart = max(apart, _PARAMETERS.finest * problems[0].diameter)
-    if on_cells := is_plain and grid is not None and touching <= grid.resolution:
-        apart = touching
-    width = _PARAMETERS.width * (attempt + 1) * (grid.resolution if grid and on_cells else apart)
-    graph = sparse_graph(problems, schedules, apart, width, on_cells)
-    return without_diagonals(graph) if is_plain else graph
+    grid, turn = problems[0].scenario.grid, attempt // 2
+    cell = grid.resolution if grid is not None and touching <= grid.resolution else 0.0
+    is_even = attempt % 2 == (not cell and len(problems) <= _PARAMETERS.few)
+    spacings = _PARAMETERS.even_spacings if is_even else _PARAMETERS.sparse_spacings
+    apart = touching * spacings[turn % len(spacings)]
+    apart = (is_even and cell) or max(apart, _PARAMETERS.finest * problems[0].diameter)
+    width = _PARAMETERS.width * (attempt + 1) * apart
+    if is_even:
+        return even_graph(problems, schedules, apart, width, on_cells=bool(cell))
+    return sparse_graph(problems, schedules, apart, width)
 
 
 def _routes(last: Configuration, graph: Graph, horizon: float) -> list[Schedule]:

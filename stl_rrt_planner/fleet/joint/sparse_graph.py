@@ -17,10 +17,10 @@ from scipy.spatial import cKDTree
 from ...arrays import Array, Indices
 from ...constraints.tightened import TightenedProblem
 from ...schedule.timetable import Schedule
-from ...space_time.lattice import Graph, free_points, joined, samples
+from ...space_time.lattice import LONGEST_EDGE, Graph, free_points, joined, samples
 
 # The fine lattice has this many points from one station to the next, and at most so many in all.
-_FINENESS, _MOST_POINTS = 4, 70_000
+_FINENESS, _MOST_POINTS = 4, 30_000
 # Points that lie just the spacing apart are far enough, whatever the round-off.
 _NEARLY = 0.99
 # Stations are added at bends this many times over.
@@ -29,59 +29,30 @@ _WORK_PER_POINT = 0.03
 
 
 def sparse_graph(
-    problems: Sequence[TightenedProblem],
-    schedules: Sequence[Schedule],
-    apart: float,
-    width: float,
-    on_cells: bool,
+    problems: Sequence[TightenedProblem], schedules: Sequence[Schedule], apart: float, width: float
 ) -> Graph:
     """Stations about `apart` metres apart within `width` of the routes, joined to their neighbours.
 
-    The first are the robots' starts. Each place that a robot has to be in gets one too. With
-    `on_cells`, the other stations are the map's cells.
+    The first are the robots' starts. Each place that a robot has to be in gets one too.
     """
     smallest = min(problems, key=lambda each: each.free.radius)
-    spacing, grid = apart / (_FINENESS - len(smallest.start) + 2), smallest.scenario.grid
-    if grid is not None and on_cells:
-        spacing = grid.resolution
+    spacing = apart / (_FINENESS - len(smallest.start) + 2)
     routes = np.unique(np.vstack([samples(each, spacing)[1] for each in schedules]), axis=0)
     lattice, spacing = free_points(smallest, routes, spacing, width, _MOST_POINTS)
-    points = np.vstack(
-        [*(each.start for each in problems), lattice, routes[: 0 if on_cells else None]]
-    )
+    points = np.vstack([*(each.start for each in problems), lattice, routes])
     smallest.budget.check(_WORK_PER_POINT * len(points))
-    openness = np.zeros(len(points) - len(problems))
-    openness[: len(lattice)] = cKDTree(lattice).query_ball_point(lattice, apart, return_length=True)
-    ranked = len(problems) + np.argsort(-openness, kind="stable")
+    openness = cKDTree(lattice).query_ball_point(lattice, apart, return_length=True)
+    ranked = np.append(np.argsort(-openness, kind="stable"), len(lattice) + np.arange(len(routes)))
 
-    chosen, packed = _in_places(list(_places(problems, schedules, points)), points, len(problems))
-    chosen = _spread(points, chosen, packed + ranked.tolist(), _NEARLY * apart)
-    fine = joined(smallest, points, spacing)
+    chosen, packed = in_places(problems, schedules, points, len(problems))
+    chosen = _spread(points, chosen, packed + (ranked + len(problems)).tolist(), _NEARLY * apart)
+    fine = joined(smallest, points, LONGEST_EDGE * spacing)
     for _ in range(_MOST_BENDS):
         pairs, bends = _neighbours(smallest, points, fine, np.array(chosen))
         if not (bends := [each for each in dict.fromkeys(bends) if each not in chosen]):
             break
         chosen += bends
     return Graph(points[chosen], pairs)
-
-
-def without_diagonals(graph: Graph) -> Graph:
-    """The graph less each edge that is the longest side of a triangle.
-
-    All robots step together, so each step lasts as long as the longest of them.
-    """
-    lengths: list[dict[int, float]] = [{} for _ in graph.points]
-    edges = graph.tails.tolist(), graph.heads.tolist(), graph.lengths.tolist()
-    for tail, head, length in zip(*edges, strict=True):
-        lengths[tail][head] = length
-    is_kept = [
-        all(
-            max(length, lengths[head].get(corner, np.inf)) >= _NEARLY * lengths[tail][head]
-            for corner, length in lengths[tail].items()
-        )
-        for tail, head in graph.pairs.tolist()
-    ]
-    return Graph(graph.points, graph.pairs[np.array(is_kept, bool)])
 
 
 def _places(
@@ -97,19 +68,22 @@ def _places(
             yield inside[problem.free.clears(points[inside], points[inside])]
 
 
-def _in_places(places: list[Indices], points: Array, robots: int) -> tuple[list[int], list[int]]:
-    """The starts, with a point in each place; and the points of the places that robots share.
+def in_places(
+    problems: Sequence[TightenedProblem], schedules: Sequence[Schedule], points: Array, first: int
+) -> tuple[list[int], list[int]]:
+    """The `first` points, and one more for each place that has none; and the shared places' points.
 
     One robot's place gets its middle. A shared one is filled from a corner, so that more fit in.
     """
-    chosen, packed = list(range(robots)), list[int]()
+    places = list(_places(problems, schedules, points))
+    chosen, packed = list(range(first)), list[int]()
     users = Counter(inside.tobytes() for inside in places)
     for inside in (each for each in places if 0 < len(each) < len(points) / 2):
-        first = np.linalg.norm(points[inside] - points[inside].mean(axis=0), axis=1).argmin()
+        pick = np.linalg.norm(points[inside] - points[inside].mean(axis=0), axis=1).argmin()
         if users[inside.tobytes()] > 1:
-            first, packed = 0, packed + inside.tolist()
+            pick, packed = 0, packed + inside.tolist()
         if not np.isin(inside, chosen).any():
-            chosen.append(int(inside[first]))
+            chosen.append(int(inside[pick]))
     return chosen, packed
 
 
