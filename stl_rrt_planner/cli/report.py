@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from textwrap import shorten
 
@@ -10,7 +11,7 @@ from ..arrays import Array
 from ..certificate import Certificate
 from ..certificate.fleet import FleetCertificate
 from ..plots.glyphs import charge_along, sampled
-from ..result import Plan
+from ..result import Plan, ScheduleEntry
 from ..scenario.problem import Scenario
 
 # A patrol's schedule or a large fleet would fill the screen; the plan file has all of it.
@@ -22,7 +23,9 @@ Rows = Sequence[tuple[str, str]]
 def describe_plan(plan: Plan, scenario: Scenario | None) -> str:
     rows = [("task", plan.task)] if plan.task and not (plan.robots and plan.task == "true") else []
     if motions := [own.trajectory for own in (plan, *plan.robots.values()) if own.trajectory]:
-        rows += [("schedule", _schedule(plan))] if plan.schedule else []
+        # The jobs' stays have their own lines.
+        entries = [e for e in plan.schedule if e.term != "true" and not e.term.startswith("jobs.")]
+        rows += [("schedule", _schedule(entries))] if entries else []
         rows += [("jobs", _jobs(plan))] if plan.jobs else []
         rows += _figures(plan) + _battery_rows(_charges(plan, scenario) if scenario else ())
         rows.append(("duration", f"{motions[0].times[-1]:.6g} s"))
@@ -124,8 +127,8 @@ def _jobs(plan: Plan) -> str:
     )
 
 
-def _schedule(plan: Plan) -> str:
-    entries = sorted(plan.schedule, key=lambda entry: (entry.start, entry.end))
+def _schedule(schedule: Iterable[ScheduleEntry]) -> str:
+    entries = sorted(schedule, key=lambda entry: (entry.start, entry.end))
     spans = [
         " to ".join(dict.fromkeys(f"{round(time, 2):.10g}" for time in (entry.start, entry.end)))
         for entry in entries
@@ -136,10 +139,10 @@ def _schedule(plan: Plan) -> str:
 
 
 def _robots(plan: Plan) -> str:
-    width = max(map(len, plan.robots))
-    return first_lines(
-        [
-            f"{name:<{width}} {own.length:7.2f} m  {shorten(own.task, _LONGEST_TASK)}".rstrip()
-            for name, own in plan.robots.items()
-        ]
-    )
+    width, jobs = max(map(len, plan.robots)), Counter(job.robot for job in plan.jobs.values())
+    lines = []
+    for name, own in plan.robots.items():
+        work = [f"{jobs[name]} job{'s' * (jobs[name] > 1)}"] * bool(jobs[name])
+        work += [shorten(own.task, _LONGEST_TASK)] * (own.task != "true")
+        lines.append(f"{name:<{width}} {own.length:7.2f} m  {', '.join(work)}".rstrip())
+    return first_lines(lines)

@@ -18,7 +18,7 @@ from ..scenario.relations import named_robots, qualified
 from ..stl.formula import Constant, Region, horizon, terms, walk
 from .glyphs import body_of, charge_along, sampled
 from .style import INK, region_colours, robot_colours
-from .timeline import Row, Span, in_order_of_time, job_rows, timeline_rows
+from .timeline import Row, Span, in_order_of_time, job_rows, timeline_rows, wait_rows
 
 _MOST_BATTERIES = 6
 # A fleet with more terms and stays than this has one row for each robot.
@@ -121,6 +121,7 @@ def plan_scene(scenario: Scenario, plan: Plan) -> Scene:
             alone = replace(scenario.world_of(name), task=own.task or "true") if name else scenario
             motion = motion_of(scenario, name, *sampled(alone.system, own.trajectory), own.tube)
             motions.append(replace(motion, charge=charge_along(alone, motion.times, motion.points)))
+            rows += wait_rows(own.schedule, name)
             if alone.task or alone.everyone:
                 rows += timeline_rows(alone.formula, own.schedule, name)
     rows, end = in_order_of_time(rows), motions[0].times[-1] or 1.0
@@ -128,7 +129,8 @@ def plan_scene(scenario: Scenario, plan: Plan) -> Scene:
         colours |= _sole_visitor_colours(scenario, rows)
         rows, stops = _with_journeys(scenario, rows, motions)
         across = (term for term in terms(scenario.formula) if named_robots(scenario, term))
-        rows = [row for term in across for row in timeline_rows(term, plan.schedule)] + rows
+        entries = [entry for own in plan.robots.values() for entry in own.schedule]
+        rows = [row for term in across for row in timeline_rows(term, entries)] + rows
     else:
         rows, stops = _numbered(scenario, rows, motions[0])
     rows += graph_rows(scenario, motions)

@@ -95,6 +95,16 @@ def timeline_rows(
     return [row for row in rows.values() if not (robot and isinstance(row.term, Constant))]
 
 
+def wait_rows(schedule: Iterable[ScheduleEntry], robot: str) -> list[Row]:
+    """A row for the stays to recharge, and one for the waits at gates, if there are any."""
+    waits: dict[str, list[Span]] = {}
+    for entry in schedule:
+        if entry.term == "battery" or entry.term.startswith("gates."):
+            title = "recharge" if entry.term == "battery" else "wait at a gate"
+            waits.setdefault(title, []).append(Span(entry.start, entry.end, entry.condition))
+    return [Row(Constant(True), robot, spans, title=title) for title, spans in waits.items()]
+
+
 def job_rows(jobs: Mapping[str, Job], entries: Mapping[str, JobEntry]) -> list[Row]:
     """A row for each job's pickup and its drop, with the stay if the plan has one."""
     rows = []

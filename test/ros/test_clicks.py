@@ -1,17 +1,23 @@
 """Goals and outlines as RViz's tools publish them, and a request that comes before its input."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import yaml
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PointStamped, PoseStamped
 from marker_rules import check_markers, layer
+from nav_msgs.msg import OccupancyGrid as Grid
 from nav_msgs.msg import Odometry
+from nav_msgs.msg import Path as Route
 from planner_client import Planner, Response
 from ros_harness import PATIENCE, Graph
 from std_srvs.srv import Trigger
 from stl_rrt_planner.msg import TimedPlan
 from visualization_msgs.msg import MarkerArray
 
+from stl_rrt_planner import load_scenario
 from stl_rrt_planner.files.shapes import read_shape
 
 CORNERS = [[5.0, -1.0], [8.0, -1.0], [8.0, 0.0], [6.0, 0.0], [6.0, 2.0], [5.0, 2.0]]
@@ -89,3 +95,33 @@ def test_clicked_points_become_a_region_that_is_planned_for_and_saved(started):
         assert graph.call(Trigger, planner.name("save_regions")).success
     assert file.read_text().count("region2") == 1 and file.read_text().startswith(BEFORE)
     assert yaml.safe_load(file.read_text())["regions"]["region2"] == {"outline": CORNERS}
+
+
+def test_the_planner_reports_its_health(started):
+    reports = started[0].graph.listen(DiagnosticArray, "/diagnostics", 10)
+    started[0].graph.until(lambda: reports)
+    parts = {each.name.rpartition(": ")[2]: each for each in reports[-1].status}
+    assert parts.keys() == {"planner", "map", "last request"}
+    assert parts["planner"].level == parts["map"].level == DiagnosticStatus.OK
+
+
+def test_a_vehicle_on_a_map_faces_along_a_clicked_arrow(started, tmp_path):
+    graph, file = started[0].graph, tmp_path / "cart.yaml"
+    walls = load_scenario("clinic")
+    file.write_text(
+        "system: {model: differential_drive, max_speed: 1, max_turn_rate: 1}\n"
+        f"map: {Path(__file__).parents[2] / 'config/maps/clinic.yaml'}\n"
+        f"start: {[*walls.start[:2].tolist(), 0]}\nplanner: {{time_limit: 60}}"
+    )
+    planner = Planner(graph, "cart", scenario=file)
+    paths, maps = (graph.listen(k, planner.name(n)) for k, n in ((Route, "path"), (Grid, "map")))
+    goal = PoseStamped()
+    goal.pose.position.x, goal.pose.position.y = walls.start[:2].tolist()
+    goal.pose.orientation.z, goal.pose.orientation.w = np.sin(1.0), np.cos(1.0)
+    publisher_to(graph, PoseStamped, "cart/goal_pose").publish(goal)
+    graph.until(lambda: maps and paths and paths[-1].poses)
+    turn = paths[-1].poses[-1].pose.orientation
+    assert abs(2 * np.arctan2(turn.z, turn.w) - 2) < 0.25
+    assert np.array_equal(
+        np.reshape(maps[0].data, walls.grid.blocked.shape) > 0, walls.grid.blocked
+    )

@@ -16,9 +16,8 @@ from stl_rrt_planner.dynamics.models import single_integrator
 from stl_rrt_planner.geometry.moving import MovingObstacle
 from stl_rrt_planner.geometry.outline import Outline
 from stl_rrt_planner.geometry.shapes import Ball, Box, Polytope
-from stl_rrt_planner.ros.planner.jobs import Answer, Job
+from stl_rrt_planner.mission.jobs import Answer, Job, solve
 from stl_rrt_planner.ros.planner.markers import Canvas
-from stl_rrt_planner.ros.planner.worker_main import solve
 from stl_rrt_planner.ros.view import framed
 from stl_rrt_planner.scenario.problem import Scenario, Settings
 

@@ -15,9 +15,9 @@ from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
 from ...geometry.grid import OccupancyGrid
+from ...mission.jobs import Answer
 from ...scenario.problem import Scenario
 from ..runtime import LATCHED, Journal
-from .jobs import Answer
 from .markers import Canvas
 
 # Seconds between redraws, at the least.

@@ -15,6 +15,7 @@ from ...geometry.facets import inner_polytope
 from ...geometry.moving import MovingObstacle
 from ...geometry.outline import Outline
 from ...geometry.shapes import Ball, Box, Polytope
+from ...mission.jobs import Answer
 from ...plots.glyphs import (
     body_of,
     charge_along,
@@ -23,7 +24,6 @@ from ...plots.glyphs import (
     stop_times,
 )
 from ...scenario.problem import Scenario
-from .jobs import Answer
 from .pen import Colour, Pen, segments
 
 _FLOOR = (0.93, 0.94, 0.96, 1.0)

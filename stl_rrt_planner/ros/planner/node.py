@@ -18,6 +18,7 @@ from stl_rrt_planner.msg import TimedPlan
 from stl_rrt_planner.srv import PlanSTL
 
 from ...errors import InvalidInputError, PlannerError
+from ...mission.jobs import Answer, Job
 from ...result import Status
 from ...scenario.problem import OBJECTIVES
 from ...wording import shown, suggestion
@@ -28,7 +29,6 @@ from ..parameters import declare, value
 from ..runtime import LATCHED
 from . import answers, plan_messages
 from .clicks import GoalClicks, OutlineClicks
-from .jobs import Answer, Job
 from .request_queue import CancelledError, Ticket
 from .requests import with_request
 from .serving import REQUESTS, PlanningNode, run_planning_node

@@ -16,12 +16,12 @@ from ...files.scenario_file import load_scenario
 from ...files.shipped import find_scenario
 from ...geometry.grid import OccupancyGrid
 from ...geometry.outline import Area
+from ...mission.jobs import Job
 from ...scenario.operations import with_gates_open
 from ...scenario.problem import ENCODINGS, OBJECTIVES, Scenario
 from ..frames import Frames
 from ..maps import MapListener
 from ..parameters import declare, value
-from .jobs import Job
 
 # One free cell that covers the Earth. It stands in for the live map while the file is checked.
 _NO_MAP_YET = OccupancyGrid(np.zeros((1, 1), bool), 2e8, (-1e8, -1e8))
