@@ -14,7 +14,7 @@ setup(
     description=MANIFEST.findtext("description"),
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
-    install_requires=(HERE / "requirements.txt").read_text().split(),
+    install_requires=(HERE / "requirements.txt").read_text().splitlines(),
     packages=[
         *find_packages(include=["stl_rrt_planner*"], exclude=["stl_rrt_planner.ros*"]),
         "stl_rrt_planner.config",
