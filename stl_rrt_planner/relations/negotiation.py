@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from itertools import combinations
-from math import ceil, floor
+from itertools import combinations, pairwise
+from math import ceil, floor, inf
 from random import Random
 
 import numpy as np
@@ -19,8 +19,10 @@ from ..budget import Budget
 from ..dynamics.motion import Trajectory
 from ..schedule.partial import TemporalConstraint
 from ..solvers.dbm import ROUND_OFF, Time
+from ..stl.formula import Or
 from .ordering import joint_signal
 from .stage import Stage
+from .team import Term
 from .viterbi import Price, Visit, cheapest_walk, first_phases
 from .witness import Hold, Witness, WitnessFinder
 
@@ -36,8 +38,6 @@ class NegotiationParameters:
     ranking_weight: float = 20.0
     # The share of a stride that each step before a robot's last visit costs, so that it goes early.
     impatience: float = 1e-3
-    # The share of its length by which a move costs more at the horizon than at the start.
-    haste: float = 0.01
     # What a metre counts for under the objective `time`.
     length_weight: float = 0.1
 
@@ -74,6 +74,8 @@ class Negotiation:
     def __init__(self, stage: Stage, budget: Budget) -> None:
         self._stage, self._team, self._budget = stage, stage.team, budget
         self._is_timed = stage.team.scenario.settings.objective == "time"
+        impatience = 1 / _PARAMETERS.length_weight if self._is_timed else _PARAMETERS.impatience
+        self._waiting = stage.stride * impatience
 
     def first(self, guess: Mapping[str, Trajectory]) -> Draft:
         """A draft that starts from these motions. Who has least to do gives way first."""
@@ -90,34 +92,44 @@ class Negotiation:
     def varied(self, draft: Draft, rng: Random) -> Draft:
         """The draft after a random change: other witnesses, or another robot first."""
         stage, team, witnesses = self._stage, self._team, list(draft.witnesses)
-        readings = dict(draft.readings)
         states = {name: route @ team.axes(name) for name, route in draft.routes.items()}
-        signal = team.signal(stage.times, states)
+        signal, readings = team.signal(stage.times, states), dict(draft.readings)
         finder = WitnessFinder(signal, stage.margin - stage.leeway, readings, rng)
+        faulty = {hold.term for hold in draft.holds if self._violation(draft, hold)}
         odds = [
-            len(each.links[:1]) + 3 * any(self._violation(draft, hold) for hold in each.holds) + 0.2
-            for each in witnesses
+            0.2
+            + (not team.is_plain(term.formula))
+            + bool(witness.links)
+            + 3 * (term.text in faulty)
+            for term, witness in zip(team.terms, witnesses, strict=True)
         ]
-        concerned = []
-        for index in rng.choices(range(len(odds)), odds, k=rng.randint(1, 2)):
-            holds, witnesses[index] = witnesses[index].holds, finder.witness(team.terms[index])
-            for hold in *holds, *witnesses[index].holds:
-                concerned += team.robots_in(hold.condition)
-        order = list(dict.fromkeys(concerned or draft.routes))
+        picked = rng.choices(range(len(odds)), odds, k=rng.randint(1, 2))
+        owners = [self._robots(witnesses[index]) for index in picked]
+        for index, other in zip(picked, owners[::-1], strict=True):
+            text, formula = team.terms[index]
+            if isinstance(formula, Or) and owners[0] != owners[-1]:  # Two terms trade robots.
+                traded = (each for each in formula.operands if set(team.robots_in(each)) == other)
+                formula = next(traded, formula)
+            witnesses[index] = finder.witness(Term(text, formula))
+        owners += [self._robots(witnesses[index]) for index in picked]
+        order = sorted(set().union(*owners) or draft.routes)
         rng.shuffle(order)
         draft = Draft(tuple(witnesses), readings, draft.routes)
-        if rng.random() < 0.5:  # It takes no notice of the others.
+        if rng.random() < 0.5:  # The first takes no notice of the others.
             draft = self._answered(draft, order[0], 0.0)
-            order.append(order.pop(0))
+            order = order[1:]
         return self._settled(draft, order, _PARAMETERS.weights[rng.randrange(3) :])
 
     def cost(self, draft: Draft) -> float:
         """In metres: the objective, and the price of all that is broken."""
-        cost = sum(map(_length, draft.routes.values()))
+        stage, cost = self._stage, sum(map(_length, draft.routes.values()))
         if self._is_timed:
             ends = (draft.read(hold.end) for hold in draft.holds if hold.start.clock)
-            cost = _PARAMETERS.length_weight * cost + max(ends, default=0.0) * self._stage.speed
-        return cost + _PARAMETERS.ranking_weight * sum(size for size, _ in self._faults(draft))
+            cost = _PARAMETERS.length_weight * cost + max(ends, default=0.0) * stage.speed
+        broken = sum(self._violation(draft, hold) for hold in draft.holds)
+        broken += sum(stage.contact(draft.routes, *pair) for pair in combinations(draft.routes, 2))
+        broken += sum(stage.collision(*each) for each in draft.routes.items())
+        return cost + _PARAMETERS.ranking_weight * broken
 
     def worst_term(self, draft: Draft) -> str:
         """The term that the draft breaks most, or an empty string."""
@@ -125,115 +137,125 @@ class Negotiation:
         return max((each for each in sizes if each[0]), default=(0.0, ""))[1]
 
     def _settled(self, draft: Draft, order: list[str], weights: Iterable[float]) -> Draft:
-        """The robots in `order` answer, and then those that are at fault, until none is."""
+        """The robots in `order` answer, and then in each round those that clash with another."""
         due, everyone = set(order), list(dict.fromkeys([*order, *draft.routes]))
         for weight in weights:
             for robot in everyone:
-                if robot in due or any(robot in robots for _, robots in self._faults(draft, robot)):
+                if robot in due or self._clashes(draft, robot):
                     draft = self._answered(draft, robot, weight)
             due.clear()
         return draft
 
-    def _faults(self, draft: Draft, robot: str = "") -> list[tuple[float, tuple[str, ...]]]:
-        """The size of each violation, with its robots. Given a robot, only its own."""
-        faults = [
-            (self._violation(draft, hold), robots)
-            for hold in draft.holds
-            if robot in (robots := self._team.robots_in(hold.condition)) or not robot
-        ]
-        faults += [
-            (self._stage.contact(draft.routes, *pair), pair)
-            for pair in combinations(draft.routes, 2)
-            if robot in pair or not robot
-        ]
-        faults += [
-            (self._stage.collision(name, route), (name,)) for name, route in draft.routes.items()
-        ]
-        return [fault for fault in faults if fault[0]]
+    def _clashes(self, draft: Draft, robot: str) -> bool:
+        """Whether the robot touches another, or shares a broken term with another."""
+        shared = (each for each in draft.witnesses if self._robots(each) > {robot})
+        return any(self._violation(draft, hold) for each in shared for hold in each.holds) or any(
+            self._stage.contact(draft.routes, robot, other)
+            for other in draft.routes.keys() - {robot}
+        )
+
+    def _robots(self, witness: Witness) -> set[str]:
+        return {robot for hold in witness.holds for robot in self._team.robots_in(hold.condition)}
 
     def _violation(self, draft: Draft, hold: Hold) -> float:
-        steps = self._stage.steps(draft.read(hold.start), draft.read(hold.end))
-        return float(self._stage.violation(hold.condition, draft.routes, steps).sum())
+        """What the convex fit is unlikely to mend. A place that stands still has nodes in it."""
+        stage, is_plain = self._stage, self._team.is_plain(hold.condition)
+        steps = stage.steps(draft.read(hold.start), draft.read(hold.end))
+        missing = stage.violation(hold.condition, draft.routes, steps)
+        return float((missing - stage.leeway * (0.1 if is_plain else 1.0)).clip(0).sum())
 
-    def _answered(self, draft: Draft, robot: str, weight: float, retimes: bool = True) -> Draft:
-        """With the robot's cheapest route, and the best times for its visits in their order."""
-        stage, team = self._stage, self._team
-        own = [hold for hold in draft.holds if robot in team.robots_in(hold.condition)]
-        chain = _Chain(draft, own if retimes else [], stage)
+    def _answered(self, draft: Draft, robot: str, weight: float) -> Draft:
+        """With the robot's cheapest route, and the best times for its visits.
+
+        They stay in order, but one that breaks the robot's own part swaps places while that helps.
+        """
+        holds = [hold for hold in draft.holds if robot in self._team.robots_in(hold.condition)]
+        clocks = {time.clock for hold in holds for time in (hold.start, hold.end)} - {0}
+        order = sorted(clocks, key=lambda clock: (draft.readings[clock], clock))
+        usual = 2 * _length(draft.routes[robot]) + self._team.scenario.diameter
+        usual += self._waiting * len(self._stage.times)
+        # Stays that overlap cannot be made in a row, and keep their times.
+        tries = (order, usual), (order, 10 * usual), (order, inf), ([], inf)
+        best = next(filter(None, (self._walked(draft, robot, weight, *each) for each in tries)))
+        own = [hold for hold in holds if self._team.robots_in(hold.condition) == (robot,)]
+        for _ in order:
+            faulty = {hold.end.clock for hold in own if self._violation(best[1], hold)}
+            for at in (at for at, pair in enumerate(pairwise(order)) if faulty.intersection(pair)):
+                swapped = [*order[:at], order[at + 1], order[at], *order[at + 2 :]]
+                if better := self._walked(
+                    draft, robot, weight, swapped, best[0] - self._stage.stride
+                ):
+                    best, order = better, swapped
+                    break
+            else:
+                break
+        return best[1]
+
+    def _walked(
+        self, draft: Draft, robot: str, weight: float, order: list[int], most: float
+    ) -> tuple[float, Draft] | None:
+        """The cheapest walk under `most` with visits for these clocks: its cost, and the draft."""
+        stage, chain = self._stage, _Chain(draft, order, self._stage)
         everywhere = weight * stage.crowding(robot, draft.routes)
         everywhere += _PARAMETERS.own_weight * stage.traffic(robot)
-        waiting = stage.stride * (1.0 if self._is_timed else _PARAMETERS.impatience)
         always, phases = range(len(stage.times)), range(chain.phases)
-        prices = [
-            Price(everywhere, always, phases),
-            Price(np.float32([[waiting]]), always, phases[:-1]),
-        ]
+        waiting = np.full((1, 1), self._waiting, np.float32)
+        prices = [Price(everywhere, always, phases), Price(waiting, always, phases[:-1])]
         for hold in draft.holds:
-            robots = team.robots_in(hold.condition)
+            robots = self._team.robots_in(hold.condition)
             if robot in robots or {hold.start.clock, hold.end.clock} & chain.clocks.keys():
                 steps, during = chain.extent(hold)
                 costs = stage.violation(hold.condition, draft.routes, steps, robot)
-                costs = costs * np.float32(_PARAMETERS.own_weight if robots == (robot,) else weight)
+                costs = costs * (_PARAMETERS.own_weight if robots == (robot,) else weight)
                 if during == phases:
                     everywhere[steps.start : steps.stop] += costs
                 else:
                     prices.append(Price(costs, steps, during))
-        haste = np.linspace(1, 1 + _PARAMETERS.haste, len(always))
-        haste *= _PARAMETERS.length_weight if self._is_timed else 1.0
-        start = list(draft.routes).index(robot)
-        walk = cheapest_walk(stage.moves[robot], start, chain.visits, prices, haste, self._budget)
+        start, moves = list(draft.routes).index(robot), stage.moves[robot]
+        walk = cheapest_walk(moves, start, chain.visits, prices, len(always), most, self._budget)
         if walk is None:
-            return self._answered(draft, robot, weight, retimes=False)
-        routes = draft.routes | {robot: stage.points[walk[0]]}
-        return replace(draft, readings=draft.readings | chain.readings(walk[1]), routes=routes)
+            return None
+        routes = draft.routes | {robot: stage.points[walk.nodes]}
+        return walk.cost, Draft(
+            draft.witnesses, draft.readings | chain.readings(walk.begins), routes
+        )
 
 
 class _Chain:
-    """The clocks of some holds as visits in a row, whose times a walk may choose.
+    """Some clocks as visits in a row, whose times a walk may choose.
 
+    A link that their order does not imply gives half of its room to the window at each of its ends.
     A clock is left as it is if no step lies in its window.
-    A link that the order does not imply gives half of its room to the window at each of its ends.
     """
 
-    def __init__(self, draft: Draft, holds: list[Hold], stage: Stage) -> None:
-        self._draft, self._stage, tick = draft, stage, stage.tick
-        wanted = {time.clock for hold in holds for time in (hold.start, hold.end)} - {0}
-        offsets: dict[int, list[float]] = {clock: [] for clock in sorted(wanted)}
-        for hold in draft.holds:
-            for clock, offset in hold.start, hold.end:
-                offsets.get(clock, []).append(offset)
-        stays = {clock: (min(each), max(each)) for clock, each in offsets.items()}
-        order = sorted(stays, key=lambda clock: (draft.readings[clock] + stays[clock][0], clock))
-        windows = {clock: [-stays[clock][0], stage.times[-1] - stays[clock][1]] for clock in order}
+    def __init__(self, draft: Draft, order: list[int], stage: Stage) -> None:
+        self._draft, self._stage = draft, stage
+        times = [time for hold in draft.holds for time in (hold.start, hold.end)]
+        begins = {each: min(at.offset for at in times if at.clock == each) for each in order}
+        ends = {each: max(at.offset for at in times if at.clock == each) for each in order}
+        lows = {clock: -begins[clock] for clock in order}
+        highs = {clock: stage.times[-1] - ends[clock] for clock in order}
+        for first, second, _ in draft.links:
+            one, other, room = first.clock, second.clock, draft.read(second) - draft.read(first)
+            if one in lows and other in lows:
+                is_before = order.index(one) < order.index(other)
+                if is_before and first.offset - ends[one] <= second.offset - begins[other]:
+                    continue
+                room /= 2
+            if one in highs:
+                highs[one] = min(highs[one], draft.readings[one] + room)
+            if other in lows:
+                lows[other] = max(lows[other], draft.readings[other] - room)
         self.visits: list[Visit] = []
         # By clock: the number of its visit, and the offset from the clock at which that begins.
         self.clocks: dict[int, tuple[int, float]] = {}
-        for first, second, _ in draft.links:
-            room = draft.read(second) - draft.read(first)
-            both = first.clock in wanted and second.clock in wanted
-            if (
-                both
-                and order.index(first.clock) < order.index(second.clock)
-                and first.offset - stays[first.clock][1] <= second.offset - stays[second.clock][0]
-            ):
-                continue
-            if first.clock in wanted:
-                latest = draft.readings[first.clock] + room / (1 + both)
-                windows[first.clock][1] = min(windows[first.clock][1], latest)
-            if second.clock in wanted:
-                earliest = draft.readings[second.clock] - room / (1 + both)
-                windows[second.clock][0] = max(windows[second.clock][0], earliest)
-        for clock in order:
-            begin, end = stays[clock]
-            low, high = ((time + begin) / tick for time in windows[clock])
-            visit = Visit(
-                ceil(low - ROUND_OFF), floor(high + ROUND_OFF), ceil((end - begin) / tick)
-            )
-            if visit.first <= visit.last:
+        for clock, begin in begins.items():
+            steps = ceil((ends[clock] - begin) / stage.tick)
+            earliest = ceil((lows[clock] + begin) / stage.tick - ROUND_OFF)
+            latest = floor((highs[clock] + begin) / stage.tick + ROUND_OFF)
+            if earliest <= (latest := min(latest, len(stage.times) - 1 - steps)):
                 self.clocks[clock] = len(self.visits), begin
-                self.visits.append(
-                    visit._replace(last=min(visit.last, len(stage.times) - 1 - visit.steps))
-                )
+                self.visits.append(Visit(earliest, latest, steps))
         *self._begins, self.phases = first_phases(self.visits)
 
     def extent(self, hold: Hold) -> tuple[range, range]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import chain, repeat
+from itertools import chain, cycle
 from math import inf
 from random import Random
 
@@ -40,8 +40,10 @@ class SearchParameters:
     gain: float = 0.995
     # Until there is a plan, a draft is also fitted if it costs less than this share of the best.
     worth_fitting: float = 1.1
-    # The detail of each stage that is tried for want of a plan. The last is tried again and again.
-    details: tuple[float, ...] = (1.0, 1.5, 2.0)
+    # A stage is given up when so many drafts seemed to break nothing, and could not be fitted.
+    most_misled: int = 2
+    # The detail and the pace of the stages that are tried in turn, for want of a plan.
+    stages: tuple[tuple[float, float], ...] = ((1, 1.0), (1, 0.8), (1.6, 1.0), (1.6, 0.85))
 
 
 _PARAMETERS = SearchParameters()
@@ -91,15 +93,15 @@ class RelationPlanner:
     def _negotiated(
         self, team: Team, guess: Mapping[str, Trajectory], margin: float, budget: Budget
     ) -> Iterator[Outcome]:
-        """Search ever finer stages for a plan. Only the first has a margin of the planner's."""
-        rng, details = Random(int(self._request.seed)), _PARAMETERS.details
-        for detail in chain(details, () if self._request.is_untimed else repeat(details[-1])):
+        """Search one stage after another. Only the first has a margin of the planner's."""
+        rng, stages = Random(int(self._request.seed)), _PARAMETERS.stages
+        for detail, pace in stages if self._request.is_untimed else cycle(stages):
             problems = {
                 name: TightenedProblem(world, margin, budget) for name, world in team.worlds.items()
             }
             has_plan = False
             for outcome in _on_stage(
-                Stage(team, problems, guess, detail), problems, guess, rng, budget
+                Stage(team, problems, guess, detail, pace), problems, guess, rng, budget
             ):
                 has_plan |= isinstance(outcome, Solution)
                 yield outcome
@@ -120,8 +122,8 @@ def _on_stage(
     patience = _PARAMETERS.patience + _PARAMETERS.patience_per_robot * len(problems)
     yield _not_found("")
     best: Draft | None = None
-    least, to_beat, stalls, seen = inf, inf, 0, set()
-    while stalls < patience:
+    least, to_beat, stalls, misled, seen = inf, inf, 0, 0, set()
+    while stalls < patience and (misled < _PARAMETERS.most_misled or to_beat < inf):
         with budget.stage("schedule"):
             draft = negotiation.varied(best, rng) if best else negotiation.first(guess)
             cost = negotiation.cost(draft)
@@ -137,6 +139,7 @@ def _on_stage(
             yield _not_found(negotiation.worst_term(draft))
         with budget.stage("search"):
             fit = fitted(joint_fit(draft, stage, problems), "energy")
+        misled += not fit.is_valid and not negotiation.worst_term(draft)
         if fit.is_valid:
             for each in chain([fit], budget.timed("refine", refinements(fit, objective))):
                 yield (outcome := certified_jointly(stage.team, each, budget))

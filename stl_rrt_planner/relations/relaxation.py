@@ -24,6 +24,7 @@ from ..stl.formula import (
     Region,
     Until,
     Window,
+    named_states,
     normal_form,
     terms,
 )
@@ -68,7 +69,8 @@ class _Relaxation:
         """A term in which no robot is named. It keeps its spelling if nothing in it moves."""
         if self._team.scenario.moving_regions.keys().isdisjoint(n for n, _ in atom_names(term)):
             return term
-        robot = next(iter(self._team.worlds))
+        worlds, states = self._team.worlds, named_states(term)
+        robot = max(worlds, key=lambda name: states <= set(worlds[name].system.state_names))
         return self.of(robot, named(robot, term), _NOW)
 
     def of(self, robot: str, formula: Formula, when: Window) -> Formula:
@@ -85,12 +87,11 @@ class _Relaxation:
                 inner = self.of(robot, operand, _sum(when, window))
                 return _TRUE if inner == _TRUE else Eventually(window, inner)
             case Always(window, operand):
-                # Where a moving region is at the window's ends says more than all that it covers.
-                ends = [Window(time, time) for time in (window.start, window.end)]
-                moves = any(atom.body for atom in self._team.atoms(operand))
-                parts = {
-                    at: self.of(robot, operand, _sum(when, at)) for at in [window, *ends * moves]
-                }
+                # Where a moving region is at a fixed window's ends says more than all it covers.
+                windows = [window]
+                if when.start == when.end and any(atom.body for atom in self._team.atoms(operand)):
+                    windows += [Window(time, time) for time in (window.start, window.end)]
+                parts = {at: self.of(robot, operand, _sum(when, at)) for at in windows}
                 return _all(Always(at, inner) for at, inner in parts.items() if inner != _TRUE)
             case Until(window, hold, goal):
                 kept = self.of(robot, hold, _sum(when, Window(0.0, window.end)))

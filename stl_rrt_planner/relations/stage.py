@@ -13,6 +13,8 @@ from scipy.spatial import cKDTree
 from ..arrays import Array
 from ..constraints.tightened import TightenedProblem
 from ..dynamics.motion import Trajectory
+from ..geometry.facets import directions
+from ..geometry.shapes import Ball, Box
 from ..space_time.lattice import free_points
 from ..stl.formula import And, Constant, Formula, Or
 from .team import Atom, Team
@@ -32,18 +34,22 @@ class StageParameters:
     longest_stride: float = 2.0
     # In spacings: by how much a node may miss a condition, as the convex fit will mend that.
     leeway: float = 0.25
+    # In spacings: the depth asked for without a margin, so that no node is both in and out.
+    least_depth: float = 0.05
     # In spacings: a thinner keep-out is grown to this half width, so that no move can jump it.
-    thinnest: float = 1.0
+    thinnest: float = 0.75
 
 
 _PARAMETERS = StageParameters()
+_WORK_PER_POINT = 4e-5
 
 
 class Stage:
     """The `points` and `times` of a lattice, with each robot's `moves`. The starts come first.
 
     Besides a square lattice, it has points along the guessed routes and the regions' paths, which
-    lead through narrow doors. With a higher `detail` it has that many times as many points.
+    lead through narrow doors, and on the rims of places. With a higher `detail` it has that many times as many points. The
+    robots walk at the share `pace` of their speeds.
     """
 
     def __init__(
@@ -52,20 +58,22 @@ class Stage:
         problems: Mapping[str, TightenedProblem],
         guess: Mapping[str, Trajectory],
         detail: float,
+        pace: float,
     ) -> None:
-        self.team, self._problems = team, problems
+        self.team = team
         problem = min(problems.values(), key=lambda each: each.scenario.robot_radius)
+        self._budget = problem.budget
         volume = float(np.subtract(*problem.scenario.workspace.bounds[::-1]).prod())
         size, most = len(problem.start), int(_PARAMETERS.most_nodes * detail)
         finest, coarsest = ((volume / n) ** (1 / size) for n in (most, _PARAMETERS.fewest_nodes))
         spacing = max(min(2 * problem.scenario.robot_radius or coarsest, coarsest) / detail, finest)
         square, spacing = free_points(problem, problem.start[None], spacing, problem.diameter, most)
         ways = [guess[name].states[:, each.position] for name, each in problems.items()]
-        for atom in {
-            atom.body: atom for term in team.terms for atom in team.atoms(term.formula)
-        }.values():
-            if atom.body is not None and atom.inside:
+        for atom in dict.fromkeys(each for term in team.terms for each in team.atoms(term.formula)):
+            if atom.inside and atom.body:
                 ways.append(atom.body.offsets + np.mean(atom.shape.bounds, axis=0))
+            elif atom.inside and isinstance(atom.shape, Box | Ball) and len(atom.maps) == 1:
+                ways += _rim(atom.shape.grown(-problem.margin - _PARAMETERS.least_depth * spacing))
         along = np.unique(np.vstack([_spaced(way, spacing) for way in ways]), axis=0)
         along = along[problem.limits[0].shape.depth(along) >= 0]
         self.points = np.vstack([*(each.start for each in problems.values()), along, square])
@@ -78,7 +86,7 @@ class Stage:
             for name, each in problems.items()
         }
         self.speed = min(speeds.values())
-        steps = min(ceil(team.horizon * self.speed / spacing), _PARAMETERS.most_steps) or 1
+        steps = min(ceil(team.horizon * pace * self.speed / spacing), _PARAMETERS.most_steps) or 1
         self.times = np.linspace(0.0, team.horizon or spacing / self.speed, steps + 1)
         self.tick = float(self.times[1])
         frees = {each.scenario.robot_radius: each.free for each in problems.values()}
@@ -93,7 +101,7 @@ class Stage:
             for name, each in problems.items()
         }
         self.traffic = cache(self._traffic)
-        self._still = cache(self._still_violation)
+        self._at_nodes = cache(self._violation_at_nodes)
 
     def steps(self, start: float, end: float) -> range:
         """The steps that are nearest to these seconds, and those between."""
@@ -114,8 +122,8 @@ class Stage:
                 parts = (self.violation(each, routes, steps, robot) for each in operands)
                 return reduce(np.add if isinstance(condition, And) else np.minimum, parts)
         atom, during = self.team.atom(condition), slice(steps.start, steps.stop)
-        if list(atom.maps) == [robot] and atom.body is None:
-            return self._still(atom)
+        if list(atom.maps) == [robot]:
+            return self._at_nodes(atom)[during if atom.body else slice(None)]
         places = {name: routes[name][during, None] for name in atom.maps}
         places |= {robot: self.points[None]} if robot in places else {}
         return self._shortfall(atom, places, self.times[during], self.margin / atom.scale)
@@ -144,7 +152,7 @@ class Stage:
 
     def collision(self, robot: str, route: Array) -> float:
         """The sum of a route's violations of the moving obstacles."""
-        return float(self._among_traffic(robot, route[:, None]).sum())
+        return float((self._among_traffic(robot, route[:, None]) - self.leeway).clip(0).sum())
 
     def _reach(self, first: str, second: str) -> float:
         return sum(self.team.worlds[name].robot_radius for name in (first, second))
@@ -155,14 +163,14 @@ class Stage:
 
     def _among_traffic(self, robot: str, places: Array) -> Array:
         world, total = self.team.worlds[robot], np.float32([[0.0]])
-        for body in self._problems[robot].budget.watched(world.moving_obstacles):
+        for body in world.moving_obstacles:
             atom = Atom({robot: self.team.axes(robot)}, body.shape, False, body)
             total = total + self._shortfall(atom, {robot: places}, self.times, world.robot_radius)
         return total
 
-    def _still_violation(self, atom: Atom) -> Array:
+    def _violation_at_nodes(self, atom: Atom) -> Array:
         places = dict.fromkeys(atom.maps, self.points[None])
-        return self._shortfall(atom, places, self.times[:1], self.margin / atom.scale)
+        return self._shortfall(atom, places, self.times, self.margin / atom.scale)
 
     def _shortfall(
         self, atom: Atom, places: Mapping[str, Array], times: Array, depth: float
@@ -178,12 +186,21 @@ class Stage:
             for name, matrix in atom.maps.items()
         ):
             return np.float32([[0.0]])
+        depth = max(depth, _PARAMETERS.least_depth * self.stride)
         if not atom.inside:
             half_width = float(np.subtract(*atom.shape.bounds[::-1]).min()) / 2
             depth = max(depth, _PARAMETERS.thinnest * self.stride - half_width)
         states = {name: places[name] @ axes[name] for name in axes}
-        missing = np.maximum(depth - self.leeway - atom.depths(states, times[:, None]), 0.0)
+        missing = np.maximum(depth - atom.depths(states, times[:, None]), 0.0)
+        self._budget.check(_WORK_PER_POINT * missing.size)
         return (missing * (1 + missing)).astype(np.float32)
+
+
+def _rim(shape: Box | Ball) -> list[Array]:
+    """Some points on a shape's boundary, each as a polyline. None if it is empty."""
+    middle, fan = np.mean(shape.bounds, axis=0), directions(shape.dimension, 1)
+    points = middle + shape.exit_time(middle, fan)[:, None] * fan
+    return list(points[:, None]) if shape.depth(middle) > 0 else []
 
 
 def _spaced(way: Array, spacing: float) -> Array:
