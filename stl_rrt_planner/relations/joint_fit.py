@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..schedule.obligation import Obligation
 from ..schedule.partial import TemporalConstraint
 from ..schedule.timetable import Schedule
 from ..solvers.dbm import ZERO, Time
+from ..stl.formula import Formula
 from ..trajectory.convexify import LocalProgram
 from ..trajectory.corridor import Corridor
 from ..trajectory.guide import guide
@@ -30,6 +31,8 @@ from .witness import Hold
 _JOININGS, _INERT_JOININGS, _RESTING_JOININGS = 3, 2, 6
 # A knot is kept if a route passes it by more than this many strides off the steady way.
 _STRAYING = 0.6
+# The share of an early arrival that is kept. The rest lets the robot drive more gently.
+_EARLINESS = 0.7
 # Events that agree to this many decimals share a knot, and no other is within this share of a tick.
 _TIME_DECIMALS, _NEAREST_KNOT = 6, 0.1
 
@@ -135,26 +138,26 @@ def joint_fit(draft: Draft, stage: Stage, problems: Mapping[str, TightenedProble
     bodies = [atom.body for hold in across for atom in team.atoms(hold.condition) if atom.body]
     rows = sorted({time for body in bodies for time in body.times.tolist() if 0 < time < end})
     anchors = [(hold.start, hold.end) for hold in across] + [(ZERO.plus(t),) * 2 for t in rows]
-    events = [read(time) for hold in holds for time in (hold.start, hold.end)]
-    times = _knots(draft, stage, problems, np.array([0.0, end, *events, *rows]))
-
-    fits = {}
+    seconds = np.reshape([read(time) for pair in anchors for time in pair], (-1, 2))
+    plain = {
+        hold: (_early(draft, stage, hold.condition, read(hold.start)), read(hold.end))
+        for hold in holds
+        if team.is_plain(hold.condition)
+    }
+    events = np.array([0.0, end, *seconds.ravel(), *chain(*plain.values())])
+    times, fits = _knots(draft, stage, problems, events), {}
     for name, problem in problems.items():
-        own = [h for h in holds if h not in across and team.robots_in(h.condition) == (name,)]
+        own = [hold for hold in plain if team.robots_in(hold.condition) == (name,)]
         obligations = tuple(
             Obligation(
-                problem.requirement(unnamed(h.condition)).condition,
-                read(h.start),
-                read(h.end),
-                h.term,
+                problem.requirement(unnamed(hold.condition)).condition, *plain[hold], hold.term
             )
-            for h in own
+            for hold in own
         )
         points = np.column_stack([np.interp(times, stage.times, x) for x in draft.routes[name].T])
         ends = tuple((hold.start, hold.end) for hold in own)
         corridor = Corridor(problem, Schedule(obligations, times, points, clocks, links, ends))
         fits[name] = Iterate(corridor, guide(corridor))
-    seconds = np.reshape([read(time) for pair in anchors for time in pair], (-1, 2))
     knots = corridor.time_grid.knots_of(seconds)
     ties = [Tie(team, h.condition, stage.margin, *at) for h, at in zip(across, knots, strict=False)]
     ties += [
@@ -162,6 +165,16 @@ def joint_fit(draft: Draft, stage: Stage, problems: Mapping[str, TightenedProble
     ]
     finishes = [hold.end for hold in holds if _is_work(team, hold)]
     return JointFit(fits, Terms(across, ties, knots, anchors, finishes))
+
+
+def _early(draft: Draft, stage: Stage, condition: Formula, due: float) -> float:
+    """When to begin a stay. Most of the route's early arrival is kept, as time in hand."""
+    if not any(atom.inside and atom.shape.dimension > 1 for atom in stage.team.atoms(condition)):
+        return due
+    steps = stage.steps(0.0, due)
+    away = np.flatnonzero(stage.violation(condition, draft.routes, steps) > 0.1 * stage.leeway)
+    arrival = stage.tick * (away.max(initial=-1) + 1)
+    return float(due - _EARLINESS * max(due - arrival - stage.tick, 0.0))
 
 
 def _is_work(team: Team, hold: Hold) -> bool:

@@ -48,8 +48,8 @@ class Stage:
     """The `points` and `times` of a lattice, with each robot's `moves`. The starts come first.
 
     Besides a square lattice, it has points along the guessed routes and the regions' paths, which
-    lead through narrow doors, and on the rims of places. With a higher `detail` it has that many times as many points. The
-    robots walk at the share `pace` of their speeds.
+    lead through narrow doors, and on the rims of places. With a higher `detail` it has that many
+    times as many points. The robots walk at the share `pace` of their speeds.
     """
 
     def __init__(
