@@ -46,7 +46,7 @@ def prove_out_of_range(team: Team, budget: Budget) -> str | None:
                 )
                 return (
                     f"`{term.text}` cannot be met{others and ' together with '}{others}, given "
-                    "where the robots start, where else they have to be, and their top speeds. "
+                    "the robots' starts, sizes and top speeds, and where else they have to be. "
                     "Change the distances or the windows."
                 )
     return None
