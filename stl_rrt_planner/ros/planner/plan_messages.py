@@ -12,6 +12,7 @@ from nav_msgs.msg import Path
 
 from stl_rrt_planner.msg import Battery, ScheduleEntry, TimedPlan, Tube
 
+from ...mission.jobs import Answer, Job
 from ...scenario.problem import Scenario
 from ..conversions import (
     floats,
@@ -20,7 +21,6 @@ from ..conversions import (
     shape_to_message,
     stamp_after,
 )
-from .jobs import Answer, Job
 
 # Metres between poses at the finest: the cell of a common map.
 _SPACING = 0.05
