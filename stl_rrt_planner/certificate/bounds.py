@@ -122,8 +122,20 @@ def _depths(shape: Shape, controls: Array, blur: Array, matrix: Array, arcs: Arc
             errors = spread.support(shape.normals @ matrix, spread.deciding_times(arcs))
     room[1] -= unknown
     if errors is not None:
-        room -= np.array([errors[0], errors.mean(axis=0), errors[1]])
+        room -= _along(errors)
+    if spread is not None and isinstance(shape, Ball):
+        # Errors that lie to one side are bounded better by their box than by a radius round zero.
+        times, offsets = spread.deciding_times(arcs), controls - shape.center
+        up, down = (_along(spread.support(side * matrix, times)) for side in (1, -1))
+        by_box = shape.radius - norms(np.maximum(up + offsets, down - offsets))[..., None]
+        by_box[1] -= unknown
+        room = np.where(by_box.min(axis=0) > room.min(axis=0), by_box, room)
     return room.min(axis=-1, initial=np.inf)
+
+
+def _along(errors: Array) -> Array:
+    """A bound that is linear along each arc, at its three control points."""
+    return np.array([errors[0], errors.mean(axis=0), errors[1]])
 
 
 def _vehicle_inputs(vehicle: Vehicle) -> list[Shape]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 from math import inf
 
 import numpy as np
@@ -43,6 +43,7 @@ class _Parameters:
             shorter steps.
         far_miss: One that misses by more than this share will succeed with no timing.
         batch: Iterations between two looks at the tree's best branch.
+        trial_fits: A branch is given up if this many fits of it have not beaten the best.
         settled: A gain under this share of the cost is none.
     """
 
@@ -50,6 +51,7 @@ class _Parameters:
     near_miss: float = 0.02
     far_miss: float = 0.3
     batch: int = 50
+    trial_fits: int = 3
     settled: float = 3e-3
 
 
@@ -167,14 +169,17 @@ class Optimiser:
         return tree
 
     def _from_branch(
-        self, tree: RrtStar, iterations: int, compiled: Compiled
+        self, tree: OtherSideTree, iterations: int, compiled: Compiled
     ) -> Iterator[Solution]:
-        """Grow a tree, and fit its best branch if that has changed."""
+        """Grow a tree, and fit its best branch if that is new and on another side."""
         cost = tree.tree.best_cost
         self.grow(tree, iterations)
-        if tree.tree.best_cost < cost * (1 - _TUNING.settled) and (motion := tree.solution()):
+        if tree.tree.best_cost < cost * (1 - _TUNING.settled) and (motion := tree.other_branch()):
             fit = Iterate(tree.corridor, motion, True, 0.0)
-            yield from self._solutions(chain([fit], self.refinements(fit)), compiled)
+            fits, best = chain([fit], self.refinements(fit)), self.best
+            yield from self._solutions(islice(fits, _TUNING.trial_fits), compiled)
+            if self.best is not best:
+                yield from self._solutions(fits, compiled)
 
     def grow(self, tree: RrtStar, iterations: int) -> bool:
         """Run iterations of RRT*. False if the request has none left."""

@@ -19,6 +19,7 @@ class _Parameters:
 
     Attributes:
         least_detour: A leg is searched if going straight would save this share of the whole path.
+        legs: The most legs that are searched, those with the longest detours.
         handicap: The plan's own edges cost this many times their length. A branch that nearly
             matches them then replaces them, and the fit may shorten it further.
         draws: Random curves drawn for each leg.
@@ -26,7 +27,8 @@ class _Parameters:
     """
 
     least_detour: float = 0.005
-    handicap: float = 1.15
+    legs: int = 3
+    handicap: float = 1.1
     draws: int = 24
     curves: int = 2
 
@@ -47,6 +49,7 @@ class OtherSideTree(RrtStar):
     ) -> None:
         super().__init__(corridor, motion.states, rng, by_effort)
         self.graft(motion, is_valid=True)
+        self._first_branch = motion
         self.samples = self._hidden_samples(motion)
         searched = {depth + step for depth, _ in self.samples for step in (0, 1)}
         for depth, (above, layer) in enumerate(pairwise(self.tree.layers), 1):
@@ -59,6 +62,15 @@ class OtherSideTree(RrtStar):
         else:
             super().step()
 
+    def other_branch(self) -> Trajectory | None:
+        """The best branch, if an obstacle lies between it and the first at some knot."""
+        branch, first = self.solution(), self._first_branch.states
+        assert branch is not None
+        apart = np.abs(branch.states - first) > self.corridor.problem.state_tightenings
+        knots = np.flatnonzero(apart.any(axis=1)).tolist()
+        is_seen = (self._are_clear(first[[k]], branch.states[[k]], k)[0] for k in knots)
+        return None if all(is_seen) else branch
+
     def _hidden_samples(self, motion: Trajectory) -> list[tuple[int, Array]]:
         """Each sample's layer and state, the earliest last."""
         corridor, position = self.corridor, self.corridor.problem.position
@@ -67,10 +79,12 @@ class OtherSideTree(RrtStar):
         places = [span for span in corridor.spans if span.requirement.is_target]
         stops = sorted({0, len(path) - 1, *(k for span in places for k in (span.first, span.last))})
         found = []
-        for first, last in pairwise(stops):
-            length, chord = driven[last] - driven[first], path[last] - path[first]
-            if length - np.linalg.norm(chord) <= _TUNING.least_detour * driven[-1]:
+        detours = np.diff(driven[stops]) - np.linalg.norm(np.diff(path[stops], axis=0), axis=1)
+        for leg in np.sort(np.argsort(-detours)[: _TUNING.legs]):
+            if detours[leg] <= _TUNING.least_detour * driven[-1]:
                 continue
+            first, last = stops[leg : leg + 2]
+            length, chord = driven[last] - driven[first], path[last] - path[first]
             depths = np.flatnonzero((first < layers) & (layers < last))
             knots = layers[depths]
             curves = motion.states[None, knots].repeat(_TUNING.draws, axis=0)

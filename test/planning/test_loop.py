@@ -102,12 +102,16 @@ def test_the_term_that_is_too_tight_is_the_one_blamed():
     assert isinstance(failure, Failure) and failure.term == "F[0,15] c"
 
 
-def test_a_wind_from_one_side_takes_no_input_from_the_other():
-    robot = single_integrator(2, [1.0, 1.0])
-    scenario = room("F[0,11] b", robot, disturbance=Box.between([0, 0], [0.8, 0.8]))
+@pytest.mark.parametrize(("speed", "wind"), [([1.0, 1.0], 0.8), (1.0, 0.55)])
+def test_a_wind_from_one_side_takes_no_input_from_the_other(speed, wind):
+    gusts = Box.between([0, 0], [wind, wind])
+    scenario = room("F[0,11] b", single_integrator(2, speed), disturbance=gusts)
     result = planned(scenario)
     assert result.encoding == "feedback" and result.tube is None
     assert certify(scenario, result.trajectory, 0.1, result.feedback).valid
+    against = replace(scenario, disturbance=Box.between([-wind, -wind], [0, 0]))
+    faults = certify(against, result.trajectory, 0.1, result.feedback).faults
+    assert any("input" in fault for fault in faults)
 
 
 def star(x, y, corners=500):
