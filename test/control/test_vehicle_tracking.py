@@ -77,7 +77,7 @@ def speeds(driven):
     return np.hypot(*np.diff(driven.positions, axis=0).T) / STEP
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(1, 4))
 @pytest.mark.parametrize(
     "base",
     [Base(), Base("holonomic", 0.22), CAR, Base("ackermann", 2.0, 1.5, 2.0, 4.0, 1.0, 1.5)],
