@@ -166,8 +166,8 @@ class Navigator:
 
     def _inquire(self, question: Question, pose: Pose, stop_at: float) -> None:
         # What seems to bar every way may have gone by the time the robot gets there.
-        thorough = Attempt(robust=False, effort=4, as_first=True, seen="none")
-        attempt = thorough if question.thorough else Attempt(as_first=True)
+        thorough = Attempt(robust=False, effort=6, as_first=True, seen="none")
+        attempt = thorough if question.thorough else Attempt(effort=2, as_first=True)
         self._ask(Outlook(self._monitor, question.terms, self.drive, pose), attempt, stop_at)
         self._handover = self._handover if question.to_drive else inf
 
@@ -181,6 +181,7 @@ class Navigator:
         is_blind = attempt.hurried and not kind.needs_detour
         attempt = attempt._replace(
             hurried=attempt.hurried or (is_short and may_hurry),
+            effort=max(attempt.effort, 2 * outlook.has_patrols),
             quickest=kind is Kind.TIGHT or (kind is Kind.LATE and not attempt.robust),
             seen="all" if kind is Kind.BOXED_IN else "none" if is_blind else "staying",
         )

@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from math import inf
 
+import numpy as np
+
 from ..budget import Budget, BudgetSpentError
 from ..planning.interface import Outcome, Planner, Solution, first_plan, outcomes
 from ..result import Plan
@@ -36,7 +38,7 @@ class ReserveParameters:
     """
 
     shares: tuple[float, ...] = (0.2, 0.1, 0.05)
-    work: float = 0.4
+    work: float = 0.6
     most_work: float = 1000.0
     allowance: float = 1.1
     seconds: float = 2.0
@@ -70,9 +72,10 @@ class TimeInHand:
         self, scenario: Scenario, budget: Budget, warm_start: Solution | None = None
     ) -> Iterator[Outcome]:
         search = _Search(self._inner, scenario, budget, self._least_margin)
-        found = search.first_that_works(chain(search.prompt_tasks(), [search.reserved()]))
+        found = search.first_that_works([search.reserved()])
         if found is not None:
-            yield from found
+            first = next(found)
+            yield from search.upgraded(first, found, search.prompt_tasks(first.plan))
             return
         # Only the real task can be refused, so its failures are the ones that are reported.
         plain = outcomes(self._inner, scenario, budget, inf, warm_start)
@@ -85,12 +88,7 @@ class TimeInHand:
         margin = scenario.margin
         if margin is None:
             margin = min(self._least_margin, outcome.plan.margin or 0.0)
-        try:
-            found = search.first_that_works(search.tight_tasks(), margin)
-        except BudgetSpentError:
-            yield outcome
-            raise
-        yield from found or chain([outcome], plain)
+        yield from search.upgraded(outcome, plain, search.tight_tasks(), margin)
 
 
 class _Search:
@@ -114,17 +112,22 @@ class _Search:
         }
         return _Stricter(parts, share)
 
-    def prompt_tasks(self) -> Iterator[_Stricter]:
+    def prompt_tasks(self, lazy: Plan) -> Iterator[_Stricter]:
         """Tasks in which one-off work comes as early as it would without the patrols, or nearly.
 
-        Without patrols there is no lap to save, and the planner goes early by itself.
+        There are none if the `lazy` plan does not dawdle. Without patrols no plan does, since it
+        has no lap to save.
         """
         patrols = [term for term in self._terms if is_recurring(term)]
         rounds = {_place(term) for term in patrols}
         others = [term for term in self._terms if _place(term) not in rounds]
-        if not patrols or not any(map(has_deadline, others)):
+        work = {str(term) for term in others if has_deadline(term)}
+        visits = [entry.start for entry in lazy.schedule if entry.term in work]
+        if not (patrols and visits):
             return
         reserved, lap = self.reserved(), min(map(period, patrols))
+        if min(visits) < lap and not self._dawdles(lazy, min(max(visits), lap)):
+            return
         # Later work must give way to the patrols anyhow, and gets its turn in a later plan.
         soon = {term: times for term, times in self._visits(others).items() if times[0] <= lap}
         for delay in (0.0, lap / 2) if soon else ():
@@ -133,6 +136,20 @@ class _Search:
                 for term, (first, span) in soon.items()
             }
             yield replace(reserved, terms={**reserved.terms, **hurried})
+
+    def _dawdles(self, plan: Plan, until: float) -> bool:
+        """Whether a plan takes longer up to a time than its driving and its stays need."""
+        assert plan.trajectory is not None
+        times, places = (
+            plan.trajectory.times,
+            self._scenario.system.positions(plan.trajectory.states),
+        )
+        moves = np.linalg.norm(np.diff(places, axis=0), axis=1)
+        top_speed = (moves / np.diff(times)).max(initial=0.0)
+        metres = np.interp(until, times, np.append(0.0, np.cumsum(moves)))
+        stays = sum(x.end - x.start for x in plan.schedule if x.start > 0 and x.end <= until)
+        needed = stays + (metres / top_speed if top_speed else 0.0)
+        return bool(until > needed * _TUNING.allowance + _TUNING.seconds)
 
     def tight_tasks(self) -> Iterator[_Stricter]:
         """Tasks with less in hand. Beside a patrol, urgent work keeps all the time it needs."""
@@ -156,6 +173,21 @@ class _Search:
             first, span = min(starts), max(starts) - min(starts)
             visits[term] = first * allowance + seconds, span * allowance + seconds
         return visits
+
+    def upgraded(
+        self,
+        first: Solution,
+        rest: Iterator[Outcome],
+        tasks: Iterable[_Stricter],
+        margin: float | None = None,
+    ) -> Iterator[Outcome]:
+        """The solutions of the first task that has any, or else `first` and the `rest`."""
+        try:
+            found = self.first_that_works(tasks, margin)
+        except BudgetSpentError:
+            yield first
+            raise
+        yield from found or chain([first], rest)
 
     def first_that_works(
         self, tasks: Iterable[_Stricter], margin: float | None = None

@@ -24,6 +24,7 @@ from ..conversions import (
     shape_from_message,
 )
 
+# A plan may be driven up to so many times as fast or as slowly as it was planned.
 _MOST_SPEED_UP = 10_000
 
 
