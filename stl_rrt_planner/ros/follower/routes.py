@@ -41,10 +41,8 @@ def route_from_message(plan: Any, zero: Any) -> Route:
     times = start + np.array(plan.reference_times)
     yaws, footprint = None, None
     if len(plan.reference_yaws):
-        yaws, footprint = (
-            np.array(plan.reference_yaws),
-            np.reshape(plan.footprint or [0, 0], (-1, 2)),
-        )
+        yaws = np.array(plan.reference_yaws)
+        footprint = np.reshape(plan.footprint or [0.0, 0.0], (-1, 2))
     return Route(
         task=task,
         regions=regions,
