@@ -25,7 +25,7 @@ class _Parameters:
         exchanges: Up to half of those first have legs exchanged, by the best of this many moves.
         most_removed: The most stops that a step takes out and puts back.
         heat: The temperature at the start of a run, in mean legs. It falls evenly to zero.
-        crew_steps: A run of several robots has this many times the steps of one robot's.
+        run_length: A factor on the steps of a run.
         shakes: Runs start from the best tour with these shares of its stops put in anew, in turn.
         stops_per_lap: The search ends after the shakes were all in vain, once for so many stops.
         cheapest, dearest: Bounds on the price of lateness, in metres for each that the time could
@@ -38,7 +38,7 @@ class _Parameters:
     exchanges: int = 300
     most_removed: int = 12
     heat: float = 0.8
-    crew_steps: int = 3
+    run_length: int = 1
     shakes: tuple[float, ...] = (0.0, 0.5, 1.0)
     stops_per_lap: int = 20
     cheapest: float = 0.05
@@ -46,11 +46,14 @@ class _Parameters:
     price_step: float = 1.15
 
 
-_TUNING = _Parameters()
+_FOR_ONE = _Parameters()
+# A move between robots has to make room in two routes, and most legs are far from any other route.
+_FOR_SEVERAL = _Parameters(most_removed=20, heat=0.25, run_length=2)
 # A run that gains less than this share has gained nothing.
 NO_GAIN = 1e-4
-# The work of a step, which doubles for so many stops. A crew and batteries each add as much.
-_WORK_PER_STEP, _DOUBLING_STOPS = 1.2, 80
+# The work of a step, for each stop that it may move. It doubles for a tour of so many stops, and a
+# crew and batteries each add as much again.
+_WORK_PER_STOP, _DOUBLING_STOPS = 0.12, 80
 
 
 class Tour(NamedTuple):
@@ -72,8 +75,10 @@ class Annealing:
         self, model: RoutingModel, rng: np.random.Generator, budget: Budget, start: Indices | None
     ) -> None:
         self.model, self._rng, self._budget = model, rng, budget
-        self._near, self._shakes, self.idle_runs = neighbours(model), cycle(_TUNING.shakes), 0
-        self._step_work = _WORK_PER_STEP * (1 + len(model.spots) / _DOUBLING_STOPS)
+        self._tuning = _FOR_ONE if model.robots == 1 else _FOR_SEVERAL
+        self._near, self._shakes, self.idle_runs = neighbours(model), cycle(self._tuning.shakes), 0
+        self._step_work = _WORK_PER_STOP * min(self._tuning.most_removed, model.size + 6)
+        self._step_work *= 1 + len(model.spots) / _DOUBLING_STOPS
         self._step_work *= 1 + (model.crew is not None) + (model.ranges is not None)
         if start is None:
             start = np.array([*range(model.robots), len(model.stops) - 1])
@@ -88,7 +93,9 @@ class Annealing:
 
     @property
     def is_settled(self) -> bool:
-        return self.idle_runs >= len(_TUNING.shakes) * ceil(self.model.size / _TUNING.stops_per_lap)
+        return self.idle_runs >= len(self._tuning.shakes) * ceil(
+            self.model.size / self._tuning.stops_per_lap
+        )
 
     def descend(self) -> None:
         """A few steps with no heat, which take out the worst of a first tour's detours."""
@@ -100,12 +107,12 @@ class Annealing:
         A run that `most_work` cuts short does not shake the tour, and cannot settle the search.
         """
         model, before = self.model, self.best
-        steps = (20 + model.size // 2) * (_TUNING.crew_steps if model.robots > 1 else 1)
+        steps = (20 + model.size // 2) * self._tuning.run_length
         if most_work < steps * self._step_work:
             self._anneal(before.spots, ceil(most_work / self._step_work), 0.0, until_punctual)
             return
         tour = self._shaken(next(self._shakes))
-        heat = _TUNING.heat * model.lengths.take(model.edges(tour[None])).mean()
+        heat = self._tuning.heat * model.lengths.take(model.edges(tour[None])).mean()
         self._anneal(tour, steps, heat, until_punctual)
         measure = 0 if before.late else 1
         has_gained = self.best[measure] < before[measure] * (1 - NO_GAIN)
@@ -125,13 +132,13 @@ class Annealing:
             values, distinct = np.unique(costs + price * model.speed * late, return_index=True)
             noise = heat * (1 - step / steps) * self._rng.gumbel(size=len(values))
             drawn = distinct[(values - noise).argmin()]
-            price *= _TUNING.price_step if late[drawn] else 1 / _TUNING.price_step
-            tour, price = tours[drawn], min(max(price, _TUNING.cheapest), _TUNING.dearest)
+            price *= self._tuning.price_step if late[drawn] else 1 / self._tuning.price_step
+            tour, price = tours[drawn], min(max(price, self._tuning.cheapest), self._tuning.dearest)
 
     def _candidates(self, tour: Indices, price: float) -> tuple[Indices, Array, Array]:
         """The tour, and changes to it, each with its cost and its lateness."""
         model, rng = self.model, self._rng
-        batch, tries = _TUNING.batch, _TUNING.exchanges
+        batch, tries = self._tuning.batch, self._tuning.exchanges
         count = batch // (2 if model.robots == 1 else 4)
         moved, changes = exchanged(model, tour, self._near, tries, count, rng)
         if model.robots > 1:
@@ -143,7 +150,7 @@ class Annealing:
         usable = np.flatnonzero(late[1:-1] <= late[0])
         tours, centres = np.tile(tour, (batch, 1)), rng.integers(1, len(tour) - 1, size=batch)
         tours[: len(usable)], centres[: len(usable)] = moved[1 + usable], changes[usable]
-        count = int(rng.integers(min(_TUNING.most_removed, model.size))) + 1
+        count = int(rng.integers(min(self._tuning.most_removed, model.size))) + 1
         tours, stops = ruined(model, tours, centres, count, rng)
         for each in stops.T:
             tours = inserted(model, tours, each, price)
@@ -162,7 +169,7 @@ class Annealing:
 
     def _completed(self, tours: Indices, stops: Indices) -> Indices:
         for stop in self._budget.watched(stops):
-            tours = inserted(self.model, tours, stop[None], _TUNING.dearest * self.model.speed)
+            tours = inserted(self.model, tours, stop[None], self._tuning.dearest * self.model.speed)
         return tours[0]
 
 

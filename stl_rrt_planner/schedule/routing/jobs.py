@@ -39,8 +39,15 @@ class _Timed(Protocol):
 
 def stays_of(name: str, job: Job) -> tuple[JobStay, JobStay]:
     """The pickup and the drop."""
+    opens, closes = job.pickup_window.start, min(job.pickup_window.end, job.drop_window.end)
     return (
-        JobStay(f"jobs.{name}.pickup", job.pickup, job.pickup_window, job.service, job.load),
+        JobStay(
+            f"jobs.{name}.pickup",
+            job.pickup,
+            Window(opens, max(opens, closes)),
+            job.service,
+            job.load,
+        ),
         JobStay(f"jobs.{name}.drop", job.drop, job.drop_window, job.service, -job.load),
     )
 

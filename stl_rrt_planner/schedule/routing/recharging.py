@@ -27,6 +27,20 @@ from ..parts import Part
 from .history import Event, closed_history, end_of, time_bounds
 
 
+class _Policy(NamedTuple):
+    """How much a stay charges.
+
+    Attributes:
+        stretch: The next trip gets the charge to last up to this many times as long as it must.
+        fill: The stay also adds this share of the room that is then left in the battery.
+        comfort: There has to be time for a stay this many times as long.
+    """
+
+    stretch: float
+    fill: float = 0.0
+    comfort: float = 1.0
+
+
 @dataclass(frozen=True)
 class _Parameters:
     """The search's tuning values.
@@ -34,17 +48,20 @@ class _Parameters:
     Attributes:
         most_labels: How many ways to arrive at one berth are followed up.
         stay_cost: The cost of a stay, in diameters, so that a charger on the way is not used idly.
-        grace: A trip gets the charge to last this share longer than it must, to cruise or give way.
-        fills: Shares of the room left in the battery that a stay adds beyond what its trip needs.
-            The first for which there is time is taken.
-        comfort: There is time for a fill if there is for a stay this many times as long.
+        brief: The policy that is searched first. It leaves time to cruise, and to give way.
+        lasting: The policy for a robot that has to spend its time away from the chargers.
+        top_ups: The first of these for which there is time replaces the one that was searched.
     """
 
     most_labels: int = 3
     stay_cost: float = 1e-3
-    grace: float = 0.2
-    fills: tuple[float, ...] = (1.0, 0.5, 0.15)
-    comfort: float = 1.5
+    brief: _Policy = _Policy(1.2)
+    lasting: _Policy = _Policy(1e9)
+    top_ups: tuple[_Policy, ...] = (
+        _Policy(2.0, 1.0, 1.5),
+        _Policy(1.6, 0.5, 1.5),
+        _Policy(1.3, 0.15, 1.5),
+    )
 
 
 _TUNING = _Parameters()
@@ -138,13 +155,17 @@ class Recharging:
         if bounds is None or charge < 0:
             return None
         start = _Label(None, ZERO, 0.0, charge, bounds)
-        if (end := self._search(start)) is None:
+        berths = self._berths(bounds)
+        end = self._search(start, berths, _TUNING.brief)
+        if end is None and self._battery.per_second:
+            end = self._search(start, berths, _TUNING.lasting)
+        if end is None:
             return None
-        berths = [label.berth for label in end.path()]
-        for fill in _TUNING.fills if tops_up else ():
+        chosen = [label.berth for label in end.path()]
+        for policy in _TUNING.top_ups if tops_up else ():
             label: _Label | None = start
-            for berth in berths:
-                label = label and self._extended(label, berth, fill)
+            for berth in chosen:
+                label = label and self._extended(label, berth, policy)
             if label is not None:
                 end = label
                 break
@@ -192,10 +213,9 @@ class Recharging:
         ways = np.sum([gap.ground.distances_from(end)[nodes] for end in ends], axis=0)
         return int(nodes[ways.argmin()]) if ways.min() < inf else None
 
-    def _search(self, start: _Label) -> _Label | None:
+    def _search(self, start: _Label, berths: Sequence[_Berth], policy: _Policy) -> _Label | None:
         """A* by length. A trip's times are checked only when it is taken from the queue."""
-        berths, ties = self._berths(start.bounds), count()
-        stay_cost = _TUNING.stay_cost * self._roadmap.problem.diameter
+        ties, stay_cost = count(), _TUNING.stay_cost * self._roadmap.problem.diameter
         queue: list[tuple[float, int, int, _Label, _Berth | None]] = []
         reached: dict[_Berth, list[_Label]] = defaultdict(list)
 
@@ -213,7 +233,7 @@ class Recharging:
             _, _, stays, before, berth = heappop(queue)
             if berth and len(reached[berth]) >= _TUNING.most_labels:
                 continue
-            if (label := self._extended(before, berth, 0.0)) is None:
+            if (label := self._extended(before, berth, policy)) is None:
                 continue
             if berth is None:
                 return label
@@ -233,7 +253,7 @@ class Recharging:
     def _seconds(self, gap: _Gap, source: int, target: int | None) -> float:
         return 0.0 if target is None else self._pace.seconds(gap.ground.leg(source, target))
 
-    def _extended(self, label: _Label, goal: _Berth | None, fill: float) -> _Label | None:
+    def _extended(self, label: _Label, goal: _Berth | None, policy: _Policy) -> _Label | None:
         """The label after a stay at its berth and a trip to the goal, if both are possible."""
         self._budget.check(0.15)
         battery, origin = self._battery, label.berth
@@ -246,7 +266,7 @@ class Recharging:
             return None
         trip, used = inf, driving
         if battery.per_second:
-            wished = min(least * (1 + _TUNING.grace + fill), bounds.lead(arrives, leaves))
+            wished = min(least * policy.stretch, bounds.lead(arrives, leaves))
             trip = max(min(wished, (most - driving) / battery.per_second), least)
             used += battery.per_second * trip
             bounds.order(arrives, leaves.plus(trip))
@@ -257,9 +277,9 @@ class Recharging:
             onward = self._seconds(gap, origin.node, gap.target)
             idle = bounds.earliest(gap.after) - onward - bounds.earliest(label.time)
             charge = min(max(used, charge + rate * max(idle, 0.0) / 2), self._full)
-            charge += fill * (self._full - charge)
+            charge += policy.fill * (self._full - charge)
             stay = max(charge - label.charge, 0.0) / rate
-            if not bounds.order(label.time.plus(stay * (_TUNING.comfort if fill else 1)), leaves):
+            if not bounds.order(label.time.plus(stay * policy.comfort), leaves):
                 return None
         ahead = self._gaps[goal.gap if goal else -1 :]
         kept = [0, *(gap.before.clock for gap in ahead), arrives.clock]
