@@ -99,7 +99,8 @@ class Annealing:
 
     def descend(self) -> None:
         """A few steps with no heat, which take out the worst of a first tour's detours."""
-        self._anneal(self.best.spots, self.model.size // 8, 0.0, False)
+        steps = self.model.size // (16 if self.model.ranges else 8)
+        self._anneal(self.best.spots, steps, 0.0, False)
 
     def run(self, until_punctual: bool = False, most_work: float = inf) -> None:
         """Anneal once, for a number of steps that grows with the stops.

@@ -77,6 +77,9 @@ class Ranges:
         elapsed = np.where(is_last, self.horizon, times[:, 1:]) - times[:, :-1]
         standing = np.maximum(elapsed - lengths / self.speeds.take(robots), 0.0)
         used = lengths + standing * self.per_second.take(robots)
+        count = len(tours)
+        if used.sum(axis=1).max() <= self.initial.min():
+            return Detours(np.zeros(count), np.zeros(count), np.zeros(lengths.shape))
         to, onward = self.ways[tours[:, :-1]], self.ways[tours[:, 1:]] * ~is_last[..., None]
         added = np.maximum(to + onward - lengths[..., None], 0.0)
         added = np.where(self.can_use[robots], added, np.inf)
@@ -97,7 +100,6 @@ class Ranges:
             by_route(onward, 0.0),
             by_route(added, np.inf),
         )
-        count = len(tours)
         return Detours(
             metres.reshape(count, -1).sum(1), short.reshape(count, -1).sum(1), seconds[at]
         )

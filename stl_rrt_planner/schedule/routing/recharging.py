@@ -48,15 +48,14 @@ class _Parameters:
     Attributes:
         most_labels: How many ways to arrive at one berth are followed up.
         stay_cost: The cost of a stay, in diameters, so that a charger on the way is not used idly.
-        brief: The policy that is searched first. It leaves time to cruise, and to give way.
-        lasting: The policy for a robot that has to spend its time away from the chargers.
+        searched: The policies that are tried in turn. The first leaves time to cruise and to give
+            way. The second is for a robot that has to spend its time away from the chargers.
         top_ups: The first of these for which there is time replaces the one that was searched.
     """
 
     most_labels: int = 3
     stay_cost: float = 1e-3
-    brief: _Policy = _Policy(1.2)
-    lasting: _Policy = _Policy(1e9)
+    searched: tuple[_Policy, ...] = (_Policy(1.2), _Policy(1e9))
     top_ups: tuple[_Policy, ...] = (
         _Policy(2.0, 1.0, 1.5),
         _Policy(1.6, 0.5, 1.5),
@@ -155,11 +154,10 @@ class Recharging:
         if bounds is None or charge < 0:
             return None
         start = _Label(None, ZERO, 0.0, charge, bounds)
-        berths = self._berths(bounds)
-        end = self._search(start, berths, _TUNING.brief)
-        if end is None and self._battery.per_second:
-            end = self._search(start, berths, _TUNING.lasting)
-        if end is None:
+        lasts = self._extended(start, None, _TUNING.searched[0]) is not None
+        berths = [] if lasts else self._berths(bounds)
+        ends = (self._search(start, berths, policy) for policy in _TUNING.searched)
+        if (end := next(filter(None, ends), None)) is None:
             return None
         chosen = [label.berth for label in end.path()]
         for policy in _TUNING.top_ups if tops_up else ():
