@@ -136,15 +136,17 @@ def _convex_rings(area: Any) -> list[list[Corner]]:
 
 def _kites(rings: list[list[Corner]]) -> Iterator[list[Corner]]:
     """For each side that two convex rings share, a convex polygon round it within the two."""
-    middles = {side: np.mean(ring, axis=0) for ring in rings for side in _sides(ring)}
+    middles: dict[tuple[Corner, Corner], complex] = {}
+    for ring in rings:
+        middles |= dict.fromkeys(_sides(ring), sum(complex(*each) for each in ring) / len(ring))
     for start, end in middles:
         if start < end and (end, start) in middles:
-            centre, along = np.add(start, end) / 2, np.subtract(end, start)
-            tips = []
+            first, last = complex(*start), complex(*end)
+            centre, tips = (first + last) / 2, []
             for toward in middles[start, end] - centre, middles[end, start] - centre:
                 # A tip that lies beside the seam, and not beyond its ends, keeps the kite convex.
-                lean = abs(toward @ along) / (along @ along)
-                tips.append(tuple(centre + toward / max(1.0, 2 * lean)))
+                tip = centre + toward / max(1.0, 2 * abs((toward / (last - first)).real))
+                tips.append((tip.real, tip.imag))
             yield [start, tips[0], end, tips[1]]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import islice
 from math import inf
 
 from ..arrays import Array
@@ -35,7 +35,8 @@ _HEAD_START, _WEIGHT_OF_THE_LEAST_MARGIN = 2, 2.0
 # The schedulers' turns in which to find that best, at a speed that leaves time to go deep.
 _PROBING_TURNS, _PROBING_SPEED = 8, 0.5
 # Failures and solutions to take from a world of hulls, before the search in the real one begins.
-_COARSE_ITEMS = 8
+# If the hulls gave a plan, that search may do so much work to beat it.
+_COARSE_ITEMS, _EXACT_WORK = 8, 1_000
 # Stands in for the LP's best, as a share of the diameter, for a task with only places to avoid.
 _UNBOUNDED_MARGIN = 0.02
 
@@ -61,11 +62,18 @@ class SingleRobotPlanner:
     ) -> Iterator[Outcome]:
         if self.feedback is None:
             _check_growth(scenario)
-        search = self._search(scenario, scenario, budget)
-        if (coarse := with_hulls(scenario)) is not None:
-            first = islice(self._search(scenario, coarse, budget), _COARSE_ITEMS)
-            search = improving(chain(first, search))
+        search = improving(self._coarse_to_exact(scenario, budget))
         return with_proofs(search, scenario, budget, self.request.is_untimed)
+
+    def _coarse_to_exact(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
+        """Search among the outlines' hulls first, if the outlines have many corners."""
+        exact = budget.child()
+        if (coarse := with_hulls(scenario)) is not None:
+            for outcome in islice(self._search(scenario, coarse, budget), _COARSE_ITEMS):
+                if isinstance(outcome, Solution):
+                    exact.most_work = _EXACT_WORK
+                yield outcome
+        yield from self._search(scenario, scenario, exact)
 
     def _search(self, scenario: Scenario, world: Scenario, budget: Budget) -> Iterator[Outcome]:
         """Search in `world` as asked, and also more plainly, so that no option loses a plan."""
