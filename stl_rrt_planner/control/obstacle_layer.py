@@ -29,6 +29,7 @@ class LayerParameters:
         marking_range: Farther hits are not marked, as an error in the heading moves them too much.
         near_map, heading_error: A hit is the map's if it is within the first of a blocked cell,
             plus the second times its range.
+        near_gate: The metres more within which it is a gate's, since a door has a frame and a leaf.
         cell: Points are kept about this far apart, and a hit this near to one confirms it.
         same_thing: A new point this near to one that stays is another side of the same thing.
         memory, glimpse: How long a point is kept unseen: one that stays, and one that may move.
@@ -40,6 +41,7 @@ class LayerParameters:
     marking_range: float = 4.0
     near_map: float = 0.04
     heading_error: float = 0.02
+    near_gate: float = 0.08
     cell: float = 0.05
     same_thing: float = 0.2
     memory: float = 60.0
@@ -71,10 +73,10 @@ class ObstacleLayer:
         self._first_seen, self._last_seen = np.empty(0), np.empty(0)
 
     def update(
-        self, scan: Scan, pose: Pose, grid: OccupancyGrid | None, known: Sequence[Area] = ()
+        self, scan: Scan, pose: Pose, grid: OccupancyGrid | None, gates: Sequence[Area] = ()
     ) -> None:
-        """Take in a scan that was made at `pose`. Hits on the `known` areas are not marked."""
-        hits = self._unmapped_hits(scan, pose, grid, known)
+        """Take in a scan that was made at `pose`. Hits on the `gates` are not marked."""
+        hits = self._unmapped_hits(scan, pose, grid, gates)
         confirmed = distances_to(hits, self.points) <= _TUNING.cell
         self._last_seen[confirmed] = scan.time
         stayed = self._last_seen - self._first_seen >= STAYS_AFTER
@@ -106,7 +108,7 @@ class ObstacleLayer:
         self.stay = distances_to(staying, self.points) <= _TUNING.same_thing
 
     def _unmapped_hits(
-        self, scan: Scan, pose: Pose, grid: OccupancyGrid | None, known: Sequence[Area]
+        self, scan: Scan, pose: Pose, grid: OccupancyGrid | None, gates: Sequence[Area]
     ) -> Array:
         hits = scan.hits_outside(self._body)
         hits = pose.position + hits[np.hypot(*hits.T) <= _TUNING.marking_range] @ axes(pose.yaw)
@@ -114,7 +116,7 @@ class ObstacleLayer:
         if not len(hits):
             return hits
         error = _TUNING.near_map + _TUNING.heading_error * np.hypot(*(hits - pose.position).T)
-        gaps = [error, *(-area.depth(hits) for area in known)]
+        gaps = [error, *(-area.depth(hits) - _TUNING.near_gate for area in gates)]
         if grid is not None:
             gaps.append(grid.segment_distance(hits, hits, error))
         return hits[np.min(gaps, axis=0) >= error]

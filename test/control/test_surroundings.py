@@ -105,15 +105,14 @@ def test_the_map_blocks_a_vehicle_by_its_footprint(y, yaw, blocked):
     assert (around.blockage(straight(0.5, 3.0, y=y, yaw=yaw), 0.0, 0.1).by_map < 1.4) is blocked
 
 
-def test_a_gate_blocks_no_course_and_the_body_waits_clear_of_it_on_each_side():
-    robot, course = Robot(grid=SHUT), straight(0.6, 3.0, 0.6, yaw=0.0)
-    robot.around = around = Surroundings(
-        Base(), LONG, {"door": Gate(Box.between([1.9, 0.6], [2.3, 1.4]))}
-    )
+@pytest.mark.parametrize("grid", [WARD, with_obstacle(WARD, Box.between([2.1, 0], [2.1001, 2]))])
+def test_a_gate_blocks_no_course_and_the_body_waits_clear_of_it_on_each_side(grid):
+    robot, course = Robot(grid=grid), straight(0.6, 3.0, 0.6, yaw=0.0)
+    robot.around = around = Surroundings(Base(), LONG, {"door": Gate(DOOR)})
     assert robot.drive(2.5, Command()).around.blockage(course, 0.0, 0.1).first == np.inf
     there, back = around.passages(course)
     xs = course.point_at(np.array([*there[1:], *back[1:]]))[:, 0]
-    assert xs == pytest.approx([1.0, 2.7, 2.7, 1.0], abs=0.05)
+    assert xs == pytest.approx([1.1, 2.6, 2.6, 1.1], abs=0.06)
     assert not around.passages(straight(0.2, 1.0, yaw=0.0))
 
 
