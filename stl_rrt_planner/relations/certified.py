@@ -42,7 +42,7 @@ def certified_jointly(team: Team, joint: JointFit, budget: Budget) -> Outcome:
     objective, plans = team.scenario.settings.objective, {}
     for name, fit in joint.fits.items():
         problem, schedule = fit.corridor.problem, fit.corridor.schedule
-        tied = [hold for hold in joint.terms.holds if name in team.robots_in(hold.condition)]
+        tied = [hold for hold in joint.couplings.holds if name in team.robots_in(hold.condition)]
         entries = [
             ScheduleEntry(each.term, str(each.condition.formula), each.start, each.end)
             for each in schedule.without_waits()
@@ -50,7 +50,8 @@ def certified_jointly(team: Team, joint: JointFit, budget: Budget) -> Outcome:
         for condition, start, end, term in tied:
             spelled = condition if len(team.robots_in(condition)) > 1 else unnamed(condition)
             entries.append(ScheduleEntry(term, str(spelled), joint.read(start), joint.read(end)))
-        finishes = (joint.read(hold.end) for hold in tied if hold.end in joint.terms.finishes)
+        finishes = (joint.read(hold.end) for hold in tied if hold.end in joint.couplings.finishes)
+        own = cost(objective, fit.corridor, fit.motion, 0.0)  # The certificate gives the length.
         plans[name] = Plan(
             Status.SUCCESS,
             "The plan is certified.",
@@ -59,9 +60,7 @@ def certified_jointly(team: Team, joint: JointFit, budget: Budget) -> Outcome:
             schedule=tuple(sorted(entries, key=lambda each: (each.start, each.end))),
             trajectory=fit.motion,
             margin=problem.margin,
-            cost=max([schedule.finish, *finishes])
-            if objective == "time"
-            else cost(objective, fit.corridor, fit.motion, 0.0),
+            cost=max([own, *finishes]) if objective == "time" else own,
             slack=0.0 if tied else slack(problem, schedule, fit.motion),
         )
     found = _certified(team, replace(plans[name], schedule=(), trajectory=None), plans, budget)
@@ -85,10 +84,8 @@ def _certified(team: Team, whole: Plan, plans: dict[str, Plan], budget: Budget) 
 
     def measured(plan: Plan, found: Certificate) -> Plan:
         value = found.length if objective == "length" else plan.cost
-        figures = found.robustness, found.clearance, found.length
-        return replace(
-            plan, robustness=figures[0], clearance=figures[1], length=figures[2], cost=value
-        )
+        plan = replace(plan, robustness=found.robustness, clearance=found.clearance)
+        return replace(plan, length=found.length, cost=value)
 
     plans = {
         name: replace(measured(plan, parts[name]), task=str(team.worlds[name].formula))

@@ -8,8 +8,7 @@ from itertools import chain, combinations
 
 import numpy as np
 
-from ..arrays import Array
-from ..constraints.tightened import TightenedProblem
+from ..arrays import Array, Indices
 from ..encoding.knots import on_own_knots
 from ..schedule.obligation import Obligation
 from ..schedule.partial import TemporalConstraint
@@ -21,11 +20,11 @@ from ..trajectory.corridor import Corridor
 from ..trajectory.guide import guide
 from ..trajectory.objectives import add_finish, minimise
 from ..trajectory.scp import Iterate, read_off
+from .lattice import TeamLattice
 from .negotiation import Draft
-from .stage import Stage
 from .team import Team, unnamed
 from .tie import JointMotion, Tie
-from .witness import Hold
+from .witness import TimedCondition
 
 # A route's steps are joined in pairs so many times, or with inertia fewer, and at rest more.
 _JOININGS, _INERT_JOININGS, _RESTING_JOININGS = 3, 2, 6
@@ -33,12 +32,14 @@ _JOININGS, _INERT_JOININGS, _RESTING_JOININGS = 3, 2, 6
 _STRAYING = 0.6
 # The share of an early arrival that is kept. The rest lets the robot drive more gently.
 _EARLINESS = 0.7
+# Under `time`, the weight of the team's finish against the sum of its robots' own.
+_TEAM_FINISH = 3.0
 # Events that agree to this many decimals share a knot, and no other is within this share of a tick.
 _TIME_DECIMALS, _NEAREST_KNOT = 6, 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class Couplings:
     """What no single robot's corridor holds.
 
     Attributes:
@@ -49,9 +50,9 @@ class Terms:
         finishes: The times at which something is done, for the objective `time`.
     """
 
-    holds: list[Hold]
+    holds: list[TimedCondition]
     ties: list[Tie]
-    knots: Array
+    knots: Indices
     anchors: list[tuple[Time, Time]]
     finishes: list[Time]
 
@@ -61,7 +62,7 @@ class JointFit:
     """The `Fit` of a team. Its robots' schedules share their knots, clocks and links."""
 
     fits: Mapping[str, Iterate]
-    terms: Terms
+    couplings: Couplings
     is_valid: bool = False
     slack: float = np.inf
 
@@ -76,7 +77,7 @@ class JointFit:
 
     @property
     def finish(self) -> float:
-        return max(map(self.read, self.terms.finishes), default=0.0)
+        return max(map(self.read, self.couplings.finishes), default=0.0)
 
     def penalised_cost(self, objective: str) -> float:
         if objective != "time":
@@ -91,7 +92,7 @@ class JointFit:
 
     def solved(self, objective: str, trust_radius: float, trust_share: float) -> JointFit | None:
         """Each robot's own program, with the ties across them."""
-        budget, terms = self.corridor.problem.budget, self.terms
+        budget, couplings = self.corridor.problem.budget, self.couplings
         programs: dict[str, LocalProgram] = {}
         for name, fit in budget.watched(self.fits.items()):
             beside = next(iter(programs.values()), None)
@@ -100,12 +101,12 @@ class JointFit:
         motion = JointMotion.of(
             local.motion.times, {name: each.points for name, each in programs.items()}
         )
-        for tie in budget.watched(terms.ties):
+        for tie in budget.watched(couplings.ties):
             tie.add_to(programs, motion)
         if trust_share:
-            local.keep_anchors(terms.knots, terms.anchors)
+            local.keep_anchors(couplings.knots, couplings.anchors)
         if trust_share and objective == "time":
-            add_finish(local, terms.finishes, 3 * len(programs))
+            add_finish(local, couplings.finishes, _TEAM_FINISH * len(programs))
         if (found := local.solve()) is None:
             return None
         fits = {}
@@ -114,12 +115,12 @@ class JointFit:
                 return None
             fits[name] = changed
         slack = sum(float(found[each.slacks].sum()) for each in programs.values())
-        return JointFit(fits, terms, _is_valid(fits, terms.ties), slack)
+        return JointFit(fits, couplings, _is_valid(fits, couplings.ties), slack)
 
 
-def joint_fit(draft: Draft, stage: Stage, problems: Mapping[str, TightenedProblem]) -> JointFit:
+def joint_fit(draft: Draft, lattice: TeamLattice) -> JointFit:
     """A draft's routes as a first guess. Each robot's corridor has the holds that are its own."""
-    team, numbers = stage.team, {0: 0}
+    team, numbers = lattice.team, {0: 0}
 
     def renumbered(time: Time) -> Time:
         return Time(numbers.setdefault(time.clock, len(numbers)), time.offset)
@@ -129,7 +130,7 @@ def joint_fit(draft: Draft, stage: Stage, problems: Mapping[str, TightenedProble
         hold._replace(start=renumbered(hold.start), end=renumbered(hold.end))
         for hold in draft.holds
     ]
-    clocks, end = np.array([draft.readings[clock] for clock in numbers]), stage.times[-1]
+    clocks, end = np.array([draft.readings[clock] for clock in numbers]), lattice.times[-1]
 
     def read(time: Time) -> float:
         return float(np.clip(clocks[time.clock] + time.offset, 0.0, end))
@@ -140,13 +141,13 @@ def joint_fit(draft: Draft, stage: Stage, problems: Mapping[str, TightenedProble
     anchors = [(hold.start, hold.end) for hold in across] + [(ZERO.plus(t),) * 2 for t in rows]
     seconds = np.reshape([read(time) for pair in anchors for time in pair], (-1, 2))
     plain = {
-        hold: (_early(draft, stage, hold.condition, read(hold.start)), read(hold.end))
+        hold: (_early(draft, lattice, hold.condition, read(hold.start)), read(hold.end))
         for hold in holds
         if team.is_plain(hold.condition)
     }
     events = np.array([0.0, end, *seconds.ravel(), *chain(*plain.values())])
-    times, fits = _knots(draft, stage, problems, events), {}
-    for name, problem in problems.items():
+    times, fits = _knots(draft, lattice, events), {}
+    for name, problem in lattice.problems.items():
         own = [hold for hold in plain if team.robots_in(hold.condition) == (name,)]
         obligations = tuple(
             Obligation(
@@ -154,60 +155,61 @@ def joint_fit(draft: Draft, stage: Stage, problems: Mapping[str, TightenedProble
             )
             for hold in own
         )
-        points = np.column_stack([np.interp(times, stage.times, x) for x in draft.routes[name].T])
+        points = np.column_stack([np.interp(times, lattice.times, x) for x in draft.routes[name].T])
         ends = tuple((hold.start, hold.end) for hold in own)
         corridor = Corridor(problem, Schedule(obligations, times, points, clocks, links, ends))
         fits[name] = Iterate(corridor, guide(corridor))
     knots = corridor.time_grid.knots_of(seconds)
-    ties = [Tie(team, h.condition, stage.margin, *at) for h, at in zip(across, knots, strict=False)]
+    ties = [
+        Tie(team, h.condition, lattice.margin, *at) for h, at in zip(across, knots, strict=False)
+    ]
     ties += [
         Tie(team, team.contact(*pair), 0.0, 0, len(times) - 1) for pair in combinations(fits, 2)
     ]
     finishes = [hold.end for hold in holds if _is_work(team, hold)]
-    return JointFit(fits, Terms(across, ties, knots, anchors, finishes))
+    return JointFit(fits, Couplings(across, ties, knots, anchors, finishes))
 
 
-def _early(draft: Draft, stage: Stage, condition: Formula, due: float) -> float:
+def _early(draft: Draft, lattice: TeamLattice, condition: Formula, due: float) -> float:
     """When to begin a stay. Most of the route's early arrival is kept, as time in hand."""
-    if not any(atom.inside and atom.shape.dimension > 1 for atom in stage.team.atoms(condition)):
+    if not any(atom.inside and atom.shape.dimension > 1 for atom in lattice.team.atoms(condition)):
         return due
-    steps = stage.steps(0.0, due)
-    away = np.flatnonzero(stage.violation(condition, draft.routes, steps) > 0.1 * stage.leeway)
-    arrival = stage.tick * (away.max(initial=-1) + 1)
-    return float(due - _EARLINESS * max(due - arrival - stage.tick, 0.0))
+    steps = lattice.steps(0.0, due)
+    away = np.flatnonzero(lattice.misses(condition, draft.routes, steps))
+    arrival = lattice.tick * (away.max(initial=-1) + 1)
+    return float(due - _EARLINESS * max(due - arrival - lattice.tick, 0.0))
 
 
-def _is_work(team: Team, hold: Hold) -> bool:
+def _is_work(team: Team, hold: TimedCondition) -> bool:
     """Whether a hold is something to get done, and not a standing rule."""
     is_place = any(atom.inside for atom in team.atoms(hold.condition))
     return hold.start.clock != 0 or (hold.start.offset > 0 and is_place)
 
 
-def _knots(
-    draft: Draft, stage: Stage, problems: Mapping[str, TightenedProblem], events: Array
-) -> Array:
-    """The events, and those of the stage's times that some robot's route cannot do without."""
-    has_inertia = any(each.mobility.ramp_time for each in problems.values())
-    kept, routes = np.arange(len(stage.times)), np.array(list(draft.routes.values()))
+def _knots(draft: Draft, lattice: TeamLattice, events: Array) -> Array:
+    """The events, and those of the lattice's times that some robot's route cannot do without."""
+    has_inertia = any(each.mobility.ramp_time for each in lattice.problems.values())
+    kept, routes = np.arange(len(lattice.times)), np.array(list(draft.routes.values()))
     for joining in range(_RESTING_JOININGS):
         at = np.arange(1, len(kept) - 1, 2)
         before, here, after = kept[at - 1], kept[at], kept[at + 1]
         shares = ((here - before) / (after - before))[:, None]
         steady = routes[:, before] + shares * (routes[:, after] - routes[:, before])
         spare = (
-            np.linalg.norm(routes[:, here] - steady, axis=2).max(axis=0) < _STRAYING * stage.stride
+            np.linalg.norm(routes[:, here] - steady, axis=2).max(axis=0)
+            < _STRAYING * lattice.stride
         )
         if joining >= (_INERT_JOININGS if has_inertia else _JOININGS):
             around = kept[(at[:, None] + np.arange(-2, 3)).clip(0, len(kept) - 1)]
             spare &= ~np.ptp(routes[:, around], axis=2).any(axis=(0, 2))
-        for route, problem in zip(routes, problems.values(), strict=True):
+        for route, problem in zip(routes, lattice.problems.values(), strict=True):
             spare &= problem.free.clears(route[before], route[after])
         kept = np.delete(kept, at[spare])
     events = np.unique(events.round(_TIME_DECIMALS))
-    events[-1] = stage.times[-1]
-    gaps = np.abs(stage.times[kept, None] - events).min(axis=1)
-    times = np.union1d(events, stage.times[kept][gaps > _NEAREST_KNOT * stage.tick])
-    for problem in problems.values():  # A system with fast modes needs short steps.
+    events[-1] = lattice.times[-1]
+    gaps = np.abs(lattice.times[kept, None] - events).min(axis=1)
+    times = np.union1d(events, lattice.times[kept][gaps > _NEAREST_KNOT * lattice.tick])
+    for problem in lattice.problems.values():  # A system with fast modes needs short steps.
         blank = Schedule((), times, np.zeros((len(times), 1)), np.zeros(1), (), ())
         times = on_own_knots(problem, blank, 0).times
     return times

@@ -6,7 +6,7 @@ routes. It pays for what it breaks, and the price of breaking a relation rises f
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 from math import ceil, floor, inf
@@ -15,21 +15,19 @@ from random import Random
 import numpy as np
 
 from ..arrays import Array
-from ..budget import Budget
-from ..dynamics.motion import Trajectory
 from ..schedule.partial import TemporalConstraint
 from ..solvers.dbm import ROUND_OFF, Time
 from ..stl.formula import Or
+from .lattice import TeamLattice
 from .ordering import joint_signal
-from .stage import Stage
 from .team import Term
-from .viterbi import Price, Visit, cheapest_walk, first_phases
-from .witness import Hold, Witness, WitnessFinder
+from .viterbi import Price, Stay, cheapest_walk, first_phases
+from .witness import TimedCondition, Witness, WitnessFinder
 
 
 @dataclass(frozen=True)
 class NegotiationParameters:
-    """Weights are in metres of path, for each step and each unit of `Stage.violation`."""
+    """Weights are in metres of path, for each step and each unit of `TeamLattice.violation`."""
 
     # Of a relation, by round. At first two robots meet half way, and in the end neither gives in.
     weights: tuple[float, ...] = (0.1, 0.5, 3.0, 15.0, 60.0)
@@ -49,7 +47,7 @@ _PARAMETERS = NegotiationParameters()
 class Draft:
     """A witness for each of the team's terms, its clocks' readings, and each robot's route.
 
-    A route is a position for each of the stage's times. It may break the holds.
+    A route is a position for each of the lattice's times. It may break the holds.
     """
 
     witnesses: tuple[Witness, ...]
@@ -57,7 +55,7 @@ class Draft:
     routes: dict[str, Array]
 
     @property
-    def holds(self) -> list[Hold]:
+    def holds(self) -> list[TimedCondition]:
         return [hold for witness in self.witnesses for hold in witness.holds]
 
     @property
@@ -69,20 +67,22 @@ class Draft:
 
 
 class Negotiation:
-    """Makes drafts on one stage, and ranks them."""
+    """Makes drafts on one lattice, and ranks them."""
 
-    def __init__(self, stage: Stage, budget: Budget) -> None:
-        self._stage, self._team, self._budget = stage, stage.team, budget
-        self._is_timed = stage.team.scenario.settings.objective == "time"
+    def __init__(self, lattice: TeamLattice) -> None:
+        self._lattice, self._team = lattice, lattice.team
+        self._is_timed = lattice.team.scenario.settings.objective == "time"
         impatience = 1 / _PARAMETERS.length_weight if self._is_timed else _PARAMETERS.impatience
-        self._waiting = stage.stride * impatience
+        self._waiting = lattice.stride * impatience
 
-    def first(self, guess: Mapping[str, Trajectory]) -> Draft:
-        """A draft that starts from these motions. Who has least to do gives way first."""
-        stage, team, readings = self._stage, self._team, {0: 0.0}
-        finder = WitnessFinder(joint_signal(team, guess), stage.margin - stage.leeway, readings)
+    def first(self) -> Draft:
+        """A draft that starts from the lattice's guess. Who has least to do gives way first."""
+        lattice, team, readings = self._lattice, self._team, {0: 0.0}
+        finder = WitnessFinder(
+            joint_signal(team, lattice.guess), lattice.margin - lattice.leeway, readings
+        )
         routes = {
-            name: world.system.positions(guess[name].states_at(world.system, stage.times))
+            name: world.system.positions(lattice.guess[name].states_at(world.system, lattice.times))
             for name, world in team.worlds.items()
         }
         draft = Draft(tuple(map(finder.witness, team.terms)), readings, routes)
@@ -91,10 +91,10 @@ class Negotiation:
 
     def varied(self, draft: Draft, rng: Random) -> Draft:
         """The draft after a random change: other witnesses, or another robot first."""
-        stage, team, witnesses = self._stage, self._team, list(draft.witnesses)
+        lattice, team, witnesses = self._lattice, self._team, list(draft.witnesses)
         states = {name: route @ team.axes(name) for name, route in draft.routes.items()}
-        signal, readings = team.signal(stage.times, states), dict(draft.readings)
-        finder = WitnessFinder(signal, stage.margin - stage.leeway, readings, rng)
+        signal, readings = team.signal(lattice.times, states), dict(draft.readings)
+        finder = WitnessFinder(signal, lattice.margin - lattice.leeway, readings, rng)
         faulty = {hold.term for hold in draft.holds if self._violation(draft, hold)}
         odds = [
             0.2
@@ -122,13 +122,15 @@ class Negotiation:
 
     def cost(self, draft: Draft) -> float:
         """In metres: the objective, and the price of all that is broken."""
-        stage, cost = self._stage, sum(map(_length, draft.routes.values()))
+        lattice, cost = self._lattice, sum(map(_length, draft.routes.values()))
         if self._is_timed:
             ends = (draft.read(hold.end) for hold in draft.holds if hold.start.clock)
-            cost = _PARAMETERS.length_weight * cost + max(ends, default=0.0) * stage.speed
+            cost = _PARAMETERS.length_weight * cost + max(ends, default=0.0) * lattice.speed
         broken = sum(self._violation(draft, hold) for hold in draft.holds)
-        broken += sum(stage.contact(draft.routes, *pair) for pair in combinations(draft.routes, 2))
-        broken += sum(stage.collision(*each) for each in draft.routes.items())
+        broken += sum(
+            lattice.contact(draft.routes, *pair) for pair in combinations(draft.routes, 2)
+        )
+        broken += sum(lattice.collision(*each) for each in draft.routes.items())
         return cost + _PARAMETERS.ranking_weight * broken
 
     def worst_term(self, draft: Draft) -> str:
@@ -150,19 +152,16 @@ class Negotiation:
         """Whether the robot touches another, or shares a broken term with another."""
         shared = (each for each in draft.witnesses if self._robots(each) > {robot})
         return any(self._violation(draft, hold) for each in shared for hold in each.holds) or any(
-            self._stage.contact(draft.routes, robot, other)
+            self._lattice.contact(draft.routes, robot, other)
             for other in draft.routes.keys() - {robot}
         )
 
     def _robots(self, witness: Witness) -> set[str]:
         return {robot for hold in witness.holds for robot in self._team.robots_in(hold.condition)}
 
-    def _violation(self, draft: Draft, hold: Hold) -> float:
-        """What the convex fit is unlikely to mend. A place that stands still has nodes in it."""
-        stage, is_plain = self._stage, self._team.is_plain(hold.condition)
-        steps = stage.steps(draft.read(hold.start), draft.read(hold.end))
-        missing = stage.violation(hold.condition, draft.routes, steps)
-        return float((missing - stage.leeway * (0.1 if is_plain else 1.0)).clip(0).sum())
+    def _violation(self, draft: Draft, hold: TimedCondition) -> float:
+        steps = self._lattice.steps(draft.read(hold.start), draft.read(hold.end))
+        return float(self._lattice.misses(hold.condition, draft.routes, steps).sum())
 
     def _answered(self, draft: Draft, robot: str, weight: float) -> Draft:
         """With the robot's cheapest route, and the best times for its visits.
@@ -173,9 +172,9 @@ class Negotiation:
         clocks = {time.clock for hold in holds for time in (hold.start, hold.end)} - {0}
         order = sorted(clocks, key=lambda clock: (draft.readings[clock], clock))
         usual = 2 * _length(draft.routes[robot]) + self._team.scenario.diameter
-        usual += self._waiting * len(self._stage.times)
+        usual += self._waiting * len(self._lattice.times)
         # Stays that overlap cannot be made in a row, and keep their times.
-        tries = (order, usual), (order, 10 * usual), (order, inf), ([], inf)
+        tries = (order, usual), (order, 10 * usual), (order, inf), (order[:0], inf)
         best = next(filter(None, (self._walked(draft, robot, weight, *each) for each in tries)))
         own = [hold for hold in holds if self._team.robots_in(hold.condition) == (robot,)]
         for _ in order:
@@ -183,7 +182,7 @@ class Negotiation:
             for at in (at for at, pair in enumerate(pairwise(order)) if faulty.intersection(pair)):
                 swapped = [*order[:at], order[at + 1], order[at], *order[at + 2 :]]
                 if better := self._walked(
-                    draft, robot, weight, swapped, best[0] - self._stage.stride
+                    draft, robot, weight, swapped, best[0] - self._lattice.stride
                 ):
                     best, order = better, swapped
                     break
@@ -195,27 +194,27 @@ class Negotiation:
         self, draft: Draft, robot: str, weight: float, order: list[int], most: float
     ) -> tuple[float, Draft] | None:
         """The cheapest walk under `most` with visits for these clocks: its cost, and the draft."""
-        stage, chain = self._stage, _Chain(draft, order, self._stage)
-        everywhere = weight * stage.crowding(robot, draft.routes)
-        everywhere += _PARAMETERS.own_weight * stage.traffic(robot)
-        always, phases = range(len(stage.times)), range(chain.phases)
+        lattice, chain = self._lattice, _Chain(draft, order, self._lattice)
+        everywhere = weight * lattice.crowding(robot, draft.routes)
+        everywhere += _PARAMETERS.own_weight * lattice.traffic(robot)
+        always, phases = range(len(lattice.times)), range(chain.phases)
         waiting = np.full((1, 1), self._waiting, np.float32)
         prices = [Price(everywhere, always, phases), Price(waiting, always, phases[:-1])]
         for hold in draft.holds:
             robots = self._team.robots_in(hold.condition)
             if robot in robots or {hold.start.clock, hold.end.clock} & chain.clocks.keys():
                 steps, during = chain.extent(hold)
-                costs = stage.violation(hold.condition, draft.routes, steps, robot)
+                costs = lattice.violation(hold.condition, draft.routes, steps, robot)
                 costs = costs * (_PARAMETERS.own_weight if robots == (robot,) else weight)
                 if during == phases:
                     everywhere[steps.start : steps.stop] += costs
                 else:
                     prices.append(Price(costs, steps, during))
-        start, moves = list(draft.routes).index(robot), stage.moves[robot]
-        walk = cheapest_walk(moves, start, chain.visits, prices, len(always), most, self._budget)
+        start, moves = list(draft.routes).index(robot), lattice.moves[robot]
+        walk = cheapest_walk(moves, start, chain.visits, prices, len(always), most, lattice.budget)
         if walk is None:
             return None
-        routes = draft.routes | {robot: stage.points[walk.nodes]}
+        routes = draft.routes | {robot: lattice.points[walk.nodes]}
         return walk.cost, Draft(
             draft.witnesses, draft.readings | chain.readings(walk.begins), routes
         )
@@ -228,13 +227,13 @@ class _Chain:
     A clock is left as it is if no step lies in its window.
     """
 
-    def __init__(self, draft: Draft, order: list[int], stage: Stage) -> None:
-        self._draft, self._stage = draft, stage
+    def __init__(self, draft: Draft, order: list[int], lattice: TeamLattice) -> None:
+        self._draft, self._lattice = draft, lattice
         times = [time for hold in draft.holds for time in (hold.start, hold.end)]
         begins = {each: min(at.offset for at in times if at.clock == each) for each in order}
         ends = {each: max(at.offset for at in times if at.clock == each) for each in order}
         lows = {clock: -begins[clock] for clock in order}
-        highs = {clock: stage.times[-1] - ends[clock] for clock in order}
+        highs = {clock: lattice.times[-1] - ends[clock] for clock in order}
         for first, second, _ in draft.links:
             one, other, room = first.clock, second.clock, draft.read(second) - draft.read(first)
             if one in lows and other in lows:
@@ -246,26 +245,26 @@ class _Chain:
                 highs[one] = min(highs[one], draft.readings[one] + room)
             if other in lows:
                 lows[other] = max(lows[other], draft.readings[other] - room)
-        self.visits: list[Visit] = []
+        self.visits: list[Stay] = []
         # By clock: the number of its visit, and the offset from the clock at which that begins.
         self.clocks: dict[int, tuple[int, float]] = {}
         for clock, begin in begins.items():
-            steps = ceil((ends[clock] - begin) / stage.tick)
-            earliest = ceil((lows[clock] + begin) / stage.tick - ROUND_OFF)
-            latest = floor((highs[clock] + begin) / stage.tick + ROUND_OFF)
-            if earliest <= (latest := min(latest, len(stage.times) - 1 - steps)):
+            steps = ceil((ends[clock] - begin) / lattice.tick)
+            earliest = ceil((lows[clock] + begin) / lattice.tick - ROUND_OFF)
+            latest = floor((highs[clock] + begin) / lattice.tick + ROUND_OFF)
+            if earliest <= (latest := min(latest, len(lattice.times) - 1 - steps)):
                 self.clocks[clock] = len(self.visits), begin
-                self.visits.append(Visit(earliest, latest, steps))
+                self.visits.append(Stay(earliest, latest, steps))
         *self._begins, self.phases = first_phases(self.visits)
 
-    def extent(self, hold: Hold) -> tuple[range, range]:
+    def extent(self, hold: TimedCondition) -> tuple[range, range]:
         """The steps and the phases in which a hold binds."""
         (start, _, first), (_, end, last) = self._place(hold.start, 0), self._place(hold.end, -1)
-        return self._stage.steps(start, end), range(first, last + 1)
+        return self._lattice.steps(start, end), range(first, last + 1)
 
     def readings(self, steps: list[int]) -> dict[int, float]:
         """The clocks' readings if the visits begin at these steps; none if that breaks a link."""
-        tick, draft = self._stage.tick, self._draft
+        tick, draft = self._lattice.tick, self._draft
         found = {
             clock: steps[number] * tick - begin for clock, (number, begin) in self.clocks.items()
         }
@@ -277,7 +276,7 @@ class _Chain:
         """A time's earliest and latest seconds, and its phase: that at `side` if it is fixed."""
         if time.clock not in self.clocks:
             return self._draft.read(time), self._draft.read(time), range(self.phases)[side]
-        (number, begin), tick = self.clocks[time.clock], self._stage.tick
+        (number, begin), tick = self.clocks[time.clock], self._lattice.tick
         visit, into = self.visits[number], round((time.offset - begin) / tick)
         return (visit.first + into) * tick, (visit.last + into) * tick, self._begins[number] + into
 

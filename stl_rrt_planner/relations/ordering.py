@@ -50,9 +50,9 @@ def event_orders(
     finder = WitnessFinder(joint_signal(team, trajectories), level, readings)
     for term in across:
         stays = [
-            (robot, *(readings[at.clock] + at.offset for at in (hold.start, hold.end)))
-            for hold in finder.witness(Term(str(term), normal_form(term))).holds
-            for robot in team.robots_in(hold.condition)
+            (robot, readings[start.clock] + start.offset, readings[end.clock] + end.offset)
+            for condition, start, end, _ in finder.witness(Term(str(term), normal_form(term))).holds
+            for robot in team.robots_in(condition)
         ]
         orders += [
             EventOrder(first, arrival, then, max(arrival, start), str(term))

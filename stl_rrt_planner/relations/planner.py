@@ -9,7 +9,6 @@ from math import inf
 from random import Random
 
 from ..budget import Budget, BudgetSpentError
-from ..constraints.tightened import TightenedProblem
 from ..dynamics.motion import Trajectory
 from ..errors import UnsupportedError
 from ..failure import Failure, Kind
@@ -20,10 +19,10 @@ from ..scenario.problem import Scenario
 from ..trajectory.scp import fitted, refinements
 from .certified import certified_as_it_is, certified_jointly, motions_of
 from .joint_fit import joint_fit
+from .lattice import TeamLattice
 from .negotiation import Draft, Negotiation
 from .proof import prove_out_of_range
 from .relaxation import relaxed
-from .stage import Stage
 from .team import Team
 
 
@@ -40,10 +39,10 @@ class SearchParameters:
     gain: float = 0.995
     # Until there is a plan, a draft is also fitted if it costs less than this share of the best.
     worth_fitting: float = 1.1
-    # A stage is given up when so many drafts seemed to break nothing, and could not be fitted.
+    # A lattice is given up when so many drafts seemed to break nothing, and could not be fitted.
     most_misled: int = 2
-    # The detail and the pace of the stages that are tried in turn, for want of a plan.
-    stages: tuple[tuple[float, float], ...] = ((1, 1.0), (1, 0.8), (1.6, 1.0), (1.6, 0.85))
+    # The detail and the pace of the lattices that are tried in turn, for want of a plan.
+    lattices: tuple[tuple[float, float], ...] = ((1, 1.0), (1, 0.8), (1.6, 1.0), (1.6, 0.85))
 
 
 _PARAMETERS = SearchParameters()
@@ -93,16 +92,11 @@ class RelationPlanner:
     def _negotiated(
         self, team: Team, guess: Mapping[str, Trajectory], margin: float, budget: Budget
     ) -> Iterator[Outcome]:
-        """Search one stage after another. Only the first has a margin of the planner's."""
-        rng, stages = Random(int(self._request.seed)), _PARAMETERS.stages
-        for detail, pace in stages if self._request.is_untimed else cycle(stages):
-            problems = {
-                name: TightenedProblem(world, margin, budget) for name, world in team.worlds.items()
-            }
-            has_plan = False
-            for outcome in _on_stage(
-                Stage(team, problems, guess, detail, pace), problems, guess, rng, budget
-            ):
+        """Search one lattice after another. Only the first has a margin of the planner's."""
+        rng, lattices = Random(int(self._request.seed)), _PARAMETERS.lattices
+        for detail, pace in lattices if self._request.is_untimed else cycle(lattices):
+            lattice, has_plan = TeamLattice(team, guess, margin, detail, pace, budget), False
+            for outcome in _on_lattice(lattice, rng, budget):
                 has_plan |= isinstance(outcome, Solution)
                 yield outcome
             if has_plan:
@@ -110,39 +104,32 @@ class RelationPlanner:
             margin = team.scenario.margin or 0.0
 
 
-def _on_stage(
-    stage: Stage,
-    problems: Mapping[str, TightenedProblem],
-    guess: Mapping[str, Trajectory],
-    rng: Random,
-    budget: Budget,
-) -> Iterator[Outcome]:
+def _on_lattice(lattice: TeamLattice, rng: Random, budget: Budget) -> Iterator[Outcome]:
     """A local search over drafts. Each that gains is fitted, and refined if that succeeds."""
-    negotiation, objective = Negotiation(stage, budget), stage.team.scenario.settings.objective
-    patience = _PARAMETERS.patience + _PARAMETERS.patience_per_robot * len(problems)
+    negotiation, objective = Negotiation(lattice), lattice.team.scenario.settings.objective
+    patience = _PARAMETERS.patience + _PARAMETERS.patience_per_robot * len(lattice.problems)
     yield _not_found("")
     best: Draft | None = None
     least, to_beat, stalls, misled, seen = inf, inf, 0, 0, set()
     while stalls < patience and (misled < _PARAMETERS.most_misled or to_beat < inf):
         with budget.stage("schedule"):
-            draft = negotiation.varied(best, rng) if best else negotiation.first(guess)
+            draft = negotiation.varied(best, rng) if best else negotiation.first()
             cost = negotiation.cost(draft)
         stalls = 0 if cost < _PARAMETERS.gain * least else stalls + 1
         if cost < least:
             best, least = draft, cost
-        if cost in seen or cost >= min(
-            _PARAMETERS.gain * to_beat, _PARAMETERS.worth_fitting * least
-        ):
+        most = min(_PARAMETERS.gain * to_beat, _PARAMETERS.worth_fitting * least)
+        if cost in seen or cost >= most:
             continue
         seen.add(cost)
         if draft is best:
             yield _not_found(negotiation.worst_term(draft))
         with budget.stage("search"):
-            fit = fitted(joint_fit(draft, stage, problems), "energy")
+            fit = fitted(joint_fit(draft, lattice), "energy")
         misled += not fit.is_valid and not negotiation.worst_term(draft)
         if fit.is_valid:
             for each in chain([fit], budget.timed("refine", refinements(fit, objective))):
-                yield (outcome := certified_jointly(stage.team, each, budget))
+                yield (outcome := certified_jointly(lattice.team, each, budget))
                 to_beat = cost if isinstance(outcome, Solution) else to_beat
 
 

@@ -98,13 +98,13 @@ class _Whereabouts:
                 else Motion(idle, budget.expired).top_speed(False)
             )
             reached = fan @ team.axes(name) @ world.start + speed * self._times[:, None]
-            self._speeds[name], self._supports[name] = (
-                speed,
-                np.minimum(reached, world.workspace.support(fan)),
-            )
+            self._speeds[name] = speed
+            self._supports[name] = np.minimum(reached, world.workspace.support(fan))
         for atom, start, end in holds:
             if len(atom.maps) == 1:
-                self._keep(*atom.maps, atom.shape.support(fan) - self._margin, start, end)
+                self._keep(
+                    next(iter(atom.maps)), atom.shape.support(fan) - self._margin, start, end
+                )
 
     def keep_in_range(self, atom: Atom, start: float, end: float) -> None:
         """Take in that two robots are within a distance, if that is sure throughout some time."""
@@ -124,7 +124,8 @@ class _Whereabouts:
         for other in others:
             supports = supports + self._supports[other][:, self._opposite]
             bodies = self._team.contact(robot, other).shape.support(self._fan)
-            if atom.inside and (atom.shape.support(self._fan) - depth < bodies).all():
+            are_discs = not any(self._team.worlds[name].vehicle for name in atom.maps)
+            if atom.inside and are_discs and (atom.shape.support(self._fan) - depth < bodies).all():
                 return []
         if (body := atom.body) is not None:
             supports = supports - body.offsets_at(self._times) @ self._fan.T

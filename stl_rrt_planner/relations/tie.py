@@ -37,7 +37,7 @@ class JointMotion(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Bound:
+class ConvexAtom:
     """An atom of convex shape, kept to a `depth`. Its `body` moves steadily within each step."""
 
     atom: Atom
@@ -144,7 +144,7 @@ class Tie:
 
     def _chosen(
         self, condition: Formula | Atom, motion: JointMotion, steps: Indices
-    ) -> Iterator[tuple[Bound, Indices]]:
+    ) -> Iterator[tuple[ConvexAtom, Indices]]:
         match condition:
             case And(operands):
                 for operand in operands:
@@ -168,7 +168,7 @@ class Tie:
         depths = [bound.depths(motion, steps, self._part) for bound in self._bounds(condition)]
         return np.min(depths, axis=(0, 2))
 
-    def _convex_bounds(self, literal: Formula | Atom) -> list[Bound]:
+    def _convex_bounds(self, literal: Formula | Atom) -> list[ConvexAtom]:
         """An outline is its hull less its pockets, and to keep out of one is to miss its pieces."""
         atom = literal if isinstance(literal, Atom) else self._team.atom(literal)
         atoms = [atom]
@@ -176,11 +176,12 @@ class Tie:
             solids = shape.pockets if atom.inside else shape.pieces
             atoms = [replace(atom, shape=shape.hull)] * atom.inside
             atoms += [replace(atom, shape=solid, inside=False) for solid in solids]
-        return [Bound(each, self._margin / atom.scale) for each in atoms]
+        return [ConvexAtom(each, self._margin / atom.scale) for each in atoms]
 
 
 @cache
 def _elevation(count: int, raised: int) -> Array:
     """Takes this many control points of a Bezier curve to more, of the same curve."""
     shares = np.linspace(0, 1, raised)
-    return np.linalg.solve(bernstein(raised - 1, shares), bernstein(count - 1, shares)).round(12)
+    matrix = np.linalg.solve(bernstein(raised - 1, shares), bernstein(count - 1, shares))
+    return matrix.round(12).astype(np.float64)

@@ -11,11 +11,15 @@ from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, Indices
 from ..budget import Budget
 from ..geometry.free_space import FreeSpace
+
+# Single precision is enough to choose a walk, and twice as quick.
+Costs = NDArray[np.float32]
 
 # In strides, the longest move of an odd step and of an even one. On a square lattice, diagonals
 # are then taken every other step, and the top speed is the same in all directions to within 12%.
@@ -41,7 +45,7 @@ class Moves:
         self._tables = [(tails[each], lengths[each].astype(np.float32)) for each in rows]
         self.size, self.work = len(counts), _WORK_PER_PHASE + _WORK_PER_MOVE * len(tails)
 
-    def advanced(self, values: Array) -> Array:
+    def advanced(self, values: Costs) -> Costs:
         """The least cost at each node after one more move."""
         usual, more = (
             (values.take(tails) + lengths).min(axis=0) for tails, lengths in self._tables
@@ -49,13 +53,13 @@ class Moves:
         usual[self._busy] = np.minimum(usual[self._busy], more)
         return usual
 
-    def origin(self, values: Array, node: int) -> int:
+    def origin(self, values: Costs, node: int) -> int:
         """Where the cheapest move into a node comes from."""
         into = slice(self._firsts[node], self._firsts[node + 1])
         return int(self._tails[into][(values[self._tails[into]] + self._lengths[into]).argmin()])
 
 
-class Visit(NamedTuple):
+class Stay(NamedTuple):
     """A stay that begins at a step from `first` to `last`, and ends `steps` later."""
 
     first: int
@@ -69,7 +73,7 @@ class Price(NamedTuple):
     `costs` has a row for each of those steps or one for all, and likewise columns for the nodes.
     """
 
-    costs: Array
+    costs: Costs
     steps: range
     phases: range
 
@@ -93,7 +97,7 @@ def moves_among(points: Array, free: FreeSpace, stride: float) -> list[Moves]:
     return [Moves(tails[kept], heads[kept], lengths[kept]) for kept in short]
 
 
-def first_phases(visits: Sequence[Visit]) -> list[int]:
+def first_phases(visits: Sequence[Stay]) -> list[int]:
     """The phase in which each visit begins, and then the number of phases."""
     return np.cumsum([1, *(visit.steps + 2 for visit in visits)]).tolist()
 
@@ -101,7 +105,7 @@ def first_phases(visits: Sequence[Visit]) -> list[int]:
 def cheapest_walk(
     moves: Sequence[Moves],
     start: int,
-    visits: Sequence[Visit],
+    visits: Sequence[Stay],
     prices: Sequence[Price],
     steps: int,
     most: float,
@@ -117,9 +121,10 @@ def cheapest_walk(
     ways = {begin - 1: max(entries[begin]) for begin in begins} | {phases - 1: inf}
     paid = [[price for price in prices if phase in price.phases] for phase in range(phases)]
     moved = {0: np.where(np.arange(moves[0].size) == start, 0, inf).astype(np.float32)}
-    values: list[dict[int, Array]] = []  # By step and phase, the least cost at each node.
+    values: list[dict[int, Costs]] = []  # By step and phase, the least cost at each node.
     for step in range(steps):
-        values.append(now := {})
+        now: dict[int, Costs] = {}
+        values.append(now)
         for phase in range(min(moved, default=phases), phases):
             before = now.get(phase - 1)
             value = before if step in entries.get(phase, ()) else moved.get(phase)
@@ -151,5 +156,5 @@ def cheapest_walk(
     return Walk(float(values[-1][phases - 1].min()), nodes[::-1], began[::-1])
 
 
-def _beginnings(visit: Visit) -> set[int]:
+def _beginnings(visit: Stay) -> set[int]:
     return {*range(visit.first, visit.last, max(ceil(visit.steps / _BEGINNINGS), 1)), visit.last}

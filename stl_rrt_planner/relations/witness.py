@@ -25,7 +25,7 @@ _LEAST_GAP = 0.02
 _PRECISION = 0.01
 
 
-class Hold(NamedTuple):
+class TimedCondition(NamedTuple):
     """A condition with no temporal operator holds from `start` to `end`, for this `term`."""
 
     condition: Formula
@@ -37,7 +37,7 @@ class Hold(NamedTuple):
 class Witness(NamedTuple):
     """A term is met if the `holds` are, for any readings of the clocks that keep the `links`."""
 
-    holds: list[Hold]
+    holds: list[TimedCondition]
     links: list[TemporalConstraint]
 
 
@@ -67,7 +67,7 @@ class WitnessFinder:
         match formula:
             case _ if not is_temporal(formula):
                 self._found.holds.extend(
-                    Hold(each, start, end, self._term) for each in terms(formula)
+                    TimedCondition(each, start, end, self._term) for each in terms(formula)
                 )
             case And(operands):
                 for operand in operands:

@@ -63,11 +63,9 @@ class Signal:
         """One robot's part of a joint signal."""
         split = [name.partition(".") for name in self.state_names]
         own = [index for index, (owner, _, _) in enumerate(split) if owner == robot]
-        states, bulge, blur = (
-            part if part is None else part[:, own] for part in (self.states, self.bulge, self.blur)
-        )
+        bulge, blur = (part if part is None else part[:, own] for part in (self.bulge, self.blur))
         names = tuple(split[index][2] for index in own)
-        part = replace(self, states=states, bulge=bulge, blur=blur, state_names=names)
+        part = replace(self, states=self.states[:, own], bulge=bulge, blur=blur, state_names=names)
         return replace(part, position=self.robots[robot], robots={})
 
     def apart(self, first: str, second: str) -> Signal:

@@ -14,7 +14,6 @@ from stl_rrt_planner.geometry.moving import MovingObstacle
 from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.scenario.problem import Robot
 
-TIMES = np.linspace(0, 6, 120_001)
 SHAPES = [Ball(np.zeros(2), 1.5), Box.between([-1, -2], [1, 2])]
 
 
@@ -28,6 +27,12 @@ def region(shape, rng):
     return MovingObstacle(shape, np.sort(rng.uniform(-1, 7, 4)), rng.uniform(3, 7, (4, 2)))
 
 
+def dense_times(boat):
+    """As many between each two rows of its path, however fast it is there."""
+    rows = np.unique([0, 6, *boat.times.clip(0, 6)])
+    return np.linspace(rows[:-1], rows[1:], 3000).ravel()
+
+
 def assert_tight(bound, sampled):
     assert sampled - 0.02 < bound <= sampled + 0.002
 
@@ -36,7 +41,8 @@ def assert_tight(bound, sampled):
 def test_a_moving_region_is_followed_between_the_knots(seed):
     rng = np.random.default_rng(seed)
     motion, boat = drifting(CART, [5, 5], rng), region(SHAPES[seed % 2], rng)
-    depths = boat.shape.depth(motion.states_at(CART, TIMES)[:, :2] - boat.offsets_at(TIMES))
+    times = dense_times(boat)
+    depths = boat.shape.depth(motion.states_at(CART, times)[:, :2] - boat.offsets_at(times))
     tasks = {
         "F[0,6] boat": depths.max(),
         "G[0,6] boat": depths.min(),
@@ -51,11 +57,12 @@ def test_a_moving_region_is_followed_between_the_knots(seed):
 def test_terms_across_robots_are_judged_on_the_joint_motion(seed):
     rng = np.random.default_rng(seed)
     systems, boat = {"p": CART, "q": WALKER}, region(SHAPES[seed % 2], rng)
+    times = dense_times(boat)
     motions = {"p": drifting(CART, [4, 5], rng), "q": drifting(WALKER, [6, 5], rng)}
     robots = {name: Robot(motions[name].states[0], "", systems[name], 0.0) for name in systems}
-    p, q = (motions[name].states_at(systems[name], TIMES) for name in systems)
+    p, q = (motions[name].states_at(systems[name], times) for name in systems)
     gaps = np.linalg.norm(p[:, :2] - q, axis=1)
-    depths = [boat.shape.depth(each[:, :2] - boat.offsets_at(TIMES)) for each in (p, q)]
+    depths = [boat.shape.depth(each[:, :2] - boat.offsets_at(times)) for each in (p, q)]
     tasks = {
         "G[0,6] dist(p, q) <= 3": 3 - gaps.max(),
         "G[0,6] dist(q, p) >= 1": gaps.min() - 1,

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Array
+from ..budget import Budget
 from ..constraints.tightened import TightenedProblem
 from ..dynamics.motion import Trajectory
 from ..geometry.facets import directions
@@ -18,11 +19,11 @@ from ..geometry.shapes import Ball, Box
 from ..space_time.lattice import free_points
 from ..stl.formula import And, Constant, Formula, Or
 from .team import Atom, Team
-from .viterbi import moves_among
+from .viterbi import Costs, moves_among
 
 
 @dataclass(frozen=True)
-class StageParameters:
+class LatticeParameters:
     """The lattice is as fine as the robots are wide, within these numbers of nodes and of steps."""
 
     fewest_nodes: int = 1200
@@ -32,19 +33,22 @@ class StageParameters:
     inert_pace: float = 0.85
     # A faster robot takes strides of up to this many spacings.
     longest_stride: float = 2.0
-    # In spacings: by how much a node may miss a condition, as the convex fit will mend that.
+    # In spacings: by how much a node may miss a condition, as the convex fit will mend that. A
+    # place that stands still has nodes in it, and so needs less.
     leeway: float = 0.25
+    plain_leeway: float = 0.025
     # In spacings: the depth asked for without a margin, so that no node is both in and out.
     least_depth: float = 0.05
     # In spacings: a thinner keep-out is grown to this half width, so that no move can jump it.
     thinnest: float = 0.75
 
 
-_PARAMETERS = StageParameters()
+_PARAMETERS = LatticeParameters()
 _WORK_PER_POINT = 4e-5
+_NOTHING: Costs = np.zeros((1, 1), np.float32)
 
 
-class Stage:
+class TeamLattice:
     """The `points` and `times` of a lattice, with each robot's `moves`. The starts come first.
 
     Besides a square lattice, it has points along the guessed routes and the regions' paths, which
@@ -55,14 +59,17 @@ class Stage:
     def __init__(
         self,
         team: Team,
-        problems: Mapping[str, TightenedProblem],
         guess: Mapping[str, Trajectory],
+        margin: float,
         detail: float,
         pace: float,
+        budget: Budget,
     ) -> None:
-        self.team = team
+        self.team, self.guess, self.margin, self.budget = team, guess, margin, budget
+        self.problems = problems = {
+            name: TightenedProblem(world, margin, budget) for name, world in team.worlds.items()
+        }
         problem = min(problems.values(), key=lambda each: each.scenario.robot_radius)
-        self._budget = problem.budget
         volume = float(np.subtract(*problem.scenario.workspace.bounds[::-1]).prod())
         size, most = len(problem.start), int(_PARAMETERS.most_nodes * detail)
         finest, coarsest = ((volume / n) ** (1 / size) for n in (most, _PARAMETERS.fewest_nodes))
@@ -77,7 +84,7 @@ class Stage:
         along = np.unique(np.vstack([_spaced(way, spacing) for way in ways]), axis=0)
         along = along[problem.limits[0].shape.depth(along) >= 0]
         self.points = np.vstack([*(each.start for each in problems.values()), along, square])
-        self._tree, self.margin = cKDTree(self.points), problem.margin
+        self._tree = cKDTree(self.points)
         self.stride, self.leeway = spacing, _PARAMETERS.leeway * spacing
 
         speeds = {
@@ -100,7 +107,7 @@ class Stage:
             )
             for name, each in problems.items()
         }
-        self.traffic = cache(self._traffic)
+        self.traffic = cache(lambda robot: self._among_traffic(robot, self.points[None]))
         self._at_nodes = cache(self._violation_at_nodes)
 
     def steps(self, start: float, end: float) -> range:
@@ -110,14 +117,14 @@ class Stage:
 
     def violation(
         self, condition: Formula, routes: Mapping[str, Array], steps: range, robot: str = ""
-    ) -> Array:
+    ) -> Costs:
         """How badly the routes break a condition: a row for each step, or one for all.
 
         Given a robot, there is a column for each node at which it might be instead.
         """
         match condition:
             case Constant(value):
-                return np.float32([[0.0 if value else self.team.scenario.diameter]])
+                return _NOTHING if value else _NOTHING + np.float32(self.team.scenario.diameter)
             case And(operands) | Or(operands):
                 parts = (self.violation(each, routes, steps, robot) for each in operands)
                 return reduce(np.add if isinstance(condition, And) else np.minimum, parts)
@@ -128,7 +135,13 @@ class Stage:
         places |= {robot: self.points[None]} if robot in places else {}
         return self._shortfall(atom, places, self.times[during], self.margin / atom.scale)
 
-    def crowding(self, robot: str, routes: Mapping[str, Array]) -> Array:
+    def misses(self, condition: Formula, routes: Mapping[str, Array], steps: range) -> Costs:
+        """For each step, the part of the routes' violation that the convex fit may not mend."""
+        is_plain = self.team.is_plain(condition)
+        leeway = _PARAMETERS.plain_leeway * self.stride if is_plain else self.leeway
+        return (self.violation(condition, routes, steps) - np.float32(leeway)).clip(0)
+
+    def crowding(self, robot: str, routes: Mapping[str, Array]) -> Costs:
         """How far the robot would overlap the others, by step and node.
 
         Where they are a step earlier or later counts too, so that two cannot swap places.
@@ -155,26 +168,23 @@ class Stage:
         return float((self._among_traffic(robot, route[:, None]) - self.leeway).clip(0).sum())
 
     def _reach(self, first: str, second: str) -> float:
-        return sum(self.team.worlds[name].robot_radius for name in (first, second))
+        return self.team.worlds[first].robot_radius + self.team.worlds[second].robot_radius
 
-    def _traffic(self, robot: str) -> Array:
-        """The violation of the moving obstacles, by step and node."""
-        return self._among_traffic(robot, self.points[None])
-
-    def _among_traffic(self, robot: str, places: Array) -> Array:
-        world, total = self.team.worlds[robot], np.float32([[0.0]])
+    def _among_traffic(self, robot: str, places: Array) -> Costs:
+        """The violation of the moving obstacles, by step and place."""
+        world, total = self.team.worlds[robot], _NOTHING
         for body in world.moving_obstacles:
             atom = Atom({robot: self.team.axes(robot)}, body.shape, False, body)
             total = total + self._shortfall(atom, {robot: places}, self.times, world.robot_radius)
         return total
 
-    def _violation_at_nodes(self, atom: Atom) -> Array:
+    def _violation_at_nodes(self, atom: Atom) -> Costs:
         places = dict.fromkeys(atom.maps, self.points[None])
         return self._shortfall(atom, places, self.times, self.margin / atom.scale)
 
     def _shortfall(
         self, atom: Atom, places: Mapping[str, Array], times: Array, depth: float
-    ) -> Array:
+    ) -> Costs:
         """`v + v^2`, where v is the metres by which the atom misses this depth.
 
         The square makes a robot between two others take the middle. An atom on states other than
@@ -185,14 +195,14 @@ class Stage:
             (matrix != matrix @ axes[name].T @ axes[name]).any()
             for name, matrix in atom.maps.items()
         ):
-            return np.float32([[0.0]])
+            return _NOTHING
         depth = max(depth, _PARAMETERS.least_depth * self.stride)
         if not atom.inside:
             half_width = float(np.subtract(*atom.shape.bounds[::-1]).min()) / 2
             depth = max(depth, _PARAMETERS.thinnest * self.stride - half_width)
         states = {name: places[name] @ axes[name] for name in axes}
         missing = np.maximum(depth - atom.depths(states, times[:, None]), 0.0)
-        self._budget.check(_WORK_PER_POINT * missing.size)
+        self.budget.check(_WORK_PER_POINT * missing.size)
         return (missing * (1 + missing)).astype(np.float32)
 
 
