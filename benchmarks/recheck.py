@@ -120,6 +120,9 @@ def sampled_robustness(
             return np.full(len(states), np.inf if value else -np.inf), (0.0, 0)
         case stl.Region(name):
             values = depth_in(scenario.regions[name], states[:, scenario.system.position])
+            if heading := scenario.headings.get(name):
+                errors = np.abs(np.angle(np.exp(1j * (states[:, 2] - heading.yaw))))
+                values = np.minimum(values, heading.tolerance - errors)
         case stl.Inequality(coefficients, bound):
             columns = [scenario.system.state_names.index(name) for name, _ in coefficients]
             values = bound - states[:, columns] @ [weight for _, weight in coefficients]

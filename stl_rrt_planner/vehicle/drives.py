@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +22,9 @@ from .tree import Tree
 
 # A leg that is not the last aims for this many of its stop's poses, the best for going on.
 _AIMED_AT = 6
+_TREES_DRAWN = 12
 # The shares of its price, and of its lateness, that a path has to lose to count as improving.
-_GAIN, _CATCHING_UP = 1.5e-3, 0.15
+_GAIN, _CATCHING_UP = 2.5e-3, 0.15
 # A leg's urgency is multiplied by these when it is late, and when it is not.
 _HURRY, _RELAX = 2.0, 0.7
 
@@ -46,71 +46,87 @@ class _Progress(NamedTuple):
     clocks: DifferenceBoundMatrix
 
 
-@dataclass(eq=False)
 class Drive:
     """One attempt at an itinerary.
 
     Attributes:
         goals: For each stop, some poses that would do. The first has the start alone.
-        trees: Those of the searches so far.
         stuck_at: The stop that could not be reached, or that has no pose.
     """
 
-    problem: VehicleProblem
-    itinerary: Itinerary
-    goals: list[Array] = field(default_factory=list)
-    trees: list[Tree] = field(default_factory=list)
-    stuck_at: int = 0
+    def __init__(self, problem: VehicleProblem, itinerary: Itinerary) -> None:
+        self.problem, self.itinerary, self.stuck_at = problem, itinerary, 0
+        self.goals = [problem.scenario.start[None]] * len(itinerary.stops)
+        self._legs, self._trees = range(len(itinerary.rules)), list[Tree]()
+        self._kept: Path | None = None
+        self._goes_elsewhere = False
 
-    def sample_goals(self) -> bool:
-        """Draw the stops' poses. False if a stop has none."""
-        self.goals = [self.problem.scenario.start[None]]
-        for stop in range(1, len(self.itinerary.stops)):
-            self.goals.append(goal_poses(self.problem, self.itinerary, stop))
-            if not len(self.goals[-1]):
-                self.stuck_at = stop
-                return False
-        return True
+    def renewing(self, path: Path, legs: range, elsewhere: bool) -> Drive:
+        """An attempt that keeps a path but for some legs, which may go `elsewhere`."""
+        drive = Drive(self.problem, self.itinerary)
+        drive.goals, drive._trees = self.goals[:], self._trees[:]
+        drive._kept, drive._legs, drive._goes_elsewhere = path, legs, elsewhere
+        return drive
+
+    def tree_segments(self) -> Array:
+        """The edges of the latest searches' trees."""
+        drawn = (tree.segments() for tree in self._trees[-_TREES_DRAWN:])
+        return np.concatenate([np.empty((0, 2, 2)), *drawn])
 
     def first_path(self, effort: Effort) -> TimedPath | None:
-        """A path through the stops, if each leg is found.
+        """A path through the stops, if each has a pose and each leg is found.
 
-        When one is not, the leg before it may have ended in a trap. That is searched once more,
+        When a leg is not, the one before it may have ended in a trap. That is searched once more,
         for poses that face another way.
         """
-        problem, itinerary, goals = self.problem, self.itinerary, self.goals
+        problem, itinerary, first, end = (
+            self.problem,
+            self.itinerary,
+            self._legs.start,
+            self._legs.stop,
+        )
+        for stop in range(first + 1, end + 1):
+            self.goals[stop], self.stuck_at = goal_poses(problem, itinerary, stop), stop
+            if not len(self.goals[stop]):
+                return None
+        goals, kept = self.goals[first + 1 : end + 1], list[Array]()
+        if self._kept is not None:
+            kept = np.split(self._kept.steps, self._kept.stops[1:-1])
+            if kept[end:]:
+                goals[-1] = self._kept.poses[self._kept.stops[end], None]
         onward, has_retreated = onward_costs(problem, goals, effort.urgency), False
-        done = [_Progress([], itinerary.window(0, itinerary.clocks).until, itinerary.clocks)]
-        while (stop := len(done)) < len(goals):
-            leg = self._leg(done[-1].legs, onward[stop], effort)
+        done = [_Progress(kept[:first], 0.0, itinerary.clocks)]
+        while (index := len(done) - 1) < len(goals):
+            leg = self._leg(done[-1].legs, goals[index], onward[index], effort)
             if further := self._searched(done[-1], leg, effort):
                 done.append(further)
-            elif stop == 1 or has_retreated:
-                self.stuck_at = stop
+            elif not index or has_retreated:
+                self.stuck_at = first + index + 1
                 return None
             else:
-                apart = np.abs(np.sin((goals[stop - 1][:, 2] - leg.start[2]) / 2))
-                onward[stop - 1], has_retreated = -problem.scenario.diameter * apart, True
+                apart = np.abs(np.sin((goals[index - 1][:, 2] - leg.start[2]) / 2))
+                onward[index - 1], has_retreated = -problem.scenario.diameter * apart, True
                 done.pop()
-        return TimedPath(problem, itinerary, Path.through(problem.scenario.start, done[-1].legs))
+        path = Path.through(problem.scenario.start, done[-1].legs + kept[end:])
+        return TimedPath(problem, itinerary, path)
 
-    def improved(self, timed: TimedPath, urgency: float, least: float) -> Iterator[TimedPath]:
+    def improved(self, timed: TimedPath, urgency: float) -> Iterator[TimedPath]:
         """The path after each round of shortcuts, until it settles. Some of them may be late.
 
-        Each leg's price on time rises while the leg is to blame for lateness, and falls to `least`
-        otherwise, as a Lagrange multiplier does.
+        Each leg's price on time rises while the leg is to blame for lateness, and falls otherwise,
+        as a Lagrange multiplier does.
         """
-        problem, itinerary = self.problem, self.itinerary
-        urgencies, idle = np.full(len(itinerary.rules), urgency), 0
+        problem, least = self.problem, self.problem.least_urgency
+        urgencies, idle = np.full(len(self.itinerary.rules), urgency), 0
         lateness, price = timed.quickest.lateness, np.inf
-        while idle < TUNING.patience + len(timed.path.steps) // 100 and len(timed.path.steps):
+        while idle < TUNING.patience + len(self._legs) and len(timed.path.steps):
             timing, idle = timed.quickest, idle + 1
             factors = np.where(timing.late_legs, _HURRY, 1.0 if timing.lateness else _RELAX)
             urgencies = (urgencies * factors).clip(least, TUNING.most_urgency)
-            path = shortened(problem, itinerary, timed.path, urgencies, self.goals, timing)
+            path = shortened(timed, self._legs, urgencies, self.goals)
             if path is timed.path:
                 continue
-            shorter = TimedPath(problem, itinerary, path)
+            shorter = TimedPath(problem, self.itinerary, path)
             if shorter.quickest.is_held_up and shorter.quickest.lateness > timing.lateness:
                 continue
             timed, timing = shorter, shorter.quickest
@@ -121,19 +137,22 @@ class Drive:
                 price, idle = own, 0
             yield timed
 
-    def _leg(self, legs: list[Array], onward: Array, effort: Effort) -> Leg:
+    def _leg(self, legs: list[Array], goals: Array, onward: Array, effort: Effort) -> Leg:
         """The leg that follows these."""
         problem, itinerary, stop = self.problem, self.itinerary, len(legs) + 1
-        so_far, goals = Path.through(problem.scenario.start, legs), self.goals[stop]
+        so_far, shunned = Path.through(problem.scenario.start, legs), None
         start, gear = so_far.poses[-1], float(so_far.gears[0][-1])
-        if stop < len(self.goals) - 1 and not effort.is_thorough:
+        if stop < self._legs.stop and not effort.is_thorough:
             totals = onward + curves_between(problem, start[None], goals, effort.urgency)[0][0]
             best = np.argsort(totals)[:_AIMED_AT]
             goals, onward = goals[best], onward[best]
-        if allowed(problem, itinerary, stop, start[None])[0] >= 0:
+        is_fixed = self._legs.stop == stop < len(itinerary.rules)
+        if not is_fixed and allowed(problem, itinerary, stop, start[None])[0]:
             goals, onward = np.vstack([start, goals]), np.append(onward.mean(), onward)
+        if self._kept is not None and self._goes_elsewhere:
+            shunned = self._kept.poses[self._kept.stops[stop - 1] : self._kept.stops[stop] + 1, :2]
         rules = itinerary.rules[stop - 1]
-        return Leg(start, gear, goals, onward, rules, effort.urgency, effort.is_thorough)
+        return Leg(start, gear, goals, onward, rules, effort.urgency, effort.is_thorough, shunned)
 
     def _searched(self, done: _Progress, leg: Leg, effort: Effort) -> _Progress | None:
         problem, itinerary, stop = self.problem, self.itinerary, len(done.legs) + 1
@@ -143,7 +162,7 @@ class Drive:
         else:
             search = LegSearch(problem, leg)
         segments = search.segments(effort.work)
-        self.trees += search.trees
+        self._trees += search.trees
         if segments is None:
             return None
         done = done._replace(legs=[*done.legs, problem.steps(segments)])

@@ -23,6 +23,8 @@ _OVER, _UNDER = 1.67, 1.42
 # Arcs become polygons with this many sides to a right angle, which lie outside them.
 _SIDES = 6
 _OUTSIDE = 1 / np.cos(np.pi / (4 * _SIDES))
+# Radians within which a pose is parallel to the start.
+_PARALLEL = 0.05
 _NEIGHBOURS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
 # The work for each pose that is looked up, for each that is tested exactly, and for each cell.
 _LOOKUP_WORK, _EXACT_WORK, _CELL_WORK = 4e-4, 2e-3, 2e-4
@@ -65,14 +67,14 @@ class Floor:
     def blocked(self, poses: Array, owners: Indices, known: Mask, spare: float) -> Mask:
         """For each owner, whether one of its poses is within `spare` of too near an obstacle.
 
-        `known` marks the owners that are blocked already. Round a start that is nearer than
-        `spare`, half the start's own gap is enough.
+        `known` marks the owners that are blocked already. If the start is nearer than `spare`,
+        half its gap is enough for the poses that leave it: those close by, or parallel to it.
         """
         self._budget.check(0.1 + _LOOKUP_WORK * len(poses))
-        radius, blocked = self._scenario.robot_radius, known.copy()
+        blocked = known.copy()
         if not self._solids:
             return blocked
-        clearances = self.clearances(placed(self._centres, poses)).T - radius
+        clearances = self._clearances(poses)
         blocked[owners[(clearances + _UNDER * self.cell < self._inner[:, None]).any(axis=0)]] = True
         doubtful = np.flatnonzero(clearances.min(axis=0) - _OVER * self.cell < self._outer + spare)
         # A few poses of each owner first: one that is blocked needs no more.
@@ -83,10 +85,16 @@ class Floor:
 
     def intrusions(self, poses: Array, stand_off: float) -> Array:
         """The share of the stand-off that each pose gives up, in quarters."""
-        shares, near = np.zeros(len(poses)), np.arange(len(poses))
+        shares, radius = np.zeros(len(poses)), self._scenario.robot_radius
+        gaps = self._clearances(poses).min(axis=0) - _OVER * self.cell - self._outer
+        near = np.flatnonzero(gaps < stand_off)
+        bodies = self._bodies(poses[near])
+        self._budget.check(0.3 + 5 * _EXACT_WORK * len(near))
         for quarters in range(4, 0, -1):
-            each = np.arange(len(near))
-            near = near[self.blocked(poses[near], each, each < 0, stand_off * quarters / 4)]
+            hit = np.unique(
+                self._tree.query(bodies, "dwithin", radius + stand_off * quarters / 4)[0]
+            )
+            near, bodies = near[hit], bodies[hit]
             shares[near] += 0.25
         return shares
 
@@ -94,11 +102,9 @@ class Floor:
         """Whether the body at each pose has anything in it, as its outline alone does not show."""
         held = np.zeros(len(poses), bool)
         held[self._tree.query(self._bodies(poses), "intersects")[0]] = True
-        return held if (grid := self._scenario.grid) is None else held | self._among(grid, poses)
-
-    def clearances(self, points: Array) -> Array:
-        """The raster's distance from each point to the obstacles."""
-        return self.raster.take(self.cells_of(points, 1))
+        if (grid := self._scenario.grid) is not None:
+            held |= grid.covers(placed(self.corners[:1], poses)[:, 0])
+        return held
 
     def cells_of(self, points: Array, stride: int) -> Indices:
         """Each point's index in the flattened raster, of which every `stride`-th cell is kept."""
@@ -109,8 +115,10 @@ class Floor:
         x, y = (np.minimum(np.maximum(at, 0), n - 1) for at, n in zip((x, y), shape, strict=True))
         return x * shape[1] + y
 
-    def _among(self, grid: Any, poses: Array) -> Mask:
-        return np.asarray(grid.covers(placed(self.corners[:1], poses)[:, 0]))
+    def _clearances(self, poses: Array) -> Array:
+        """The raster's clearance, less `robot_radius`, at each disc's centre: (discs, poses)."""
+        cells = self.cells_of(placed(self._centres, poses), 1)
+        return self.raster.take(cells.T) - self._scenario.robot_radius
 
     def _touch(self, poses: Array, spare: float) -> Mask:
         """Whether the padded body's outline meets an obstacle, at each pose."""
@@ -129,9 +137,10 @@ class Floor:
         rings = shapely.linestrings(placed(self._rings[spare], poses))
         for solid in self._solids:
             touches |= shapely.intersects(solid, rings)
-        if self._start_gap < 2 * spare + (_OUTSIDE - 1) * radius and spare < self.size / 20:
-            apart = np.linalg.norm(poses[:, :2] - self._scenario.start[:2], axis=1)
-            near = np.flatnonzero(touches & (apart < self.size))
+        if self._start_gap < 2 * spare + (_OUTSIDE - 1) * radius:
+            x, y, turn = (poses - self._scenario.start).T
+            is_leaving = (np.hypot(x, y) < self.size) | (np.abs(np.sin(turn / 2)) < _PARALLEL / 2)
+            near = np.flatnonzero(touches & is_leaving)
             least = radius + self._start_gap - abs(self._start_gap) / 2
             touches[near] = False
             touches[near[self._tree.query(self._bodies(poses[near]), "dwithin", least)[0]]] = True
@@ -187,13 +196,13 @@ class Ways:
         is_open = clearances >= max(inscribed - _UNDER * floor.cell, _UNDER * floor.cell)
         is_open[[0, -1]], is_open[:, [0, -1]] = False, False
         costs[is_open] = slowness(points[is_open])
-        costs *= np.where(clearances < inscribed, TUNING.squeeze, 1.0)
+        costs *= np.where(clearances < max(inscribed, floor.size / 2), TUNING.squeeze, 1.0)
         self._shape, self._cells = costs.shape, np.flatnonzero(np.isfinite(costs))
         self.points = points.reshape(-1, 2)[self._cells]
         count = len(self._cells)
         numbers = np.full(costs.size, -1)
         numbers[self._cells] = np.arange(count)
-        others = numbers[self._cells[:, None] + _NEIGHBOURS @ [costs.shape[1], 1]]
+        others = numbers[self._cells[:, None] + _NEIGHBOURS @ np.array([is_open.shape[1], 1])]
         others = np.where(others < 0, np.arange(count)[:, None], others)
         lengths = costs.take(self._cells)[:, None] * 2 * floor.cell * np.hypot(*_NEIGHBOURS.T)
         rows = np.arange(count + 1) * len(_NEIGHBOURS)

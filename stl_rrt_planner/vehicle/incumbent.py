@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from math import inf
 
 import numpy as np
 
-from ..arrays import Array
 from ..certificate import certify
 from ..failure import Failure, Kind
-from ..planning.interface import Outcome, Solution
+from ..planning.interface import Solution
 from ..result import Plan, ScheduleEntry, Status
 from ..schedule.event_times import CRUISE
 from ..schedule.routing.jobs import job_entries
@@ -21,21 +21,24 @@ from .shortcuts import step_prices
 from .timing import TimedPath, Timing
 
 # A path is certified at once if it gains this share, and otherwise when its drive has settled.
-_WORTH_CERTIFYING = 0.01
+_WORTH_CERTIFYING = 0.015
 
 
 class Incumbent:
     """Certifies the paths that beat the best one.
 
     Attributes:
-        drive: The attempt that the best plan came from.
-        penalised_cost: That of the best plan.
+        timed, penalised_cost: The best plan's path and cost.
+        drive: The attempt that it came from, once there is one.
+        fault: What the certificate last rejected a path for.
     """
+
+    drive: Drive
 
     def __init__(self, problem: VehicleProblem) -> None:
         self._problem, self._is_hurried = problem, problem.scenario.settings.objective == "time"
-        self.drive: Drive | None = None
-        self.penalised_cost = inf
+        self.timed: TimedPath | None = None
+        self.penalised_cost, self.fault = inf, Failure(Kind.UNFINISHED)
         self._waiting: tuple[float, Drive, TimedPath] | None = None
 
     def cost_of(self, timed: TimedPath) -> float:
@@ -49,31 +52,23 @@ class Incumbent:
         tie_break = price / problem.vehicle.max_speed / TUNING.most_urgency
         return float(_finish(timed, timed.quickest) + tie_break)
 
-    def offer(self, drive: Drive, timed: TimedPath) -> Outcome | None:
-        """A solution or the certificate's fault, if the path is in time and gains enough."""
-        if timed.quickest.lateness:
-            return None
-        cost = self.cost_of(timed)
+    def offer(self, drive: Drive, timed: TimedPath) -> Iterator[Solution]:
+        """Yield a solution, if the path is in time, gains enough, and passes the certificate."""
+        cost = inf if timed.quickest.lateness else self.cost_of(timed)
         if cost < (self._waiting[0] if self._waiting else self.penalised_cost):
             self._waiting = cost, drive, timed
-        return self.flush() if cost < self.penalised_cost * (1 - _WORTH_CERTIFYING) else None
+        if cost < self.penalised_cost * (1 - _WORTH_CERTIFYING):
+            yield from self.flush()
 
-    def flush(self) -> Outcome | None:
+    def flush(self) -> Iterator[Solution]:
         """The same for the best path that has been offered, however little it gains."""
-        if self._waiting is None:
-            return None
-        (cost, drive, timed), self._waiting = self._waiting, None
-        outcome = self._certified(timed)
-        if isinstance(outcome, Failure):
-            return outcome
-        self.drive, self.penalised_cost = drive, cost
+        if self._waiting is not None:
+            (cost, drive, timed), self._waiting = self._waiting, None
+            if plan := self._certified(timed):
+                self.drive, self.timed, self.penalised_cost = drive, timed, cost
+                yield Solution(plan, cost, tree=drive.tree_segments)
 
-        def edges() -> Array:
-            return np.concatenate([np.empty((0, 2, 2)), *(t.segments() for t in drive.trees[-12:])])
-
-        return Solution(outcome, cost, tree=edges)
-
-    def _certified(self, timed: TimedPath) -> Plan | Failure:
+    def _certified(self, timed: TimedPath) -> Plan | None:
         problem, spelled, timing = self._problem, self._problem.spelled, self._comfortable(timed)
         motion, schedule = timed.trajectory(timing), timed.retimed(timing)
         entries = [
@@ -87,7 +82,8 @@ class Incumbent:
             problem.budget.spend(8 + 0.1 * len(motion.times))
             certificate = certify(problem.scenario, motion, problem.margin, jobs=jobs)
         if not certificate.valid:
-            return Failure(Kind.REJECTED, certificate.faults[0])
+            self.fault = Failure(Kind.REJECTED, certificate.faults[0])
+            return None
         for knot, name in timed.gate_stops:
             start, wait = float(timing.arrivals[knot]), problem.scenario.gates[name].expected_wait
             entries.append(ScheduleEntry(f"gates.{name}", "true", start, start + wait))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..schedule.candidate import Candidate
 from ..solvers.dbm import ZERO, DifferenceBoundMatrix, Time
 from ..stl.formula import Formula, Region
@@ -19,6 +19,7 @@ from .problem import Rules, VehicleProblem
 
 # Seconds within which two times of the disc's schedule are the same.
 _SAME_TIME = 1e-5
+_REFUGE = "a place to wait in, out of the way"
 # The poses that are drawn for a stop at a time, and how often, until enough of them are valid.
 _DRAWN, _MOST_DRAWS = 96, 12
 
@@ -33,10 +34,17 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stop:
-    """A pose that the path has to pass, for the task's `term`. The disc was at `point` for it."""
+    """A pose that the path has to pass, for the task's `term`.
+
+    Attributes:
+        point, time: Where the disc was for it, and when.
+        is_refuge: Whether it only has to be out of the way of the moving obstacles from then on.
+    """
 
     term: str
     point: Array
+    time: float
+    is_refuge: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,24 +83,21 @@ class Itinerary:
     @cached_property
     def clock_numbers(self) -> list[int]:
         """The clocks that the task refers to, from 0. The others timed the disc's route."""
-        schedule = self.candidate.schedule
-        pairs = (*schedule.anchors, *((link.first, link.second) for link in schedule.links))
-        return sorted({0, *(time.clock for pair in pairs for time in pair)})
+        return sorted({0, *(time.clock for pair in self._in_order for time in pair)})
 
     @cached_property
     def clocks(self) -> DifferenceBoundMatrix:
         """All the times that the task allows, if driving took none."""
-        schedule, clocks = self.candidate.schedule, DifferenceBoundMatrix()
+        clocks = DifferenceBoundMatrix()
         for clock in self.clock_numbers[1:]:
             clocks.add(clock, ZERO, np.inf)
-        for first, second, *_ in (*schedule.links, *schedule.anchors):
+        for first, second in self._in_order:
             clocks.order(first, second)
         return clocks
 
     def window(self, stop: int, clocks: DifferenceBoundMatrix) -> Window:
         """What the clocks ask of a stop."""
-        pairs = zip(self.spans, self.candidate.schedule.anchors, strict=True)
-        own = [times for span, times in pairs if span == (stop, stop) and stop]
+        own = self._stays(stop)
         return Window(
             min((clocks.lead(start, ZERO) for start in self.starts(stop)), default=np.inf),
             max((-clocks.lead(start, end) for start, end in own), default=0.0),
@@ -103,6 +108,10 @@ class Itinerary:
         """The times at which the obligations that begin at a stop do so."""
         pairs = zip(self.spans, self.candidate.schedule.anchors, strict=True)
         return [start for (first, _), (start, _) in pairs if first == stop]
+
+    def ends(self, stop: int) -> list[Time]:
+        """The times at which the obligations end that are met at this stop alone."""
+        return [end for _, end in self._stays(stop)]
 
     def reached(
         self, stop: int, time: float, clocks: DifferenceBoundMatrix
@@ -119,6 +128,15 @@ class Itinerary:
         covered = (places[first : last + 1] for first, last in self.spans)
         spans = tuple((min(each), max(each)) for each in covered)
         return replace(self, stops=tuple(self.stops[stop] for stop in order), spans=spans)
+
+    @property
+    def _in_order(self) -> list[tuple[Time, Time]]:
+        schedule = self.candidate.schedule
+        return [*((link.first, link.second) for link in schedule.links), *schedule.anchors]
+
+    def _stays(self, stop: int) -> list[tuple[Time, Time]]:
+        pairs = zip(self.spans, self.candidate.schedule.anchors, strict=True)
+        return [times for span, times in pairs if span == (stop, stop) and stop]
 
     def _spanning(self, begin: int, end: int) -> Rules:
         pairs = zip(self.formulas, self.spans, strict=True)
@@ -170,7 +188,7 @@ def itinerary_of(problem: VehicleProblem, candidate: Candidate, refuge: bool = F
         if not (joins or is_due_at_once):
             stops.append((each.start, each.term, headings[index]))
         firsts.append(0 if is_due_at_once else len(stops) - 1)
-    stops += [(end, "a place to wait in", set())] * refuge
+    stops += [(end, _REFUGE, set())] * refuge
 
     spans = []
     for index, (each, first) in enumerate(zip(obligations, firsts, strict=True)):
@@ -186,16 +204,21 @@ def itinerary_of(problem: VehicleProblem, candidate: Candidate, refuge: bool = F
             last += 1
         spans.append((first, last))
     points = route(np.array([time for time, _, _ in stops]))
-    made = tuple(Stop(term, point) for (_, term, _), point in zip(stops, points, strict=True))
-    return Itinerary(candidate, made, tuple(spans))
+    made = [Stop(term, point, time) for (time, term, _), point in zip(stops, points, strict=True)]
+    if refuge:
+        made[-1] = Stop(_REFUGE, made[-2].point, made[-2].time, True)
+    return Itinerary(candidate, tuple(made), tuple(spans))
 
 
-def allowed(problem: VehicleProblem, itinerary: Itinerary, stop: int, poses: Array) -> Array:
-    """The room that each pose leaves as a stop's, obstacles aside. Negative if it has none."""
-    room = np.full(len(poses), problem.size)
+def allowed(problem: VehicleProblem, itinerary: Itinerary, stop: int, poses: Array) -> Mask:
+    """Whether each pose would do for a stop, but for the obstacles that stand still."""
+    fits = np.ones(len(poses), bool)
     for condition in itinerary.conditions[stop]:
-        room = np.minimum(room, problem.room(condition, poses) - problem.scenario.tolerance / 2)
-    return room
+        fits &= problem.room(condition, poses) >= problem.scenario.tolerance / 2
+    if itinerary.stops[stop].is_refuge and (traffic := problem.traffic) is not None:
+        ticks = traffic.ticks[traffic.ticks >= itinerary.stops[stop].time]
+        fits &= ~traffic.hits(poses[:, None], ticks).any(axis=1)
+    return fits
 
 
 def goal_poses(problem: VehicleProblem, itinerary: Itinerary, stop: int) -> Array:
@@ -224,7 +247,7 @@ def goal_poses(problem: VehicleProblem, itinerary: Itinerary, stop: int) -> Arra
             leeway = max(heading.tolerance - problem.margin, 0.0)
             own[:] = heading.yaw + leeway * rng.uniform(-1, 1, len(own)) * (np.arange(len(own)) > 0)
         poses = np.column_stack([points, yaws])
-        poses = poses[(allowed(problem, itinerary, stop, poses) >= 0)]
+        poses = poses[allowed(problem, itinerary, stop, poses)]
         poses = poses[problem.are_free(poses, rules)]
         found = np.vstack([found, poses[: 2 * TUNING.goals]])
         if len(found) >= TUNING.goals:

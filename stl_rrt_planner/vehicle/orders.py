@@ -4,29 +4,32 @@ from __future__ import annotations
 
 from functools import cache
 from heapq import nsmallest
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..solvers.dbm import ROUND_OFF, ZERO
+from ..solvers.dbm import ROUND_OFF, ZERO, DifferenceBoundMatrix
 from .itinerary import Itinerary
 from .problem import VehicleProblem
 from .steering import seconds, steer
 
 # The orders of more stops than this are left to the schedulers.
 _MOST_STOPS = 12
-# How many beginnings of an order are kept at each length.
-_BEAM = 60
+# How many beginnings of an order are kept at each length, and how many whole orders.
+_BEAM, _BEST = 40, 3
 # Sampled poses make a leg seem longer than it will be. It is taken to need this share of its time.
 _OPTIMISM = 0.8
+# An order that seems over this many times as dear as the best is not worth a search.
+_NEAR = 1.15
 
 
 class _Prefix(NamedTuple):
-    """An order's first stops, with the cost to each pose of the last, and when that is left."""
+    """An order's first stops, with the cost to each pose of the last, and the times left."""
 
     costs: Array
-    time: float
+    clocks: DifferenceBoundMatrix
     order: tuple[int, ...]
 
 
@@ -46,10 +49,10 @@ def curves_between(
 
 def onward_costs(problem: VehicleProblem, goals: list[Array], urgency: float) -> list[Array]:
     """For each pose of each stop, the price of all later legs, by dynamic programming."""
-    costs = [np.zeros(len(goals[-1]))]
-    for here, following in zip(goals[-2:0:-1], goals[:1:-1], strict=True):
+    costs = [np.zeros(len(last)) for last in goals[-1:]]
+    for following, here in pairwise(goals[::-1]):
         costs.append((curves_between(problem, here, following, urgency)[0] + costs[-1]).min(axis=1))
-    return [np.zeros(1), *costs[::-1]]
+    return costs[::-1]
 
 
 def best_orders(
@@ -64,7 +67,6 @@ def best_orders(
     # The order of loads and recharges is bound by more than times.
     if not 2 < count <= _MOST_STOPS or problem.scenario.jobs or problem.scenario.battery:
         return []
-    windows = [itinerary.window(stop, clocks) for stop in range(count)]
     starts = {stop: start for stop in range(1, count) for start in itinerary.starts(stop)}
     starts[0] = ZERO
     # The stops that the task puts before each. One with no time of its own keeps its place.
@@ -88,17 +90,23 @@ def best_orders(
         detour = max(distances(last)(goals[first][:1]).item() / 1.05 - float(straight), 0.0)
         return prices + (1 + urgency) * detour, taken.min() + detour / problem.vehicle.max_speed
 
-    beam = [_Prefix(np.zeros(1), 0.0, (0,))]
+    def extended(prefix: _Prefix, stop: int) -> _Prefix | None:
+        last, clocks = prefix.order[-1], prefix.clocks.copy()
+        prices, taken = leg(last, stop)
+        leaving = [starts.get(last, ZERO), *itinerary.ends(last)]
+        for time, start in product(leaving, itinerary.starts(stop)):
+            if not clocks.order(time.plus(_OPTIMISM * taken), start):
+                return None
+        return _Prefix((prefix.costs[:, None] + prices).min(axis=0), clocks, (*prefix.order, stop))
+
+    beam = [_Prefix(np.zeros(1), clocks, (0,))]
     for _ in range(1, count):
-        longer = []
-        for costs, time, order in beam:
-            for stop in range(count):
-                if stop not in order and earlier[stop].issubset(order):
-                    (prices, taken), (due, stay, until) = leg(order[-1], stop), windows[stop]
-                    if (arrival := time + _OPTIMISM * taken) <= due:
-                        reached = (costs[:, None] + prices).min(axis=0)
-                        longer.append(_Prefix(reached, max(arrival + stay, until), (*order, stop)))
-        problem.budget.check(0.02 * len(longer))
-        beam = nsmallest(_BEAM, longer, key=lambda prefix: prefix.costs.min())
-    least = beam[0].costs.min() if beam else 0.0
-    return [itinerary.reordered(each.order) for each in beam if each.costs.min() <= 1.25 * least]
+        longer = [
+            extended(prefix, stop)
+            for prefix, stop in product(beam, range(count))
+            if stop not in prefix.order and earlier[stop].issubset(prefix.order)
+        ]
+        problem.budget.check(0.05 * len(longer))
+        beam = nsmallest(_BEAM, filter(None, longer), key=lambda prefix: prefix.costs.min())
+    near = [each for each in beam[:_BEST] if each.costs.min() <= _NEAR * beam[0].costs.min()]
+    return [itinerary.reordered(each.order) for each in near]

@@ -15,8 +15,9 @@ class Parameters:
         raster_cell, most_cells: The side of the raster's cells, and the most that it may have.
         most_discs: The most discs that cover the body for a look-up in the raster.
         squeeze: How many times as long a way counts where the body may not fit.
+        shunning: The same near an earlier way, when another is wanted.
         spare: The clearance that is kept beyond `robot_radius`. Poses are checked twice that far
-            apart, so nothing is touched between them. It halves when a search finds no way.
+            apart, so nothing is touched between them. It shrinks when a search finds no way.
         coarse_spacing: How far apart poses are checked at first.
         step: The longest step of a path.
         reverse, cusp, radian: The prices of `Prices`: a share, and two lengths.
@@ -35,7 +36,8 @@ class Parameters:
         least_urgency, most_urgency: The bounds on the price of a second, as a share of the metres
             that it buys at top speed.
         patience: A path has settled after this many rounds in which it gains next to nothing.
-        restarts: The cost has settled after this many fresh searches that gain nothing.
+        restarts, settled: The cost has settled after this many fresh searches, or two for each
+            leg, that gain less than this share.
         doubt: An order or a path that looks this many times as dear as the best may still win.
     """
 
@@ -44,6 +46,7 @@ class Parameters:
     most_cells: int = 400_000
     most_discs: int = 6
     squeeze: float = 3.0
+    shunning: float = 1.3
     spare: float = 1 / 60
     coarse_spacing: float = 0.4
     step: float = 1 / 8
@@ -65,8 +68,9 @@ class Parameters:
     shortcuts: int = 160
     least_urgency: float = 0.02
     most_urgency: float = 30.0
-    patience: int = 12
+    patience: int = 10
     restarts: int = 4
+    settled: float = 0.004
     doubt: float = 1.06
 
 

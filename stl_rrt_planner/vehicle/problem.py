@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Array, Indices, Mask
 from ..budget import Budget
@@ -33,6 +34,7 @@ class VehicleProblem:
     Attributes:
         disc: The scenario that the schedulers get.
         spare: The metres that paths keep beyond every bound.
+        least_urgency: The weight on time that the objective asks for, as in `prices`.
         step: The farthest that a point of the body moves on one step of a path.
     """
 
@@ -45,6 +47,8 @@ class VehicleProblem:
         self.spare, self.step = TUNING.spare * self.size, TUNING.step * self.size
         self.coarse = TUNING.coarse_spacing * self.size
         self.horizon = horizon(scenario.formula)
+        is_hurried = scenario.settings.objective == "time"
+        self.least_urgency = TUNING.most_urgency if is_hurried else TUNING.least_urgency
         self.traffic: Traffic | None = None
         self._stand_ins: dict[str, Formula] = {}
         disc = with_avoidances(as_disc(scenario), scenario, self._avoidance)
@@ -153,20 +157,28 @@ class VehicleProblem:
             tolls += TUNING.stand_off * intrusions**2 * np.abs(steps[:, 0])
         return tolls
 
-    def ways(self, rules: Rules, hurried: bool) -> Ways:
-        """The axle's shortest ways under these rules, or its quickest if `hurried`."""
+    def ways(self, rules: Rules, hurried: bool, shunned: Array | None = None) -> Ways:
+        """The axle's shortest ways under these rules, or its quickest if `hurried`.
+
+        Near the `shunned` points a metre counts for more, which brings out another way round.
+        """
         zones = self.scenario.speed_zones if hurried else ()
 
         def slowness(points: Array) -> Array:
             costs, slack = np.ones(len(points)), -self.floor.cell
+            if shunned is not None:
+                gaps = cKDTree(shunned).query(points, distance_upper_bound=3 * self.size)[0]
+                costs[gaps < np.inf] = TUNING.shunning
             for zone in zones:
                 slowed = (zone.area.depth(points) > 0) * self.vehicle.max_speed / zone.max_speed
                 costs = np.maximum(costs, slowed)
             room = [self.scenario.workspace.depth(points), *(self.room(r, points) for r in rules)]
             return np.where(np.min(room, axis=0) > slack, costs, np.inf)
 
-        if (key := (rules, bool(zones))) not in self._ways:
-            radius = inscribed_radius(self.scenario)
+        key, radius = (rules, bool(zones)), inscribed_radius(self.scenario)
+        if shunned is not None:
+            return Ways(self.floor, radius, slowness, self.budget)
+        if key not in self._ways:
             self._ways[key] = Ways(self.floor, radius, slowness, self.budget)
         return self._ways[key]
 

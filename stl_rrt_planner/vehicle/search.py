@@ -11,7 +11,6 @@ from math import inf
 import numpy as np
 
 from ..arrays import Array, Indices
-from .floor import Ways
 from .parameters import TUNING
 from .path import Samples, sweeps
 from .problem import Rules, VehicleProblem
@@ -37,6 +36,7 @@ class Leg:
         onward: For each goal, an estimate of what the rest of the task costs from there.
         urgency: The weight on time, as in `VehicleProblem.prices`.
         is_thorough: Whether the search is less greedy, and goes on a while after its first way.
+        shunned: Points of an earlier way, if another is wanted.
     """
 
     start: Array
@@ -46,6 +46,7 @@ class Leg:
     rules: Rules
     urgency: float
     is_thorough: bool
+    shunned: Array | None
 
 
 class LegSearch:
@@ -89,13 +90,11 @@ class LegSearch:
         return self._best
 
     @cached_property
-    def _ways(self) -> Ways:
-        return self._problem.ways(self._leg.rules, self._leg.urgency >= 1)
-
-    @cached_property
     def _distances(self) -> dict[int, Callable[[Array], Array]]:
         """By a tree's direction, the axle's distance from the other tree's roots."""
-        return {1: self._ways.to(self._leg.goals), -1: self._ways.to(self._leg.start[None])}
+        leg = self._leg
+        ways = self._problem.ways(leg.rules, leg.urgency >= 1, leg.shunned)
+        return {1: ways.to(leg.goals), -1: ways.to(leg.start[None])}
 
     def _pairs(self, turn: int) -> tuple[Indices, Indices]:
         """Grow both trees, and pair their new nodes with near nodes and roots of the other."""
@@ -122,7 +121,7 @@ class LegSearch:
     def _expand(self, tree: Tree) -> Indices:
         """One turn of Hybrid A*. Returns the most promising of the new nodes."""
         nodes, batch = tree.nodes, TUNING.batch + len(tree.nodes) // 50
-        chosen = self._most_promising(nodes, np.flatnonzero(nodes["priority"] < inf), batch)
+        chosen = self._most_promising(tree, np.flatnonzero(nodes["priority"] < inf), batch)
         parents = chosen.repeat(len(self._moves))
         above = nodes[parents]
         moves = np.tile(self._moves, (len(chosen), 1)) * 0.5 ** above["level"][:, None]
@@ -160,10 +159,10 @@ class LegSearch:
             priority=priorities,
             level=levels,
         )
-        return self._most_promising(tree.nodes, new, TUNING.batch)
+        return self._most_promising(tree, new, TUNING.batch)
 
-    def _most_promising(self, nodes: Array, among: Indices, count: int) -> Indices:
-        return among[np.argsort(nodes["priority"][among])[:count]]
+    def _most_promising(self, tree: Tree, among: Indices, count: int) -> Indices:
+        return among[np.argsort(tree.nodes["priority"][among])[:count]]
 
     def _sample(self, tree: Tree) -> Indices:
         """One turn of RRT*. Returns the new nodes."""

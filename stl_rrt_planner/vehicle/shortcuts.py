@@ -11,12 +11,12 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
-from .itinerary import Itinerary, allowed
+from .itinerary import allowed
 from .parameters import TUNING
-from .path import Path, sweeps
+from .path import Path, Samples, sweeps
 from .problem import VehicleProblem
 from .steering import advanced, last_gears, steer, turning_radii
-from .timing import Timing
+from .timing import TimedPath, Timing
 
 # The stops that a round tries to move, and the shortcuts that it checks finely.
 _MOST_STOPS, _MOST_CHECKED = 6, 10
@@ -53,26 +53,20 @@ def step_prices(problem: VehicleProblem, path: Path, urgencies: Array) -> Array:
     return prices.of(*path.steps.T) + problem.tolls(path.steps, path.poses[1:], prices.second)
 
 
-def shortened(
-    problem: VehicleProblem,
-    itinerary: Itinerary,
-    path: Path,
-    urgencies: Array,
-    goals: list[Array],
-    timing: Timing,
-) -> Path:
+def shortened(timed: TimedPath, legs: range, urgencies: Array, goals: list[Array]) -> Path:
     """The path after one round of shortcuts; the same object if none is free and gains.
 
     Args:
+        timed: The path. A shortcut has to miss the moving obstacles at about its times.
+        legs: The legs to shorten.
         urgencies: Each leg's weight on time.
         goals: For each stop, some poses that would do.
-        timing: The path's. A shortcut has to miss the moving obstacles at about those times.
     """
+    problem, path, timing = timed.problem, timed.path, timed.quickest
     problem.budget.check(4.0)
-    found = _proposed(problem, itinerary, path, urgencies, goals)
+    found = _proposed(timed, legs, urgencies, goals)
     found = found[found.gains > _LEAST_GAIN * problem.size]
-    samples = problem.sampled(found.starts.reshape(-1, 3), found.curves.reshape(-1, 3, 2))
-    is_free = ~problem.blocked(samples, itinerary.rules, found.legs.ravel()).reshape(-1, 2).any(1)
+    samples, is_free = _checked(timed, found, finely=False)
     own = is_free[samples.owners // 2]
     second = problem.prices(urgencies[found.legs.ravel()[samples.owners[own]]]).second
     tolls = problem.tolls(samples.steps[own], samples.poses[own], second)
@@ -86,20 +80,19 @@ def shortened(
     chosen = _apart(found, np.ones(len(found.gains), bool))
     chosen += _apart(found, ~np.isin(np.arange(len(found.gains)), chosen))
     found = found[np.array(chosen[: _MOST_CHECKED + len(path.stops)], np.intp)]
-    samples = problem.sampled(found.starts.reshape(-1, 3), found.curves.reshape(-1, 3, 2), True)
-    is_free = ~problem.blocked(samples, itinerary.rules, found.legs.ravel()).reshape(-1, 2).any(1)
+    is_free = _checked(timed, found, finely=True)[1]
     taken = found[np.array(_apart(found, is_free), np.intp)]
     return _spliced(problem, path, taken) if len(taken.gains) else path
 
 
-def _proposed(
-    problem: VehicleProblem, itinerary: Itinerary, path: Path, urgencies: Array, goals: list[Array]
-) -> _Shortcuts:
+def _proposed(timed: TimedPath, among: range, urgencies: Array, goals: list[Array]) -> _Shortcuts:
+    problem, itinerary, path = timed.problem, timed.itinerary, timed.path
     rng, count, stops, poses = problem.rng, TUNING.shortcuts, path.stops, path.poses
-    moved = rng.permutation(np.arange(1, len(stops)))[:_MOST_STOPS]
+    moved = rng.permutation(np.arange(max(among.start, 1), among.stop + 1))[:_MOST_STOPS]
     stop = np.where(rng.random(count) < 0.45, rng.choice(moved, count), 0)
-    middle = np.where(stop > 0, stops[stop], rng.integers(len(path.steps), size=count))
-    before = np.where(stop > 0, stop - 1, path.legs[np.minimum(middle, len(path.steps) - 1)])
+    anywhere = rng.integers(stops[among.start], stops[among.stop], count, endpoint=True)
+    middle = np.where(stop > 0, stops[stop], np.minimum(anywhere, len(path.steps) - 1))
+    before = np.where(stop > 0, stop - 1, path.legs[middle * (stop == 0)])
     after = np.where(stop > 0, stop, before)
     lowest, highest = stops[before], stops[np.minimum(after + 1, len(stops) - 1)]
     spans = 3 * np.maximum(highest - lowest, 3) ** rng.uniform(0.1, 1, count)
@@ -123,9 +116,9 @@ def _proposed(
         passed[fresh] = goals[each][rng.integers(len(goals[each]), size=len(fresh))]
         # A pose that has left the place is drawn back towards the stop's own.
         for _ in range(3):
-            own = own[allowed(problem, itinerary, each, passed[own]) < 0]
+            own = own[~allowed(problem, itinerary, each, passed[own])]
             passed[own] += (poses[stops[each]] - passed[own]) * rng.uniform(0.3, 1, (len(own), 3))
-        is_valid[own] = allowed(problem, itinerary, each, passed[own]) >= 0
+        is_valid[own] = allowed(problem, itinerary, each, passed[own])
     ends = np.where((stop == len(stops) - 1)[:, None], passed, poses[last])
 
     legs = np.column_stack([before, np.minimum(after, len(stops) - 2)])
@@ -142,6 +135,14 @@ def _proposed(
     starts, curves = np.stack([poses[first], passed], 1), np.stack([there, on], 1)
 
     return _Shortcuts(first, stop, last, starts, curves, legs, np.where(is_valid, gains, -1.0))
+
+
+def _checked(timed: TimedPath, found: _Shortcuts, finely: bool) -> tuple[Samples, Mask]:
+    """The samples of the shortcuts' curves, and whether each shortcut is free."""
+    problem = timed.problem
+    samples = problem.sampled(found.starts.reshape(-1, 3), found.curves.reshape(-1, 3, 2), finely)
+    blocked = problem.blocked(samples, timed.itinerary.rules, found.legs.ravel())
+    return samples, ~(blocked[::2] | blocked[1::2])
 
 
 def _apart(found: _Shortcuts, among: Mask) -> list[int]:

@@ -46,10 +46,10 @@ class TimedLegSearch(LegSearch):
         priorities = super()._priorities(tree, poses, costs, times)
         return np.where(times + free_run > self._due + self._pause, inf, priorities)
 
-    def _most_promising(self, nodes: Array, among: Indices, count: int) -> Indices:
+    def _most_promising(self, tree: Tree, among: Indices, count: int) -> Indices:
         """The best of each stretch of time, so that a dead end early on does not take all turns."""
-        stretches = nodes["time"][among] // self._pause
-        order = np.lexsort((nodes["priority"][among], stretches))
+        stretches = tree.nodes["time"][among] // self._pause
+        order = np.lexsort((tree.nodes["priority"][among], stretches))
         ranks = np.arange(len(order)) - np.searchsorted(stretches[order], stretches[order])
         return among[order[np.lexsort((-stretches[order], ranks))[:count]]]
 

@@ -14,7 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Indices, Mask
 from ..dynamics.motion import Trajectory
 from ..schedule.obligation import BATTERY_TERM
 from ..schedule.timetable import Schedule
@@ -197,7 +197,7 @@ class TimedPath:
         leaves = np.append(timing.departures, max(self.problem.horizon, timing.arrivals[-1]))
         return [(float(timing.arrivals[a]), float(leaves[b])) for a, b in self._stretches]
 
-    def _breaks(self, formula: Formula) -> Array:
+    def _breaks(self, formula: Formula) -> Indices:
         """The steps on which a condition may not hold."""
         room, change = self.problem.room(formula, self.path.poses), np.abs(self.path.steps)
         moves = change.max(axis=1) if self.problem.scenario.headings else change[:, 0]
@@ -261,17 +261,17 @@ class TimedPath:
     def _clear_again(self, arrivals: Array, durations: Array) -> Array:
         """For each knot that an obstacle crosses while it is in use, when that has passed; or 0."""
         assert self.problem.traffic is not None
-        tick, (knots, begins, ends) = self.problem.traffic.ticks[1], self._crossings
+        tick, (knots, firsts, afters) = self.problem.traffic.ticks[1], self._crossings
         used_from = (arrivals - np.append(0.0, durations))[knots]
         used_until = np.append(arrivals[1:], np.inf)[knots]
-        begins, ends = (begins - 0.5) * tick, (ends - 0.5) * tick
+        begins, ends = (firsts - 0.5) * tick, (afters - 0.5) * tick
         crossed = (begins < used_until) & (ends > used_from + _INSTANT)
         clear = np.zeros(len(arrivals))
         np.maximum.at(clear, knots[crossed], ends[crossed])
         return clear
 
     @cached_property
-    def _crossings(self) -> tuple[Array, Array, Array]:
+    def _crossings(self) -> tuple[Indices, Indices, Indices]:
         """Each run of ticks at which a knot is blocked: the knot, the first, and the one after."""
         traffic = self.problem.traffic
         assert traffic is not None
