@@ -12,6 +12,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import permutations
 from math import inf
 from statistics import median
 
@@ -53,10 +54,8 @@ class Outcome:
     megabytes: list[float] = field(default_factory=list)
 
 
-def delivery(
-    rng: np.random.Generator, to_pickup: float = TO_PICKUP, to_drop: float = TO_DROP
-) -> str:
-    return f"F[0,{to_pickup}] ({rng.choice(PICKUPS)} & F[0,{to_drop}] {rng.choice(DROPS)})"
+def delivery(rng: np.random.Generator) -> str:
+    return f"F[0,{TO_PICKUP}] ({rng.choice(PICKUPS)} & F[0,{TO_DROP}] {rng.choice(DROPS)})"
 
 
 class Shift(LockStep):
@@ -148,17 +147,20 @@ def run_shift(hours: float, seed: int) -> Outcome:
     return outcome
 
 
-def answer_times(seed: int, open_orders: int = 20, count: int = 9) -> Iterator[float]:
-    """The processor's seconds from a request for an order to its answer, beside so many others."""
-    rng, robot = np.random.default_rng(seed), Shift(seed, people=0)
-    assert robot.order("duty", DUTY).accepted
-    for number in range(open_orders + count):
-        task, began = delivery(rng, 1200, 900), time.process_time()
-        decision = robot.order(f"order{number}", task)
-        assert decision.accepted, decision.message
-        if len(robot.executive.shift.book.open) > open_orders + 1:
-            yield time.process_time() - began
-            robot.executive.cancel(f"order{number}")
+def answer_times(seed: int) -> Iterator[float]:
+    """The processor's seconds for each answer to a request, while 20 different orders are open."""
+    robot = Shift(seed, people=0)
+    places = robot.scenario.regions
+    tasks = [f"F[0,1200] ({pickup} & F[0,900] {drop})" for pickup, drop in permutations(places, 2)]
+    # The robot is paused, so that no order is done meanwhile.
+    robot.executive.is_paused = True
+    for id, task in [("duty", DUTY), *zip(tasks, tasks, strict=True)]:
+        assert robot.order(id, task).accepted
+    for place in places:
+        began = time.process_time()
+        assert robot.order(place, f"F[0,900] G[0,5] {place}").accepted
+        yield time.process_time() - began
+        robot.executive.cancel(place)
 
 
 def shift_table(hours: float, seed: int = 0) -> str:

@@ -202,6 +202,8 @@ class _Search:
             if (first := next(solutions, None)) is None:
                 continue
             if margin is None and (first.plan.margin or 0.0) < self._least_margin:
+                if roomier := self.first_that_works([task], self._least_margin):
+                    return roomier
                 self._lacked_margin = True
                 continue
             return (
