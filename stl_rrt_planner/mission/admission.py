@@ -12,12 +12,12 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from ..errors import PlannerError
+from ..errors import InvalidInputError, PlannerError
 from ..stl.deadlines import has_deadline, put_back
 from ..stl.formula import normal_form
 from ..stl.standing import finite_horizon, standing_duties
 from ..stl.task import Task
-from ..wording import shown
+from ..wording import shown, suggestion
 from .monitor import TaskMonitor, Term
 from .orders import Order, OrderBook, OrderState, open_terms
 
@@ -108,6 +108,7 @@ class Admissions:
         while self.waiting and self._talk is None:
             asked = self.waiting[0]
             try:
+                _check_robot(asked.robot, monitor)
                 check(asked.task)
             except PlannerError as error:
                 self._decide(Decision(False, str(error)))
@@ -140,6 +141,13 @@ class Admissions:
         asked = self.waiting.popleft()
         notes = "".join(f". Warning: {warning}" for warning in asked.task.warnings)
         asked.respond(decision._replace(message=decision.message + notes))
+
+
+def _check_robot(name: str, monitor: TaskMonitor) -> None:
+    if name and name not in monitor.trails:
+        is_alone = "" in monitor.trails
+        hint = "leave it empty for a lone robot" if is_alone else suggestion(name, monitor.trails)
+        raise InvalidInputError(f"robot: there is no {shown(name)}; {hint}")
 
 
 def _negotiation(book: OrderBook, monitor: TaskMonitor, asked: Application) -> _Talk:

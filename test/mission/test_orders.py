@@ -109,6 +109,12 @@ def test_a_refusal_says_when_the_order_could_be_done_and_disturbs_nothing():
     ]:
         refusal = drive.order(id, task)
         assert not refusal.accepted and words in refusal.message
+    refusals = []
+    drive.executive.shift.admissions.apply(
+        "bad", "F[0,90] lab", drive.now, refusals.append, 0, "ada"
+    )
+    drive.step()
+    assert "leave it empty" in refusals[0].message
     with pytest.raises(InvalidInputError, match="did you mean 'sample'"):
         drive.executive.cancel("sampel")
     assert drive.mission.navigator.drive is plan and list(drive.orders) == ["sample"]

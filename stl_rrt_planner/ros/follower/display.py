@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from math import cos, sin
 from typing import Any
 
@@ -22,6 +23,8 @@ from ..runtime import LATCHED
 _MOST_POSES, _MOST_STOPS = 300, 20
 # Metres: the height of a stop's label, and seconds between updates of their times.
 _TEXT_HEIGHT, _PERIOD = 0.22, 1.0
+# A condition that begins with a region is a stop. The others are rules, and waits at gates.
+_PLACE = re.compile(r"""\w+($| [&|])|["']""")
 _COLOUR = ColorRGBA(r=0.84, g=0.37, b=0.0, a=1.0)
 
 
@@ -73,7 +76,7 @@ def _stops(drive: Drive, pose: Pose) -> dict[str, tuple[Any, list[float]]]:
     coming = [
         each for each in course.holds if course.distances[each.arrival // 2] > tracker.progress
     ]
-    for hold in [hold for hold in coming if hold.condition][:_MOST_STOPS]:
+    for hold in [hold for hold in coming if _PLACE.match(hold.condition)][:_MOST_STOPS]:
         distance = course.distances[hold.arrival // 2]
         row = min(np.searchsorted(ahead.mileage, distance - tracker.progress), len(ahead.times) - 1)
         seconds = max(hold.start, float(ahead.times[max(row - 1, 0)])) - pose.time
