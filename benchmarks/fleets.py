@@ -14,7 +14,7 @@ from statistics import fmean
 
 import numpy as np
 
-from stl_rrt_planner.arrays import Array
+from stl_rrt_planner.arrays import Array, Mask
 from stl_rrt_planner.dynamics.models import single_integrator
 from stl_rrt_planner.geometry.grid import OccupancyGrid
 from stl_rrt_planner.geometry.moving import MovingObstacle
@@ -29,9 +29,9 @@ from .report import Cell, markdown_table
 from .run import median
 from .traffic_generator import generate_moving
 
-_SIZES, _FEW = (2, 5, 10, 20, 50), (2,)
+_SIZES, _FEW = (2, 5, 10, 20), (2,)
 _RADIUS, _MARGIN, _SPEED = 0.3, 0.1, 1.0
-_CAP = 30.0
+_CAP = 10.0
 # The hall's side, its discs, their radius and speed, and the horizon.
 _HALL, _DISCS, _DISC_RADIUS, _DISC_SPEED, _HALL_SECONDS = 20, 8, 0.8, 0.6, 45.0
 # The warehouse's shelves, across and along; a shelf's length, and the open floor at both ends.
@@ -64,14 +64,21 @@ def among_discs(rng: np.random.Generator, count: int) -> Scenario:
     return replace(fleet, workspace=Box.between([0, 0], [_HALL] * 2), moving_obstacles=tuple(discs))
 
 
-def warehouse(rng: np.random.Generator, count: int) -> Scenario:
-    """A map of 1 m cells. Its aisles are one cell wide, so two robots cannot pass in them."""
+def shelves() -> Mask:
+    """A warehouse's cells. Its aisles are one cell wide, so two robots cannot pass in them."""
     block = np.pad(np.ones((2, _SHELF), bool), ((0, 1), (0, 1)))
     blocked = np.pad(np.tile(block, _SHELVES), ((1, 0), (_APRON, _APRON - 1)))
-    grid = OccupancyGrid(np.pad(blocked, 1, constant_values=True), 1.0)
-    cells = np.argwhere(~grid.blocked)[:, ::-1] + 0.5
-    fleet = _fleet(rng, count, cells, cells, _WAREHOUSE_SECONDS)
-    return replace(fleet, workspace=grid.extent, grid=grid)
+    return np.pad(blocked, 1, constant_values=True)
+
+
+def on_cells(rng: np.random.Generator, blocked: Mask, count: int, end: float) -> Scenario:
+    """Robots with random starts and goals on a map of 1 m cells."""
+    grid, cells = OccupancyGrid(blocked, 1.0), np.argwhere(~blocked)[:, ::-1] + 0.5
+    return replace(_fleet(rng, count, cells, cells, end), workspace=grid.extent, grid=grid)
+
+
+def warehouse(rng: np.random.Generator, count: int) -> Scenario:
+    return on_cells(rng, shelves(), count, _WAREHOUSE_SECONDS)
 
 
 def _fleet(
@@ -89,7 +96,7 @@ def _fleet(
 
 def _size_table(effort: Effort) -> str:
     rows: list[list[Cell]] = []
-    sizes, seeds = _SIZES if effort.scale >= 1 else _FEW, range(min(effort.seeds, 3))
+    sizes, seeds = _SIZES if effort.scale >= 1 else _FEW, range(min(effort.seeds, 2))
     for name, floor in {"Moving discs": among_discs, "Warehouse": warehouse}.items():
         alone = []
         for seed in seeds:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 
 from ..arrays import Array
+from ..geometry.blockers import overlapping
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball
 from ..scenario.problem import Scenario
@@ -28,9 +28,9 @@ def prove_crowded(fleet: Scenario) -> str | None:
     ]
     radii = {name: _solid_radius(fleet.world_of(name)) for name in fleet.robots}
     cores = {each[2]: _core(fleet.regions[each[2]], fleet.margin or 0.0) for each in stays}
-    for (name, term, region, start, end), (other, rival, place, since, until) in combinations(
-        stays, 2
-    ):
+    for first, second in _near_pairs(fleet, [each[2] for each in stays], max(radii.values())):
+        name, term, region, start, end = stays[first]
+        other, rival, place, since, until = stays[second]
         if name == other or max(start, since) > min(end, until):
             continue
         (mine, reach), (theirs, span) = cores[region], cores[place]
@@ -45,6 +45,15 @@ def prove_crowded(fleet: Scenario) -> str | None:
                 f"radii need {needed:g} m. Give them different places or times, or more room."
             )
     return None
+
+
+def _near_pairs(fleet: Scenario, regions: list[str], radius: float) -> list[tuple[int, int]]:
+    """The pairs of indices of regions in which robots of this radius could touch."""
+    if not regions:
+        return []
+    low, high = np.swapaxes([fleet.regions[name].bounds for name in regions], 0, 1)
+    firsts, seconds = overlapping(low - 2 * radius, high + 2 * radius, low, high)
+    return sorted(pair for pair in zip(firsts, seconds, strict=True) if pair[0] < pair[1])
 
 
 def _solid_radius(robot: Scenario) -> float:

@@ -13,7 +13,7 @@ from ..planning.interface import Planner, Solution, first_plan
 from ..result import Plan
 from ..scenario.problem import Scenario
 from ..scenario.validation import validate_task
-from ..stl.formula import Always, Constant, Formula, Window, horizon, named_states, terms
+from ..stl.formula import Always, Constant, Formula, Region, Window, horizon, named_states, terms, walk
 from ..stl.task import conjunction
 from .course import Course
 
@@ -64,13 +64,13 @@ class Member:
         if lacking := sorted(named_states(task) - set(alone.system.state_names)):
             return Failure(Kind.INFEASIBLE, f"It has no state {lacking[0]}.", robot=name)
         padding = [_lasting(end)] if not parts or horizon(task) < end else []
-        scenario, began = alone.with_formula(conjunction([*parts, *padding])), budget.work
+        scenario = _with_own_regions(alone.with_formula(conjunction([*parts, *padding])))
         try:
             if shared:
                 validate_task(scenario)
         except InvalidInputError as error:
             return Failure(Kind.INVALID_INPUT, str(error), robot=name)
-        own = planner(scenario)
+        own, began = planner(scenario), budget.work
         found = first_plan(own, scenario, budget, work, warm_start)
         if isinstance(found, Failure):
             return replace(found, robot=name)
@@ -81,6 +81,14 @@ class Member:
         plan, padding = course.solution.plan, str(_lasting(horizon(course.scenario.formula)))
         schedule = tuple(each for each in plan.schedule if each.term != padding)
         return replace(plan, task=str(self.task), schedule=schedule, timing={}, tree=None)
+
+
+def _with_own_regions(robot: Scenario) -> Scenario:
+    """The scenario without the other robots' regions, which in a crowd slow every stage."""
+    names = {part.name for part in walk(robot.formula) if isinstance(part, Region)}
+    names.update(place for job in robot.jobs.values() for place in (job.pickup, job.drop))
+    names.update(robot.battery.chargers if robot.battery else ())
+    return replace(robot, regions={name: at for name, at in robot.regions.items() if name in names})
 
 
 def _lasting(end: float) -> Formula:

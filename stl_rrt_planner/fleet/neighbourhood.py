@@ -45,7 +45,7 @@ def jointly(robots: Sequence[Replanner], attempt: int, seed: int) -> dict[str, C
     for index, (robot, route) in enumerate(zip(robots, routes, strict=True)):
         robot.problem.budget.check()
         is_exact = len(robots) > _MOST_STRAIGHTENED and not robot.problem.mobility.ramp_time
-        course = robot.along(route) if is_exact else None
+        course = robot.along(route, courses.values()) if is_exact else None
         if course := course or robot.near(route, courses.values(), bodies[index + 1 :], room):
             courses[robot.member.name] = course
     return courses

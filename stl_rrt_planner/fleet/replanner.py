@@ -72,11 +72,11 @@ class Replanner:
         scenario, work = self._with(others), self._work * 2**level
         return self._course(first_plan(self.member.planner, scenario, self._budget, work), others)
 
-    def along(self, route: Schedule) -> Course | None:
-        """A course that keeps exactly to the route. The robot must have no inertia."""
+    def along(self, route: Schedule, others: Collection[Course]) -> Course | None:
+        """A course exactly on a route that misses the others. The robot must have no inertia."""
         for detail in range(_DETAILS):
             corridor = Corridor(self.problem, on_knots(self.problem, route, detail))
-            if course := self._certified([rolled_out(corridor, guide(corridor))], ()):
+            if course := self._certified([rolled_out(corridor, guide(corridor))], others):
                 return course
         return None
 

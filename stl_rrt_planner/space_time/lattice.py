@@ -160,6 +160,11 @@ def along(schedule: Schedule, times: Array) -> Array:
     return np.column_stack([np.interp(times, schedule.times, axis) for axis in schedule.points.T])
 
 
+def is_free(problem: TightenedProblem, points: Array) -> Mask:
+    """Whether the robot may stand at each point."""
+    return (problem.limits[0].shape.depth(points) >= 0) & problem.free.clears(points, points)
+
+
 def region_middles(problem: TightenedProblem) -> Array:
     bounds = [each.bounds for each in problem.scenario.regions.values()]
     return np.unique(np.reshape(bounds, (-1, 2, len(problem.start))).mean(axis=1), axis=0)

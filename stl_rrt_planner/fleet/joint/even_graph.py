@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 from ...arrays import Array, Indices, Mask
 from ...constraints.tightened import TightenedProblem
 from ...schedule.timetable import Schedule
-from ...space_time.lattice import Graph, free_points, joined, region_middles, samples
+from ...space_time.lattice import Graph, free_points, is_free, joined, region_middles, samples
 from .sparse_graph import in_places
 
 _MOST_NODES, _WORK_PER_NODE = 70_000, 0.02
@@ -42,7 +42,7 @@ def even_graph(
         lattice, spacing = _triangular(problem, passed, spacing, width)
     problem.budget.check(_WORK_PER_NODE * (len(lattice) + len(passed)))
     lattice = lattice[cKDTree(starts).query(lattice)[0] > _SAME_NODE * spacing]
-    points = np.vstack([starts, lattice, region_middles(problem), passed])
+    points = np.vstack([starts, lattice, *map(region_middles, problems), passed])
     points = points[in_places(problems, schedules, points, len(starts) + len(lattice))[0]]
 
     pairs = joined(problem, points, _LONGEST_EDGE * spacing)
@@ -70,9 +70,8 @@ def _triangular(
     pitch = spacing * np.array([1, np.sqrt(3) / 2])
     cells = np.argwhere(np.ones((size // pitch).astype(int) + 1))
     points = low + pitch * (cells + np.outer(cells[:, 1] % 2, [0.5, 0.0]))
-    points = points[workspace.depth(points) >= 0]
     points = points[cKDTree(near).query(points, distance_upper_bound=width)[0] <= width]
-    return points[problem.free.clears(points, points)], spacing
+    return points[is_free(problem, points)], spacing
 
 
 def _is_followed(

@@ -102,7 +102,9 @@ class Lacam:
         If no robot moves, all wait for the next event. None if there is nothing to wait for.
         """
         robots = list(zip(now.progress, now.here, strict=True))
-        options = [self._options(progress, node, now.time) for progress, node in robots]
+        options: list[Options] = [progress.moves for progress in now.progress]
+        if self._is_timed:
+            options = [self._safe_options(progress, node, now.time) for progress, node in robots]
         if self._is_queue:
             self._order.sort(key=lambda robot: now.progress[robot].due)
         else:  # One that is where it wants to be drops to the end.
@@ -124,9 +126,9 @@ class Lacam:
                 return robot
         return self._arrival(Configuration(time, goes, now.progress, now))
 
-    def _options(self, progress: Progress, node: int, time: float) -> Options:
+    def _safe_options(self, progress: Progress, node: int, time: float) -> Options:
         """A robot's moves, less those that an obstacle is about to make unsafe."""
-        for steps in (_LOOK_AHEAD, 1) if self._is_timed else ():
+        for steps in _LOOK_AHEAD, 1:
             safe = {
                 each: seconds
                 for each, seconds in progress.moves[node].items()

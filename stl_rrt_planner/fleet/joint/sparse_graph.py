@@ -17,7 +17,7 @@ from scipy.spatial import cKDTree
 from ...arrays import Array, Indices
 from ...constraints.tightened import TightenedProblem
 from ...schedule.timetable import Schedule
-from ...space_time.lattice import LONGEST_EDGE, Graph, free_points, joined, samples
+from ...space_time.lattice import LONGEST_EDGE, Graph, free_points, is_free, joined, region_middles, samples
 
 # The fine lattice has this many points from one station to the next, and at most so many in all.
 _FINENESS, _MOST_POINTS = 4, 30_000
@@ -39,6 +39,8 @@ def sparse_graph(
     spacing = apart / (_FINENESS - len(smallest.start) + 2)
     routes = np.unique(np.vstack([samples(each, spacing)[1] for each in schedules]), axis=0)
     lattice, spacing = free_points(smallest, routes, spacing, width, _MOST_POINTS)
+    middles = np.vstack([region_middles(each) for each in problems])
+    routes = np.vstack([middles[is_free(smallest, middles)], routes])
     points = np.vstack([*(each.start for each in problems), lattice, routes])
     smallest.budget.check(_WORK_PER_POINT * len(points))
     openness = cKDTree(lattice).query_ball_point(lattice, apart, return_length=True)
@@ -65,7 +67,7 @@ def _places(
             inside = np.flatnonzero(
                 problem.requirement(formula).holds(states, states, by_position=True)
             )
-            yield inside[problem.free.clears(points[inside], points[inside])]
+            yield inside[is_free(problem, points[inside])]
 
 
 def in_places(
