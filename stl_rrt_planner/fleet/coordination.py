@@ -23,7 +23,7 @@ from .repair import Pair, Repair
 from .replanner import Replanner
 
 # A cheaper plan is certified and handed on after this much work for each robot.
-_WORK_BETWEEN_PLANS = 30.0
+_WORK_BETWEEN_PLANS = 10.0
 
 
 def coordinated(

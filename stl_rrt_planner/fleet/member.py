@@ -13,7 +13,17 @@ from ..planning.interface import Planner, Solution, first_plan
 from ..result import Plan
 from ..scenario.problem import Scenario
 from ..scenario.validation import validate_task
-from ..stl.formula import Always, Constant, Formula, Region, Window, horizon, named_states, terms, walk
+from ..stl.formula import (
+    Always,
+    Constant,
+    Formula,
+    Region,
+    Window,
+    horizon,
+    named_states,
+    terms,
+    walk,
+)
 from ..stl.task import conjunction
 from .course import Course
 

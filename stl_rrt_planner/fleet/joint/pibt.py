@@ -23,6 +23,8 @@ _ROUND_OFF = 1e-9
 # In lengths of the longest edge: the random part of a step's cost, which breaks ties, and what a
 # pushed robot adds for a step that leaves it in its pusher's way.
 _NOISE, _HINDRANCE = 0.125, 0.5
+# What it adds for a step too short to let the pusher move, where nodes are closer than robots.
+_STILL_IN_THE_WAY = 10.0
 
 # By node, the nodes that a robot may be at after one step, the best first.
 Options = Mapping[int, Mapping[int, float]]
@@ -135,9 +137,12 @@ class Pibt:
             node: to_go[node] + noise * random() for node in self._options[robot][self._here[robot]]
         }
         if pusher is not None:
-            ahead = self._to_go[pusher[0]]
+            (other, wanted), apart = pusher, self._radii[robot] + self._radii[pusher[0]]
+            ahead, near = self._to_go[other], self._near[self._here[other], wanted]
             for node in costs:
-                costs[node] += _HINDRANCE * self._edge * (ahead[node] < ahead[pusher[1]])
+                costs[node] += _HINDRANCE * self._edge * (ahead[node] < ahead[wanted])
+                if (gap := near.get(node, {}).get(node, inf)) < apart:
+                    costs[node] += _STILL_IN_THE_WAY * self._edge * (2 - gap / apart)
         wishes = sorted(costs, key=costs.__getitem__)
         if (partner := self._swap_partner(robot, wishes[0])) is not None:
             wishes.reverse()

@@ -17,7 +17,15 @@ from scipy.spatial import cKDTree
 from ...arrays import Array, Indices
 from ...constraints.tightened import TightenedProblem
 from ...schedule.timetable import Schedule
-from ...space_time.lattice import LONGEST_EDGE, Graph, free_points, is_free, joined, region_middles, samples
+from ...space_time.lattice import (
+    LONGEST_EDGE,
+    Graph,
+    free_points,
+    is_free,
+    joined,
+    region_middles,
+    samples,
+)
 
 # The fine lattice has this many points from one station to the next, and at most so many in all.
 _FINENESS, _MOST_POINTS = 4, 30_000
