@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain
 
 import numpy as np
@@ -24,6 +24,8 @@ from .seams import Seams
 
 # The share of its range by which an input is tightened, or a state other than the position.
 _TIGHTENING = 1e-4
+# Each margin, replan and robot of a kind has the same model.
+_travel_time_model = lru_cache(maxsize=16)(TravelTimeModel)
 
 
 class TightenedProblem:
@@ -42,7 +44,7 @@ class TightenedProblem:
         self.tightening = tightening_scale * scenario.tolerance
         self.position = list(self.system.position)
         self.start = scenario.start[self.position]
-        self.mobility = TravelTimeModel(self.system, scenario.hull)
+        self.mobility = _travel_time_model(self.system, scenario.hull)
         radius = scenario.robot_radius + self.tightening / 2
         obstacles = budget.watched(chain.from_iterable(map(convex_pieces, scenario.obstacles)))
         self.free = FreeSpace(

@@ -151,10 +151,11 @@ def in_sight(starts: Array, ends: Array, low: Array, high: Array, radius: float)
     steps = (ends - starts).T
     lengths = np.hypot(*steps)
     run, rise = steps / np.maximum(lengths, SAME)
-    middles, centres = ((starts + ends) / 2 - low[0]).T, ((low + high) / 2 - low[0]).T
-    halves, reach = (high - low).T / 2, radius * (1 - _GRAZE)
-    rows, walls = _near_strips(middles, run, rise, lengths / 2, reach, np.vstack([centres, halves]))
-    (x, y), (wide, tall) = centres[:, walls] - middles[:, rows], halves[:, walls]
+    middles, reach = ((starts + ends) / 2 - low[0]).T.copy(), radius * (1 - _GRAZE)
+    boxes = np.hstack([(low + high) / 2 - low[0], (high - low) / 2]).T.copy()
+    rows, walls = _near_strips(middles, run, rise, lengths / 2, reach, boxes)
+    x, y, wide, tall = boxes.take(walls, axis=1)
+    x, y = x - middles[0].take(rows), y - middles[1].take(rows)
     run, rise = run[rows], rise[rows]
     heights = run * y - rise * x
     nearest = (-heights / (run * tall - rise * wide + 1e-100)).clip(-1, 1)

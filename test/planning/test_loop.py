@@ -22,6 +22,7 @@ from stl_rrt_planner.planning.interface import Solution, best_plan, first_plan
 from stl_rrt_planner.planning.optimiser import Optimiser
 from stl_rrt_planner.planning.request import Request
 from stl_rrt_planner.planning.single_robot import SingleRobotPlanner
+from stl_rrt_planner.scenario.operations import Gate
 from stl_rrt_planner.schedule.candidate import Candidate
 from stl_rrt_planner.schedule.portfolio import Portfolio
 from stl_rrt_planner.turns import Contender, take_turns
@@ -112,6 +113,12 @@ def test_a_wind_from_one_side_takes_no_input_from_the_other(speed, wind):
     against = replace(scenario, disturbance=Box.between([-wind, -wind], [0, 0]))
     faults = certify(against, result.trajectory, 0.1, result.feedback).faults
     assert any("input" in fault for fault in faults)
+
+
+def test_a_wait_before_a_gate_does_not_cap_the_margin():
+    gates = {"door": Gate(Box.between([4, 6], [4.4, 8]), 3.0)}
+    scenario = room("F[0,90] a", obstacles=wall(4, 6, 8), gates=gates, margin=None)
+    assert planned(scenario).margin > 0.3
 
 
 def star(x, y, corners=500):
