@@ -12,13 +12,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 from time import perf_counter
 
 from .ablations import ENCODINGS, PARTS, restless_table, variant_table
 from .comparison import compare, comparison_table, speed_up_table
+from .crowds import crowd_tables
 from .fleets import fleet_tables
+from .jobs import job_tables
 from .maps import map_tables
 from .measure import CASE_STUDIES, CLUTTER, LITERATURE, Effort, load, timed
 from .plot import save_plot
@@ -26,10 +28,11 @@ from .report import fill_in
 from .rounds import round_tables
 from .scaling import memory_table, overrun_table, scaling_table
 from .tubes import tube_tables
+from .vehicles import vehicle_tables
 
 _ROOT = Path(__file__).resolve().parents[1]
-_PAGE = _ROOT / "docs/explanation/benchmarks.md"
-_FULL = Effort(seeds=20, seconds=1.0, literature=LITERATURE, scale=1.0)
+_PAGES = _ROOT / "docs/explanation/benchmarks.md", _ROOT / "benchmarks/results.md"
+_FULL = Effort(seeds=12, seconds=1.0, literature=LITERATURE, scale=1.0)
 _QUICK = Effort(seeds=1, seconds=0.1, literature=LITERATURE[:1], scale=0.1)
 _PACKAGES = (
     "numpy",
@@ -42,6 +45,9 @@ _PACKAGES = (
     "shapely",
     "pyastar2d",
     "pyvrp",
+    "ortools",
+    "ompl",
+    "pymapf",
 )
 # Each yields its tables, named by their places in the page.
 _Tables = Callable[[Effort], Iterator[tuple[str, str]]]
@@ -50,6 +56,9 @@ _PARTS: dict[str, _Tables] = {
     "rounds": round_tables,
     "tubes": tube_tables,
     "fleets": fleet_tables,
+    "vehicles": vehicle_tables,
+    "jobs": job_tables,
+    "crowds": crowd_tables,
 }
 
 
@@ -67,7 +76,7 @@ def main(arguments: Sequence[str]) -> None:
     if not all(0 < value < float("inf") for value in given.values()):
         parser.error("--seeds and --seconds must be finite and more than 0")
     effort = replace(_QUICK if options.quick else _FULL, **given)
-    folder = options.output or (_ROOT / "out" if arguments else _PAGE.parent)
+    folder = options.output or (_ROOT / "out" if arguments else _PAGES[0].parent)
     folder.mkdir(parents=True, exist_ok=True)
 
     began, blocks = perf_counter(), {}
@@ -80,8 +89,11 @@ def main(arguments: Sequence[str]) -> None:
             print(f"\n{table}", flush=True)
             blocks[name] = table
     blocks["machine"] = _machine(arguments, effort, perf_counter() - began)
-    (folder / _PAGE.name).write_text(fill_in(_PAGE.read_text("utf-8"), blocks), "utf-8")
-    print(f"\n{blocks['machine']}\n\nWrote {folder / _PAGE.name}.")
+    print(f"\n{blocks['machine']}\n")
+    texts = fill_in([page.read_text("utf-8") for page in _PAGES], blocks)
+    for page, text in zip(_PAGES, texts, strict=True):
+        (path := folder / page.name if arguments else page).write_text(text, "utf-8")
+        print(f"Wrote {path}.")
 
 
 def _core_tables(effort: Effort, picture: Path) -> Iterator[tuple[str, str]]:
@@ -103,6 +115,7 @@ def _core_tables(effort: Effort, picture: Path) -> Iterator[tuple[str, str]]:
 def _machine(arguments: Sequence[str], effort: Effort, seconds: float) -> str:
     named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     processor = named[1] if named else platform.machine()
+    versions = {each.name: each.version for each in distributions()}
     threads = os.environ.get("OPENBLAS_NUM_THREADS")
     command = shlex.join(["python", "-m", "benchmarks", *arguments])
     return "\n".join(
@@ -111,7 +124,7 @@ def _machine(arguments: Sequence[str], effort: Effort, seconds: float) -> str:
             f"took {seconds:.0f} s. Seeds: {effort.seeds}. Time limit: {effort.seconds:g} s.",
             f"- Machine: {processor}, {os.cpu_count()} cores, {platform.system()}.",
             f"- Software: Python {platform.python_version()}, "
-            + ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+            + ", ".join(f"{name} {versions[name]}" for name in _PACKAGES if name in versions)
             + ".",
         ]
     )

@@ -30,12 +30,14 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str
     return "\n".join(f"| {' | '.join(line)} |" for line in zip(*columns, strict=True))
 
 
-def fill_in(page: str, blocks: Mapping[str, str]) -> str:
-    """Replace what stands between each `<!-- name -->` and `<!-- /name -->`."""
+def fill_in(pages: Sequence[str], blocks: Mapping[str, str]) -> list[str]:
+    """The pages with new text between each `<!-- name -->` and `<!-- /name -->`."""
+    filled = list(pages)
     for name, text in blocks.items():
         opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
-        if opening not in page or closing not in page:
-            raise ValueError(f"the page has no place for a table: add {opening} and {closing}")
-        before, after = page.partition(opening)[0], page.partition(closing)[2]
-        page = f"{before}{opening}\n\n{text}\n\n{closing}{after}"
-    return page
+        at = next((n for n, page in enumerate(pages) if opening in page and closing in page), None)
+        if at is None:
+            raise ValueError(f"no page has a place for a table: add {opening} and {closing}")
+        before, after = filled[at].partition(opening)[0], filled[at].partition(closing)[2]
+        filled[at] = f"{before}{opening}\n\n{text}\n\n{closing}{after}"
+    return filled

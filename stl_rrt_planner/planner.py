@@ -100,5 +100,9 @@ def _with_warnings(result: Plan, scenario: Scenario) -> Plan:
     if not isinstance(scenario, Scenario):
         return result
     of_task = () if result.status == Status.INVALID_INPUT else scenario.task_warnings
+    if result.feedback is not None and (scenario.battery or scenario.speed_zones):
+        of_task += (
+            "the battery and the speed zones are certified for the undisturbed motion only",
+        )
     warnings = tuple(dict.fromkeys((*scenario.warnings, *of_task, *result.warnings)))
     return replace(result, warnings=warnings)

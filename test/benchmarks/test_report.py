@@ -30,6 +30,6 @@ def test_a_table_aligns_text_left_and_numbers_right():
 
 def test_filling_a_page_replaces_old_tables_and_keeps_the_prose():
     page = "Above <!-- a -->old<!-- /a --> below"
-    assert fill_in(page, {"a": "new"}) == "Above <!-- a -->\n\nnew\n\n<!-- /a --> below"
+    assert fill_in(["", page], {"a": "new"})[1] == "Above <!-- a -->\n\nnew\n\n<!-- /a --> below"
     with pytest.raises(ValueError, match="<!-- b -->"):
-        fill_in(page, {"b": "new"})
+        fill_in([page], {"b": "new"})
