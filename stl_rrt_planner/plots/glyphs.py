@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..arrays import Array
@@ -68,13 +70,19 @@ def body_of(scenario: Scenario) -> Array | None:
 
 
 def footprint_times(corners: Array, times: Array, points: Array, yaws: Array, most: int) -> Array:
-    """Times from the start to the arrival, between which the footprint moves equally far."""
+    """Times at which to draw a footprint: where it stops or reverses, and evenly in between."""
     length = float(np.ptp(corners, axis=0).max())
     moves = np.linalg.norm(np.diff(points, axis=0), axis=1) + length * np.abs(np.diff(yaws))
     swept = np.append(0.0, moves.cumsum())
-    count = int(np.clip(swept[-1] / (_SPACING * length) + 2, 1, most))
-    arrival = np.searchsorted(swept, swept[-1] - _ROUND_OFF) + 1
-    return np.asarray(np.interp(np.linspace(0, swept[-1], count), swept[:arrival], times[:arrival]))
+    steps = np.diff(points, axis=0)
+    halts = (steps[:-1] ** 2).sum(axis=1) > _ROUND_OFF**2
+    halts &= (steps[:-1] * steps[1:]).sum(axis=1) <= _ROUND_OFF**2
+    # A noisy recording seems to halt at every other row.
+    stops = np.unique([0.0, *swept[1:-1][halts & (halts.sum() < most / 2)], swept[-1]])
+    spacing = max(_SPACING * length, 2 * swept[-1] / most)
+    legs = (np.linspace(a, b, int((b - a) / spacing) + 1, False) for a, b in pairwise(stops))
+    rows = np.searchsorted(swept, np.concatenate([*legs, stops[-1:]]) - _ROUND_OFF)
+    return np.asarray(times[np.unique(rows)])
 
 
 def heading_arrow(area: Area, heading: Heading, diameter: float) -> Array:
