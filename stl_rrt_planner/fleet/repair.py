@@ -13,11 +13,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
+from math import inf
 from random import Random
 
 from ..budget import Budget
 from ..space_time import LEVELS, QUICK_LEVEL
 from .course import Course, without
+from .joint import joint_work
 from .neighbourhood import clear_course, jointly
 from .replanner import Replanner
 
@@ -29,8 +31,8 @@ class RepairParameters:
     """When a repair turns to the joint search, and when it reports that it is stuck.
 
     Attributes:
-        crowd, crowded: A fleet of this many robots, with this many colliding pairs for each, is
-            searched jointly from the start.
+        crowd, work_per_repair: A fleet of this many robots, and as many colliding pairs, is
+            searched jointly from the start, unless that takes more than this work for each pair.
         work_per_robot: Otherwise the repairs get this much work before that search.
         quick_attempts: A joint search that fails with less work for each robot is tried again.
         patience, persistence: A pair is stuck once it has been worked on this often, and the work
@@ -38,7 +40,7 @@ class RepairParameters:
     """
 
     crowd: int = 12
-    crowded: float = 1.0
+    work_per_repair: float = 100.0
     work_per_robot: float = 200.0
     quick_attempts: float = 25.0
     patience: int = 2
@@ -72,8 +74,7 @@ class Repair:
     def run(self, report: Callable[[str], None]) -> Iterator[Pair]:
         """Work until no collision is left. Yields a pair each time that it is stuck on it."""
         budget, size = self._budget, len(self._robots)
-        is_crowd = size >= _PARAMETERS.crowd and len(self.contacts) >= _PARAMETERS.crowded * size
-        whole_at = budget.work + (0 if is_crowd else _PARAMETERS.work_per_robot * size)
+        whole_at = budget.work + self._work_before_whole_search()
         stuck_at = budget.work * _PARAMETERS.persistence
         while self.contacts:
             budget.check()
@@ -91,6 +92,16 @@ class Repair:
             if is_stuck and budget.work >= stuck_at:
                 yield pair
                 stuck_at = budget.work * _PARAMETERS.persistence
+
+    def _work_before_whole_search(self) -> float:
+        robots = [each for each in self._robots.values() if each.is_routable]
+        if len(robots) < 2:
+            return inf
+        work = joint_work([each.problem for each in robots], [each.schedule for each in robots])
+        pairs = len(self.contacts)
+        if _PARAMETERS.crowd <= len(robots) <= pairs and work < _PARAMETERS.work_per_repair * pairs:
+            return 0.0
+        return max(work, _PARAMETERS.work_per_robot * len(robots))
 
     def _repair(self, pair: Pair, tries: int) -> None:
         """Replan one of the pair, or else both, or else their groups jointly."""

@@ -30,6 +30,8 @@ class RouterParameters:
         nodes, most_nodes: The most nodes of level 1's lattice, and of any.
         spare_speed: The share of top speed that is not used. Later levels keep a tenth of it.
         easing: The factor, by level, on the spacing and on the room that is left for inertia.
+        longest_wait: A route of more half widths than this would take too many nodes. What is in
+            its way is then so small that level 0 leaves it to the convex fit.
         expansions, expansions_per_node: The search's patience with each phase.
     """
 
@@ -39,6 +41,7 @@ class RouterParameters:
     most_nodes: int = 80_000
     spare_speed: float = 0.4
     easing: float = 0.7
+    longest_wait: float = 600.0
     expansions: int = 1_500
     expansions_per_node: float = 0.3
 
@@ -80,6 +83,8 @@ class SpaceTimeRouter:
 
     def __init__(self, problem: TightenedProblem, schedule: Schedule) -> None:
         self._problem, self._loose = problem, loosened(schedule)
+        self._schedule = schedule
+        self._length = float(np.linalg.norm(np.diff(schedule.points, axis=0), axis=1).sum())
         self._searches: dict[tuple[int, float], SafeIntervalSearch] = {}
 
     @property
@@ -91,6 +96,8 @@ class SpaceTimeRouter:
     def around(self, traffic: Traffic, level: int) -> Schedule | None:
         """The schedule on a route that misses the traffic, if this level finds one."""
         problem, driving = self._problem, self._driving(traffic, level)
+        if not level and self._length > _PARAMETERS.longest_wait * traffic.half_width:
+            return self._with_knots_at_contacts(traffic)
         with problem.budget.stage("schedule"):
             search = self._search(traffic, level, driving.speed)
             if search.spare < 0:
@@ -102,6 +109,15 @@ class SpaceTimeRouter:
             timed = search.events.fixed(route.events)
             timed = replace(timed, times=route.times, points=route.points)
             return pulled_tight(problem, traffic, timed, driving.room)
+
+    def _with_knots_at_contacts(self, traffic: Traffic) -> Schedule:
+        """The schedule as it is, with knots at which the convex fit can bend it round a ball."""
+        schedule = self._schedule
+        passing = 2 * traffic.half_width / self._problem.mobility.usual_speed
+        contacts = traffic.contacts(schedule.times, schedule.points)[1]
+        marks = np.round(contacts[:, None] / passing + np.arange(-2, 3)).ravel() * passing
+        times = np.union1d(schedule.times, marks.clip(0.0, schedule.times[-1]))
+        return replace(schedule, times=times, points=along(schedule, times))
 
     def _driving(self, traffic: Traffic, level: int) -> DrivingParameters:
         """To round off a sudden stop from speed v, a robot strays by about `v^2 / 8a`."""

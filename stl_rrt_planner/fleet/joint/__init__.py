@@ -1,5 +1,5 @@
 """The search for the routes of many robots at once."""
 
-from .routes import joint_routes
+from .routes import joint_routes, joint_work
 
-__all__ = ["joint_routes"]
+__all__ = ["joint_routes", "joint_work"]

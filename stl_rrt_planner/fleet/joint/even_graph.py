@@ -19,7 +19,7 @@ from ...schedule.timetable import Schedule
 from ...space_time.lattice import Graph, free_points, is_free, joined, region_middles, samples
 from .sparse_graph import in_places
 
-_MOST_NODES, _WORK_PER_NODE = 70_000, 0.02
+MOST_NODES, _WORK_PER_NODE = 70_000, 0.02
 # In spacings: the longest edge, and the distance within which a start stands for a node.
 _LONGEST_EDGE, _SAME_NODE = 1.001, 0.001
 
@@ -37,7 +37,7 @@ def even_graph(
     routes = [samples(each, spacing / 2)[1] for each in schedules]
     passed = np.vstack(routes)
     if on_cells or starts.shape[1] != 2:
-        lattice, spacing = free_points(problem, passed, spacing, width, _MOST_NODES)
+        lattice, spacing = free_points(problem, passed, spacing, width, MOST_NODES)
     else:
         lattice, spacing = _triangular(problem, passed, spacing, width)
     problem.budget.check(_WORK_PER_NODE * (len(lattice) + len(passed)))
@@ -66,7 +66,7 @@ def _triangular(
     workspace = problem.limits[0].shape
     low = np.maximum(near.min(axis=0) - width, workspace.bounds[0])
     size = np.minimum(near.max(axis=0) + width, workspace.bounds[1]) - low
-    spacing = max(spacing, float(np.sqrt(size.prod() / _MOST_NODES)))
+    spacing = max(spacing, float(np.sqrt(size.prod() / MOST_NODES)))
     pitch = spacing * np.array([1, np.sqrt(3) / 2])
     cells = np.argwhere(np.ones((size // pitch).astype(int) + 1))
     points = low + pitch * (cells + np.outer(cells[:, 1] % 2, [0.5, 0.0]))

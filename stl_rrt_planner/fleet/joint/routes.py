@@ -15,7 +15,7 @@ from ...space_time.events import ROUND_OFF
 from ...space_time.lattice import Graph
 from ...space_time.sipp import DrivingParameters
 from .agent import Agent
-from .even_graph import even_graph
+from .even_graph import MOST_NODES, even_graph
 from .lacam import Configuration, Lacam
 from .sparse_graph import sparse_graph
 
@@ -50,6 +50,7 @@ class JointParameters:
 
 
 _PARAMETERS = JointParameters()
+_WORK_PER_NODE_AND_EVENT = 5e-4
 
 
 def joint_routes(
@@ -74,12 +75,24 @@ def joint_routes(
     return last and _routes(last, graph, horizon)
 
 
+def joint_work(problems: Sequence[TightenedProblem], schedules: Sequence[Schedule]) -> float:
+    """About the work of preparing a joint search: each event needs distances on all of a graph."""
+    spacing = max(_touching(problems), _PARAMETERS.finest * problems[0].diameter)
+    nodes = np.prod(np.subtract(*problems[0].scenario.workspace.bounds[::-1]) / spacing)
+    events = sum(2 * len(each.obligations) for each in schedules)
+    return _WORK_PER_NODE_AND_EVENT * min(float(nodes), MOST_NODES) * events
+
+
+def _touching(problems: Sequence[TightenedProblem]) -> float:
+    """The distance at which the two largest robots touch, with their room to spare."""
+    return sum(sorted(each.free.radius + each.tightening for each in problems)[-2:])
+
+
 def _graph(
     problems: Sequence[TightenedProblem], schedules: Sequence[Schedule], attempt: int
 ) -> Graph:
     """Even and sparse graphs take turns. A sparse one goes first for a few robots off any cells."""
-    touching = sum(sorted(each.free.radius + each.tightening for each in problems)[-2:])
-    grid, turn = problems[0].scenario.grid, attempt // 2
+    touching, grid, turn = _touching(problems), problems[0].scenario.grid, attempt // 2
     cell = grid.resolution if grid is not None and touching <= grid.resolution else 0.0
     is_even = attempt % 2 == (not cell and len(problems) <= _PARAMETERS.few)
     spacings = _PARAMETERS.even_spacings if is_even else _PARAMETERS.sparse_spacings
