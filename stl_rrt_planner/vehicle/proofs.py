@@ -10,6 +10,7 @@ from math import inf
 import numpy as np
 import shapely
 
+from ..arrays import Array, Mask
 from ..budget import Budget
 from ..certificate.footprint import placed, solids_of, walls_of
 from ..dynamics.vehicle import Heading
@@ -90,11 +91,13 @@ def _misfit(scenario: Scenario, name: str, budget: Budget) -> str | None:
     low, high = region.bounds
     halves = np.append((high - low) / 2, min(max(heading.tolerance - margin, 0.0), np.pi)) + _SURELY
     centres, collides = np.append((low + high) / 2, heading.yaw)[None], _collision_test(scenario)
-    has_room = False
+    has_room = False  # A region that the margin leaves empty is for the disc's proof to name.
     while len(centres) <= _MOST_BOXES:
         budget.check(0.5 + 0.02 * len(centres))
         shift = float(np.hypot(*halves[:2]))
         depths = region.depth(centres[:, :2]) - margin
+        if not collides(centres[depths >= 0], 0.0).all():
+            break
         centres, has_room = centres[depths + shift >= -_SURELY], has_room or depths.max() >= 0
         centres = centres[~collides(centres, shift + vehicle.reach * halves[2] + _SURELY)]
         if not len(centres):
@@ -104,13 +107,11 @@ def _misfit(scenario: Scenario, name: str, budget: Budget) -> str | None:
                 f"the footprint fits nowhere in {name}{facing}. Move or enlarge the region{other}"
             )
             return reason if has_room else None
-        if not collides(centres, 0.0).all() and has_room and shift < vehicle.reach / 100:
-            break
         centres, halves = (centres[:, None] + _HALVES * halves).reshape(-1, 3), halves / 2
     return None
 
 
-def _collision_test(scenario: Scenario) -> Callable[[np.ndarray, float], np.ndarray]:
+def _collision_test(scenario: Scenario) -> Callable[[Array, float], Mask]:
     """Tells at which poses the padded body, shrunk by some metres, surely meets an obstacle."""
     assert scenario.vehicle is not None and scenario.vehicle.footprint is not None
     body, grid = scenario.vehicle.footprint.polygon, scenario.grid
@@ -118,11 +119,11 @@ def _collision_test(scenario: Scenario) -> Callable[[np.ndarray, float], np.ndar
     solids[radii > 0] = shapely.buffer(solids[radii > 0], radii[radii > 0])
     tree = shapely.STRtree([*solids, *([] if grid is None else walls_of(grid))])
 
-    def collides(poses: np.ndarray, shrunk: float) -> np.ndarray:
+    def collides(poses: Array, shrunk: float) -> Mask:
         hits, reach = np.zeros(len(poses), bool), scenario.robot_radius - shrunk
         # Mitred, the inner offset lies within the true one.
         for part in shapely.get_parts(body.buffer(min(reach, 0.0), join_style="mitre")):
-            if not part.is_empty:
+            if len(poses) and not part.is_empty:
                 corners = placed(shapely.get_coordinates(part.exterior), poses)
                 hits[tree.query(shapely.polygons(corners), "dwithin", max(reach, 0.0))[0]] = True
                 hits |= grid is not None and grid.covers(corners[:, 0])

@@ -171,10 +171,8 @@ class TimedPath:
         # A wait, and then a step, for each knot.
         durations, inputs = np.zeros(2 * count + 1), np.zeros((2 * count + 1, 2))
         waits = np.append(timing.departures, end) - arrivals
-        durations[::2], durations[1::2] = (
-            np.where(waits > _INSTANT / 100, waits, 0),
-            timing.durations,
-        )
+        durations[::2] = np.where(waits > _INSTANT / 100, waits, 0.0)
+        durations[1::2] = timing.durations
         inputs[1::2] = steps / timing.durations[:, None]
         kept = np.flatnonzero(durations > 0)
         changes = np.append(True, np.abs(np.diff(inputs[kept], axis=0)).max(axis=1) > 1e-11)
@@ -253,9 +251,9 @@ class TimedPath:
             self.problem.budget.check(0.1)
             # A knot is in use from when the vehicle leaves the one before it.
             releases = np.maximum(releases, np.where(clear > 0, clear + np.append(0, durations), 0))
-        readings[0] = (readings[0] > _INSTANT) * readings[0] + (
-            releases[0] > 0
-        ) * self.problem.horizon
+        readings[0] *= readings[0] > _INSTANT
+        if releases[0] > 0:  # It cannot even wait at its start, which is as bad as can be.
+            readings[0] += self.problem.horizon
         return readings[:count], arrivals
 
     def _clear_again(self, arrivals: Array, durations: Array) -> Array:

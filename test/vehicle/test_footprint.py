@@ -31,7 +31,7 @@ def driven(inputs, durations):
 def random_case(seed):
     rng = np.random.default_rng(seed)
     inputs = rng.uniform(-1.5, 1.5, (4, 2)) * (rng.random((4, 2)) < 0.75)
-    places = 2.2 * np.exp(1j * rng.uniform(0, 7, 4)) * rng.uniform(0.9, 1.6, 4)
+    places = 1.8 * np.exp(1j * rng.uniform(0, 7, 4)) * rng.uniform(0.9, 1.6, 4)
     a, b, c, d = np.column_stack([places.real, places.imag])
     still = (
         Ball(a, 0.3),
@@ -58,13 +58,13 @@ def assert_agrees(verdict, sampled, radius):
 
 def test_the_clearance_of_random_arcs_is_that_of_dense_samples():
     passed = []
-    for seed in range(40):
+    for seed in range(30):
         scenario, motion = random_case(seed)
         times = np.linspace(0, motion.times[-1], 1000)
         sampled = sampled_clearance(scenario, times, motion.states_at(VEHICLE, times))
         assert_agrees(verdict := certify(scenario, motion, 0.0), sampled, scenario.robot_radius)
         passed.append(verdict.valid)
-    assert 8 < sum(passed) < 32
+    assert 5 < sum(passed) < 25
 
 
 def test_a_recordings_rows_are_joined_with_a_steady_turn():

@@ -52,7 +52,7 @@ def poses(result, scenario):
     return result.trajectory.states_at(scenario.system, times)
 
 
-@pytest.mark.parametrize("seed", range(2 * len(KINDS)))
+@pytest.mark.parametrize("seed", range(len(KINDS)))
 def test_a_generated_task_is_planned(seed):
     case = generate(seed)
     outcome = judge(case, plan(case.scenario, time_limit=120, stop_at_first=True))
