@@ -75,7 +75,8 @@ class TimeInHand:
         found = search.first_that_works([search.reserved()])
         if found is not None:
             first = next(found)
-            yield from search.upgraded(first, found, search.prompt_tasks(first.plan))
+            prompter = search.prompt_tasks(first.plan)
+            yield from search.upgraded(first, found, prompter, first.plan.margin)
             return
         # Only the real task can be refused, so its failures are the ones that are reported.
         plain = outcomes(self._inner, scenario, budget, inf, warm_start)
@@ -179,7 +180,7 @@ class _Search:
         first: Solution,
         rest: Iterator[Outcome],
         tasks: Iterable[_Stricter],
-        margin: float | None = None,
+        margin: float | None,
     ) -> Iterator[Outcome]:
         """The solutions of the first task that has any, or else `first` and the `rest`."""
         try:
