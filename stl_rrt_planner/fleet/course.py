@@ -67,7 +67,7 @@ class Course:
             if other.number not in self.clear_of and self.number not in other.clear_of
         ]
         owners = [name for name in names for _ in others[name].balls]
-        theirs, touches = balls_of(others[name] for name in names), []
+        theirs, touches = balls_of(others[name] for name in names), list[tuple[float, int]]()
         for ball in self.balls if names else ():
             traffic = Traffic(theirs, float(ball.shape.bounds[1][0]), ball.offsets[0])
             indices, times = traffic.contacts(ball.times, ball.offsets)

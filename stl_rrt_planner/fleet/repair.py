@@ -126,17 +126,21 @@ class Repair:
                 self._take({name: course})
 
     def _in_turn(self, order: list[str], levels: range, tries: int) -> bool:
-        """Replan the robots in this order of priority, and keep that unless more pairs collide."""
+        """Replan the robots in this order of priority, and keep that if fewer pairs collide.
+
+        At the first try, as many will do: the new collisions may be easier to repair.
+        """
         planned, rest = dict[str, Course](), without(self.courses, *order)
         for name in order:
             robot = self._robots[name]
-            course = clear_course(robot, rest | planned, levels)
-            if not (course := course or (rest and clear_course(robot, planned, levels))):
+            found = (clear_course(robot, others, levels) for others in (rest | planned, planned))
+            if (course := next(filter(None, found), None)) is None:
                 return False
             planned[name] = course
         before = self.courses, self.contacts
         self._take(planned)
-        if len(self.contacts) < len(before[1]) + (not tries):
+        gain = len(before[1]) - len(self.contacts)
+        if gain > 0 or (gain == 0 and not tries):
             return True
         self.courses, self.contacts = before
         return False

@@ -16,7 +16,7 @@ from ..planning.compilation import compile_schedule
 from ..planning.interface import Outcome, Solution, best_plan, first_plan
 from ..scenario.problem import Scenario
 from ..schedule.timetable import Schedule
-from ..space_time import SpaceTimeRouter, pulled_tight
+from ..space_time import LEVELS, SpaceTimeRouter, pulled_tight
 from ..trajectory.corridor import Corridor
 from ..trajectory.guide import guide
 from ..trajectory.scp import Iterate, refinements, rolled_out
@@ -69,16 +69,13 @@ class Replanner:
 
     def rescheduled(self, others: Collection[Course], level: int) -> Course | None:
         """A course from the robot's own planner, which may take another order of visits."""
-        scenario, work = self._with(others), self._work * 2**level
+        scenario, work = self._with(others), self._work * 2 ** min(level, LEVELS)
         return self._course(first_plan(self.member.planner, scenario, self._budget, work), others)
 
     def along(self, route: Schedule, others: Collection[Course]) -> Course | None:
         """A course exactly on a route that misses the others. The robot must have no inertia."""
-        for detail in range(_DETAILS):
-            corridor = Corridor(self.problem, on_knots(self.problem, route, detail))
-            if course := self._certified([rolled_out(corridor, guide(corridor))], others):
-                return course
-        return None
+        corridor = Corridor(self.problem, on_knots(self.problem, route, 0))
+        return self._certified([rolled_out(corridor, guide(corridor))], others)
 
     def near(
         self,
