@@ -29,7 +29,7 @@ class LayerParameters:
         marking_range: Farther hits are not marked, as an error in the heading moves them too much.
         near_map, heading_error: A hit is the map's if it is within the first of a blocked cell,
             plus the second times its range.
-        near_gate: The metres more within which it is a gate's, since a door has a frame and a leaf.
+        near_gate: A hit is a gate's within this much more, since a door stands out of its frame.
         cell: Points are kept about this far apart, and a hit this near to one confirms it.
         same_thing: A new point this near to one that stays is another side of the same thing.
         memory, glimpse: How long a point is kept unseen: one that stays, and one that may move.

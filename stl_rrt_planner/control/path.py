@@ -99,16 +99,13 @@ class TimedPath:
         The lead ends when this path begins, and at its start or a little aside.
         """
         path, start = self.turned_to(lead.last_yaw), float(lead.times[-1])
-        coming = lead.times[(lead.times > pose.time) & (lead.times < start)]
-        before = lead.sampled(np.append(min(pose.time, start), coming))
-        if path.yaws is None:
-            before = _bent_towards(path.positions[0], before, lead.positions[-1], pose)
-        else:
-            # A vehicle cannot step aside, so its lead is moved, and its feedback does the rest.
-            shift = path.positions[0] - lead.positions[-1]
-            before = replace(before, positions=before.positions + shift)
-        holds, conditions = path.holds, path.conditions or ("",) * len(path.holds)
         waits = lead.times[lead.mileage == 0].max()
+        times = np.append(min(pose.time, start), lead.times[lead.times > pose.time][:-1])
+        if path.yaws is None:
+            before = _bent_towards(path.positions[0], lead.sampled(times), lead.positions[-1], pose)
+        else:
+            before = _shifted_to(path.positions[0], lead, times, waits)
+        holds, conditions = path.holds, path.conditions or ("",) * len(path.holds)
         if pose.time in before.times and pose.time < waits < start:
             # The robot is waiting by the old plan, perhaps for the end of a dwell.
             later = before.times[before.times > waits]
@@ -123,6 +120,16 @@ class TimedPath:
             None if path.yaws is None or before.yaws is None else np.append(before.yaws, path.yaws),
         )
         return whole, float(whole.mileage[len(before.times)])
+
+
+def _shifted_to(start: Array, lead: TimedPath, times: Array, waits: float) -> TimedPath:
+    """A vehicle's lead at `times`, with no step aside: its feedback makes up for those.
+
+    The lead is moved to end at `start`, and until `waits` it is where it will set off from.
+    """
+    sets_off = lead.times[lead.times > waits].min(initial=lead.times[-1])
+    places = lead.sampled(np.maximum(times, sets_off) if waits > lead.times[0] else times)
+    return replace(places, times=times, positions=places.positions + start - lead.positions[-1])
 
 
 def _bent_towards(start: Array, lead: TimedPath, handover: Array, pose: Pose) -> TimedPath:

@@ -15,6 +15,9 @@ from .base import Base, Command, Pose
 from .course import SAME_PLACE, Course, SpeedProfile
 from .path import TimedPath
 
+# Seconds that set two samples apart.
+_MOMENT = 1e-3
+
 
 @dataclass(frozen=True)
 class TrackingParameters:
@@ -182,6 +185,10 @@ class Tracker(ABC):
         leaves = max(pose.time + delay, expected[first - 1])
         times = np.append([pose.time, leaves], np.maximum(expected[first:], leaves))
         distances = np.append([self.progress] * 2, self._distances[first:])
+        if self._has_yaws:
+            # A vehicle's way on must be one that it can drive, so that begins on the path.
+            times = np.insert(times, 2, min(leaves + _MOMENT, times[2]))
+            distances = np.insert(distances, 2, self.progress)
         distances = np.minimum(distances, max(stop_at, self.progress))
         positions, yaws = self.course.point_at(distances), self.course.yaw_at(distances)
         if leaves > pose.time + TRACKING.behind:

@@ -138,12 +138,6 @@ class Route:
         states = np.asarray(states, float)
         return Signal(times, states, self.measured, (0, 1), self.regions, headings=self.headings)
 
-    def future_signal(self, pose: Pose, ahead: TimedPath, zero: float) -> Signal:
-        """The motion from a pose along a path and then at rest, with times counted from `zero`."""
-        times, states = ahead.states_after(zero)
-        states = np.vstack([self.state(pose), states])
-        return self.signal(np.append(0.0, times - zero), states)
-
 
 def route_from_plan(
     scenario: Scenario, plan: Plan, reference: Reference, padding: float, start: float

@@ -137,6 +137,19 @@ def test_a_new_plan_is_taken_over_without_a_stop(base):
     assert driven.positions[-1] == pytest.approx(taken[0].positions[-1], abs=0.04)
 
 
+@pytest.mark.parametrize("wait", [0.0, 0.3, 0.8, 2.0])
+def test_a_plan_joined_during_a_wait_beside_the_path_has_no_step_aside(wait):
+    pose = Pose(0.0, np.array([0.0, 0.04]), 0.05, np.zeros(2))
+    old = planned((wait + 1e-3, 0, 0), (5, 0.3, 0))
+    lead = VehicleTracker(old, CAR, pose, LONG).forecast(pose).until(1.5)
+    new = planned((5, 0.3, 0.0), yaw=lead.last_yaw)
+    new = replace(new, times=new.times + 1.5, positions=new.positions + lead.positions[-1] + 0.03)
+    joined, _ = new.after(lead, pose)
+    aside = rotated(np.diff(joined.positions, axis=0), -joined.yaws[1:])[:, 1]
+    assert np.abs(aside).max() < 1e-9 and np.ptp(joined.yaws) < 1e-9
+    assert joined.at(np.array([min(wait, 1.5)]))[0] == pytest.approx(joined.positions[0], abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("path", "base", "words"),
     [
