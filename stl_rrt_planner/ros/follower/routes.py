@@ -33,7 +33,10 @@ def route_from_message(plan: Any, zero: Any) -> Route:
     }
     for part in walk(task):
         if isinstance(part, Region) and part.name not in regions:
-            raise InvalidInputError(f"regions: the task names '{part.name}', which is missing")
+            raise InvalidInputError(
+                f"regions: the task names '{part.name}', which is missing; "
+                "a region that moves can be planned, but not driven"
+            )
     start = seconds(plan.header.stamp) - seconds(zero)
     holds = np.reshape([(entry.start, entry.end) for entry in plan.schedule], (-1, 2))
     positions = np.reshape(plan.reference_positions, (-1, dimension))
