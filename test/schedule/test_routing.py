@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import NegativeCycleError, csgraph_from_dense, floyd_w
 
 from stl_rrt_planner.budget import Budget
 from stl_rrt_planner.schedule.routing.annealing import Annealing
+from stl_rrt_planner.schedule.routing.crew import Crew
 from stl_rrt_planner.schedule.routing.insertion import inserted
 from stl_rrt_planner.schedule.routing.model import RoutingModel
 from stl_rrt_planner.schedule.routing.operators import exchanged, neighbours, ruined
@@ -128,3 +129,24 @@ def test_every_change_keeps_each_stop_once(seed):
     for changed in moved, tours:
         assert len(changed) and (changed[:, [0, -1]] == tour[[0, -1]]).all()
         assert (np.sort(model.stops[changed]) == np.arange(model.size + 2)).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_annealing_finds_the_best_tour_of_two_robots_with_loads(seed):
+    """Stops 2 to 5 are two jobs, and stop 6 is a visit that only the second robot may make."""
+    rng = np.random.default_rng(seed)
+    points, stops = rng.uniform(0, 10, (8, 2)), np.arange(8)
+    lengths = np.linalg.norm(points[:, None] - points, axis=2)
+    lengths[:, [0, 1, 7]] = 0.0
+    allowed, loads = np.ones((2, 8), bool), np.array([0, 0, 1, -1, 1, -1, 0, 0.0])
+    allowed[0, 6], groups = False, stops - (loads < 0)
+    crew = Crew(np.array([1.0, 1.5]), np.array([1.0, 2.0]), allowed, groups, loads, np.zeros(8))
+    closes, pairs = np.where(np.isin(stops, [0, 1, 7]), np.inf, 25.0), np.array([[2, 3], [4, 5]])
+    limits = np.zeros(8), closes, pairs, np.full(2, np.inf), np.empty((0, 2), int)
+    model = RoutingModel(stops, lengths, lengths, *limits, 1.0, bool(seed % 2), crew=crew)
+    costs, late = model.judge(np.array([(0, *each, 7) for each in permutations(range(1, 7))]))
+    assert np.isfinite(late).sum() == 2 * 1 + 2 * 3 + 30  # The first robot has 2, 1 or no jobs.
+    annealing = Annealing(model, rng, Budget(), None)
+    while not annealing.is_settled:
+        annealing.run()
+    assert annealing.best[:2] == pytest.approx(min(zip(late, costs, strict=True)))
