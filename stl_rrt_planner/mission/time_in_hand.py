@@ -88,6 +88,11 @@ class TimeInHand:
             return
         margin = scenario.margin
         if margin is None:
+            if (outcome.plan.margin or 0.0) < self._least_margin / 2:
+                # The planner's own choice can be far under what the task allows.
+                plain = search.upgraded(outcome, plain, [search.reserved(0.0)], self._least_margin)
+                outcome = next(plain)
+                assert isinstance(outcome, Solution)
             margin = min(self._least_margin, outcome.plan.margin or 0.0)
         yield from search.upgraded(outcome, plain, search.tight_tasks(), margin)
 
