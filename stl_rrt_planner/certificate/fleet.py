@@ -59,7 +59,8 @@ def certify_fleet(
             f"{', '.join(trajectories) or 'none'}."
         )
         return FleetCertificate(False, (fault,), -inf, 0.0, nan)
-    alone = {name: scenario.alone(name) for name in scenario.robots}
+    end = max(np.nanmax(each.times, initial=0.0) for each in trajectories.values())
+    alone = {name: scenario.alone(name, lasting=end) for name in scenario.robots}
     robots = {name: certify(alone[name], trajectories[name], margin) for name in alone}
     return certify_together(scenario, trajectories, margin, robots, jobs)
 

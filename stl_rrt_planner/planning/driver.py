@@ -68,7 +68,7 @@ class _Run:
 
     def __init__(self, scenario: Scenario, request: Request, planner: Planner) -> None:
         self._scenario, self._request, self._planner = scenario, request, planner
-        self._budget = Budget(scenario.settings.first_plan_limit, request.cancelled)
+        self._budget = Budget(scenario.first_plan_limit, request.cancelled)
         self._best: Solution | None = None
         self._failure, self._first_seconds = Failure(Kind.UNFINISHED), 0.0
 

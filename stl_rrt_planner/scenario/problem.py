@@ -29,6 +29,8 @@ OBJECTIVES = ("length", "time", "effort")
 QP_SOLVERS = ("daqp", "osqp")
 # With no time limit set: the seconds in which to improve a plan, and to find a first one.
 _IMPROVING_TIME, _FIRST_PLAN_TIME = 1.0, 10.0
+# A fleet then gets this many seconds more for each robot.
+_TIME_PER_ROBOT = 0.1
 # The tolerance is at most these shares of the workspace's diameter, of the narrowest region's width
 # and of the robot's radius, so that it closes no region or passage that is of use.
 _TOLERANCE_PER_DIAMETER, _TOLERANCE_PER_WIDTH, _TOLERANCE_PER_RADIUS = 1e-4, 5e-3, 2e-2
@@ -86,6 +88,9 @@ class Scenario:
     fleet: `task` holds the shared terms, and `start` is not used. `warnings` says what was guessed
     or dropped in reading it.
 
+    A `system` that is a `Vehicle` has no matrices, so only stages for linear systems read it as a
+    `LinearSystem`. The others use it as a `RobotModel`, or ask for the `vehicle`.
+
     `headings` has the yaw of each region that asks for one. A region with a `path` is in
     `moving_regions`, and not in `regions`. `itinerary` is a hint to the scheduler: the terms of
     the stays, in the order to try first. The other fields are the scenario file's keys.
@@ -123,6 +128,13 @@ class Scenario:
         """The `system`, if it is a differential drive or a car."""
         system: object = self.system
         return system if isinstance(system, Vehicle) else None
+
+    @property
+    def first_plan_limit(self) -> float:
+        """The seconds for which to look for a first plan."""
+        seconds = self.settings.first_plan_limit
+        is_default = seconds != self.settings.time_limit
+        return seconds + is_default * _TIME_PER_ROBOT * len(self.robots)
 
     @property
     def region_names(self) -> tuple[str, ...]:

@@ -63,8 +63,7 @@ class Worker:
         self, job: Job, report: Callable[[Answer], None], cancel: threading.Event, grace: float
     ) -> Answer:
         """The job's result. The worker may overrun its time limit, or a cancel, by `grace`."""
-        settings = job.scenario.settings
-        allowed = 1.1 * max(settings.time_limit, settings.first_plan_limit) + grace
+        allowed = 1.1 * job.scenario.first_plan_limit + grace
         with self._within(allowed, f"gave no answer within {allowed:.3g} s") as link:
             if job.base is not self._base:
                 link.send(job.base)
