@@ -30,6 +30,7 @@ class _Parameters:
         stops_per_lap: The search ends after the shakes were all in vain, once for so many stops.
         cheapest, dearest: Bounds on the price of lateness, in metres for each that the time could
             have covered.
+        price_if_late: That price at the start of a run, while no tour has been punctual.
         price_step: The price rises by this factor while the tour is late, and falls while it is
             not, to keep the search at the edge.
     """
@@ -41,6 +42,7 @@ class _Parameters:
     run_length: int = 1
     shakes: tuple[float, ...] = (0.0, 0.5, 1.0)
     stops_per_lap: int = 20
+    price_if_late: float = 1.0
     cheapest: float = 0.05
     dearest: float = 1000.0
     price_step: float = 1.15
@@ -48,7 +50,7 @@ class _Parameters:
 
 _FOR_ONE = _Parameters()
 # A move between robots has to make room in two routes, and most legs are far from any other route.
-_FOR_SEVERAL = _Parameters(most_removed=20, heat=0.25, run_length=2)
+_FOR_SEVERAL = _Parameters(most_removed=20, heat=0.25, run_length=2, price_if_late=30.0)
 # A run that gains less than this share has gained nothing.
 NO_GAIN = 1e-4
 # The work of a step, for each stop that it may move. It doubles for a tour of so many stops, and a
@@ -120,7 +122,7 @@ class Annealing:
         self.idle_runs = 0 if has_gained else self.idle_runs + 1
 
     def _anneal(self, tour: Indices, steps: int, heat: float, until_punctual: bool) -> None:
-        model, price = self.model, 1.0
+        model, price = self.model, self._tuning.price_if_late if self.best.late else 1.0
         for step in range(steps):
             self._budget.check(self._step_work)
             tours, costs, late = self._candidates(tour, price * model.speed)
