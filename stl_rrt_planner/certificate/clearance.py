@@ -11,8 +11,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..geometry.grid import OccupancyGrid
-from ..geometry.outline import Area, convex_cover
-from ..geometry.shapes import Shape
+from ..geometry.outline import Area, Outline, convex_cover
 from ..scenario.problem import Scenario
 from .arcs import MOST_ARCS, MOST_ROUNDS, PARTS, Arcs, norms
 from .bounds import round_off
@@ -93,9 +92,13 @@ class ClearanceSearch:
         return clearance, [f"The robot {fault}."]
 
     def among_shapes(self, arcs: Arcs, areas: Sequence[Area]) -> None:
-        covers = [convex_cover(area) for area in areas]
+        # Only an area that may be the nearest is worth cutting into convex pieces.
+        owners = np.arange(len(areas))
+        if any(isinstance(area, Outline) for area in areas):
+            owners = np.unique(self._overlapping_bounds(arcs, areas)[1])
+        covers = [convex_cover(areas[number]) for number in owners.tolist()]
         obstacles = [shape for cover in covers for shape in cover]
-        owners = np.arange(len(areas)).repeat([len(cover) for cover in covers])
+        owners = owners.repeat([len(cover) for cover in covers])
         rows, numbers = self._overlapping_bounds(arcs, obstacles)
         near = {number: obstacles[number] for number in np.unique(numbers).tolist()}
         for members, solids in stacked(near):
@@ -139,9 +142,7 @@ class ClearanceSearch:
             for solids in stacks:
                 self.narrow(arcs, rows, solids, np.arange(len(rows)), np.full(len(rows), _MAP))
 
-    def _overlapping_bounds(
-        self, arcs: Arcs, obstacles: Sequence[Shape]
-    ) -> tuple[Indices, Indices]:
+    def _overlapping_bounds(self, arcs: Arcs, obstacles: Sequence[Area]) -> tuple[Indices, Indices]:
         """The pairs of arc and obstacle among which the closest approach must be."""
         low, high = np.array([shape.bounds for shape in obstacles]).transpose(1, 0, 2)
         first, last, bulge, blur = arcs.view(self.position)

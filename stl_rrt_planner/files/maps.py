@@ -181,7 +181,10 @@ def _grid(description: _Description, content: bytes) -> tuple[OccupancyGrid, str
     dark_blocks = not description.negate and description.mode != "raw"
     levels, white, transparent = decode_image(description.image, content, dark_blocks)
     blocked_level = _classify(description, white)
-    blocked = blocked_level[levels]
+    # The class changes at only a few levels, and comparing is far quicker than looking up.
+    blocked = np.full(levels.shape, blocked_level[0])
+    for last in np.flatnonzero(np.diff(blocked_level)).tolist():
+        blocked ^= levels > last
     if transparent is not None:
         blocked[transparent] = description.unknown == "blocked"
     grey = _UNKNOWN_GREY * white // 255

@@ -14,6 +14,8 @@ from ..arrays import Array, Indices, Mask
 _FAN_OUT = 8
 # Segments that go down the tree together, which bounds the memory.
 _BATCH = 2048
+# Pairs of a segment and a box that cost about as much as the overhead of one level.
+_DIRECT = 200
 # Cells. It stands in for an infinite reach.
 _FARTHEST = 1e12
 
@@ -71,8 +73,11 @@ class Boundary:
         segments[4] = np.minimum(reach, _FARTHEST)
         for first in range(0, len(starts) if len(self.low) else 0, _BATCH):
             owners = np.arange(first, min(first + _BATCH, len(starts)))
-            boxes = np.zeros_like(owners)
-            for level in self._levels:
+            # A few segments skip the top of the tree, where a level's overhead exceeds its work.
+            top = sum(len(owners) * level.shape[1] <= _DIRECT for level in self._levels[1:])
+            count = self._levels[top].shape[1]
+            owners, boxes = owners.repeat(count), np.arange(len(owners) * count) % count
+            for level in self._levels[top:]:
                 x, y, wide, tall = level.take(boxes, axis=1)
                 at_x, at_y, run, rise, more = segments.take(owners, axis=1)[..., None]
                 x, y, wide, tall = x - at_x, y - at_y, wide + more, tall + more

@@ -14,11 +14,11 @@ from ..arrays import Array, Indices, Mask
 from .boundary import Boundary
 from .shapes import Box, Polytope
 
-# Shares of a segment at which it is probed for blocked cells, in two rounds. Golden steps do not
-# fall in with a regular floor.
-_PROBES = np.split(np.arange(1, 33) * (np.sqrt(5) - 1) / 2 % 1, [8])
+# Shares of a segment at which it is probed for blocked cells. Golden steps do not fall in with a
+# regular floor.
+_PROBES = np.arange(1, 25) * (np.sqrt(5) - 1) / 2 % 1
 # Cells of length, over all segments, from which that saves time.
-_WORTH_PROBING = 20_000
+_WORTH_PROBING = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class OccupancyGrid:
         buried = padded[:-2, 1:-1] & padded[2:, 1:-1] & padded[1:-1, :-2] & padded[1:-1, 2:]
         rows, columns = np.divmod(np.flatnonzero(self.blocked & ~buried), buried.shape[1])
         centres = self.to_world(np.column_stack([columns, rows]) + 0.5)
-        return cKDTree(centres, balanced_tree=False)
+        return cKDTree(centres, leafsize=32, compact_nodes=False, balanced_tree=False)
 
     @cached_property
     def boundary(self) -> Boundary:
@@ -85,7 +85,10 @@ class OccupancyGrid:
 
     def covers(self, points: Array) -> Mask:
         """Whether each point lies in a blocked cell."""
-        (x, y), (rows, columns) = self.to_cells(points).T, self.blocked.shape
+        return self._covers(*self.to_cells(points).T)
+
+    def _covers(self, x: Array, y: Array) -> Mask:
+        rows, columns = self.blocked.shape
         within = (x >= 0) & (x < columns) & (y >= 0) & (y < rows)
         row, column = (np.where(within, each, 0).astype(np.intp) for each in (y, x))
         return within & self.blocked[row, column]
@@ -129,10 +132,10 @@ class OccupancyGrid:
         radius, clear = max(radius, 0.0), np.ones(len(starts), bool)
         if np.abs(ends - starts).sum() > _WORTH_PROBING * self.resolution:
             # A long segment through a maze is near very many walls, and a few probes end it.
-            for shares in _PROBES:
-                own = np.flatnonzero(clear)
-                probes = starts[own] + shares[:, None, None] * (ends[own] - starts[own])
-                clear[own] = ~self.covers(probes.reshape(-1, 2)).reshape(len(shares), -1).any(0)
+            first, last = self.to_cells(starts).T[:, None], self.to_cells(ends).T[:, None]
+            clear = ~self._covers(*(first + _PROBES[:, None] * (last - first))).any(axis=0)
             starts, ends = starts[clear], ends[clear]
+        if not len(starts):
+            return clear
         clear[clear] = self.segment_distance(starts, ends, np.nextafter(radius, np.inf)) > radius
         return clear

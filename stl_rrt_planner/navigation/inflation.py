@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, Indices, Mask
+from ..budget import Budget
 from ..geometry.blockers import overlapping
 from ..geometry.boundary import Boundary
 from ..geometry.facets import directions
-from .tiles import PORTAL_SPACING, SAME, bounds
+from .tiles import PORTAL_SPACING, SAME, bounds, grouped
 
 # A corner is rounded with this many bends, and with more where a door leaves no room for so few.
 _BLUNT, _FINE = 2, 8
@@ -139,57 +142,77 @@ def are_clear(points: Array, low: Array, high: Array, radius: float) -> Mask:
     return clear
 
 
-def in_sight(starts: Array, ends: Array, low: Array, high: Array, radius: float) -> Mask:
-    """Whether each segment stays `radius` from every wall, given that its ends do.
+def in_sight(
+    points: Array, groups: Sequence[Indices], walls: Boundary, radius: float, budget: Budget
+) -> Indices:
+    """Of the pairs of clear points in all groups, those that stay `radius` from every wall.
 
-    Where a line comes too near a wall, it does so for one stretch, which is then wholly inside
-    the segment or wholly outside. So the line's nearest approach to the wall decides.
+    A group's pairs lie close together, and are compared with the walls round them in one table.
+    A blocked pair is near many walls, so the one deepest in its strip is tried first.
     """
-    clear = np.ones(len(starts), bool)
-    if not len(low) or not len(starts):
-        return clear
-    steps = (ends - starts).T
-    lengths = np.hypot(*steps)
-    run, rise = steps / np.maximum(lengths, SAME)
-    middles, reach = ((starts + ends) / 2 - low[0]).T.copy(), radius * (1 - _GRAZE)
-    boxes = np.hstack([(low + high) / 2 - low[0], (high - low) / 2]).T.copy()
-    rows, walls = _near_strips(middles, run, rise, lengths / 2, reach, boxes)
-    x, y, wide, tall = boxes.take(walls, axis=1)
-    x, y = x - middles[0].take(rows), y - middles[1].take(rows)
-    run, rise = run[rows], rise[rows]
+    groups, reach = [group for group in groups if len(group)], radius * (1 - _GRAZE)
+    pairs = np.concatenate([np.empty((0, 2), np.intp), *groups])
+    # What passes a short upright wall also passes one of its ends, where a level wall begins.
+    (wide, tall), low, high = (walls.high - walls.low).T, walls.low, walls.high
+    kept = np.flatnonzero((wide > 0) | (tall >= 2 * reach))
+    if not len(pairs) or not len(kept):
+        return pairs
+    low, high = low.take(kept, axis=0), high.take(kept, axis=0)
+    starts, ends = (points.T.take(nodes, axis=1) for nodes in pairs.T)
+    firsts = np.cumsum([0, *map(len, groups)])
+    least = np.minimum.reduceat(np.minimum(starts, ends), firsts[:-1], axis=1).T - radius
+    most = np.maximum.reduceat(np.maximum(starts, ends), firsts[:-1], axis=1).T + radius
+    around = grouped(*overlapping(least, most, low, high), len(groups))
+    steps = ends - starts
+    lengths = np.sqrt(steps[0] ** 2 + steps[1] ** 2)
+    lines = np.vstack([(starts + ends) / 2, steps / np.maximum(lengths, SAME), lengths / 2])
+    boxes = np.vstack([(low + high).T / 2, (high - low).T / 2, np.ones(len(low))])
+    strips, lifted = _strips(lines, reach, np.abs(boxes).max()), boxes.astype(np.float32)
+
+    deepest, tables = np.zeros(len(pairs), np.intp), []
+    for (begin, end), near in budget.watched(zip(pairwise(firsts.tolist()), around, strict=True)):
+        for first in range(begin, end if len(near) else 0, size := _TABLE // (len(near) + 1) + 1):
+            rows = slice(first, min(first + size, end))
+            depths = (strips[:, rows] @ lifted.take(near, axis=1)).min(axis=0)
+            deepest[rows] = near[depths.argmax(axis=1)]
+            tables.append((rows, near, depths > 0))
+    clear, found = ~_are_blocked(lines, boxes.take(deepest, axis=1), reach), [pairs[:0].T]
+    for rows, near, meets in tables:
+        left = clear[rows].nonzero()[0]
+        own, columns = np.divmod(meets[left].ravel().nonzero()[0], len(near))
+        found.append(np.array([left[own] + rows.start, near[columns]]))
+    own, near = np.hstack(found)
+    clear[own[_are_blocked(lines.take(own, axis=1), boxes.take(near, axis=1), reach)]] = False
+    return pairs[clear]
+
+
+def _strips(lines: Array, reach: float, extent: float) -> Array:
+    """The four sides of the strip round each segment, a little wider, in single precision.
+
+    A side's product with a wall's (centre, half-size, 1) is how far the wall reaches past it.
+    """
+    blur = _SINGLE_ROUND_OFF * (np.abs(lines).max() + extent)
+    x, y, run, rise, half = lines.astype(np.float32)
+    beside, ahead = rise * x - run * y, -run * x - rise * y
+    across, along = (np.abs(rise), np.abs(run)), (np.abs(run), np.abs(rise))
+    sides = [
+        [-rise, run, *across, float(reach + blur) + beside],
+        [rise, -run, *across, float(reach + blur) - beside],
+        [run, rise, *along, half + float(blur) + ahead],
+        [-run, -rise, *along, half + float(blur) - ahead],
+    ]
+    return np.array(sides).swapaxes(1, 2)
+
+
+def _are_blocked(lines: Array, boxes: Array, reach: float) -> Mask:
+    """Whether each segment (middle, direction, half-length) comes within `reach` of its wall.
+
+    Where a line comes too near a wall, it does so for one stretch. As the segment's ends are clear,
+    that is wholly inside the segment or wholly outside. So the line's nearest approach decides.
+    """
+    (x, y), (run, rise, half), (wide, tall) = boxes[:2] - lines[:2], lines[2:], boxes[2:4]
     heights = run * y - rise * x
     nearest = (-heights / (run * tall - rise * wide + 1e-100)).clip(-1, 1)
     places = run * (x + nearest * wide) + rise * (y + nearest * tall)
     is_near = np.abs(heights) < np.abs(rise) * wide + np.abs(run) * tall + reach
-    clear[rows[is_near & (2 * np.abs(places) < lengths[rows])]] = False
-    return clear
-
-
-def _near_strips(
-    middles: Array, run: Array, rise: Array, half_lengths: Array, reach: float, walls: Array
-) -> tuple[Indices, Indices]:
-    """Pairs of a segment and a wall, among them all where the wall meets the segment's strip.
-
-    `walls` has the rows of centres and of half-sizes. Each of a strip's four sides is linear in
-    those, so one product in single precision tests all the pairs.
-    """
-    blur = _SINGLE_ROUND_OFF * (np.abs(middles).max() + np.abs(walls).max())
-    beside, ahead = rise * middles[0] - run * middles[1], -run * middles[0] - rise * middles[1]
-    across, along = (np.abs(rise), np.abs(run)), (np.abs(run), np.abs(rise))
-    sides = np.array(
-        [
-            [-rise, run, *across, reach + blur + beside],
-            [rise, -run, *across, reach + blur - beside],
-            [run, rise, *along, half_lengths + blur + ahead],
-            [-run, -rise, *along, half_lengths + blur - ahead],
-        ],
-        np.float32,
-    )
-    lifted = np.vstack([walls, np.ones(walls.shape[1])]).T.astype(np.float32)
-    size, count = _TABLE // len(run) + 1, len(run)
-    found = [
-        np.flatnonzero((lifted[first : first + size] @ sides).min(axis=0) > 0) + first * count
-        for first in range(0, len(lifted), size)
-    ]
-    owners, rows = np.divmod(np.concatenate(found), count)
-    return rows, owners
+    return is_near & (np.abs(places) < half)

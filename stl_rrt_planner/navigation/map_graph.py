@@ -23,6 +23,8 @@ from .tiles import SAME, distinct, divided, grouped, holding, sides, tangent
 
 # A block's side is at least this many cells, and this many radii.
 _BLOCK_CELLS, _BLOCK_RADII = 256, 16
+# With fewer corners than this in the mean block, most of the time would go on overhead.
+_BLOCK_CORNERS = 400
 # Bends in a tile. The work on one grows with their cube, and each tile costs some overhead.
 _MOST_BENDS = 64
 _MOST_GRAPHS_PER_MAP = 4
@@ -134,6 +136,10 @@ def once(pairs: Indices, count: int) -> Indices:
 def _block_boxes(grid: OccupancyGrid, radius: float, room: Array) -> Array:
     """Blocks are fixed in the world, so that they stay the same when a map grows at its edge."""
     side = max(_BLOCK_CELLS, 2 ** np.ceil(np.log2(_BLOCK_RADII * radius)))
+    cells_per_corner = grid.blocked.size / max(len(grid.boundary.corners), 1)
+    side = max(side, 2 ** np.ceil(np.log2(_BLOCK_CORNERS * cells_per_corner) / 2))
+    if side >= max(grid.blocked.shape):
+        return room[None]
     firsts = -np.round(grid.axes @ grid.origin / grid.resolution) % side - side
     spans = []
     for first, (least, most), cells in zip(firsts, room.T, grid.blocked.shape[::-1], strict=True):
@@ -159,18 +165,14 @@ def _block_graph(grid: OccupancyGrid, box: Array, near: Boundary, radius: float)
     is_free = ~grid.covers(grid.to_world(points + shift))
     points, faces = points[is_free], faces[is_free]
 
-    members = grouped(*holding(tiles, points), len(tiles))
-    reached = overlapping(tiles[:, 0] - radius, tiles[:, 1] + radius, near.low, near.high)
-    pairs = [np.empty((0, 2), np.intp)]
-    for own, walls in zip(members, grouped(*reached, len(tiles)), strict=True):
-        low, high = near.low[walls], near.high[walls]
+    groups = []
+    for own in grouped(*holding(tiles, points), len(tiles)):
         if len(own) > 1:
-            first, second = np.nonzero(tangent(points[own], faces[own], len(own))[0])
-            first, second = own[first[first < second]], own[second[first < second]]
-            seen = in_sight(points[first], points[second], low, high, radius)
-            pairs.append(np.column_stack([first[seen], second[seen]]))
+            wanted = tangent(points[own], faces[own], len(own))[0] & (own[:, None] < own)
+            groups.append(own[np.array(np.divmod(np.flatnonzero(wanted), len(own))).T])
+    pairs = in_sight(points, groups, near, radius, Budget())
     blunt = inflation.blunt[holding(block, inflation.blunt[:, 0], BULGE * radius + SAME)[1]]
-    return MapGraph(points, faces, np.vstack(pairs), tiles, blunt)
+    return MapGraph(points, faces, pairs, tiles, blunt)
 
 
 def _size(key: bytes, graph: MapGraph) -> int:

@@ -14,7 +14,6 @@ import numpy as np
 from ..arrays import Array, Indices, Mask
 from ..budget import Budget
 from ..constraints.tightened import TightenedProblem
-from ..geometry.blockers import overlapping
 from .inflation import Inflation, in_sight
 from .landmarks import Landmarks
 from .map_graph import MapGraph, map_graph, once
@@ -93,7 +92,7 @@ def plane_graph(
     by_old, olds = holding(tiles[used], local[fresh:], _round_off(frame, points))
     members = np.concatenate([members, junctions + len(own), olds + fresh])
     groups = list(grouped(np.append(owners, by_old), members, len(used)))
-    pairs = once(np.vstack(_joined(problem, local, faces, groups, fresh)), len(points))
+    pairs = once(_joined(problem, local, faces, groups, fresh), len(points))
     return (
         points,
         np.vstack([pairs[~are_hit(problem, points, pairs)], known + fresh]),
@@ -148,27 +147,16 @@ def _junctions(
 
 def _joined(
     problem: TightenedProblem, points: Array, faces: Array, groups: list[Indices], fresh: int
-) -> list[Indices]:
+) -> Indices:
     """In each group, the pairs with a node before `fresh` that the map leaves in sight."""
     grid, found = problem.scenario.grid, []
     for nodes in problem.budget.watched(groups):
         rows = int((nodes < fresh).sum())
         found.append(nodes[candidates(points[nodes], faces[nodes], rows, nodes[0] == 0)])
     if grid is None:
-        return found
-    walls, radius = grid.boundary, max(problem.free.grid_radius / grid.resolution, 1e-9)
-    boxes = np.array([(points[nodes].min(axis=0), points[nodes].max(axis=0)) for nodes in groups])
-    reached = overlapping(boxes[:, 0] - radius, boxes[:, 1] + radius, walls.low, walls.high)
-    return [
-        pairs[
-            in_sight(
-                points[pairs.T[0]], points[pairs.T[1]], walls.low[near], walls.high[near], radius
-            )
-        ]
-        for pairs, near in problem.budget.watched(
-            zip(found, grouped(*reached, len(groups)), strict=True)
-        )
-    ]
+        return np.vstack(found)
+    radius = max(problem.free.grid_radius / grid.resolution, 1e-9)
+    return in_sight(points, found, grid.boundary, radius, problem.budget)
 
 
 def candidates(points: Array, faces: Array, rows: int, has_start: bool) -> Indices:

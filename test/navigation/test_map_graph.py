@@ -15,6 +15,7 @@ from stl_rrt_planner.navigation.map_graph import blocks, map_graph
 from stl_rrt_planner.navigation.tiles import crossings, divided, holding
 
 RADIUS = 4.5
+pytestmark = pytest.mark.usefixtures("small_blocks")
 
 
 def floor():
@@ -79,10 +80,14 @@ def test_sight_is_that_of_the_exact_distance(radius):
     points = points[~grid.covers(points)]
     is_clear = are_clear(points, low, high, radius)
     assert np.array_equal(is_clear, grid.distance(points) > radius)
-    starts, ends = points[is_clear][:-1], points[is_clear][1:]
+    points = points[is_clear]
+    starts, ends = points[:-1], points[1:]
     expected = grid.segment_distance(starts, ends, 2.0) > radius
     assert 0.05 < expected.mean() < 0.95
-    assert np.array_equal(in_sight(starts, ends, low, high, radius), expected)
+    pairs = np.arange(len(starts))[:, None] + [0, 1]
+    groups = np.split(pairs, [0, 1, 3, 40])
+    seen = in_sight(points, groups, grid.boundary, radius, Budget())
+    assert np.array_equal(seen, pairs[expected])
     assert np.array_equal(grid.clears(starts, ends, radius), expected)
 
 

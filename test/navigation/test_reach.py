@@ -43,6 +43,7 @@ def random_floor(rng, kind):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("kind", ["coarse", "speckled", "caves"])
+@pytest.mark.usefixtures("small_blocks")
 def test_random_maps_agree_with_a_flood_fill(kind, seed):
     rng, fineness = np.random.default_rng(seed), 4
     blocked, radius = random_floor(rng, kind)

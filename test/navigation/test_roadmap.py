@@ -48,6 +48,7 @@ def test_a_keep_out_binds_only_while_it_is_in_force():
     assert roadmap.open_ground.distances_to(roadmap.where(goal))[0] == pytest.approx(6, rel=0.01)
 
 
+@pytest.mark.usefixtures("small_blocks")
 def test_nodes_in_different_tiles_that_see_each_other_are_joined_straight():
     roadmap, *_ = laid(room("true", regions=REGIONS, grid=wall_on_map()))
     left = np.flatnonzero(roadmap.points[:, 0] < 3.9)[:20]
