@@ -116,8 +116,7 @@ class ClearanceSearch:
         corners = self.round_off * np.array(list(product((-1, 1), repeat=2))) @ grid.axes
         if grid.covers(arcs.view(self.position)[0][0] + corners).all():
             self.found = min(self.found, (-2 * self.round_off, arcs.time(0, 0), _MAP))
-        short: list[tuple[Arcs, Array, Array]] = []
-        while len(arcs):
+        while True:
             first, last, bulge, blur = arcs.view(self.position)
             middles = (first + last) / 2 + bulge
             size = norms(last - first) / 2 + norms(bulge) + norms(blur)
@@ -128,19 +127,17 @@ class ClearanceSearch:
             row = int(upper.argmin())
             self.found = min(self.found, (float(upper[row]), arcs.time(row, 0.5), _MAP))
             near = nearest - grid.half_diagonal - reach < max(self.found[0], 0.0) + self.round_off
-            ready = near & (size <= _CELLS_PER_ARC * grid.resolution)
-            short.append((arcs[ready], middles[ready], reach[ready]))
-            arcs = arcs[near & ~ready].split()
-        for arcs, middles, reach in short:
-            if not len(arcs):
-                continue
-            within = max(self.found[0], 0.0) + reach + grid.half_diagonal + self.round_off
-            rows, centres = grid.cells_near(middles, within)
-            stacks = [squares(grid, centres)]
-            if self.required <= 0:
-                stacks = [bars(grid, centres, axis) for axis in range(2)]
-            for solids in stacks:
-                self.narrow(arcs, rows, solids, np.arange(len(rows)), np.full(len(rows), _MAP))
+            arcs, is_long = arcs[near], size[near] > _CELLS_PER_ARC * grid.resolution
+            if not is_long.any():
+                break
+            arcs = arcs.refined(is_long)
+        within = max(self.found[0], 0.0) + reach[near] + grid.half_diagonal + self.round_off
+        rows, centres = grid.cells_near(middles[near], within)
+        stacks = [squares(grid, centres)]
+        if self.required <= 0:
+            stacks = [bars(grid, centres, axis) for axis in range(2)]
+        for solids in stacks:
+            self.narrow(arcs, rows, solids, np.arange(len(rows)), np.full(len(rows), _MAP))
 
     def _overlapping_bounds(self, arcs: Arcs, obstacles: Sequence[Area]) -> tuple[Indices, Indices]:
         """The pairs of arc and obstacle among which the closest approach must be."""

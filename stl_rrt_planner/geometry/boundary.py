@@ -50,6 +50,10 @@ class Boundary:
         return Boundary(ends[::2], ends[1::2], points[juts], outward)
 
     @cached_property
+    def corner_tree(self) -> cKDTree:
+        return cKDTree(self.corners, compact_nodes=False, balanced_tree=False)
+
+    @cached_property
     def middles(self) -> cKDTree:
         return cKDTree((self.low + self.high) / 2, leafsize=_FAN_OUT, compact_nodes=False)
 

@@ -85,13 +85,14 @@ class OccupancyGrid:
 
     def covers(self, points: Array) -> Mask:
         """Whether each point lies in a blocked cell."""
-        return self._covers(*self.to_cells(points).T)
+        return self.blocks(*self.to_cells(points).T)
 
-    def _covers(self, x: Array, y: Array) -> Mask:
+    def blocks(self, x: Array, y: Array) -> Mask:
+        """The same for coordinates in cells, which are broadcast."""
         rows, columns = self.blocked.shape
-        within = (x >= 0) & (x < columns) & (y >= 0) & (y < rows)
-        row, column = (np.where(within, each, 0).astype(np.intp) for each in (y, x))
-        return within & self.blocked[row, column]
+        across, up = (x >= 0) & (x < columns), (y >= 0) & (y < rows)
+        row, column = np.where(up, y, 0).astype(np.intp), np.where(across, x, 0).astype(np.intp)
+        return across & up & self.blocked[row, column]
 
     def cells_near(self, points: Array, reach: Array | float) -> tuple[Indices, Array]:
         """Pair points with the rim cells whose centres are within reach: (index, centre)."""
@@ -133,7 +134,7 @@ class OccupancyGrid:
         if np.abs(ends - starts).sum() > _WORTH_PROBING * self.resolution:
             # A long segment through a maze is near very many walls, and a few probes end it.
             first, last = self.to_cells(starts).T[:, None], self.to_cells(ends).T[:, None]
-            clear = ~self._covers(*(first + _PROBES[:, None] * (last - first))).any(axis=0)
+            clear = ~self.blocks(*(first + _PROBES[:, None] * (last - first))).any(axis=0)
             starts, ends = starts[clear], ends[clear]
         if not len(starts):
             return clear

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Array, Indices, Mask
 from ..budget import Budget
 from ..geometry.blockers import overlapping
 from ..geometry.boundary import Boundary
 from ..geometry.facets import directions
+from ..geometry.grid import OccupancyGrid
 from .tiles import PORTAL_SPACING, SAME, bounds, grouped
 
 # A corner is rounded with this many bends, and with more where a door leaves no room for so few.
@@ -102,10 +102,9 @@ class Inflation:
 
 
 def inflated(boundary: Boundary, radius: float) -> tuple[Inflation, Array, Array]:
-    """The polygons, their bends but for those plainly buried, and the two normals at each bend."""
+    """The polygons, their bends, some of which are buried, and the two normals at each bend."""
     corners = np.stack([boundary.corners, boundary.outward], axis=1)
-    tree = cKDTree(boundary.corners, balanced_tree=False)
-    is_fine = _is_door_post(boundary, tree, radius)
+    is_fine = _is_door_post(boundary, radius)
     bends, normals = [], []
     for own, (offsets, faces) in (
         (corners[~is_fine], _blunt_fan(radius)),
@@ -113,14 +112,13 @@ def inflated(boundary: Boundary, radius: float) -> tuple[Inflation, Array, Array
     ):
         bends.append((own[:, :1] + own[:, 1:] * offsets * radius).reshape(-1, 2))
         normals.append((own[:, 1:, None] * faces).reshape(-1, 2, 2))
-    points = np.vstack(bends)
-    kept = np.isinf(tree.query(points, distance_upper_bound=radius * (1 - _GRAZE))[0])
     inflation = Inflation(boundary.low, boundary.high, corners[~is_fine], radius)
-    return inflation, points[kept], np.concatenate(normals)[kept]
+    return inflation, np.vstack(bends), np.concatenate(normals)
 
 
-def _is_door_post(boundary: Boundary, tree: cKDTree, radius: float) -> Mask:
+def _is_door_post(boundary: Boundary, radius: float) -> Mask:
     """The corners that face another across a gap which two blunt polygons might close."""
+    tree = boundary.corner_tree
     first, second = tree.query_pairs(2 * BULGE * radius, output_type="ndarray").T
     (x, y), (right, up) = boundary.corners.T, boundary.outward.T
     run, rise = x[second] - x[first], y[second] - y[first]
@@ -132,14 +130,22 @@ def _is_door_post(boundary: Boundary, tree: cKDTree, radius: float) -> Mask:
     return np.bincount(posts[:, is_open].ravel(), minlength=tree.n) > 0
 
 
-def are_clear(points: Array, low: Array, high: Array, radius: float) -> Mask:
-    """Whether each point is `radius` from every wall."""
-    clear, reach = np.ones(len(points), bool), radius * (1 - _GRAZE)
-    rows, walls = overlapping(points, points, low - reach, high + reach)
-    at = points[rows]
-    gaps = np.maximum(np.maximum(low[walls] - at, at - high[walls]), 0)
-    clear[rows[np.einsum("ij,ij->i", gaps, gaps) < reach**2]] = False
-    return clear
+def are_clear(
+    grid: OccupancyGrid, shift: Array, near: Boundary, points: Array, radius: float
+) -> Indices:
+    """Which points are `radius` from the blocked cells. They and `near` are counted from `shift`.
+
+    The nearest blocked point is a corner, or lies straight along an axis, where probes find it.
+    """
+    reach = radius * (1 - _GRAZE)
+
+    def probed(own: Indices, count: int) -> Indices:
+        (x, y), steps = (points[own] + shift).T, np.linspace(-reach, reach, count)[:, None]
+        return own[~(grid.blocks(x + steps, y) | grid.blocks(x, y + steps)).any(axis=0)]
+
+    own = probed(np.arange(len(points)), 3)
+    own = own[np.isinf(near.corner_tree.query(points[own], distance_upper_bound=reach)[0])]
+    return probed(own, int(2 * reach) + 2)
 
 
 def in_sight(

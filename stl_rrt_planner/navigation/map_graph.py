@@ -154,16 +154,14 @@ def _block_graph(grid: OccupancyGrid, box: Array, near: Boundary, radius: float)
     shift = np.floor(box[0])
     block = (box - shift)[None]
     inflation, bends, normals = inflated(near, radius)
-    own = holding(block, bends)[1]
-    own = own[are_clear(bends[own], near.low, near.high, radius)]
+    own = are_clear(grid, shift, near, bends, radius)
+    own = own[holding(block, bends[own])[1]]
     bends, normals = bends[own], normals[own]
     tiles = divided(block, bends, _MOST_BENDS)[0]
     portals = inflation.portals(sides(tiles))
     portals = portals[distinct(portals)[0]]
-    points = np.vstack([portals[are_clear(portals, near.low, near.high, radius)], bends])
+    points = np.vstack([portals[are_clear(grid, shift, near, portals, radius)], bends])
     faces = np.concatenate([np.zeros((len(points) - len(bends), 2, 2)), normals])
-    is_free = ~grid.covers(grid.to_world(points + shift))
-    points, faces = points[is_free], faces[is_free]
 
     groups = []
     for own in grouped(*holding(tiles, points), len(tiles)):

@@ -76,11 +76,10 @@ def test_kept_blocks_stay_within_their_memory(monkeypatch):
 def test_sight_is_that_of_the_exact_distance(radius):
     rng = np.random.default_rng(1)
     grid = OccupancyGrid(rng.random((30, 30)) < 0.04, 1.0)
-    low, high, points = grid.boundary.low, grid.boundary.high, rng.uniform(0, 30, (3000, 2))
-    points = points[~grid.covers(points)]
-    is_clear = are_clear(points, low, high, radius)
-    assert np.array_equal(is_clear, grid.distance(points) > radius)
-    points = points[is_clear]
+    points = np.vstack([rng.uniform(-2, 32, (3000, 2)), rng.integers(0, 30, (300, 2))])
+    clear = are_clear(grid, np.zeros(2), grid.boundary, points, radius)
+    assert np.array_equal(clear, np.flatnonzero(grid.distance(points) > radius))
+    points = points[clear[clear < 3000]]
     starts, ends = points[:-1], points[1:]
     expected = grid.segment_distance(starts, ends, 2.0) > radius
     assert 0.05 < expected.mean() < 0.95
