@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.grid import OccupancyGrid
-from ..geometry.shapes import Polytope
+from ..geometry.outline import Area
 from ..scenario.operations import Gate, with_gates_open
 from .base import Base, Command, Pose, axes, directions, nearest_turn
 from .body import Body, Distance, distance_from
@@ -237,7 +237,7 @@ class Surroundings:
         return self._room(position, yaw, gap, reach, []) is not None
 
     def room_near(
-        self, pose: Pose, lead: TimedPath, gap: float, reach: float, shapes: Sequence[Polytope]
+        self, pose: Pose, lead: TimedPath, gap: float, reach: float, shapes: Sequence[Area]
     ) -> Array | None:
         """As `nearest_room` for a lead's end, also clear of all that the robot, at `pose`, sees."""
         seen = pose.position + self.monitor.hits @ axes(pose.yaw)

@@ -121,8 +121,8 @@ class Repair:
         self._search_jointly(group)
         if pair in self.contacts and tries >= _PARAMETERS.patience:
             name = self._rng.choice(pair)
-            others = without(self.courses, name).values()
-            if course := self._robots[name].rescheduled(others, tries - _PARAMETERS.patience):
+            rest = without(self.courses, name).values()
+            if course := self._robots[name].rescheduled(rest, tries - _PARAMETERS.patience):
                 self._take({name: course})
 
     def _in_turn(self, order: list[str], levels: range, tries: int) -> bool:

@@ -45,6 +45,8 @@ class Replanner:
 
     problem: TightenedProblem
     schedule: Schedule
+    is_routable: bool
+    _router: SpaceTimeRouter | None
 
     def __init__(self, member: Member, budget: Budget) -> None:
         self.member, self._scenario, self._budget = member, member.solo.scenario, budget
@@ -62,7 +64,7 @@ class Replanner:
             self._router = self._router or SpaceTimeRouter(self.problem, self.schedule)
             problem = self._among(self.problem, balls_of(others))
             route = self._router.around(problem.traffic, level) if problem.traffic else None
-            course = route and self._fitted(problem, route, others)
+            course = self._fitted(problem, route, others) if route else None
         if course is None:
             self._failed.add(key)
         return course
@@ -114,7 +116,7 @@ class Replanner:
 
     def _adopt(self, solo: Course) -> None:
         self.solo, fit = solo, solo.solution.fit
-        self._router: SpaceTimeRouter | None = None
+        self._router = None
         self._failed: set[tuple[int, ...]] = set()
         self.is_routable = fit is not None and fit.corridor.problem.mobility.can_cruise
         if fit is not None:

@@ -173,7 +173,8 @@ class Navigator:
 
     def _replan(self, outlook: Outlook, stop_at: float) -> None:
         assert self.trouble is not None
-        kind, attempt, errand = self.trouble.kind, self._retries.attempt, TRUE
+        kind, attempt = self.trouble.kind, self._retries.attempt
+        errand: Formula = TRUE
         slack = self.plan_monitor.slack(outlook) if outlook.prospect else 0.0
         # A patrol that is planned at the base's speed would have nothing to catch up with.
         may_hurry = kind is not Kind.TIGHT and not (attempt.robust and outlook.has_patrols)

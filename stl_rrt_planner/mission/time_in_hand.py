@@ -193,7 +193,9 @@ class _Search:
         except BudgetSpentError:
             yield first
             raise
-        yield from found or chain([first], rest)
+        if found is None:
+            yield first
+        yield from found or rest
 
     def first_that_works(
         self, tasks: Iterable[_Stricter], margin: float | None = None

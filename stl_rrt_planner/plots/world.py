@@ -124,8 +124,8 @@ def _draw_plane(axes: Axes, scene: Scene, low: Array, high: Array) -> None:
         arrow = heading_arrow(scenario.regions[name], scenario.headings[name], scenario.diameter)
         axes.plot(*arrow.T, color=scene.colours.get(name, MUTED), linewidth=1.3, zorder=3.8)
     for zone in scenario.speed_zones:
-        tint, rim = to_rgba(ZONE, 0.08), to_rgba(ZONE, 0.35)
-        axes.fill(*boundary(zone.area).T, hatch="///", fc=tint, ec=rim, zorder=1.2)
+        fill, edge = to_rgba(ZONE, 0.08), to_rgba(ZONE, 0.35)
+        axes.fill(*boundary(zone.area).T, hatch="///", fc=fill, ec=edge, zorder=1.2)
     for gate in scenario.gates.values():
         axes.fill(*boundary(gate.area).T, color=GATE, alpha=0.6, zorder=3.2)
     # Over time, the graph lines up with the timeline below it.

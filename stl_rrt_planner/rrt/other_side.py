@@ -78,7 +78,7 @@ class OtherSideTree(RrtStar):
         driven = np.append(0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
         places = [span for span in corridor.spans if span.requirement.is_target]
         stops = sorted({0, len(path) - 1, *(k for span in places for k in (span.first, span.last))})
-        found = []
+        found: list[tuple[int, Array]] = []
         detours = np.diff(driven[stops]) - np.linalg.norm(np.diff(path[stops], axis=0), axis=1)
         for leg in np.sort(np.argsort(-detours)[: _TUNING.legs]):
             if detours[leg] <= _TUNING.least_detour * driven[-1]:

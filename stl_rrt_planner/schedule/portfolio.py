@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from ..constraints.tightened import TightenedProblem
@@ -80,7 +81,7 @@ class Portfolio:
         A scheduler is also charged for the work that its candidate takes before the next is asked.
         """
         contenders = [
-            Contender(each.proposals(), weight, sits_out, lambda each=each: each.next_work)
+            Contender(each.proposals(), weight, sits_out, partial(getattr, each, "next_work"))
             for each, weight, sits_out in self._entries
         ]
         hint = ""

@@ -140,7 +140,7 @@ class Lacam:
 
     def _arrival(self, new: Configuration) -> Configuration | int:
         """The configuration once its robots have taken their events, or a robot that is late."""
-        made = []
+        made: list[Progress] = []
         for progress, node in zip(new.progress, new.here, strict=True):
             if (further := progress.at(node, new.time)) is None:
                 return len(made)

@@ -72,7 +72,7 @@ def joint_routes(
     search, horizon = Lacam(agents, graph, Random(seed)), agents[0].events.horizon
     steps = _PARAMETERS.steps + _PARAMETERS.sweeps * min(horizon / search.tick, len(graph.points))
     last = search.run(int(steps) * (attempt + 1), problems[0].budget)
-    return last and _routes(last, graph, horizon)
+    return None if last is None else _routes(last, graph, horizon)
 
 
 def joint_work(problems: Sequence[TightenedProblem], schedules: Sequence[Schedule]) -> float:

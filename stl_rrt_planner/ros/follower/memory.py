@@ -88,7 +88,7 @@ def _world_from(data: dict[str, Any]) -> World:
     def shape(fields: dict[str, Any]) -> Any:
         blank, message = Shape(), Shape()
         for name, given in dict(fields).items():
-            kind = type(getattr(blank, name, None))
+            kind: Any = type(getattr(blank, name, None))
             if kind is type(None):
                 raise ValueError(f"a shape has no field {name}")
             is_list = issubclass(kind, Sequence) and kind is not str
