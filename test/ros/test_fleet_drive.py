@@ -35,18 +35,18 @@ def has_said(drive, words):
 
 
 def unmet(drive):
-    assert drive.fleet.state is State.FAILED and drive.gap > 0
-    return [name for name in GOALS if f"{name}'s" in drive.fleet.message]
+    assert drive.work.state is State.FAILED and drive.gap > 0
+    return [name for name in GOALS if f"{name}'s" in drive.work.message]
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_random_pauses_and_lost_messages_delay_the_fleet_and_no_more(seed):
     rng, drive = np.random.default_rng(seed), FleetDrive(crossing(300), seed, lag=1 + 2 * seed)
-    while drive.fleet.task is not None:
+    while drive.work.is_running:
         for follower in drive.followers.values():
             follower.held, follower.deaf = rng.random(2) < [0.25, 0.1]
         drive.run(drive.elapsed + rng.uniform(0.5, 4))
-    assert drive.fleet.state is State.SUCCEEDED and drive.gap > 0.1, drive.log
+    assert drive.work.state is State.SUCCEEDED and drive.gap > 0.1, drive.log
 
 
 def test_a_robot_that_is_held_for_long_is_planned_round_and_goes_on_when_resumed():
@@ -56,25 +56,24 @@ def test_a_robot_that_is_held_for_long_is_planned_round_and_goes_on_when_resumed
     drive.run(lambda: has_said(drive, f"following a new plan, as {name} is held up"))
     drive.run(drive.elapsed + 8)
     held.held = False
-    drive.run(drive.elapsed + 1)
+    drive.run(drive.elapsed + 3)
     assert has_said(drive, f"{name} can take part again")
-    assert drive.run().fleet.state is State.SUCCEEDED and drive.gap > 0.1, drive.log
+    assert drive.run().work.state is State.SUCCEEDED and drive.gap > 0.1, drive.log
 
 
 def test_nobody_enters_a_doorway_in_which_a_robot_was_lost():
     drive = FleetDrive(crossing(), wait_limit=60.0)
     drive.followers[name := first_within(drive, 0.3)].dead = True
-    drive.run(lambda: has_said(drive, f"{name} is lost, and there is no new plan"))
+    drive.run(lambda: has_said(drive, f"as {name} is lost; it leaves out"))
     drive.run(drive.elapsed + 15)
-    others = (drive.fleet.activity(other) for other in GOALS if other != name)
-    assert drive.gap > 0.1 and all(each.startswith("waiting for") for each in others)
+    assert drive.gap > 0.1 and all(abs(drive.place(x)[0] - 4) > 0.3 for x in GOALS if x != name)
 
 
 def test_the_shared_term_of_a_lost_robot_passes_to_another():
     drive = FleetDrive(crossing(60, shared="F[0,60] shelf"))
     (holder,) = (name for name, own in drive.answer.robots.items() if "shelf" in own.plan.task)
     drive.followers[holder].dead = True
-    assert unmet(drive.run()) == [holder] and "shelf" not in drive.fleet.message
+    assert unmet(drive.run()) == [holder] and "shelf" not in drive.work.message
 
 
 def test_a_goal_that_a_lost_robot_covers_does_not_stop_the_rest():
@@ -98,7 +97,7 @@ def test_a_robot_that_is_carried_off_its_path_halts_all_until_there_is_a_new_pla
     drive = FleetDrive(crossing())
     robot = drive.run(1.0).followers["cy"].robot
     robot.truth = replace(robot.truth, position=np.array([5.5, 1.0]))
-    assert drive.run().fleet.state is State.SUCCEEDED and drive.gap > 0.1
+    assert drive.run().work.state is State.SUCCEEDED and drive.gap > 0.1
     assert has_said(drive, "cy is not where it should be")
 
 
@@ -109,5 +108,5 @@ def test_robots_that_start_against_a_wall_and_each_other_still_pass_with_room():
     drive = FleetDrive(replace(fleet, robots=robots))
     assert len(drive.answer.plan.warnings) == 4 and drive.run(8.0).gap > 0
     drive.gap = np.inf
-    assert drive.run().fleet.state is State.SUCCEEDED and drive.gap > 0.15, drive.log
+    assert drive.run().work.state is State.SUCCEEDED and drive.gap > 0.15, drive.log
     assert np.allclose(drive.place("idle"), [4.44, 0.4])

@@ -1,6 +1,9 @@
-"""Carrying out a task with several robots, each of which runs its own follower.
+"""Carrying out tasks and orders with several robots, each of which runs its own follower.
 
-- `supervisor` keeps `precedence`, knows each robot as a `member`, and finds trouble.
-- `task` judges the terms with the one monitor, and shares out what is left of them.
-- `dispatcher` turns trouble into `jobs` for the planner, and puts the plans in force.
+- `dispatcher` is the executive, and `snapshot` saves it.
+- `supervisor` gives right of way by `precedence`, and knows each robot as a `member`.
+- `orders` is the book, with the terms' progress. `checks` says what it can take, and `agenda`
+  compares it with the plans in force.
+- `inquiries` decides what to plan next, and `attempts` for which robots.
+- A `search` makes `jobs` for the planner, round the other robots' `traffic`.
 """

@@ -69,6 +69,8 @@ def _room(fleet: Scenario, name: str, points: Array, grounds: Mapping[str, Array
     radius = fleet.robots[name].robot_radius
     rooms = [np.where(fleet.workspace.depth(points) > 0, np.inf, -np.inf)]
     rooms += [-obstacle.depth(points) - radius for obstacle in fleet.obstacles]
+    for moving in fleet.moving_obstacles:
+        rooms.append(-moving.shape.depth(points - moving.offsets_at(np.zeros(()))) - radius)
     if fleet.grid is not None:
         rooms.append(fleet.grid.distance(points) - radius)
     for other in grounds.keys() - {name}:

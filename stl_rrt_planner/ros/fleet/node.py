@@ -1,92 +1,144 @@
-"""The node `fleet`: plans for several robots, hands each its plan, and gives them right of way."""
+"""The node `fleet`: takes tasks and orders for several robots, and gives them right of way."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from builtin_interfaces.msg import Time
+import numpy as np
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.parameter import Parameter
 from rclpy.task import Future
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
-from visualization_msgs.msg import MarkerArray
 
-from stl_rrt_planner.msg import FleetStatus, TimedPlan
+from stl_rrt_planner.msg import TimedPlan
 from stl_rrt_planner.srv import PlanFleet
 
 from ...errors import InvalidInputError
-from ...mission.fleet import jobs
 from ...mission.fleet.dispatcher import Dispatcher
-from ...mission.fleet.stepping_out import search_with_room
-from ...mission.fleet.supervisor import Patience, Supervisor
+from ...mission.fleet.jobs import standing_at
+from ...mission.fleet.search import Run, Search
+from ...mission.fleet.supervisor import Patience
 from ...mission.jobs import Answer, Job
-from ...mission.mission import State
-from ...stl.remainder import TRUE
+from ...mission.orders import Order
+from ...scenario.limits import MAX_MAGNITUDE
 from ..conversions import seconds, stamp_after
-from ..diagnostics import ERROR, OK, WARN, Health, publish_diagnostics
-from ..follower.status import verdicts_of
+from ..diagnostics import ERROR, Health, publish_diagnostics
 from ..frames import UnavailableError
+from ..orders import OrderDesk
 from ..parameters import declare
 from ..planner import answers
-from ..planner.markers import Canvas
 from ..planner.plan_messages import timed_plan
 from ..planner.request_queue import CancelledError, Ticket
 from ..planner.serving import PlanningNode, run_planning_node
-from ..runtime import LATCHED
 from .links import RobotLink
+from .memory import Memory
 from .requests import with_fleet_request
+from .status import FleetReporter
 
 # Seconds between permits.
 _PERIOD = 0.1
 # Metres. A third of it covers a permit's own coarseness, and the rest the robots' tracking error.
 _PADDING = 0.15
+_PLACE = "stands_at."
+
+
+@dataclass(eq=False)
+class _Planning:
+    """One ticket's work. Its `plans` are made off the executor's thread, since that is slow.
+
+    Attributes:
+        search, task: For a plan that is to be driven, and the order that it begins.
+        stamp: The plan's time 0, if that is fixed beforehand.
+    """
+
+    search: Search | None = None
+    task: Order | None = None
+    stamp: Any = None
+    plans: dict[str, Any] = field(default_factory=dict)
+
+    def run(self, job: Job, run: Run) -> Answer:
+        answer = run(job) if self.search is None else self.search.run(run)
+        self.plans = {x: timed_plan(Header(), job, own, x) for x, own in answer.robots.items()}
+        return answer
 
 
 class FleetNode(PlanningNode):
-    """Converts between messages and a fleet's `Supervisor` and `Dispatcher`."""
+    """Converts between messages and a fleet's `Dispatcher`."""
 
     def __init__(self) -> None:
         super().__init__("fleet", scenario="doorway", padding=_PADDING)
-        names = list(self._site.base.robots)
-        if not names:
+        if not self._site.base.robots:
             raise InvalidInputError("scenario: this one has no `robots`; give it to planner_node")
-        self._fleet = Supervisor(names, _declare_patience(self))
-        self._dispatcher = Dispatcher(self._fleet)
+        self._dispatcher = work = Dispatcher(self._site.base, _declare_patience(self))
+        self._fleet = work.fleet
+        about = "A file that keeps the orders, so that they are taken up again after a restart"
+        self._memory = Memory(declare(self, "state_file", "", about, read_only=True), work)
         self._links = {
-            name: RobotLink(self, name, partial(self._fleet.hear, name)) for name in names
+            name: RobotLink(self, name, partial(work.hear, name), self._memory.seconds)
+            for name in self._fleet.members
         }
-        self._stamp = Time()  # Of the latest plan.
+        self._declare_places()
         self._driving: set[Ticket] = set()
-        self._status: Any = None
-        self._statuses = self.create_publisher(FleetStatus, "~/status", LATCHED)
-        self._markers = self.create_publisher(MarkerArray, "~/robots", LATCHED)
+        self._shown: dict[str, Answer] = {}
+        self._reporter = FleetReporter(self, work)
         self.create_service(Trigger, "~/stop", self._serve_stop)
+        self._desk = OrderDesk(
+            self,
+            work.book.admissions,
+            work.cancel,
+            lambda: work.report(self._now()),
+            self._now,
+            lambda: self._memory.save(self._now()),
+        )
         self._supervision = self.create_timer(_PERIOD, self._supervise)
         publish_diagnostics(self, self._health)
         self._open(PlanFleet, "plan_fleet", self._serve)
 
     def destroy_node(self) -> None:
         self._supervision.cancel()
+        self._memory.save(self._now())
+        if self._memory.close():
+            self._desk.close()  # The orders are not cancelled: they wait in the file.
         self._stop("the fleet node is shutting down")
         self._close()
         super().destroy_node()
 
+    def _declare_places(self) -> None:
+        def take(parameters: list[Parameter]) -> SetParametersResult:
+            for each in parameters:
+                name = each.name.removeprefix(_PLACE)
+                if name != each.name and name in self._links and each.value is not None:
+                    try:
+                        self._fleet.locate(name, _point(each.value))
+                    except InvalidInputError as error:
+                        return SetParametersResult(successful=False, reason=f"{each.name}: {error}")
+            return SetParametersResult(successful=True)
+
+        self.add_on_set_parameters_callback(take)
+        for name in self._links:
+            about = f"The x and y at which {name} stands, while its follower does not report"
+            descriptor = ParameterDescriptor(description=about, dynamic_typing=True)
+            self.declare_parameter(_PLACE + name, None, descriptor)
+
     def _serve_stop(self, _: Any, response: Any) -> Any:
-        running = self._fleet.task is not None or self._driving
+        running = self._dispatcher.is_running or self._driving
         response.success, response.message = True, "stopped" if running else "no task was running"
         self._stop("a stop was requested")
+        self._memory.save(self._now())
         return response
 
     def _stop(self, why: str) -> None:
+        if self._dispatcher.is_running:
+            self._dismiss()
+        self._dispatcher.stop(why)
         for ticket in list(self._driving):
             self._queue.cancel(ticket)
-        if self._fleet.task is not None:
-            self._dismiss()
-        self._fleet.end(State.STOPPED, why)
-        self._report()
+        self._reporter.publish()
+        self._desk.publish()
 
     def _dismiss(self) -> None:
         """End every follower's task. One that was left out of a plan still waits for a permit."""
@@ -94,164 +146,157 @@ class FleetNode(PlanningNode):
             link.hand(TimedPlan())
 
     async def _serve(self, request: Any, response: Any) -> Any:
-        answered = Future(executor=self.executor)
+        answered, planning = Future(executor=self.executor), _Planning()
 
         def on_done(ticket: Ticket, outcome: Answer | BaseException) -> None:
-            self._driving.discard(ticket)
-            self._settle(
-                response, answered, outcome, partial(self._answer, request, response, ticket)
-            )
-            if ticket.began is not None or not self._driving:
-                self._fleet.resume()
+            fill = partial(self._answer, request, response, ticket, planning)
+            self._settle(response, answered, outcome, fill)
+            self._release(ticket)
             self._log(response)
 
-        self._submit(Ticket(partial(self._prepare, request), _ignore, on_done), request.execute)
-        return await answered
-
-    def _submit(self, ticket: Ticket, drives: bool) -> None:
-        if drives:
+        ticket = Ticket(partial(self._prepare, request, planning), _ignore, on_done, planning.run)
+        if request.execute:
             self._driving.add(ticket)
         self._queue.submit(ticket)
+        return await answered
 
-    def _prepare(self, request: Any, ticket: Ticket) -> Callable[[], Job]:
+    def _release(self, ticket: Ticket) -> None:
+        """Let the robots go on that were halted for a ticket."""
+        if ticket in self._driving and ticket.first_tried is not None:
+            self._fleet.resume()
+        self._driving.discard(ticket)
+
+    def _prepare(self, request: Any, planning: _Planning, _: Ticket) -> Callable[[], Job]:
         fleet, job = self._fleet, self._site.job(request, request.execute)
-        unheard = [name for name, member in fleet.members.items() if member.sighting is None]
-        lost = [name for name in self._links if fleet.is_lost(name)]
-        places = {name: fleet.ground(name)[0] for name in self._links if name not in unheard + lost}
-        if request.execute:
-            # A faulty request must not halt the fleet.
-            self._check_needed(with_fleet_request(job, request), unheard, lost)
-            places, grounds = self._dispatcher.survey(lost, self._now())
-            self._check_listening(places)
-            ticket.search = lambda job, run: search_with_room(jobs.without(job, grounds), run)
-        return lambda: with_fleet_request(jobs.standing_at(job, places), request)
+        silent = [x for x, each in fleet.members.items() if not each.sighting or fleet.is_lost(x)]
+        if not request.execute:
+            places = {name: fleet.ground(name)[0] for name in self._links if name not in silent}
+            return lambda: with_fleet_request(standing_at(job, places), request)
+        job = with_fleet_request(job, request, silent)
+        for given in (each for each in request.robots if len(each.start)):
+            robot = job.scenario.robots[given.name]
+            fleet.locate(given.name, _point(robot.system.positions(robot.start).tolist()))
+        self._check_reports()
+        planning.task, search = self._dispatcher.opening(job, self._now())
+        return self._launch(planning, search)
 
-    def _check_needed(self, job: Job, unheard: list[str], lost: list[str]) -> None:
-        """A robot that was never heard could be anywhere. A lost one can be planned round."""
-        for name in unheard:
-            raise UnavailableError(f"{name}: {self._links[name].silence}")
-        for name in lost:
-            if job.scenario.parsed(job.scenario.robots[name].task or "true").formula != TRUE:
-                raise UnavailableError(f"{name} is lost; to plan round it, give it the task `true`")
+    def _check_reports(self) -> None:
+        for name in self._fleet.unknown():
+            if fault := self._links[name].fault:
+                raise UnavailableError(f"{name}: {fault}")
 
-    def _check_listening(self, names: Iterable[str]) -> None:
-        for name in names:
+    def _launch(self, planning: _Planning, search: Search) -> Callable[[], Job]:
+        for name in search.team:
             self._links[name].check_listening()
+        planning.search = search
+        return lambda: search.job
 
-    def _answer(self, request: Any, response: Any, ticket: Ticket, answer: Answer) -> None:
+    def _answer(
+        self, request: Any, response: Any, ticket: Ticket, planning: _Planning, answer: Answer
+    ) -> None:
         job, stamp, notes = ticket.job, self.get_clock().now().to_msg(), []
         assert job is not None
-        plans = self._messages(job, answer, stamp)
-        if request.execute and plans and ticket.cancel.is_set():
+        for plan in planning.plans.values():
+            plan.header = self._header(stamp)
+        if request.execute and planning.plans and ticket.cancel.is_set():
             notes = ["Stopped, so not executed"]
-        elif request.execute and plans:
-            self._dispatcher.begin(job, answer, seconds(stamp))
-            self._hand_over(job, answer, plans, stamp)
+        elif planning.task and planning.search and planning.plans:
+            now = self._memory.seconds(stamp)
+            self._dispatcher.begin(planning.task, planning.search, answer, now)
+            self._memory.remember(request)
+            self._hand_over(job, answer, planning.plans, stamp)
             notes = ["Handed to the followers"]
-        elif self._fleet.task is None and answer.plan.status != "invalid_input":
+        elif not self._dispatcher.is_running and answer.plan.status != "invalid_input":
             self._display.show(job.scenario, answer, seconds(stamp))
         answers.accept(response, job, answer.plan, *notes)
         if not request.brief:
-            response.robots, response.plans = list(plans), list(plans.values())
-
-    def _messages(self, job: Job, answer: Answer, stamp: Any) -> dict[str, Any]:
-        header = Header(stamp=stamp, frame_id=self._site.frame_id)
-        return {name: timed_plan(header, job, own, name) for name, own in answer.robots.items()}
+            response.robots, response.plans = list(planning.plans), list(planning.plans.values())
 
     def _hand_over(self, job: Job, answer: Answer, plans: dict[str, Any], stamp: Any) -> None:
-        self._stamp = stamp
+        # First, so that after a restart the node knows of every plan that a robot may have.
+        self._memory.save(self._now())
         for name, plan in plans.items():
-            plan.supervised = True
+            plan.header, plan.supervised = self._header(stamp), True
             self._links[name].hand(plan)
-        # All the robots, so that each keeps its colour when another is left out.
-        shown = replace(job.scenario, robots=self._site.base.robots)
-        self._display.show(shown, answer, seconds(stamp))
+        latest = self._shown | dict(answer.robots)
+        self._shown = {x: own for x, own in latest.items() if self._fleet.members[x].track}
+        self._display.show(job.scenario, replace(answer, robots=self._shown), seconds(stamp))
 
-    def _replan(self) -> None:
-        """Plan what is left of the task, for the robots that can take part."""
-        fleet, dispatcher, task, stamp = self._fleet, self._dispatcher, self._fleet.task, Time()
+    def _inquire(self) -> None:
+        """Queue the search that the dispatcher asks for."""
+        work, planning = self._dispatcher, _Planning()
+        attempt = work.inquiries.attempt
 
         def prepare(_: Ticket) -> Callable[[], Job]:
-            nonlocal stamp
-            if fleet.task is not task:
-                raise CancelledError("the task has ended")
-            stamp = stamp_after(self.get_clock().now().to_msg(), dispatcher.lead)
-            job = dispatcher.next_job(self._site.scenario(), seconds(stamp), self._now())
-            self._check_listening(job.scenario.robots)
-            return lambda: job
+            if work.inquiries.attempt is not attempt:
+                raise CancelledError("it is no longer needed")
+            self._check_reports()
+            site = self._site.job(PlanFleet.Request(stop_at_first=True), to_drive=True)
+            planning.stamp = stamp_after(self.get_clock().now().to_msg(), work.lead)
+            zero = self._memory.seconds(planning.stamp)
+            return self._launch(planning, work.prepare(site, zero, self._now()))
 
         def on_done(ticket: Ticket, outcome: Answer | BaseException) -> None:
-            self._driving.discard(ticket)
-            if fleet.task is not task or ticket.cancel.is_set():
-                fleet.resume()
-            elif isinstance(outcome, Answer) and outcome.robots and (job := ticket.job):
-                dispatcher.take_up(outcome, seconds(stamp), self._now())
-                self._hand_over(job, outcome, self._messages(job, outcome, stamp), stamp)
-            else:
-                why = outcome.plan.message if isinstance(outcome, Answer) else str(outcome)
-                dispatcher.refuse(why, self._now())
+            if work.inquiries.attempt is attempt:
+                if not isinstance(outcome, Answer) or planning.search is None:
+                    work.refuse(str(outcome), self._now())
+                elif work.conclude(planning.search, outcome, self._now()):
+                    self._hand_over(planning.search.job, outcome, planning.plans, planning.stamp)
+            self._release(ticket)
 
-        self._submit(Ticket(prepare, _ignore, on_done, dispatcher.search), drives=True)
+        self._driving.add(ticket := Ticket(prepare, _ignore, on_done, planning.run))
+        self._queue.submit(ticket)
 
     def _supervise(self) -> None:
-        header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._site.frame_id)
-        fleet, had_task = self._fleet, self._fleet.task is not None
-        for name, time in fleet.step(seconds(header.stamp), _PERIOD).items():
-            self._links[name].permit(header, self._stamp, time)
-        if had_task and fleet.task is None:
+        work, now = self._dispatcher, self._now()
+        header, was_running = self._header(self.get_clock().now().to_msg()), work.is_running
+        for name, time in work.step(now, _PERIOD).items():
+            self._links[name].permit(header, time)
+        if was_running and not work.is_running:
             self._dismiss()
-        elif fleet.trouble and not self._driving:
-            self._replan()
-        self._report()
-
-    def _report(self) -> None:
-        """Publish the status if it has changed."""
-        fleet = self._fleet
-        status = FleetStatus(
-            message=fleet.message,
-            robots=list(self._links),
-            activities=[fleet.activity(name) for name in self._links],
-            replans=fleet.replans,
-            **verdicts_of(fleet.terms),
-        )
-        if fleet.trouble:
-            status.state, status.message = FleetStatus.REPLANNING, fleet.trouble
-        elif fleet.state is not None:
-            status.state = getattr(FleetStatus, fleet.state.name)
-        if status == self._status:
-            return
-        if self._status is None or status.message != self._status.message:
-            is_over = fleet.task is None
-            (self.get_logger().info if is_over else self._journal.info)(status.message)
-        self._status, stamped = status, copy(status)
-        stamped.header = Header(stamp=self.get_clock().now().to_msg())
-        self._statuses.publish(stamped)
+            self._desk.publish()
+        if work.inquiries.attempt is not None and not self._driving:
+            self._inquire()
+        self._memory.keep(now)
+        self._reporter.publish()
 
     def _health(self) -> Iterator[Health]:
-        fleet = self._fleet
-        verdicts = {str(term): term.verdict.value for term in fleet.terms}
-        level = ERROR if "violated" in verdicts.values() or fleet.state is State.FAILED else OK
-        level = WARN if level == OK and fleet.trouble else level
-        yield Health("task", level, fleet.trouble or fleet.message, verdicts)
-        for name in self._links:
-            yield Health(name, WARN if fleet.absence(name) else OK, fleet.activity(name))
+        yield from self._reporter.health()
+        if self._memory.fault:
+            yield Health("state_file", ERROR, self._memory.fault)
 
     def _tick(self) -> None:
         super()._tick()
-        if self._markers.get_subscription_count() and not self._display.is_blank:
-            canvas, markers = Canvas(self._site.base), []
-            for name, member in self._fleet.members.items():
-                if member.sighting is not None:
-                    label = f"{name}: {self._fleet.activity(name)}"
-                    markers += canvas.robot(name, member.sighting.position, member.ground, label)
-            self._markers.publish(canvas.array(markers))
+        if not self._display.is_blank:
+            self._reporter.draw(self._site.base)
+
+    def _header(self, stamp: Any) -> Any:
+        return Header(stamp=stamp, frame_id=self._site.frame_id)
 
     def _now(self) -> float:
-        return seconds(self.get_clock().now().to_msg())
+        """The dispatcher's time. The saved state is taken up as soon as there is a clock."""
+        stamp = self.get_clock().now().to_msg()
+        if seconds(stamp) and not self._memory.is_recalled:
+            job = Job(self._site.base, {})
+
+            def changes_of(request: Any) -> dict[str, Any]:
+                settings = job.base.settings.with_time_limit(request.time_limit or None)
+                return {**with_fleet_request(job, request).changes, "settings": settings}
+
+            if warning := self._memory.recall(stamp, changes_of):
+                self.get_logger().warning(warning)
+        return self._memory.seconds(stamp)
 
 
 def _ignore(_: Ticket) -> None:
     """A fleet's better plans on the way are not shown."""
+
+
+def _point(given: Any) -> Any:
+    is_pair = isinstance(given, Iterable) and [type(x) in (int, float) for x in given] == [True] * 2
+    if not (is_pair and np.abs(given).max() <= MAX_MAGNITUDE):
+        raise InvalidInputError("expected two finite numbers, such as [1.5, 2.0]")
+    return np.array(given, float)
 
 
 def _declare_patience(node: PlanningNode) -> Patience:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +13,8 @@ from ...wording import shown, suggestion
 from ..planner.requests import changed, whole_state, world_changes
 
 
-def with_fleet_request(job: Job, request: Any) -> Job:
-    """The job with all that a PlanFleet request changes."""
+def with_fleet_request(job: Job, request: Any, silent: Collection[str] = ()) -> Job:
+    """The job with all that a PlanFleet request changes. The `silent` robots do not report."""
     robots, named = dict(job.scenario.robots), set()
     with collected_warnings() as warnings:
         changes = world_changes(job.base, request, obstacle_time=0.0)
@@ -25,7 +26,7 @@ def with_fleet_request(job: Job, request: Any) -> Job:
             if given.name in named:
                 raise InvalidInputError(f"{where}: it is given twice")
             named.add(given.name)
-            if len(given.start) and request.execute:
+            if len(given.start) and request.execute and given.name not in silent:
                 raise InvalidInputError(f"{where}.start: to execute, leave it to the follower")
             if len(given.start):
                 start = whole_state(given.start, robot.system, f"{where}.start")
