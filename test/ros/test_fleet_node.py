@@ -5,32 +5,25 @@ Each drive goes on from where the one before has left the robots.
 
 import re
 import signal
-import time
-from functools import partial
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pytest
-from builtin_interfaces.msg import Time
-from geometry_msgs.msg import TwistStamped
+from fleet_floor import Floor
 from marker_rules import check_markers, layer
-from nav_msgs.msg import Odometry
-from planner_client import FIRST, trajectory_of
-from rcl_interfaces.srv import ListParameters
+from planner_client import trajectory_of
+from rcl_interfaces.srv import ListParameters, SetParameters
+from rclpy.parameter import Parameter
 from ros_harness import PATIENCE, Graph
-from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
-from stl_rrt_planner.msg import FleetStatus, FollowerStatus, Permit, Robot
-from stl_rrt_planner.srv import PlanFleet
+from stl_rrt_planner.msg import FleetStatus, FollowerStatus, Orders, Robot
+from stl_rrt_planner.srv import AddOrder, PlanFleet
 from visualization_msgs.msg import MarkerArray
 
-from stl_rrt_planner import load_scenario
 from stl_rrt_planner.certificate.fleet import certify_fleet
-from stl_rrt_planner.ros.conversions import seconds, stamp_after
 
 Response = PlanFleet.Response
-MANUAL = (Path(__file__).parents[2] / "docs/guides/driving_a_fleet.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/reference/ros_missions.md").read_text("utf-8")
 # Small, so that a crossing is soon over. The doorway has room for one.
 SCENARIO = """
 system: {model: single_integrator, max_speed: 0.7}
@@ -53,92 +46,6 @@ robots:
   cy: {start: [1.9, 0], task: "F[0,600] west"}
 """
 NAMES = ("ada", "bo", "cy")
-BASE = {"max_speed": 0.8, "max_accel": 2, "max_turn_rate": 3, "max_turn_accel": 8, "stamped": True}
-# The clock's ticks in a simulated second, and the real seconds for which one waits for a node.
-TICKS, LONGEST_TICK = 10, 1.0
-
-
-class SteppedClock:
-    """Simulated time that waits for the nodes, so that a slow machine only makes the test longer.
-
-    A topic that has fallen silent is not waited for until it speaks again.
-    """
-
-    def __init__(self, node):
-        self._node, self._clock = node, node.create_publisher(Clock, "/clock", 1)
-        self._ticks, self._due, self._since = 1000 * TICKS, {}, 0.0
-        node.create_timer(0.01, self._advance)
-
-    @property
-    def now(self):
-        return self._ticks / TICKS
-
-    def wait_for(self, kind, topic, callback=lambda _: None):
-        def hear(message):
-            self._due[topic] = round(seconds(message.header.stamp) * TICKS) + 1
-            callback(message)
-
-        self._node.create_subscription(kind, topic, hear, 1)
-
-    def _advance(self):
-        awaited = self._ticks in self._due.values()
-        if not awaited or time.monotonic() > self._since + LONGEST_TICK:
-            self._ticks, self._since = self._ticks + 1, time.monotonic()
-            self._clock.publish(Clock(clock=stamp_after(Time(), self.now)))
-
-
-class Floor:
-    """`gap` is the least air that there has been between two robots, by their true positions."""
-
-    def __init__(self, graph, file):
-        self.graph, self.scenario = graph, load_scenario(file)
-        self.followers, self.places, self.gap = {}, {}, np.inf
-        start = partial(graph.start, use_sim_time=True)
-        patient = {"input_wait": PATIENCE, "worker_grace": PATIENCE, "wait_limit": 600}
-        self.node = start("fleet_node", scenario=file, lookahead=0.6, **patient)
-        for name in NAMES:
-            self.followers[name] = start("follower_node", name, rate=TICKS, **BASE)
-            start("simulator_node", name, scenario=file, robot=name, scan_rate=0, **BASE)
-        self._statuses = graph.listen(FleetStatus, "fleet/status")
-        self.until(lambda: "ready to plan" in self.node.output)
-        self.clock = SteppedClock(graph.node)
-        self.clock.wait_for(Permit, "ada/fleet/permit")
-        for name in NAMES:
-            truth = f"{name}/simulator/ground_truth"
-            self.clock.wait_for(Odometry, truth, partial(self._see, name))
-            self.clock.wait_for(TwistStamped, f"{name}/cmd_vel")
-        self.until(lambda: self._statuses and set(self.activities.values()) == {"standing"})
-        self.until(lambda: len(self.places) == len(NAMES))
-
-    def _see(self, name, odometry):
-        point = odometry.pose.pose.position
-        self.places[name] = np.array([point.x, point.y])
-        for one, other in combinations(self.places.values(), 2):
-            self.gap = min(self.gap, np.hypot(*(one - other)) - 2 * self.scenario.robot_radius)
-
-    @property
-    def status(self):
-        return self._statuses[-1]
-
-    @property
-    def activities(self):
-        return dict(zip(self.status.robots, self.status.activities, strict=True))
-
-    def until(self, condition):
-        return self.graph.until(condition, patience=4 * PATIENCE)
-
-    def ask(self, **fields):
-        return self.graph.call(PlanFleet, "plan_fleet", **FIRST | fields)
-
-    def send(self, **goals):
-        robots = [Robot(name=name, task=f"F[0,600] {goal}") for name, goal in goals.items()]
-        response = self.ask(robots=robots, execute=True)
-        assert response.status == Response.SUCCESS, response.message
-        self.until(lambda: self.status.state == FleetStatus.FOLLOWING)
-        return response
-
-    def is_at(self, name, goal):
-        return self.scenario.regions[goal].depth(self.places[name]) > 0
 
 
 def order_at_the_doorway(response):
@@ -154,7 +61,9 @@ def floor(tmp_path_factory):
     file = tmp_path_factory.mktemp("fleet") / "doorway.yaml"
     file.write_text(SCENARIO)
     with Graph() as graph:
-        yield Floor(graph, file)
+        yield Floor(
+            graph, file, lookahead=0.6, wait_limit=600, state_file=file.with_suffix(".json")
+        )
 
 
 def test_a_plan_is_certified_and_shown_and_moves_nobody(floor):
@@ -193,7 +102,8 @@ def test_the_manual_names_every_field_and_parameter(floor):
     names -= {"use_sim_time", "start_type_description_service"}
     for kind in (PlanFleet.Request, Response, Robot, FleetStatus):
         names |= set(kind.get_fields_and_field_types()) - {"header"}
-    assert names - set(re.findall(r"`(\w+)`", MANUAL)) == set()
+    names = {name.partition(".")[0] for name in names}
+    assert names - set(re.findall(r"`(\w+)[`.]", MANUAL)) == set()
 
 
 def test_all_cross_the_doorway_though_the_first_is_held_for_ten_seconds(floor):
@@ -235,6 +145,29 @@ def test_followers_stop_within_their_permits_when_the_fleet_node_dies(floor):
     last = floor.places[mover]
     floor.until(lambda: statuses and statuses[-1].reason == "yielding")
     assert floor.gap > 0 and np.hypot(*(floor.places[mover] - last)) < 1.0
+
+
+def test_a_new_node_finishes_the_task_and_takes_an_order_once_told_where_the_dead_one_is(floor):
+    (dead,) = (name for name, each in floor.followers.items() if each.process.poll() is not None)
+    floor.restart()
+    books = floor.graph.listen(Orders, "orders")
+
+    def locate(name, place):
+        told = Parameter(f"stands_at.{name}", value=place).to_parameter_msg()
+        return floor.graph.call(SetParameters, "fleet/set_parameters", parameters=[told]).results[0]
+
+    assert "two finite numbers" in locate(dead, [1.0]).reason
+    assert locate(dead, floor.places[dead].tolist()).successful
+    floor.until(lambda: books and [(x.id, x.state) for x in books[-1].orders] == [("task", "done")])
+    assert "in touch" in locate(next(x for x in NAMES if x != dead), [0.0, 0.0]).reason
+    refused = floor.graph.call(AddOrder, "add_order", id="post", task="F[0,99] eest")
+    assert not refused.accepted and "'east'" in refused.message
+    answer = floor.graph.call(
+        AddOrder, "add_order", id="post", task="F[0,99] (y >= -0.5 & y <= 0.5)"
+    )
+    assert answer.accepted and answer.eta < 99, answer.message
+    floor.until(lambda: books[-1].orders[-1].id == "post" and books[-1].orders[-1].state == "done")
+    assert floor.gap > 0 and books[-1].orders[-1].robot not in ("", dead)
 
 
 @pytest.mark.parametrize(

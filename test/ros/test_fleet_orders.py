@@ -95,7 +95,7 @@ def test_a_pickup_during_a_restart_counts_and_a_dead_robot_must_be_located(pair)
     drive.wait(lambda: drive.place("ada")[1] < 0.9).followers["bo"].dead = True
     drive.restart(downtime=8.0)
     assert not is_in(drive, "ada", "shelf0")
-    with pytest.raises(UnavailableError, match="stands_at.bo"):
+    with pytest.raises(UnavailableError, match=r"stands_at\.bo"):
         drive.run(drive.elapsed + 3).work.prepare(drive.site, drive.now, drive.now)
     drive.fleet.locate("bo", drive.place("bo"))
     drive.run(lambda: is_in(drive, "ada", "shelf0"))

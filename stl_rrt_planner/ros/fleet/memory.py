@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from math import inf
 from typing import Any
 
-from rosidl_runtime_py import message_to_ordereddict, set_message_fields
+from rclpy.serialization import deserialize_message, serialize_message
 
 from stl_rrt_planner.srv import PlanFleet
 
@@ -31,7 +31,7 @@ class Memory:
     def __init__(self, path: str, dispatcher: Dispatcher) -> None:
         self._file = StateFile(path, "fleet") if path else None
         self._dispatcher, self._epoch, self.is_recalled = dispatcher, 0, False
-        self._world: dict[str, Any] = {}
+        self._world = ""
         self._saved_at, self._milestones = -inf, object()
 
     @property
@@ -45,20 +45,20 @@ class Memory:
     def remember(self, request: Any) -> None:
         """Keep the world of the PlanFleet request that is being driven."""
         world = PlanFleet.Request(**{key: getattr(request, key) for key in _WORLD})
-        self._world = {key: x for key, x in message_to_ordereddict(world).items() if key in _WORLD}
+        self._world = serialize_message(world).hex()
 
     def recall(self, stamp: Any, changes_of: Callable[[Any], Mapping[str, Any]]) -> str:
         """Take up the saved state, or else start the clock at `stamp`. Returns any warning."""
 
         def restore(data: dict[str, Any]) -> None:
-            epoch, request = int(data["epoch"]), PlanFleet.Request()
+            epoch, world = int(data["epoch"]), bytes.fromhex(data["world"])
             if stamp.sec + 1 < epoch + float(data["time"]) - _PERIOD:
                 raise ValueError("it was written at a later time than the clock now shows")
             try:
-                set_message_fields(request, dict(data["world"]))
-            except (AssertionError, AttributeError) as error:
+                changes = changes_of(deserialize_message(world, PlanFleet.Request)) if world else {}
+            except RuntimeError as error:
                 raise ValueError(f"its world is no request: {error}") from None
-            restore_dispatcher(self._dispatcher, data, changes_of(request) if data["world"] else {})
+            restore_dispatcher(self._dispatcher, data, changes)
             self._epoch, self._world = epoch, data["world"]
 
         self._epoch, self.is_recalled = stamp.sec, True
@@ -76,7 +76,7 @@ class Memory:
 
     def save(self, now: float, wait: bool = True) -> None:
         if self._file is not None and self.is_recalled:
-            world = self._world if self._dispatcher.changes else {}
+            world = self._world if self._dispatcher.changes else ""
             own = {"epoch": self._epoch, "time": now, "world": world}
             self._file.save(own | dispatcher_data(self._dispatcher), wait)
             self._saved_at = now
