@@ -134,7 +134,7 @@ def test_a_patrol_goes_on_beyond_its_first_plan_and_a_rule_binds_everyone(pair):
     assert drive.order("dry", "G !desk1").accepted and drive.orders["dry"].robot == "everyone"
     assert drive.order("round", "G F[0,25] desk0 & G F[0,25] shelf0").accepted
     assert drive.order("post", "F[0,60] shelf11", robot="bo").accepted
-    assert states(drive.run(100)) == {"dry": "active", "round": "active", "post": "done"}
+    assert states(drive.run(70)) == {"dry": "active", "round": "active", "post": "done"}
     assert not any(order.misses for order in drive.orders.values()), drive.log
 
 

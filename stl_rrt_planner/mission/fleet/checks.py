@@ -14,10 +14,9 @@ from ...stl.signal import Signal
 from ...stl.task import Task
 from ...wording import shown, suggestion
 
-# In place of a robot's name: each robot must meet the order.
-EVERYONE = "everyone"
-# In place of a robot's name: the robots' joint motion, on which terms across robots are judged.
-TEAM = ""
+# All robots, in place of one's name. An order for them binds each, and terms across robots are
+# judged on their joint motion.
+TEAM = "everyone"
 
 
 def measured_states(scenario: Scenario, name: str) -> tuple[str, ...]:
@@ -65,7 +64,7 @@ def check_drivable(scenario: Scenario) -> None:
 
 def check_order(scenario: Scenario, task: Task, robot: str) -> None:
     """Raise `InvalidInputError` or `UnsupportedError` for an order that cannot be driven."""
-    if robot and robot not in (known := [*scenario.robots, EVERYONE]):
+    if robot and robot not in (known := [*scenario.robots, TEAM]):
         raise InvalidInputError(f"robot: there is no {shown(robot)}; {suggestion(robot, known)}")
     if robot and named_robots(scenario, task.formula):
         raise InvalidInputError("robot: the task names its robots, so leave this empty")

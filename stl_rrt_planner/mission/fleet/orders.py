@@ -14,6 +14,7 @@ from math import inf
 import numpy as np
 
 from ...arrays import Array
+from ...errors import InvalidInputError
 from ...scenario.problem import Scenario
 from ...scenario.relations import named_robots
 from ...stl.deadlines import has_deadline, is_recurring, period
@@ -26,7 +27,7 @@ from ...stl.task import Task
 from ..admission import Admissions
 from ..monitor import TaskMonitor, Term, Trail
 from ..orders import TASK_ID, Order, OrderBook, OrderState, open_terms
-from .checks import EVERYONE, TEAM, signal_of
+from .checks import TEAM, signal_of
 from .jobs import Share
 
 # Poses are judged once each robot has sent about this many.
@@ -51,6 +52,8 @@ class FleetOrders(OrderBook):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(carry_on=True)
+        if TEAM in scenario.robots:
+            raise InvalidInputError(f"robots: in orders, '{TEAM}' means all robots; rename it")
         self.scenario, self.admissions = scenario, Admissions(self)
         self.holders: dict[str, str] = {}
         sizes = dict.fromkeys(scenario.robots, 4) | {TEAM: 4 * len(scenario.robots)}
@@ -97,8 +100,8 @@ class FleetOrders(OrderBook):
         if not robot and old and any(term.robot for term in former):
             robot = old.robot
         elif not robot and not Progress.of(task.formula).visits:
-            robot = EVERYONE
-        is_for_all = robot == EVERYONE and robot not in self.scenario.robots
+            robot = TEAM
+        is_for_all = robot == TEAM
         holder = robot or (old.robot if old and old.robot in self.scenario.robots else "")
         parts = []
         for number, formula in enumerate(terms(task.formula)):
@@ -202,7 +205,8 @@ class FleetOrders(OrderBook):
             # A plain rule holds to the plan's end, which is a period after the window's.
             until = time + window + (0.0 if period(term.formula) else longest)
             left = progress.remainder(until, committed=True)
-            shares.append(Share(term, name, progress.remainder(until) if left == FALSE else left))
+            left = progress.remainder(until) if left == FALSE else left
+            shares.append(Share(term, "" if name == TEAM else name, left))
         return shares
 
     def _stood(self, progress: Progress, name: str, state: Array, time: float) -> Progress:

@@ -144,7 +144,7 @@ class Search:
         for name in names:
             places = tracks[name].positions_at(times) if name in tracks else nowhere
             columns += [places, np.gradient(places, times, axis=0)]
-        motion = signal_of(self.job.scenario, robot, times, np.hstack(columns))
+        motion = signal_of(self.job.scenario, robot or TEAM, times, np.hstack(columns))
         seen = Observation(motion, 0.0, lasts=True)
         time = Progress.of(formula).extended(seen).met_at(0.0)
         return time if time < inf else float(knots[-1])

@@ -15,7 +15,7 @@ from ...errors import InvalidInputError, UnsupportedError
 from ...stl.task import Task
 from ..orders import OrderState, open_terms
 from ..snapshot import Data, book_data, orders_from
-from .checks import check_order
+from .checks import TEAM, check_order
 from .dispatcher import Dispatcher
 from .member import Member
 from .precedence import Track
@@ -53,7 +53,7 @@ def restore_dispatcher(dispatcher: Dispatcher, data: Data, changes: Mapping[str,
         try:
             for term in open_terms([order]):
                 for name in term.progress:
-                    check_order(book.scenario, Task.of(term.formula), name)
+                    check_order(book.scenario, Task.of(term.formula), "" if name == TEAM else name)
         except (InvalidInputError, UnsupportedError) as error:
             book.end(order, OrderState.CANCELLED, f"the site has changed: {error}")
 
