@@ -161,7 +161,7 @@ def test_a_new_node_finishes_the_task_and_takes_an_order_once_told_where_the_dea
     floor.until(lambda: books and [(x.id, x.state) for x in books[-1].orders] == [("task", "done")])
     assert "in touch" in locate(next(x for x in NAMES if x != dead), [0.0, 0.0]).reason
     refused = floor.graph.call(AddOrder, "add_order", id="post", task="F[0,99] eest")
-    assert not refused.accepted and "'east'" in refused.message
+    assert not refused.accepted and "no region 'eest'" in refused.message
     answer = floor.graph.call(
         AddOrder, "add_order", id="post", task="F[0,99] (y >= -0.5 & y <= 0.5)"
     )
