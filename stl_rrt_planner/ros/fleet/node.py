@@ -220,7 +220,9 @@ class FleetNode(PlanningNode):
             self._links[name].hand(plan)
         latest = self._shown | dict(answer.robots)
         self._shown = {x: own for x, own in latest.items() if self._fleet.members[x].track}
-        self._display.show(job.scenario, replace(answer, robots=self._shown), seconds(stamp))
+        whole = replace(answer.plan, robots={x: own.plan for x, own in self._shown.items()})
+        shown = replace(answer, plan=whole, robots=self._shown)
+        self._display.show(job.scenario, shown, seconds(stamp))
 
     def _inquire(self) -> None:
         """Queue the search that the dispatcher asks for."""
