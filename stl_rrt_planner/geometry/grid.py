@@ -134,7 +134,7 @@ class OccupancyGrid:
         if np.abs(ends - starts).sum() > _WORTH_PROBING * self.resolution:
             # A long segment through a maze is near very many walls, and a few probes end it.
             first, last = self.to_cells(starts).T[:, None], self.to_cells(ends).T[:, None]
-            clear = ~self.blocks(*(first + _PROBES[:, None] * (last - first))).any(axis=0)
+            clear &= ~self.blocks(*(first + _PROBES[:, None] * (last - first))).any(axis=0)
             starts, ends = starts[clear], ends[clear]
         if not len(starts):
             return clear

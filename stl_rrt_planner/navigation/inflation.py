@@ -170,7 +170,7 @@ def in_sight(
     most = np.maximum.reduceat(np.maximum(starts, ends), firsts[:-1], axis=1).T + radius
     around = grouped(*overlapping(least, most, low, high), len(groups))
     steps = ends - starts
-    lengths = np.sqrt(steps[0] ** 2 + steps[1] ** 2)
+    lengths = np.sqrt((steps**2).sum(axis=0))
     lines = np.vstack([(starts + ends) / 2, steps / np.maximum(lengths, SAME), lengths / 2])
     boxes = np.vstack([(low + high).T / 2, (high - low).T / 2, np.ones(len(low))])
     strips, lifted = _strips(lines, reach, np.abs(boxes).max()), boxes.astype(np.float32)
