@@ -15,11 +15,8 @@ from ..solvers.cone import ConeProgram
 from .knots import divided, switching_times
 from .polytope import Encoding, TimeVaryingPolytope, with_state_bounds
 
-GUARANTEE = (
-    "A trajectory that stays in the set meets the convex part of every obligation with the "
-    "margin, and no trajectory that does so within the bounds leaves the set. The set is not "
-    "invariant: from some of its states no input stays inside."
-)
+# No trajectory that meets those obligations within the bounds leaves the set.
+GUARANTEE = "The set implies the convex obligations, with the margin. It is not invariant."
 # The solver's tolerance. The best margin is an estimate, so a few digits are enough.
 _ACCURACY = 1e-4
 

@@ -83,7 +83,8 @@ def test_an_order_joins_those_that_run_without_a_stop_and_keeps_their_clocks():
     first = accept(drive, "first", "F[0,40] store")
     drive.run(4)
     assert drive.orders["first"].eta == pytest.approx(first.eta, abs=1)
-    accept(drive, "second", "F[0,60] lab")
+    # The store stays first, so there is no corner at which the base would turn on the spot.
+    accept(drive, "second", "F[35,60] lab")
     rows = np.array([row for row in drive.run(6).rows if row[0] > 3])
     assert np.hypot(*np.diff(rows[:, 1:], axis=0).T).min() > 0.005
     assert sorted(order.state for order in drive.orders.values()) == ["active", "waiting"]

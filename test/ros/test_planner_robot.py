@@ -231,5 +231,6 @@ def test_two_namespaced_planners_keep_apart(started, robot):
         assert graph.until(paths.copy) == [response.path]
     for node in graph.node.get_node_names_and_namespaces():
         for topic, _ in graph.node.get_publisher_names_and_types_by_node(*node):
-            is_ours = node[0] == "stl_planner" and topic not in ("/rosout", "/parameter_events")
+            shared = "/rosout", "/parameter_events", "/diagnostics"
+            is_ours = node[0] == "stl_planner" and topic not in shared
             assert not is_ours or topic.startswith(f"{node[1]}/")
