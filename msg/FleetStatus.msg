@@ -2,7 +2,7 @@
 
 uint8 IDLE=0        # no plan yet
 uint8 FOLLOWING=1
-uint8 REPLANNING=3  # all robots stand still meanwhile
+uint8 REPLANNING=3  # the robots that get a new plan stand still meanwhile
 uint8 SUCCEEDED=4   # every term is met
 uint8 FAILED=5      # the robots have done what they could, and the message names what is left
 uint8 STOPPED=6     # by a request or a shutdown
