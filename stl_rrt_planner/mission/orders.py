@@ -119,6 +119,11 @@ class OrderBook:
             )
         return Task.parsed(text)
 
+    def _amendable(self, id: str) -> Order | None:
+        """The order that a request with this id would amend. A cancelled one's id is free again."""
+        old = self.orders.get(id)
+        return None if old is None or old.state is OrderState.CANCELLED else old
+
     def draft(
         self,
         monitor: TaskMonitor,
@@ -129,8 +134,7 @@ class OrderBook:
         robot: str = "",
     ) -> Order:
         """An order that is not yet in the book. With a known id, it amends that order."""
-        old = self.orders.get(id)
-        old = None if old is None or old.state is OrderState.CANCELLED else old
+        old = self._amendable(id)
         release, former = (now, ()) if old is None else (old.release, old.terms)
         parts = tuple(
             monitor.term(f"{id}/{number}", formula, release, robot, former)

@@ -94,8 +94,7 @@ class FleetOrders(OrderBook):
     ) -> Order:
         """As for one robot. An amended order keeps its robot, and a mere rule binds `everyone`."""
         self.judge()
-        old = self.orders.get(id)
-        old = None if old is None or old.state is OrderState.CANCELLED else old
+        old = self._amendable(id)
         release, former = (now, ()) if old is None else (old.release, old.terms)
         if not robot and old and any(term.robot for term in former):
             robot = old.robot
