@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ import numpy as np
 
 from stl_rrt_planner.planner import plan
 from stl_rrt_planner.result import Plan, Status
+from stl_rrt_planner.scenario.problem import Scenario
 
 from .generator import KINDS, Case, generate, kind_of
 from .recheck import recheck
@@ -33,13 +34,21 @@ class Outcome:
     reason: str
 
 
-def judge(case: Case, result: Plan) -> Outcome:
+def _recheck_claim(scenario: Scenario, result: Plan) -> list[str]:
+    """The faults of one robot's plan, which is held to the robustness that it claims."""
+    assert result.trajectory is not None
+    claimed = max(scenario.margin or 0.0, result.robustness or 0.0)
+    return recheck(scenario, result.trajectory, claimed)
+
+
+def judge(
+    case: Case, result: Plan, faults_of: Callable[[Scenario, Plan], list[str]] = _recheck_claim
+) -> Outcome:
     """Every case can be done, so `infeasible` is wrong, as is a plan that fails the re-check."""
-    if result.status != Status.SUCCESS or result.trajectory is None:
+    if result.status != Status.SUCCESS:
         verdict = "wrong" if result.status == Status.INFEASIBLE else "missed"
         return Outcome(case, result, verdict, f"{result.status}: {result.message}")
-    claimed = max(case.scenario.margin or 0.0, result.robustness or 0.0)
-    faults = recheck(case.scenario, result.trajectory, claimed)
+    faults = faults_of(case.scenario, result)
     return Outcome(case, result, "wrong" if faults else "planned", "; ".join(faults))
 
 

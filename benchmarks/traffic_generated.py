@@ -15,13 +15,13 @@ import numpy as np
 from stl_rrt_planner.arrays import Array
 from stl_rrt_planner.dynamics.motion import Trajectory
 from stl_rrt_planner.planner import plan
-from stl_rrt_planner.result import Plan, Status
+from stl_rrt_planner.result import Plan
 from stl_rrt_planner.scenario.problem import Scenario
 from stl_rrt_planner.stl.formula import horizon, terms
 
-from .generated import Outcome, option_parser, report
+from .generated import Outcome, judge, option_parser, report
 from .recheck import ROUNDING, collides, recheck, simulate
-from .traffic_generator import TrafficCase, generate_fleet, generate_moving
+from .traffic_generator import generate_fleet, generate_moving
 
 GENERATORS = {"moving": generate_moving, "fleet": generate_fleet}
 
@@ -75,15 +75,6 @@ def _recheck_robot(scenario: Scenario, result: Plan) -> tuple[list[str], Array]:
     return faults, path
 
 
-def judge(case: TrafficCase, result: Plan) -> Outcome:
-    """Every case can be done, so `infeasible` is wrong, as is a plan that fails the re-check."""
-    if result.status != Status.SUCCESS:
-        verdict = "wrong" if result.status == Status.INFEASIBLE else "missed"
-        return Outcome(case, result, verdict, f"{result.status}: {result.message}")
-    faults = recheck_plan(case.scenario, result)
-    return Outcome(case, result, "wrong" if faults else "planned", "; ".join(faults))
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = option_parser("traffic_generated", __doc__, 10.0)
     parser.add_argument("kind", choices=list(GENERATORS))
@@ -92,7 +83,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def attempt(seed: int) -> tuple[int, Outcome]:
         case, first = GENERATORS[options.kind](seed), not options.refine
         result = plan(case.scenario, time_limit=options.time_limit, stop_at_first=first)
-        return seed, judge(case, result)
+        return seed, judge(case, result, recheck_plan)
 
     seeds = range(options.first_seed, options.first_seed + options.count)
     return report(map(attempt, seeds), options.failures)

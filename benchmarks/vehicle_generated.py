@@ -17,12 +17,11 @@ from stl_rrt_planner.dynamics.motion import Trajectory
 from stl_rrt_planner.geometry.outline import Area, Outline
 from stl_rrt_planner.geometry.shapes import Ball
 from stl_rrt_planner.planner import plan
-from stl_rrt_planner.result import Plan, Status
+from stl_rrt_planner.result import Plan
 from stl_rrt_planner.scenario.problem import Scenario
 from stl_rrt_planner.stl.formula import horizon
 
-from .generated import Outcome, option_parser, report
-from .generator import Case
+from .generated import Outcome, judge, option_parser, report
 from .recheck import ROUNDING, depth_in, sampled_robustness
 from .vehicle_generator import bodies, generate
 
@@ -98,22 +97,13 @@ def recheck_vehicle(scenario: Scenario, result: Plan) -> list[str]:
     return [fault for fault, passes in checks.items() if not passes]
 
 
-def judge(case: Case, result: Plan) -> Outcome:
-    """Every case can be done, so `infeasible` is wrong, as is a plan that fails the re-check."""
-    if result.status != Status.SUCCESS:
-        verdict = "wrong" if result.status == Status.INFEASIBLE else "missed"
-        return Outcome(case, result, verdict, f"{result.status}: {result.message}")
-    faults = recheck_vehicle(case.scenario, result)
-    return Outcome(case, result, "wrong" if faults else "planned", "; ".join(faults))
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     options = option_parser("vehicle_generated", __doc__, 10.0).parse_args(arguments)
 
     def attempt(seed: int) -> tuple[int, Outcome]:
         case, first = generate(seed), not options.refine
         result = plan(case.scenario, time_limit=options.time_limit, stop_at_first=first)
-        return seed, judge(case, result)
+        return seed, judge(case, result, recheck_vehicle)
 
     seeds = range(options.first_seed, options.first_seed + options.count)
     return report(map(attempt, seeds), options.failures)

@@ -21,11 +21,11 @@ from stl_rrt_planner.arrays import Array
 from stl_rrt_planner.planner import plan
 from stl_rrt_planner.scenario.problem import Scenario
 
-from .generated import summary
+from .generated import judge, summary
 from .measure import Effort
 from .report import markdown_table
 from .run import median
-from .vehicle_generated import judge, solid_of
+from .vehicle_generated import recheck_vehicle, solid_of
 from .vehicle_generator import KINDS, bodies, generate
 
 # The single goals that both get, the generated tasks, and the seconds for a first answer.
@@ -35,7 +35,10 @@ _QUERIES, _TASKS, _CAP = 12, 90, 2.0
 def vehicle_tables(effort: Effort) -> Iterator[tuple[str, str]]:
     yield "vehicles", _beside_ompl(effort)
     cases = map(generate, range(max(round(_TASKS * effort.scale**2), 2)))
-    found = [judge(each, plan(each.scenario, time_limit=10, stop_at_first=True)) for each in cases]
+    found = [
+        judge(each, plan(each.scenario, time_limit=10, stop_at_first=True), recheck_vehicle)
+        for each in cases
+    ]
     yield "generated vehicles", summary(found)
 
 

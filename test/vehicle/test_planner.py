@@ -7,8 +7,9 @@ import pytest
 import yaml
 from manual_pages import page, run_commands, write_files
 
+from benchmarks.generated import judge
 from benchmarks.generator import scenario_from
-from benchmarks.vehicle_generated import judge, recheck_vehicle
+from benchmarks.vehicle_generated import recheck_vehicle
 from benchmarks.vehicle_generator import KINDS, generate
 from stl_rrt_planner import load_scenario, plan
 from stl_rrt_planner.budget import Budget
@@ -55,7 +56,7 @@ def poses(result, scenario):
 @pytest.mark.parametrize("seed", range(len(KINDS)))
 def test_a_generated_task_is_planned(seed):
     case = generate(seed)
-    outcome = judge(case, plan(case.scenario, time_limit=120, stop_at_first=True))
+    outcome = judge(case, plan(case.scenario, time_limit=120, stop_at_first=True), recheck_vehicle)
     assert outcome.verdict == "planned", outcome.reason
     assert refutation(case.scenario, Budget(), thorough=True) is None
 
