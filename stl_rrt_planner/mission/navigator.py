@@ -32,6 +32,9 @@ _RECONSIDER = 5.0
 _OVERRUN = 0.03
 # No order is promised on a plan whose margin is under this share of the tolerance.
 _LEAST_MARGIN = 0.25
+# To choose a margin takes the planner as long as to plan. With this many orders open that is felt,
+# so a new one is first tried with the present margin.
+_MANY_ORDERS = 5
 
 
 class Navigator:
@@ -59,6 +62,7 @@ class Navigator:
         self._replanner, self._monitor, self._around = replanner, monitor, around
         self._shift, self._retries, self._handover = shift, Retries(), inf
         self._question: Question | None = None
+        self._keeps_margin = False
         self.replans, self.last_cause = 0, ""
         model, level = drive.route.battery, shift.battery.level
         reserve = None if model is None or level is None else reserve_for(model, level)
@@ -122,6 +126,8 @@ class Navigator:
         now = outlook.pose.time
         if self.has_new_question:
             self._question, self.request = self._shift.admissions.question, None
+            is_roomy = self._replanner.margin > self._monitor.tolerance
+            self._keeps_margin = is_roomy and len(self._shift.book.open) >= _MANY_ORDERS
         if not waits:
             self._find_trouble(outlook, held)
         if self._question is None and (waits or self.trouble is None):
@@ -167,7 +173,8 @@ class Navigator:
     def _inquire(self, question: Question, pose: Pose, stop_at: float) -> None:
         # What seems to bar every way may have gone by the time the robot gets there.
         thorough = Attempt(robust=False, effort=6, as_first=True, seen="none")
-        attempt = thorough if question.thorough else Attempt(effort=2, as_first=True)
+        quick = Attempt(effort=2, as_first=not self._keeps_margin)
+        attempt = thorough if question.thorough else quick
         self._ask(Outlook(self._monitor, question.terms, self.drive, pose), attempt, stop_at)
         self._handover = self._handover if question.to_drive else inf
 
@@ -218,7 +225,9 @@ class Navigator:
         """Note that `request` got no plan, and whether it is proved that none exists."""
         self.request = None
         if self._question is not None:
-            self._reply(Reply(why))
+            if self._question.thorough or not self._keeps_margin:
+                self._reply(Reply(why))
+            self._keeps_margin = False
             return
         if not self.refusal or is_proved > self._is_proved:
             self.refusal, self._is_proved = why, is_proved

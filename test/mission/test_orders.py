@@ -122,6 +122,17 @@ def test_a_refusal_says_when_the_order_could_be_done_and_disturbs_nothing():
     assert_kept(drive.run(), "sample")
 
 
+def test_an_order_for_a_small_place_joins_many_that_have_a_wide_margin():
+    hatch = Box.between([2.9, 0.6], [3.1, 0.8])
+    drive = robot(replace(FLOOR, regions={**FLOOR.regions, "hatch": hatch}))
+    for number in range(6):
+        accept(drive, str(number), f"F[0,{60 + number}] store")
+    assert drive.request.margin > 0.1
+    accept(drive, "small", "F[0,60] hatch")
+    assert drive.request.margin is None and drive.request.attempt.robust
+    assert_kept(drive.run(), "0", "5", "small")
+
+
 def test_there_is_a_limit_to_the_open_orders():
     admissions, refusals = robot().executive.shift.admissions, []
     for number in range(MAX_OPEN_ORDERS + 1):

@@ -131,7 +131,7 @@ def test_an_urgent_order_displaces_one_of_a_lower_priority(pair):
 
 def test_a_patrol_goes_on_beyond_its_first_plan_and_a_rule_binds_everyone(pair):
     drive = waiting(pair)
-    assert drive.order("dry", "G !desk1").accepted and drive.orders["dry"].robot == "everyone"
+    assert drive.order("dry", "G !desk1").accepted and drive.orders["dry"].robot == "all robots"
     assert drive.order("round", "G F[0,25] desk0 & G F[0,25] shelf0").accepted
     assert drive.order("post", "F[0,60] shelf11", robot="bo").accepted
     assert states(drive.run(70)) == {"dry": "active", "round": "active", "post": "done"}

@@ -15,8 +15,8 @@ from ...stl.task import Task
 from ...wording import shown, suggestion
 
 # All robots, in place of one's name. An order for them binds each, and terms across robots are
-# judged on their joint motion.
-TEAM = "everyone"
+# judged on their joint motion. No robot has this name, since a ROS namespace has no space.
+TEAM = "all robots"
 
 
 def measured_states(scenario: Scenario, name: str) -> tuple[str, ...]:

@@ -14,7 +14,6 @@ from math import inf
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InvalidInputError
 from ...scenario.problem import Scenario
 from ...scenario.relations import named_robots
 from ...stl.deadlines import has_deadline, is_recurring, period
@@ -52,8 +51,6 @@ class FleetOrders(OrderBook):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(carry_on=True)
-        if TEAM in scenario.robots:
-            raise InvalidInputError(f"robots: in orders, '{TEAM}' means all robots; rename it")
         self.scenario, self.admissions = scenario, Admissions(self)
         self.holders: dict[str, str] = {}
         sizes = dict.fromkeys(scenario.robots, 4) | {TEAM: 4 * len(scenario.robots)}
@@ -92,7 +89,7 @@ class FleetOrders(OrderBook):
         priority: int = 0,
         robot: str = "",
     ) -> Order:
-        """As for one robot. An amended order keeps its robot, and a mere rule binds `everyone`."""
+        """As for one robot. An amended order keeps its robot, and a mere rule binds all robots."""
         self.judge()
         old = self._amendable(id)
         release, former = (now, ()) if old is None else (old.release, old.terms)
