@@ -1,4 +1,4 @@
-"""The cookbook's tasks, the Python page's code and the manual's links."""
+"""The manual's tasks, its Python code and its links."""
 
 import re
 from dataclasses import replace
@@ -12,28 +12,30 @@ from benchmarks.recheck import recheck
 from stl_rrt_planner import load_scenario, plan
 
 ROOT = Path(__file__).parents[1]
-COOKBOOK = (ROOT / "docs/guides/cookbook.md").read_text(encoding="utf-8").replace("\\|", "|")
-RECIPES = re.findall(r"^\| [^`]+ \| `(.+)` \|$", COOKBOOK, re.M)
-REFUSALS = re.findall(r"^\| `(.+)` \| `(\w+)` \|", COOKBOOK, re.M)
+TO_COPY = page("guides/tasks").split("## Tasks to copy")[1].split("\n## ")[0].replace("\\|", "|")
+RECIPES = re.findall(r"^\| [^`]+ \| `(.+)` \|$", TO_COPY, re.M)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def test_every_row_of_the_cookbook_is_found():
-    rows = re.findall(r"^\|.*`", COOKBOOK, re.M)
-    assert len(RECIPES) + len(REFUSALS) == len(rows) > 20
+def test_every_task_to_copy_is_found():
+    assert len(RECIPES) == len(re.findall(r"^\|.*`", TO_COPY, re.M)) > 10
 
 
 @pytest.mark.parametrize("task", RECIPES)
-def test_a_recipe_is_planned(task):
+def test_a_task_to_copy_is_planned(task):
     scenario = replace(load_scenario("office"), task=task)
     result = plan(scenario, stop_at_first=True, time_limit=60)
     assert result.status == "success", result.message
     assert recheck(scenario, result.trajectory, scenario.margin) == []
 
 
-@pytest.mark.parametrize(("task", "status"), REFUSALS)
-def test_a_refusal_is_as_stated(task, status):
-    assert plan(replace(load_scenario("office"), task=task), time_limit=60).status == status
+@pytest.mark.parametrize(
+    ("guide", "scenario"), [("guides/driving", "clinic"), ("guides/fleets", "doorway")]
+)
+def test_the_task_that_a_guide_sends_to_its_demo_is_planned(guide, scenario):
+    [task] = re.findall(r"task: '(.+)'}", page(guide))
+    result = plan(load_scenario(scenario, task=task), stop_at_first=True, time_limit=60)
+    assert result.status == "success", result.message
 
 
 @pytest.mark.parametrize(
