@@ -173,7 +173,7 @@ class Navigator:
     def _inquire(self, question: Question, pose: Pose, stop_at: float) -> None:
         # What seems to bar every way may have gone by the time the robot gets there.
         thorough = Attempt(robust=False, effort=6, as_first=True, seen="none")
-        quick = Attempt(effort=2, as_first=not self._keeps_margin)
+        quick = Attempt(effort=2, as_first=True, keeps_margin=self._keeps_margin)
         attempt = thorough if question.thorough else quick
         self._ask(Outlook(self._monitor, question.terms, self.drive, pose), attempt, stop_at)
         self._handover = self._handover if question.to_drive else inf

@@ -75,6 +75,7 @@ class Attempt(NamedTuple):
         hurried: It is for the speed of the base, which is above the scenario's.
         effort: It may take so many times the usual time.
         as_first: It is for a new order. If robust, it has the scenario's margin, as a first plan.
+        keeps_margin: It has the present margin all the same.
         quickest: It minimises time.
         seen: Which of the things in the scan to go round: "all", "staying" or "none".
     """
@@ -83,6 +84,7 @@ class Attempt(NamedTuple):
     hurried: bool = False
     effort: float = 1
     as_first: bool = False
+    keeps_margin: bool = False
     quickest: bool = False
     seen: str = "staying"
 
@@ -195,7 +197,7 @@ class Replanner:
         if not attempt.robust:
             wanted = max(min(self.margin, tolerance), attempt.as_first * tolerance / 2)
         margin: float | None = min(wanted, _TUNING.kept_room * room)
-        if attempt.as_first and attempt.robust:
+        if attempt.as_first and attempt.robust and not attempt.keeps_margin:
             margin = (
                 None
                 if room >= max(2 * tolerance, self.margin)

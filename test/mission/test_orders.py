@@ -127,7 +127,7 @@ def test_an_order_for_a_small_place_joins_many_that_have_a_wide_margin():
     drive = robot(replace(FLOOR, regions={**FLOOR.regions, "hatch": hatch}))
     for number in range(6):
         accept(drive, str(number), f"F[0,{60 + number}] store")
-    assert drive.request.margin > 0.1
+    assert drive.request.margin > 0.1 and drive.request.attempt.as_first
     accept(drive, "small", "F[0,60] hatch")
     assert drive.request.margin is None and drive.request.attempt.robust
     assert_kept(drive.run(), "0", "5", "small")
