@@ -35,7 +35,7 @@ from ..planner.plan_messages import timed_plan
 from ..planner.request_queue import CancelledError, Ticket
 from ..planner.serving import PlanningNode, run_planning_node
 from .links import RobotLink
-from .memory import Memory
+from .memory import FleetMemory
 from .requests import with_fleet_request
 from .status import FleetReporter
 
@@ -75,10 +75,9 @@ class FleetNode(PlanningNode):
             raise InvalidInputError("scenario: this one has no `robots`; give it to planner_node")
         self._dispatcher = work = Dispatcher(self._site.base, _declare_patience(self))
         self._fleet = work.fleet
-        about = "A file that keeps the orders, so that they are taken up again after a restart"
-        self._memory = Memory(declare(self, "state_file", "", about, read_only=True), work)
+        memory = self._memory = FleetMemory(self, work, self._site.base)
         self._links = {
-            name: RobotLink(self, name, partial(work.hear, name), self._memory.seconds)
+            name: RobotLink(self, name, partial(work.hear, name), memory.seconds)
             for name in self._fleet.members
         }
         self._declare_places()
@@ -90,9 +89,9 @@ class FleetNode(PlanningNode):
             self,
             work.book.admissions,
             work.cancel,
-            lambda: work.report(self._now()),
-            self._now,
-            lambda: self._memory.save(self._now()),
+            lambda: work.report(memory.now()),
+            memory.now,
+            memory.save,
         )
         self._supervision = self.create_timer(_PERIOD, self._supervise)
         publish_diagnostics(self, self._health)
@@ -100,7 +99,6 @@ class FleetNode(PlanningNode):
 
     def destroy_node(self) -> None:
         self._supervision.cancel()
-        self._memory.save(self._now())
         if self._memory.close():
             self._desk.close()  # The orders are not cancelled: they wait in the file.
         self._stop("the fleet node is shutting down")
@@ -128,7 +126,7 @@ class FleetNode(PlanningNode):
         running = self._dispatcher.is_running or self._driving
         response.success, response.message = True, "stopped" if running else "no task was running"
         self._stop("a stop was requested")
-        self._memory.save(self._now())
+        self._memory.save()
         return response
 
     def _stop(self, why: str) -> None:
@@ -177,7 +175,7 @@ class FleetNode(PlanningNode):
             robot = job.scenario.robots[given.name]
             fleet.locate(given.name, _point(robot.system.positions(robot.start).tolist()))
         self._check_reports()
-        planning.task, search = self._dispatcher.opening(job, self._now())
+        planning.task, search = self._dispatcher.opening(job, self._memory.now())
         return self._launch(planning, search)
 
     def _check_reports(self) -> None:
@@ -214,7 +212,7 @@ class FleetNode(PlanningNode):
 
     def _hand_over(self, job: Job, answer: Answer, plans: dict[str, Any], stamp: Any) -> None:
         # First, so that after a restart the node knows of every plan that a robot may have.
-        self._memory.save(self._now())
+        self._memory.save()
         for name, plan in plans.items():
             plan.header, plan.supervised = self._header(stamp), True
             self._links[name].hand(plan)
@@ -236,13 +234,13 @@ class FleetNode(PlanningNode):
             site = self._site.job(PlanFleet.Request(stop_at_first=True), to_drive=True)
             planning.stamp = stamp_after(self.get_clock().now().to_msg(), work.lead)
             zero = self._memory.seconds(planning.stamp)
-            return self._launch(planning, work.prepare(site, zero, self._now()))
+            return self._launch(planning, work.prepare(site, zero, self._memory.now()))
 
         def on_done(ticket: Ticket, outcome: Answer | BaseException) -> None:
             if work.inquiries.attempt is attempt:
                 if not isinstance(outcome, Answer) or planning.search is None:
-                    work.refuse(str(outcome), self._now())
-                elif work.conclude(planning.search, outcome, self._now()):
+                    work.refuse(str(outcome), self._memory.now())
+                elif work.conclude(planning.search, outcome, self._memory.now()):
                     self._hand_over(planning.search.job, outcome, planning.plans, planning.stamp)
             self._release(ticket)
 
@@ -250,7 +248,7 @@ class FleetNode(PlanningNode):
         self._queue.submit(ticket)
 
     def _supervise(self) -> None:
-        work, now = self._dispatcher, self._now()
+        work, now = self._dispatcher, self._memory.now()
         header, was_running = self._header(self.get_clock().now().to_msg()), work.is_running
         for name, time in work.step(now, _PERIOD).items():
             self._links[name].permit(header, time)
@@ -274,20 +272,6 @@ class FleetNode(PlanningNode):
 
     def _header(self, stamp: Any) -> Any:
         return Header(stamp=stamp, frame_id=self._site.frame_id)
-
-    def _now(self) -> float:
-        """The dispatcher's time. The saved state is taken up as soon as there is a clock."""
-        stamp = self.get_clock().now().to_msg()
-        if seconds(stamp) and not self._memory.is_recalled:
-            job = Job(self._site.base, {})
-
-            def changes_of(request: Any) -> dict[str, Any]:
-                settings = job.base.settings.with_time_limit(request.time_limit or None)
-                return {**with_fleet_request(job, request).changes, "settings": settings}
-
-            if warning := self._memory.recall(stamp, changes_of):
-                self.get_logger().warning(warning)
-        return self._memory.seconds(stamp)
 
 
 def _ignore(_: Ticket) -> None:

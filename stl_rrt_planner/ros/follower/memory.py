@@ -1,79 +1,42 @@
-"""The follower's `state_file`: when it is written, and what it holds besides the executive."""
+"""What the follower's `state_file` holds."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import inf
 from typing import Any
 
-from builtin_interfaces.msg import Time
+from rclpy.node import Node
 
 from stl_rrt_planner.msg import Shape
 
-from ...files.state_file import StateFile
 from ...mission.executive import Executive
 from ...mission.orders import TASK_ID
-from ...mission.snapshot import executive_data, milestones, restore_executive
-from ..conversions import seconds
-from .replans import World
+from ...mission.snapshot import Data, executive_data, restore_executive
+from ..memory import Memory
+from .replans import PlannerLink, World
 
-# Seconds between saves while nothing of note happens. They record how long a stay has lasted.
-_PERIOD = 1.0
 _SHAPE_LISTS = ("regions", "obstacles", "disturbance")
 
 
-class Memory:
-    """Saves an executive and takes it up again. Without a `path` it does nothing.
+class FollowerMemory(Memory):
+    """The `Memory` of an executive, and of the world in which the `planner` replans its task."""
 
-    Attributes:
-        epoch: The stamp of the executive's time 0.
-        world: The one that was saved with a task.
-    """
+    def __init__(self, node: Node, executive: Executive, planner: PlannerLink) -> None:
+        super().__init__(node, "follower", executive.shift.book)
+        self._executive, self._planner = executive, planner
 
-    def __init__(self, path: str, executive: Executive) -> None:
-        self._file = StateFile(path, "follower") if path else None
-        self._executive, self.epoch, self.world = executive, Time(), World()
-        self._saved_at, self._milestones = -inf, object()
+    def _contents(self) -> Data:
+        has_task = any(order.id == TASK_ID for order in self._book.open)
+        world = has_task and _world_data(self._planner.world)
+        return {"world": world, **executive_data(self._executive)}
 
-    @property
-    def fault(self) -> str:
-        return "" if self._file is None else self._file.fault
+    def _restore(self, data: Data) -> None:
+        world = _world_from(data["world"]) if data["world"] else World()
+        restore_executive(self._executive, data)
+        self._planner.world = world
 
-    def recall(self, stamp: Any) -> str:
-        """Take up the saved state, or else start the clock at `stamp`. Returns any warning."""
-
-        def restore(data: dict[str, Any]) -> None:
-            epoch, saved = Time(sec=int(data["epoch"])), float(data["time"])
-            if seconds(stamp) < seconds(epoch) + saved - _PERIOD:
-                raise ValueError("it was written at a later time than the clock now shows")
-            world = _world_from(data["world"]) if data["world"] else World()
-            restore_executive(self._executive, data)
-            self.epoch, self.world = epoch, world
-
-        self.epoch = Time(sec=stamp.sec)
-        return "" if self._file is None else self._file.load(restore)
-
-    def keep(self, now: float, world: World) -> None:
-        """Save in the background, if something of note has happened or it is time."""
-        if self._file is None:
-            return
-        book = self._executive.shift.book
-        reached = milestones(book), set(self._executive.shift.confirmation.awaited)
-        if reached != self._milestones or (book.open and abs(now - self._saved_at) >= _PERIOD):
-            self._milestones = reached
-            self.save(now, world, wait=False)
-
-    def save(self, now: float, world: World, wait: bool = True) -> None:
-        if self._file is not None:
-            has_task = any(order.id == TASK_ID for order in self._executive.shift.book.open)
-            own = {"epoch": self.epoch.sec, "time": now, "world": has_task and _world_data(world)}
-            self._file.save(own | executive_data(self._executive), wait)
-            self._saved_at = now
-
-    def close(self) -> bool:
-        """Leave the file as it is from now on, and return whether there is one."""
-        file, self._file = self._file, None
-        return file is not None
+    def _milestones(self) -> object:
+        return super()._milestones(), set(self._executive.shift.confirmation.awaited)
 
 
 def _world_data(world: World) -> dict[str, Any]:

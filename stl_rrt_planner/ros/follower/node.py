@@ -31,7 +31,7 @@ from ..twists import current_base, declare_base, declare_twist_type, twist_from
 from .display import DriveDisplay
 from .facilities import Facilities
 from .inputs import Inputs
-from .memory import Memory
+from .memory import FollowerMemory
 from .recorder import Recorder
 from .replans import PlannerLink, World
 from .routes import route_from_message
@@ -56,20 +56,17 @@ class FollowerNode(Node):
         rate = fixed("rate", 20.0, "Commands a second", between=(5.0, 1e3))
         file = fixed("record_file", "", "A CSV file for the latest task's poses")
         self._recorder = Recorder(file, self._journal)
-        file = fixed("state_file", "", "A file in which orders and a pause outlast a restart")
-        self._memory, self._has_recalled = Memory(file, executive), False
+        self._planner = PlannerLink(self)
+        memory = self._memory = FollowerMemory(self, executive, self._planner)
         self._plan: Any = None  # The mission's first.
         self._command, self._zeros, self._stepped_at = Command(), 0, -inf
 
         self._inputs, self._twist_type = Inputs(self), declare_twist_type(self)
         self._commands = self.create_publisher(self._twist_type, "cmd_vel", 1)
         self._status = StatusPublisher(self, self._journal, self._commands)
-        self._planner, self._fleet = (
-            PlannerLink(self),
-            FleetLink(self, self._inputs.robot_in, executive.shift.battery),
-        )
+        self._fleet = FleetLink(self, self._inputs.robot_in, executive.shift.battery)
         self._display = DriveDisplay(self)
-        self._facilities = Facilities(self, executive.shift, self._journal, self._save)
+        self._facilities = Facilities(self, executive.shift, self._journal, memory.save)
         self._goals = TaskServer(
             self,
             self._planner,
@@ -79,7 +76,12 @@ class FollowerNode(Node):
             executive.shift.battery,
         )
         self._desk = OrderDesk(
-            self, executive.shift.admissions, self._cancel, executive.report, self._now, self._save
+            self,
+            executive.shift.admissions,
+            self._cancel,
+            executive.report,
+            memory.now,
+            memory.save,
         )
         publish_diagnostics(self, self._health)
         self._plans = self.create_subscription(TimedPlan, "execute_plan", self._execute, 1)
@@ -94,7 +96,6 @@ class FollowerNode(Node):
         self._ticker.cancel()
         self._send(Command())
         # The orders end here, but not in the state file: the next process takes them up.
-        self._save()
         if self._memory.close():
             self._desk.close()
         self._goals.drop_planning("the follower is shutting down")
@@ -106,48 +107,33 @@ class FollowerNode(Node):
         self._goals.destroy()
         super().destroy_node()
 
-    def _now(self) -> float:
-        """The time on the executive's clock. The first call with a running clock reads the file."""
-        stamp = self.get_clock().now().to_msg()
-        if not self._has_recalled and seconds(stamp):
-            self._has_recalled = True
-            if warning := self._memory.recall(stamp):
-                self._journal.warning(f"state_file: {warning}")
-            self._planner.world = self._memory.world
-        return float(stamp.sec - self._memory.epoch.sec + stamp.nanosec / 1e9)
-
-    def _save(self) -> None:
-        now = self._now()
-        if self._has_recalled:
-            self._memory.save(now, self._planner.world)
-
     def _serve_stop(self, _: Any, response: Any) -> Any:
-        self._now()
+        self._memory.now()
         was_planning = self._goals.drop_planning("a stop was requested")
         running = was_planning or self._executive.running or self._executive.needs_site
         self._stop("a stop was requested")
-        self._save()
+        self._memory.save()
         response.success, response.message = True, "stopped" if running else "no task was running"
         return response
 
     def _serve_pause(self, paused: bool, _: Any, response: Any) -> Any:
-        self._now()
+        self._memory.now()
         was_paused, self._executive.is_paused = self._executive.is_paused, paused
         if paused and self._executive.running:
             self._send(Command())
-        self._save()
+        self._memory.save()
         resumed = "resumed" if was_paused else "the robot was not paused"
         response.success = True
         response.message = "paused until resume is called; deadlines run on" if paused else resumed
         return response
 
     def _cancel(self, id: str) -> None:
-        self._now()
+        self._memory.now()
         self._executive.cancel(id)
 
     def _execute(self, plan: Any) -> bool:
         """Begin a task in place of all that runs, and return whether it has begun."""
-        self._now()
+        self._memory.now()
         if not len(plan.times):
             self._stop("an empty plan arrived")
             return False
@@ -213,7 +199,7 @@ class FollowerNode(Node):
             self._report()
 
     def _tick(self) -> None:
-        executive, now = self._executive, self._now()
+        executive, now = self._executive, self._memory.now()
         if (base := current_base(self, executive.base)) is not executive.base:
             executive.set_base(base)
         progress = executive.mission.progress if executive.mission else 0.0
@@ -231,8 +217,7 @@ class FollowerNode(Node):
                 self._zeros -= 1
                 self._send(Command())
         self._facilities.send_requests(now)
-        if self._has_recalled:
-            self._memory.keep(now, self._planner.world)
+        self._memory.keep(now)
 
     def _drive(self, mission: Mission, now: float) -> None:
         before, self._stepped_at, epoch = self._stepped_at, now, self._memory.epoch
