@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, Indices, Mask
 from .flow import Flow, apply, enclose
 from .flow import norms as norms
-from .propagators import Propagator
+from .propagators import Propagator, Relative
 
 if TYPE_CHECKING:
     from .spread import Spread
@@ -170,3 +170,15 @@ class Arcs:
                 break
             arcs, total = arcs[coarse].split(), total + lengths[~coarse].sum()
         return float(whole)
+
+
+def relative(
+    own: Arcs, position: Sequence[int], other: Arcs, other_position: Sequence[int]
+) -> Arcs:
+    """Arcs whose first states are `own`'s position less `other`'s. Both have the same clock.
+
+    The states of both follow, so the arcs can be split. `own`'s spread goes with them.
+    """
+    sizes = own.table.shape[2], other.table.shape[2]
+    flow = Relative((own.flow, other.flow), sizes, (position, other_position))
+    return Arcs(flow, own.clock, flow.table([own.table, other.table]), own.spread)

@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from ..geometry.grid import OccupancyGrid
 from ..geometry.outline import Area, Outline, convex_cover
 from ..scenario.problem import Scenario
@@ -56,7 +56,7 @@ def pocket_faults(scenario: Scenario, arcs: Arcs) -> list[str]:
 
 
 class ClearanceSearch:
-    """Branch and bound on the distance between arcs and obstacles.
+    """A branch-and-bound search for the least distance between arcs and obstacles.
 
     `found` is the closest approach seen, an upper bound on the clearance. `proved` is the least
     lower bound of the pairs that are settled. Each is (distance, time, obstacle's number).
@@ -180,20 +180,26 @@ class ClearanceSearch:
             pair = upper.argmin()
             closest = (float(upper[pair]), arcs.time(rows[pair], 0.5), int(numbers[which[pair]]))
             self.found = min(self.found, closest)
-            unsure = ~(lower >= self._enough())
-            if not rounds_left or unsure.sum() > MOST_ARCS:
-                unsure[:] = False
-            pair = np.where(unsure, inf, lower).argmin()
-            if not unsure[pair]:
-                bound = float(np.nan_to_num(lower[pair], nan=-inf))
-                self.proved = min(
-                    self.proved, (bound, arcs.time(rows[pair], 0.5), int(numbers[which[pair]]))
-                )
+            unsure = self._settle(lower, arcs, rows, numbers[which], is_last=not rounds_left)
             if not unsure.any():
                 return
-            parents, rows = np.unique(rows[unsure], return_inverse=True)
-            arcs, which = arcs[parents].split(), which[unsure].repeat(PARTS)
-            rows = (PARTS * rows[:, None] + np.arange(PARTS)).ravel()
+            (arcs, rows), which = split_rows(arcs, rows[unsure]), which[unsure].repeat(PARTS)
+
+    def _settle(
+        self, lower: Array, arcs: Arcs, rows: Indices, numbers: Indices, is_last: bool
+    ) -> Mask:
+        """The pairs to split, given a lower bound for each. The others' least goes into `proved`.
+
+        Pair k is arc `rows[k]` and the obstacle `numbers[k]`.
+        """
+        unsure = ~(lower >= self._enough())
+        if is_last or unsure.sum() > MOST_ARCS:
+            unsure[:] = False
+        if not unsure.all():
+            pair = np.flatnonzero(~unsure)[lower[~unsure].argmin()]
+            bound = -inf if np.isnan(lower[pair]) else float(lower[pair])
+            self.proved = min(self.proved, (bound, arcs.time(rows[pair], 0.5), int(numbers[pair])))
+        return unsure
 
     def _enough(self) -> float:
         """The lower bound at which a pair needs no more splitting.
@@ -205,6 +211,12 @@ class ClearanceSearch:
         if found < self.required:
             return found - self.precision
         return max(found - self.precision, self.required, min(self.radius, found - self.round_off))
+
+
+def split_rows(arcs: Arcs, rows: Indices) -> tuple[Arcs, Indices]:
+    """The parts of the arcs in these rows, and for each row in turn the rows of its parts."""
+    parents, rows = np.unique(rows, return_inverse=True)
+    return arcs[parents].split(), (PARTS * rows[:, None] + np.arange(PARTS)).ravel()
 
 
 def _box_gaps(least: Array, most: Array, low: Array, high: Array) -> Array:

@@ -15,7 +15,10 @@ _TERMS = 18
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Four matrices for each duration h, with `E(t) = exp(A t)`. Bounds are entry by entry."""
+    """A linear system's response over some durations: four matrices for each duration h.
+
+    `E(t)` is `exp(A t)`, and bounds are entry by entry.
+    """
 
     change: Array  # E(h) - I
     integral: Array  # the integral of E over [0, h]

@@ -20,8 +20,8 @@ from ..geometry.moving import MovingObstacle
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball
 from ..scenario.problem import Scenario
-from .arcs import MOST_ARCS, MOST_ROUNDS, PARTS, Arcs, norms
-from .clearance import ClearanceSearch
+from .arcs import MOST_ROUNDS, PARTS, Arcs, norms
+from .clearance import ClearanceSearch, split_rows
 
 # The first guess at the clearance is taken from this many poses.
 _FIRST_POSES = 16
@@ -121,17 +121,10 @@ class _FootprintSearch(ClearanceSearch):
                 pair = near[gaps.argmin()]
                 closest = float(gaps.min()), arcs.time(rows[pair], end), int(numbers[which[pair]])
                 self.found = min(self.found, closest)
-            unsure = ~(lower >= self._enough())
-            if not rounds_left or unsure.sum() > MOST_ARCS:
-                unsure[:] = False
-            if not unsure.all():
-                pair = np.flatnonzero(~unsure)[lower[~unsure].argmin()]
-                least = float(lower[pair]), arcs.time(rows[pair], 0.5), int(numbers[which[pair]])
-                self.proved = min(self.proved, least)
+            unsure = self._settle(lower, arcs, rows, numbers[which], is_last=not rounds_left)
             if not unsure.any():
                 return
-            parents, rows = np.unique(rows[unsure], return_inverse=True)
-            arcs, rows = arcs[parents].split(), (PARTS * rows[:, None] + np.arange(PARTS)).ravel()
+            arcs, rows = split_rows(arcs, rows[unsure])
             pieces, which = pieces[unsure].repeat(PARTS), which[unsure].repeat(PARTS)
 
     def _near(

@@ -94,6 +94,8 @@ def recorded_states(
             f"({', '.join(axes)}) or the whole state ({', '.join(names)})."
         )
     regions = {part.name for part in walk(scenario.formula) if isinstance(part, Region)}
+    regions.update(place for job in scenario.jobs.values() for place in (job.pickup, job.drop))
+    regions.update(scenario.battery.chargers if scenario.battery else ())
     has_footprint = scenario.vehicle is not None and scenario.vehicle.footprint is not None
     if has_footprint or regions & scenario.headings.keys():
         raise InvalidInputError(

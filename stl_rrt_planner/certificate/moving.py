@@ -14,10 +14,9 @@ from ..arrays import Array
 from ..geometry.moving import MovingObstacle
 from ..geometry.outline import convex_cover
 from ..scenario.problem import Scenario
-from .arcs import Arcs
+from .arcs import Arcs, relative
 from .clearance import ClearanceSearch
 from .flow import Flow
-from .relative import relative
 from .solids import stacked
 
 # Obstacles are taken together until they make about this many arcs, to bound the memory.

@@ -19,7 +19,7 @@ SPEED_WINDOW = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Odometer:
-    """The `metres` driven by each of the `times`, and the top speed of each step between them."""
+    """A record of the `metres` driven by each of the `times`, and each step's top speed."""
 
     times: Array
     metres: Array

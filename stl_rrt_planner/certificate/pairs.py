@@ -13,10 +13,9 @@ from ..dynamics.vehicle import Vehicle
 from ..geometry.blockers import overlapping
 from ..geometry.shapes import Ball
 from ..scenario.problem import Robot, Scenario
-from .arcs import MOST_ARCS, MOST_ROUNDS, Arcs, norms
+from .arcs import MOST_ARCS, MOST_ROUNDS, Arcs, norms, relative
 from .bounds import round_off
 from .clearance import ClearanceSearch
-from .relative import relative
 
 
 def pair_faults(scenario: Scenario, arcs: Mapping[str, Arcs]) -> list[str]:

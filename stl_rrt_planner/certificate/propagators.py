@@ -32,7 +32,7 @@ class Propagator(Protocol):
 
 
 class Turning:
-    """A vehicle's (x, y, yaw) under a held speed and turn rate: its velocity turns with the yaw."""
+    """The `Propagator` of a vehicle's (x, y, yaw), under a held speed and turn rate."""
 
     def advance(self, first: Array, rates: Array, durations: Array) -> tuple[Array, Array]:
         velocity, turn = rates[..., 0] + 1j * rates[..., 1], rates[..., 2] * durations
@@ -55,7 +55,7 @@ class Turning:
 
 @dataclass(frozen=True, eq=False)
 class SideBySide:
-    """Several motions on one clock, whose states follow one another.
+    """The `Propagator` of several motions on one clock, whose states follow one another.
 
     Attributes:
         parts: The propagator of each.
@@ -101,7 +101,7 @@ class SideBySide:
 
 
 class Relative(SideBySide):
-    """Two motions side by side, after the first's position less the second's."""
+    """The `Propagator` of one body seen from another: their positions' difference, then both."""
 
     def table(self, tables: Sequence[Array]) -> Array:
         """What is unknown of each adds up."""

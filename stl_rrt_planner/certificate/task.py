@@ -22,6 +22,7 @@ from ..stl.formula import (
 )
 from ..stl.robustness import Monitor
 from ..stl.signal import Signal
+from ..stl.standing import Ongoing
 from .arcs import MOST_ARCS, MOST_ROUNDS, Arcs
 from .bounds import round_off
 from .worst_case import lower_by_spread
@@ -80,9 +81,11 @@ def check_task(
         arcs = arcs.cut_at(np.concatenate(paths))
     beyond = None if complete else False
     precision, slack = scenario.tolerance, float(round_off(scenario.diameter))
-    least, unmet, most_arcs = inf, list(terms(scenario.formula)), len(arcs) + MOST_ARCS
+    signal = signal_of(scenario, arcs, names, position)
+    broken = broken_duties(scenario.formula, signal, margin - slack)
+    unmet = [broken.get(term, term) for term in terms(scenario.formula)]
+    least, most_arcs = inf, len(arcs) + MOST_ARCS
     for _ in range(MOST_ROUNDS):
-        signal = signal_of(scenario, arcs, names, position)
         coarse, failing = np.zeros(len(arcs), bool), {}
         for term in unmet:
             # Each term sees only its own stretch, so that many visits cost no more than one each.
@@ -105,6 +108,7 @@ def check_task(
         if not coarse.any() or len(arcs) > most_arcs:
             break
         arcs = arcs.refined(coarse)
+        signal = signal_of(scenario, arcs, names, position)
     precision /= _FAULT_DETAIL
     for pessimistic in failing.values():
         least = pessimistic.robustness(precision, at_most=least)
@@ -114,12 +118,25 @@ def check_task(
             f"the margin {margin:g}."
             for term, monitor in list(failing.items())[:_MOST_TERMS_NAMED]
         ]
-    faults = [_explain(term, signal, margin, slack, precision, complete) for term in unmet]
+    faults = [
+        _explain(term, signal, margin, slack, precision, complete and term not in broken.values())
+        for term in unmet
+    ]
     faults.sort(key=lambda fault: isinstance(fault, Undecided))
     if more := faults[_MOST_TERMS_NAMED:]:
         summary = f"Terms that fail besides these: {len(more)}."
         faults[_MOST_TERMS_NAMED:] = [type(more[0])(summary)]
     return least, faults
+
+
+def broken_duties(task: Formula, signal: Signal, threshold: float) -> dict[Formula, Formula]:
+    """Each duty that a recording breaks whatever follows, and that duty up to its end."""
+    duties = (term for term in terms(task) if isinstance(term, Ongoing))
+    return {
+        duty: duty.to_the_end
+        for duty in duties
+        if not Monitor(duty.to_the_end, signal, beyond=True).holds(threshold)
+    }
 
 
 def _undecided(

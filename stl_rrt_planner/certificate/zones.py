@@ -15,6 +15,10 @@ from .arcs import MOST_ARCS, MOST_ROUNDS, Arcs, norms
 from .bounds import TIME_ROUND_OFF, round_off
 from .odometer import SPEED_WINDOW, Odometer
 
+# A stop is before a gate if the body is within these metres of it, or this share of a large
+# workspace's diameter. A door is not asked for from farther away.
+_NEAR_GATE, _NEAR_GATE_SHARE = 2.0, 0.01
+
 
 def planned_speed_faults(scenario: Scenario, arcs: Arcs, position: tuple[int, ...]) -> list[str]:
     """A fault for each zone in which the plan is too fast, or cannot be shown not to be.
@@ -59,19 +63,20 @@ def recorded_speed_faults(scenario: Scenario, arcs: Arcs, position: tuple[int, .
 def gate_faults(
     scenario: Scenario, arcs: Arcs, position: tuple[int, ...], odometer: Odometer
 ) -> list[str]:
-    """A fault for each gate that the plan enters without having stood for its `expected_wait`."""
-    faults, parked = [], odometer.parked()
+    """A fault for each gate that the plan enters without having stood its wait near it."""
+    faults, parked, slack = [], odometer.parked(), float(round_off(scenario.diameter))
+    near = max(_NEAR_GATE, _NEAR_GATE_SHARE * scenario.diameter) + (scenario.margin or 0.0)
+    near += scenario.robot_radius + (scenario.vehicle.reach if scenario.vehicle else 0.0)
     for name, gate in scenario.gates.items():
         left = 0.0
-        for enters, leaves in _stays(
-            gate.area, arcs, position, float(round_off(scenario.diameter))
-        ):
-            stops = intervals.intersection(parked, [(left, enters)])
+        waits = intervals.intersection(parked, _stays(gate.area, arcs, position, -near))
+        for enters, leaves in _stays(gate.area, arcs, position, slack):
+            stops = intervals.intersection(waits, [(left, enters)])
             longest = max((end - start for start, end in stops), default=0.0)
             if enters > 0 and longest < gate.expected_wait - TIME_ROUND_OFF:
                 faults.append(
                     f"The robot enters the gate {name} at {enters:.6g} s, without a stop of "
-                    f"{gate.expected_wait:g} s before it."
+                    f"{gate.expected_wait:g} s in front of it."
                 )
                 break
             left = leaves
@@ -86,9 +91,9 @@ def _outside(area: Area, arcs: Arcs, position: Sequence[int]) -> Trace:
     return trace(Not(Region("")), signal)
 
 
-def _stays(area: Area, arcs: Arcs, position: Sequence[int], slack: float) -> intervals.Intervals:
-    """The stretches of time in which the position may be inside the area."""
-    gaps = intervals.gaps(_outside(area, arcs, position).truth(-slack))
+def _stays(area: Area, arcs: Arcs, position: Sequence[int], depth: float) -> intervals.Intervals:
+    """The stretches of time in which the position may be over `depth` inside the area."""
+    gaps = intervals.gaps(_outside(area, arcs, position).truth(-depth))
     spans = intervals.intersection(gaps, [(arcs.time(0, 0), arcs.time(-1, 1))])
     return [(start, end) for start, end in spans if end - start > TIME_ROUND_OFF]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import isfinite, isnan
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..certificate import Certificate
 from ..certificate.arcs import Arcs
-from ..certificate.task import signal_of
+from ..certificate.task import broken_duties, signal_of
 from ..files.recording import Recording
 from ..files.recording.track import whole_states
 from ..result import Plan
@@ -45,10 +45,6 @@ def check_scene(scenario: Scenario, checked: Checked, certificate: Certificate) 
     holders = getattr(certificate, "holders", {})
     robots: Mapping[str, Plan | Recording]
     robots = (checked.robots or {"": checked}) if isinstance(checked, Plan) else checked
-
-    def judged(task: Formula, signal: Signal) -> Sequence[Formula]:
-        return terms(judged_until(task, float(signal.times[-1])))
-
     for name, each in robots.items():
         signal, tube = _signal(scenario, name, each), getattr(each, "tube", None)
         # A tube that has failed may be too malformed to draw.
@@ -57,17 +53,11 @@ def check_scene(scenario: Scenario, checked: Checked, certificate: Certificate) 
         )
         charge = getattr(certificate, "robots", {}).get(name, certificate).battery
         scene.motions.append(replace(motion, charge=charge))
-        own = (
-            [t for t in judged(scenario.written_for(name), signal) if t != Constant(True)]
-            if name
-            else []
-        )
-        shared = [
-            t for t in judged(scenario.written, signal) if not name or holders.get(str(t)) == name
-        ]
-        for term in dict.fromkeys((*own, *shared)):
+        own, shared = _judged_terms(scenario, name, float(signal.times[-1]), isinstance(each, Plan))
+        own += [term for term in shared if not name or holders.get(str(term)) == name]
+        for term in dict.fromkeys(own):
             _add_term(scene, motion, signal, term, certificate)
-    for term in judged(scenario.written, signal) if scenario.robots and scenario.task else ():
+    for term in shared if scenario.robots and scenario.task else ():
         if str(term) not in holders:
             row, fails = Row(term), any(f"`{term}`" in fault for fault in certificate.faults)
             scene.rows.append(replace(row, fails=[Span(*row.window)] * fails))
@@ -76,6 +66,19 @@ def check_scene(scenario: Scenario, checked: Checked, certificate: Certificate) 
     end = max(scene.motions[0].times[-1], *(horizon(row.term) for row in scene.rows), 0.0)
     rows = in_order_of_time(scene.rows) + graph_rows(scenario, scene.motions)
     return replace(scene, rows=rows, end=end or 1.0)
+
+
+def _judged_terms(
+    scenario: Scenario, name: str, end: float, is_plan: bool
+) -> tuple[list[Formula], tuple[Formula, ...]]:
+    """A fleet's robot's own terms, and the scenario's, with the windows that the check gave."""
+    whole = scenario.lasting(end) if is_plan else scenario.recorded_for(end)
+    own: Formula = Constant(True)
+    if name and is_plan:
+        own = scenario.alone(name, lasting=end).formula
+    elif name:
+        own = judged_until(scenario.written_for(name), end)
+    return [term for term in terms(own) if term != Constant(True)], terms(whole.formula)
 
 
 def _timed_faults(certificate: Certificate, motions: list[Motion]) -> Iterator[Mark]:
@@ -107,6 +110,7 @@ def _add_term(
     """Add a term's row. If it fails, mark where it broke, or where it came nearest to holding."""
     scenario, end = scene.scenario, float(signal.times[-1])
     margin, tolerance = scenario.margin or 0.0, scenario.tolerance
+    term = broken_duties(term, signal, margin - tolerance).get(term, term)
     row, normal = Row(term, motion.name), normal_form(term)
     inner = normal
     if isinstance(normal, Always | Eventually | Until):

@@ -81,7 +81,7 @@ def _negated(formula: Formula) -> Formula:
 
 
 class Builder(Transformer):
-    """Has a method for each rule of the grammar, which gets the rule's parts."""
+    """The parser's callbacks: a method for each rule of the grammar, which gets its parts."""
 
     def equivalent(self, parts: list[Any]) -> Formula:
         left, right = map(condition, parts)

@@ -23,6 +23,8 @@ class Window:
 
 
 class _Node:
+    """A part of a formula, which prints in the plain spelling."""
+
     def __str__(self) -> str:
         return _spell(self)
 
@@ -36,14 +38,14 @@ class Constant(_Node):
 
 @dataclass(frozen=True)
 class Region(_Node):
-    """The position is in the named region."""
+    """The atom that holds while the position is in the named region."""
 
     name: str
 
 
 @dataclass(frozen=True)
 class Inequality(_Node):
-    """`sum(coefficient * state) <= bound`; its robustness is the difference of the sides."""
+    """The atom `sum(coefficient * state) <= bound`. Its robustness is the sides' difference."""
 
     coefficients: tuple[tuple[str, float], ...]
     bound: float
@@ -79,19 +81,26 @@ class Implies(_Node):
 
 @dataclass(frozen=True)
 class Eventually(_Node):
+    """The operator F: `operand` holds at some time in the window."""
+
     window: Window
     operand: Formula
 
 
 @dataclass(frozen=True)
 class Always(_Node):
+    """The operator G: `operand` holds at every time in the window."""
+
     window: Window
     operand: Formula
 
 
 @dataclass(frozen=True)
 class Until(_Node):
-    """`goal` holds at some time in the window, and `hold` from now up to and including then."""
+    """The operator U: `goal` holds at some time in the window, and `hold` until then.
+
+    The hold lasts from now up to and including that time.
+    """
 
     window: Window
     hold: Formula

@@ -36,7 +36,7 @@ _DEFAULT_PRECISION = 1e-9
 
 
 class Monitor:
-    """One formula on one signal, to be asked about any threshold of robustness.
+    """An offline monitor of one formula on one signal, for any threshold of robustness.
 
     `beyond` is the value of every literal after the signal's end. False gives what is already sure,
     True what is still possible, and None keeps the last state for ever.

@@ -61,7 +61,7 @@ class Signal:
 
     def of(self, robot: str) -> Signal:
         """One robot's part of a joint signal."""
-        split = [name.partition(".") for name in self.state_names]
+        split = [name.rpartition(".") for name in self.state_names]
         own = [index for index, (owner, _, _) in enumerate(split) if owner == robot]
         bulge, blur = (part if part is None else part[:, own] for part in (self.bulge, self.blur))
         names = tuple(split[index][2] for index in own)
@@ -177,7 +177,7 @@ def _face_trace(
 
 
 class LinearTrace(Trace):
-    """The least of some lines if `every` one must hold, else the greatest.
+    """A trace that is the least of some lines if `every` one must hold, else the greatest.
 
     `first` and `last` are their values at the ends of each segment: shape (lines, segments).
     """

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from small_room import room
 
-from stl_rrt_planner import Trajectory, certify, certify_recording
+from stl_rrt_planner import InvalidInputError, Trajectory, certify, certify_recording
+from stl_rrt_planner.certificate.arcs import relative
 from stl_rrt_planner.certificate.motion import rolled_out
-from stl_rrt_planner.certificate.relative import relative
 from stl_rrt_planner.dynamics.models import double_integrator, single_integrator
-from stl_rrt_planner.dynamics.vehicle import Vehicle, ackermann
+from stl_rrt_planner.dynamics.vehicle import Heading, Vehicle, ackermann
 from stl_rrt_planner.geometry.shapes import Ball, Box
 from stl_rrt_planner.scenario.operations import Battery, Gate, Job, JobEntry, SpeedZone
 from stl_rrt_planner.stl.formula import Window
@@ -113,6 +113,28 @@ def test_each_passage_of_a_gate_needs_its_own_wait():
     assert "gate door at 12 s" in faults(scenario, *there, (4, -1, 0))
 
 
+def test_a_wait_counts_only_in_front_of_its_gate():
+    doors = {f"at{x}": Gate(Box.between([x, 0], [x + 0.2, 10]), 5.0) for x in (2, 8)}
+    scenario = floor(gates=doors)
+    assert faults(scenario, (5, 0, 0), (6, 1, 0), (5, 0, 0), (2, 1, 0)) == ""
+    assert "gate at8" in faults(scenario, (5, 0, 0), (8, 1, 0))
+    assert "gate at8" in faults(scenario, (5, 0, 0), (3, 1, 0), (5, 0, 0), (5, 1, 0))
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        {"jobs": {"one": Job("a", "b", Window(0, 10), Window(0, 20))}},
+        {"battery": Battery(chargers=("b",), charge_rate=0.1)},
+    ],
+)
+def test_a_heading_at_a_job_or_a_charger_needs_the_recorded_yaw(work):
+    scenario = floor(system=Vehicle(1, 1, 1), start=(1, 5, 0), headings={"b": Heading(0)}, **work)
+    assert certify_recording(scenario, [0, 6], [[1, 5, 0], [7, 5, 0]]).valid
+    with pytest.raises(InvalidInputError, match="record x, y and yaw"):
+        certify_recording(scenario, [0, 6], [[1, 5], [7, 5]])
+
+
 def test_jobs_keep_their_windows_order_skills_and_capacity():
     job = Job("a", "b", Window(0, 10), Window(0, 20), service=2.0, needs="cold")
     scenario = floor("", jobs={"one": job, "two": job}, can=("cold",), capacity=2)
@@ -142,3 +164,17 @@ def test_a_standing_rule_holds_to_the_end_and_a_recording_may_be_undecided():
     assert recorded(patrol, (2, 1, 0), *lap, *lap, *lap).valid
     assert recorded(patrol, (2, 1, 0)).is_undecided
     assert not recorded(floor("F[0,1] a & F[0,60] b"), (2, 1, 0)).is_undecided
+
+
+@pytest.mark.parametrize("duty", ["G (!b & F[0,20] a)", "G (a -> G[0,20] !b)"])
+def test_a_duty_that_looks_ahead_may_be_broken_in_a_recordings_last_period(duty):
+    there = (2, 1, 0), (30, 0, 0)
+    assert recorded(floor(duty), *there, (3, 1, 0)).valid
+    (fault,) = recorded(floor(duty), *there, (4, 1, 0)).faults
+    assert fault.startswith(f"`{duty}` fails")
+
+
+def test_a_rule_that_shares_its_duty_with_a_patrol_holds_to_the_plans_end():
+    scenario, there = floor("G (!b & F[0,10] a)"), [(2, 1, 0), (30, 0, 0)]
+    assert faults(scenario, *there, (8, 0.1, 0)) == ""
+    assert "!b" in faults(scenario, *there, (8, 0.5, 0))

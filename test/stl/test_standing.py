@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from stl_rrt_planner import InvalidInputError, load_scenario
-from stl_rrt_planner.stl.formula import Region, horizon, walk
+from stl_rrt_planner.stl.formula import Region, horizon, terms, walk
 from stl_rrt_planner.stl.parser import parse_task
 from stl_rrt_planner.stl.standing import judged_until
 
@@ -57,4 +57,6 @@ def test_a_plan_gives_each_duty_its_window():
 
 def test_a_recording_is_judged_as_far_as_it_decides():
     task = parse_task("G F[0,100] lab & G !wet & F[0,9] a")
-    assert str(judged_until(task, 130)) == "G[0,30] F[0,100] lab & G[0,130] !wet & F[0,9] a"
+    judged = terms(judged_until(task, 130))
+    assert [term.window.end for term in judged] == [30, 130, 9]
+    assert list(map(str, judged)) == list(map(str, terms(task)))
