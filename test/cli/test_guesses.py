@@ -83,6 +83,27 @@ def test_a_long_slow_drive_in_seconds_passes(check):
     assert status == 0 and "with --time-unit ms: The recording ends at 30 s" in said
 
 
+def test_a_slow_drive_that_lasts_as_long_as_its_task_is_in_seconds(check):
+    times = np.arange(1801.0)
+    file = logged(times, places=np.interp(times, [0, 1800], [1, 8]))
+    assert check(file, "--task", "G[0,600] !wet & F[0,1800] dock")[0] == 0
+    assert check(file, "--task", "G[0,20] !wet")[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "other"),
+    [
+        ("time,T", 20 + TIMES / 10),
+        ("time,t", 2 * TIMES),
+        ("time,timestamp", 1.7e9 + np.floor(0.99 * TIMES)),
+        ("sim_time,wall_time", 4 * TIMES),
+    ],
+)
+def test_a_column_that_is_no_other_clock_is_no_rival(check, header, other):
+    task = "G[0,7.9] !wet & F[0,15] dock"
+    assert check(logged(TIMES, other, header=header), "--task", task)[0] == 0
+
+
 @pytest.mark.parametrize("ticks", [TIMES, 1.7e18 + 1e9 * TIMES])
 def test_rows_without_a_position_may_be_the_tasks_first_seconds(check, ticks):
     file = logged(ticks, places=np.where(TIMES < 13, np.nan, PLACES))
@@ -113,6 +134,8 @@ def test_one_file_of_a_split_bag_does_not_pass_for_the_drive(check):
     assert status == 2 and "the folder drive" in said
     assert check("drive", *task)[0] == 1
     assert check("drive/drive_1.mcap", *task, "--start", 0)[0] == 0
+    status, said = check("drive/drive_0.mcap", "--task", "G[0,5] !wet & G x <= 7")
+    assert status == 0 and "name the folder" in said
 
 
 @pytest.mark.parametrize(("topic", "status"), [("/dock_pose", 0), ("/mocap/pose", 2)])
@@ -121,6 +144,24 @@ def test_a_pose_that_may_be_the_robots_must_agree_with_tf(check, topic, status):
     for time in TIMES:
         bag.tf(time, "map", "base_link", [1, 1 + time / 10, 0])
     assert check(bagged("run", topic=topic, bag=bag))[0] == status
+
+
+@pytest.mark.parametrize(
+    ("topic", "status"),
+    [
+        *((topic, 0) for topic in ("/robot2/amcl_pose", "/person/map_pose", "/robot2/tf")),
+        *((topic, 2) for topic in ("/robot_pose", "/vicon/tb3/pose", "/amcl_pose", "/tf")),
+    ],
+)
+def test_only_the_same_robot_is_a_rival_of_an_odometry(check, topic, status):
+    bag = Messages()
+    for time, place in zip(TIMES, PLACES, strict=True):
+        bag.pose("/odom", time, "map", [1, 1 + time / 10, 0], np.zeros(3))
+        if topic.endswith("tf"):
+            bag.tf(time, "map", "base_link", [place, place, 0], topic=topic)
+        else:
+            bag.pose(topic, time, "map", [place, place, 0])
+    assert check(bag.write(Path()))[0] == status
 
 
 def test_a_localiser_that_is_silent_at_rest_is_no_rival_of_tf(check):

@@ -51,8 +51,9 @@ def read_poses(path: Path, scenario: Scenario, options: Options) -> Recording:
             return read_poses(path, scenario, options.with_rivals(*rivals))
     if path in (files := parts(path)) and len(files) > 1 and options.start is None:
         warn(f"{path} is one of its bag's {len(files)} files; to check them all, name the folder")
-        doubt = "only one of the bag's files was read"
-        rivals.append(Rival(doubt, "folder", str(path.parent), "--start 0"))
+        if path != files[0]:
+            doubt = "the task's clock was started in a later file of the bag"
+            rivals.append(Rival(doubt, "folder", str(path.parent), "--start 0"))
     has_receipts = source.topic not in source.tf_topics
     return replace(recording, silent=recording.silent * (not has_receipts), rivals=tuple(rivals))
 

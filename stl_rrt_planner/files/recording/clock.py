@@ -14,6 +14,7 @@ from ...arrays import Array
 from ...errors import InvalidInputError
 from ...scenario.limits import MAX_HORIZON
 from ...scenario.problem import Scenario
+from ...stl.formula import horizon
 from ...warning import warn
 
 SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -38,6 +39,8 @@ _CLOCK_UNITS = ("s", "ms", "us", "ns")
 _DATES, _LATEST = (9.4e8, 4.2e9), 1e11
 # A finer unit is believable only if the recording then lasts a second, at up to 2 kHz.
 _SHORTEST, _FINEST_STEP = 1.0, 5e-4
+# Nor is it if the rows then come at over 250 Hz, and end within this share of the task's horizon.
+_FAST_STEP, _GLIMPSE = 4e-3, 2e-3
 # Logs are written at least this often, in seconds, so longer steps cast doubt on a date.
 _USUAL_STEP = 2.0
 # A robot may be this many times faster than its model, and is likely to be within the second.
@@ -110,6 +113,8 @@ def plausible_units(
     if usual in (coarsest, *finer):
         return [str(usual)], ""
     finer = [unit for unit in finer if haste <= _OVERSPEED * SECONDS[unit]]
+    glimpse = _GLIMPSE * horizon(scenario.formula)
+    finer = [u for u in finer if step * SECONDS[u] >= _FAST_STEP or span * SECONDS[u] >= glimpse]
     evidence = "a guess; see --time-unit" if finer else "by its size" * (coarsest != "s")
     return [coarsest, *finer], evidence
 

@@ -24,9 +24,9 @@ Reader = Callable[[Scenario, Options], Recording]
 
 @dataclass(frozen=True, eq=False)
 class Drive:
-    """Each robot's recording by its name, which is empty unless it is in a fleet.
+    """One reading of a file: each robot's recording, and the other plausible readings.
 
-    All begin at 0 and end together. `rivals` are the other plausible readings of the file.
+    A robot's name is empty unless it is in a fleet. All recordings begin at 0 and end together.
     """
 
     recordings: Mapping[str, Recording]

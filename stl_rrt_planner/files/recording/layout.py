@@ -38,7 +38,7 @@ _USE_COLUMNS = "or choose them with --columns"
 
 @dataclass(frozen=True)
 class Layout:
-    """Which columns hold what.
+    """A table's layout: which of its columns hold what.
 
     `clocks` has the likeliest first. `orientation` is a quaternion (x, y, z, w), and `velocity` is
     in the robot's frame if it `is_twist`. `frames` name the frame of the position, and then the

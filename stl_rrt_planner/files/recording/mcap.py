@@ -32,7 +32,7 @@ Record = tuple[int, int, int]
 
 
 class McapFile:
-    """A `Store`. `is_cut_off` if the recorder never closed it."""
+    """An `.mcap` file as a `Store`. It `is_cut_off` if the recorder never closed it."""
 
     def __init__(self, data: mmap) -> None:
         if data[: len(_MAGIC)] != _MAGIC:

@@ -11,11 +11,7 @@ import numpy as np
 
 from ...arrays import Array, Indices
 from ...errors import InvalidInputError
-from ...scenario.limits import (
-    MAX_HORIZON,
-    MAX_LINE_LENGTH,
-    MAX_RECORDING_BYTES,
-)
+from ...scenario.limits import MAX_HORIZON, MAX_LINE_LENGTH, MAX_RECORDING_BYTES
 from ...scenario.problem import Scenario
 from ...warning import warn
 from ...wording import shown
@@ -33,15 +29,7 @@ from .headings import Column, is_units, stated_length_unit
 from .layout import Layout, chosen_layout, is_header, named_layout, unnamed_layout
 from .rows import HEAD, Row, split_rows
 from .time_columns import Clock
-from .track import (
-    Options,
-    Recording,
-    Rival,
-    assemble,
-    extra_states,
-    unexplained,
-    velocity_states,
-)
+from .track import Options, Recording, Rival, assemble, extra_states, unexplained, velocity_states
 from .transforms import rotate, yaws
 from .values import Table
 
@@ -190,7 +178,7 @@ def _recording(table: Table, scenario: Scenario, names: list[str], options: Opti
         unit=unit,
         unplaced=unplaced if 0 < unplaced < MAX_HORIZON else 0.0,
         silent=0.0 if has_receipts else recording.silent,
-        rivals=(*rivals, *(() if clock.is_stamp else _other_clocks(table, clock, rows))),
+        rivals=(*rivals, *_other_clocks(table, clock, rows)),
     )
 
 
@@ -238,14 +226,17 @@ def _other_clocks(table: Table, clock: Clock, rows: Indices) -> Iterator[Rival]:
     """A rival for each clock that runs forward at another rate, as a simulation's may."""
     span = np.ptp(table.ticks(clock)[rows])
     axes = ",".join(column.name for column in table.layout.position)
-    for other in table.layout.clocks:
-        ticks = table.ticks(other)[rows]
-        if not (
-            span and np.isfinite(ticks).all() and (np.diff(ticks) >= 0).all() and np.ptp(ticks)
-        ):
+    for other in table.layout.clocks if span and not clock.is_certain else ():
+        steps = np.diff(table.ticks(other)[rows])
+        # Beside another clock, T is a temperature, and a t that counts the rows is an index.
+        if other.name == "T" or (other.name == "t" and (steps == 1).all()):
             continue
-        ratio = np.ptp(ticks) / span
-        if abs(ratio / 1000.0 ** round(np.log10(ratio) / 3) - 1) > _SAME_SPAN:
+        if not ((steps >= 0).all() and 0 < (own := steps.sum()) < np.inf):
+            continue
+        # A clock that reads the same in several rows is rounded, by up to one of its steps.
+        rounding = steps[steps > 0].min() * (steps == 0).any()
+        expected = span * 1000.0 ** round(np.log10(own / span) / 3)
+        if abs(own - expected) > _SAME_SPAN * expected + rounding:
             doubt = f"the clocks {clock.name} and {other.name} differ, and the first was read"
             yield Rival(doubt, "columns", f"{other.name},{axes}", f"--columns {clock.name},{axes}")
 

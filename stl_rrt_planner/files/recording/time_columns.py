@@ -40,6 +40,11 @@ class Clock:
         return self.columns[0].words[-2:] == ("header", "stamp")
 
     @property
+    def is_certain(self) -> bool:
+        """Whether it is the robot's own clock, whatever others say: a stamp, or a simulation's."""
+        return self.is_stamp or "".join(self.columns[0].words) == "simtime"
+
+    @property
     def stated(self) -> str | None:
         """The unit that the heading gives."""
         first = self.columns[0]

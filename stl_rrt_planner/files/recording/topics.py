@@ -11,11 +11,13 @@ from ...warning import warn
 from ...wording import shown, suggestion
 from .headings import words_of
 from .storage import ODOMETRY, POSE_TYPES, TF_TYPES, Bag
-from .track import LOCATED, NOT_THE_ROBOT, Options, Rival
+from .track import LOCALISERS, LOCATED, NOT_THE_ROBOT, Options, Rival
 from .transforms import ancestry, path_between
 
 BASES = ("base_link", "base_footprint")
 _MOST_LISTED = 12
+# Words in a topic's name that say only what kind of message it has.
+_KINDS = frozenset({"pose", "position", "point", "stamped", "with", "covariance", "link", "frame"})
 # No robot has more frames; it bounds the memory and the time for a damaged tf.
 _MOST_FRAMES = 10_000
 
@@ -88,13 +90,26 @@ def choose_source(bag: Bag, target: str, options: Options) -> tuple[Source, list
                 warn(f"{bag.path}: {source.topic} names no frame, and is read as in {target}")
             later = [topic for group in groups[rank:] for topic in group]
             if source.has_twist:
-                # Beside an odometry, any other pose is the robot's only if its name says so.
-                later = [t for t in later if t in tf or LOCATED.intersection(words_of(t))]
+                later = [topic for topic in later if _may_be_same_robot(topic, source, tf)]
             # In a fleet, --topic leaves the robot's name out.
             chosen, *rest = (t.replace(f"/{space}", "/", 1) for t in (source.topic, *later))
             doubt = f"{chosen} was taken for the robot"
             return source, [Rival(doubt, "topic", name, f"--topic {chosen}") for name in rest]
     raise InvalidInputError(f"{bag.path}: {trees.explanation()}")
+
+
+def _may_be_same_robot(topic: str, odometry: Source, tf: list[str]) -> bool:
+    """Whether a topic is the odometry's own tf, or a pose whose name says that it is the robot's.
+
+    `/mocap/tb3/pose` and `/robot_pose` say so. `/robot2/amcl_pose` and `/person/map_pose` do not.
+    """
+    if topic in tf:
+        return topic in odometry.tf_topics
+    space = words_of(odometry.topic.rpartition("/")[0])
+    words = [word for word in words_of(topic) if word not in _KINDS]
+    own = [word for word in words if word not in space]
+    is_about_robot = LOCATED.issuperset(own) or own[0] in LOCALISERS
+    return is_about_robot and not LOCATED.isdisjoint(words)
 
 
 def _moving_tf(types: dict[str, str]) -> list[str]:

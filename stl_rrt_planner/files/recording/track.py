@@ -24,11 +24,11 @@ NOT_THE_ROBOT = frozenset(
     | {"initialpose", "clicked", "lookahead", "carrot", "error", "variance", "std"}
     | {"dock", "staging", "detected"}
 )
-# Words that name the robot, or what located it.
-LOCATED = frozenset(
-    {"robot", "base", "field", "state", "map", "world", "global", "local", "current", "actual"}
-    | {"est", "estimate", "estimated", "measured", "filtered", "ground", "truth", "true", "gt"}
-    | {"amcl", "ekf", "slam", "mocap", "vicon"}
+# Words that name what located a robot, and with them those that name the robot or its place.
+LOCALISERS = frozenset({"amcl", "ekf", "slam", "mocap", "vicon", "ground", "gt"})
+LOCATED = LOCALISERS.union(
+    {"robot", "base", "field", "state", "map", "world", "global", "local", "current", "actual"},
+    {"est", "estimate", "estimated", "measured", "filtered", "truth", "true"},
 )
 # Rows that share a stamp are put this many seconds apart, so that the path visits them all.
 _INSTANT = 1e-6

@@ -10,10 +10,7 @@ from math import isnan
 import numpy as np
 
 from ...arrays import Array, Indices
-from ...scenario.limits import (
-    MAX_MAGNITUDE,
-    MAX_TRAJECTORY_ROWS,
-)
+from ...scenario.limits import MAX_MAGNITUDE, MAX_TRAJECTORY_ROWS
 from ...warning import warn
 from ...wording import shown
 from .headings import Column
@@ -23,7 +20,7 @@ from .time_columns import Clock
 
 
 class Table:
-    """The layout's columns, for the rows that hold a position or a needed state. NaN is empty.
+    """A table's numbers, in the rows that hold a position or a needed state. NaN is empty.
 
     The columns `speed`, and any clock but the likeliest, are only evidence and may hold anything.
     """
