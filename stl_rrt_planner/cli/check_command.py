@@ -158,7 +158,7 @@ def _read_plan(
 
 def _with_task(scenario: Scenario, plan: Plan, source: str, *, chosen: bool) -> Scenario:
     """The scenario's task counts. The plan's own stands in only where there is none."""
-    if not (scenario.task or scenario.robots or scenario.everyone or scenario.jobs):
+    if not scenario.has_work:
         scenario = replace(scenario, task=plan.task)
         try:
             validate_task(scenario)

@@ -8,7 +8,7 @@ from typing import Any
 
 
 class Interruption:
-    """The first SIGINT or SIGTERM only sets `requested`. A second raises `KeyboardInterrupt`."""
+    """A handler of SIGINT and SIGTERM. The first sets `requested`, and a second interrupts."""
 
     def __init__(self) -> None:
         self.requested = False

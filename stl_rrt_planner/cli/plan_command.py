@@ -38,7 +38,7 @@ def plan(options: Namespace, interruption: Interruption) -> int:
             check_plot_path(options.plot)
             began = perf_counter()
         scenario = load_scenario(options.scenario, task=options.task)
-        if not (scenario.task or scenario.robots or scenario.everyone or scenario.jobs):
+        if not scenario.has_work:
             raise InvalidInputError(
                 f"{options.scenario}: there is no 'task'; add one or use --task"
             )

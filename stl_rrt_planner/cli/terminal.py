@@ -34,6 +34,8 @@ def warnings_hidden() -> Iterator[None]:
 
 
 class _Once(logging.Handler):
+    """A handler that prints each message only the first time."""
+
     def __init__(self, level: int) -> None:
         super().__init__(level)
         self._seen: set[str] = set()

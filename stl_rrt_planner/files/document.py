@@ -21,7 +21,7 @@ _LETTERS_PER_VALUE = 64
 _NULLS = ("", "~", "null", "Null", "NULL")
 _STANDARD_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
 # YAML would take the `!` that starts an unquoted task for a tag, but leaves `¬` alone.
-_NEGATED_TASK = re.compile(r"^(task *:\s+(?:#.*\n\s*){0,99})!(?!!str\s)", re.MULTILINE)
+_NEGATED_TASK = re.compile(r"(?m)^( *(?:task|everyone) *:\s+(?:#.*\n\s*){0,99})!(?!!str\s)")
 _QUOTE_IT = "put the text in quotes, such as task: '!wet U[0,30] dock'"
 
 
@@ -50,13 +50,15 @@ def _explain(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
     hint = f" ({error.context} from line {numbers[-1] + 1})" if error.context else ""
     if "\t" in line[: len(line) - len(line.lstrip())]:
         hint = "; indent with spaces, not tabs"
-    elif re.match(r"\s*task\s*:", line) and not re.fullmatch(r"[^:]*:\s+(['\"]).*\1\s*", line):
+    elif re.match(r"\s*(task|everyone)\s*:", line) and not re.fullmatch(
+        r"[^:]*:\s+(['\"]).*\1\s*", line
+    ):
         hint = f"; {_QUOTE_IT}"
     return f"{path}:{numbers[0] + 1}: this is not valid YAML: {error.problem}{hint}"
 
 
 class _Composer:
-    """Builds values from the parser's events, counting an alias as all that it stands for."""
+    """A builder of values from the parser's events. An alias counts as all that it stands for."""
 
     def __init__(self, path: Path, events: Iterator[Any]) -> None:
         self._path, self._events = path, events

@@ -164,6 +164,8 @@ def _number_hint(text: str) -> str:
         return f"; write decimals with a point: {text.replace(',', '.')}"
     if re.fullmatch(r"(?i)[-+]?\.(nan|inf)", text):
         return "; it must be finite"
+    if re.fullmatch(r"[.\d]+ ?%", text):
+        return "; give a share, such as 0.8 for 80%"
     if re.match(r"[-+.\d]+\s*[^\W\d]", text):
         return "; give it in SI units, without the unit"
     return "; separate numbers with commas" if re.match(r"[-+.\d]+[\s;]+[-+.\d]", text) else ""

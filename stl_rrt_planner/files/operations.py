@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from ..scenario.limits import MAX_JOBS, MAX_REGIONS, MAX_ZONES
@@ -41,9 +42,10 @@ def jobs_from(entry: Entry) -> dict[str, Job]:
 
 
 def words_from(entry: Entry) -> tuple[str, ...]:
-    """A list of names. One name may stand without brackets."""
-    items = [entry] if isinstance(entry.value, str) else entry.items(MAX_REGIONS, "names")
-    return tuple(dict.fromkeys(item.text() for item in items))
+    """A list of names, which may stand without its brackets."""
+    if isinstance(entry.value, str):
+        entry = replace(entry, value=[name.strip() for name in entry.value.split(",")])
+    return tuple(dict.fromkeys(item.text() for item in entry.items(MAX_REGIONS, "names")))
 
 
 def _job(entry: Entry) -> Job:

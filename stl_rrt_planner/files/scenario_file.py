@@ -9,8 +9,6 @@ from math import inf
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
 from ..dynamics.system import LinearSystem
 from ..dynamics.vehicle import Vehicle
@@ -23,10 +21,10 @@ from ..scenario.operations import with_gates_open
 from ..scenario.problem import ENCODINGS, METHODS, OBJECTIVES, QP_SOLVERS, Robot, Scenario, Settings
 from ..scenario.validation import (
     ScenarioError,
-    start_warning,
     validate_start,
     validate_task,
     validate_world,
+    whole_state,
 )
 from ..scenario.vehicle_checks import check_radians
 from ..warning import collected_warnings, warn
@@ -34,13 +32,7 @@ from .document import read_document
 from .entry import Entry
 from .keep_out import with_keep_out
 from .maps import UNKNOWN_CELLS, load_map, load_mask
-from .operations import (
-    battery_from,
-    gates_from,
-    jobs_from,
-    speed_zones_from,
-    words_from,
-)
+from .operations import battery_from, gates_from, jobs_from, speed_zones_from, words_from
 from .shapes import area_from, obstacle_from, region_from
 from .shipped import find_scenario
 from .systems import disturbance_from, system_from, with_footprint
@@ -69,7 +61,7 @@ def load_scenario(
         validate_world(scenario)
         # The file's start says nothing about a map that it was not written for.
         _check_start(scenario if grid is None else replace(scenario, grid=None), fields)
-        if task is None and _has_work(scenario):
+        if task is None and scenario.has_work:
             validate_task(scenario)
     if task is not None:
         scenario = replace(scenario, task=task)
@@ -85,15 +77,11 @@ def load_world(path: str | PathLike[str]) -> Scenario:
     try:
         with _located(root):
             _check_start(scenario, fields)
-            if _has_work(scenario):
+            if scenario.has_work:
                 validate_task(scenario)
     except InvalidInputError as error:
         warn(str(error))
     return scenario
-
-
-def _has_work(scenario: Scenario) -> bool:
-    return bool(scenario.task or scenario.robots or scenario.everyone or scenario.jobs)
 
 
 def _read(
@@ -289,20 +277,13 @@ def _workspace(entry: Entry) -> Area:
 
 
 def _start(entry: Entry, system: LinearSystem) -> Array:
-    given = entry.vector()
-    least, most = max(system.position) + 1, system.state_size
-    if not least <= len(given) <= most:
-        count = most if least == most else f"{least} to {most}"
-        names = ", ".join(system.state_names)
-        entry.refuse(f"expected {count} numbers for {names}, but found {len(given)}")
-    if isinstance(system, Vehicle) and len(given) == most:
+    start = whole_state(entry.vector(), system, entry.place)
+    if isinstance(system, Vehicle):
         try:
-            check_radians("start", given[2])
+            check_radians("start", start[2])
         except ScenarioError as error:
             entry.refuse(f"the yaw {error.problem}")
-    if warning := start_warning(given, system):
-        warn(f"{entry.place}: {warning}")
-    return np.pad(given, (0, most - len(given)))
+    return start
 
 
 def _task(entry: Entry) -> str:

@@ -42,6 +42,8 @@ _INSTANT = 0.006
 
 
 class Span(NamedTuple):
+    """A stretch of the timeline, and the condition that is met in it, if any."""
+
     start: float
     end: float
     condition: str = ""
@@ -49,7 +51,7 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    """A term of a `robot`, when it is `met` and when it `fails`, and the numbers of its stops.
+    """A row of the timeline: a term, when it is `met` and `fails`, and its stops' numbers.
 
     A `title` stands in for the term's text. A row with a `graph`, whose rows are a time and a
     value from 0 to 1, shows that instead. It is a level above a `floor` if that is given, and else

@@ -26,7 +26,8 @@ def validate_operations(scenario: Scenario) -> None:
         check_range(f"gates.{name}.expected_wait", gate.expected_wait, MAX_HORIZON)
     for name in scenario.confirm:
         _check_place("confirm", name, scenario)
-    check_positive("capacity", scenario.capacity, inf)
+    if scenario.capacity != inf:
+        check_positive("capacity", scenario.capacity, MAX_MAGNITUDE)
     check_count("jobs", len(scenario.jobs), MAX_JOBS)
     for name, job in scenario.jobs.items():
         _check_job(f"jobs.{name}", job, scenario)

@@ -74,7 +74,7 @@ class Job:
 
 @dataclass(frozen=True)
 class JobEntry:
-    """When a job's two stays begin, in seconds, and in a fleet which `robot` does it."""
+    """A plan's entry for a job: when its two stays begin, in seconds, and in a fleet by whom."""
 
     pickup: float
     drop: float

@@ -68,7 +68,7 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    """One of a fleet. `start` is its whole state, and `task` is empty if it has none of its own."""
+    """A robot of a fleet. `start` is its whole state, and `task` is its own, if it has one."""
 
     start: Array
     task: str
@@ -135,6 +135,11 @@ class Scenario:
         seconds = self.settings.first_plan_limit
         is_default = seconds != self.settings.time_limit
         return seconds + is_default * _TIME_PER_ROBOT * len(self.robots)
+
+    @property
+    def has_work(self) -> bool:
+        """Whether there is anything to plan: a task, a job or a fleet."""
+        return bool(self.task or self.robots or self.everyone or self.jobs)
 
     @property
     def region_names(self) -> tuple[str, ...]:
@@ -219,7 +224,7 @@ class Scenario:
 
     @property
     def _tasks(self) -> list[Task]:
-        if not (self.robots or self.everyone or self.jobs):
+        if not self.has_work:
             return [self.parsed(self.task)]
         texts = [self.task] if self.robots else [self.task, self.everyone]
         return [self.parsed(text) for text in texts if text]

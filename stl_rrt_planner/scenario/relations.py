@@ -39,6 +39,8 @@ def qualified(scenario: Scenario, name: str) -> tuple[str, str] | None:
 
 def robots_in(scenario: Scenario, name: str) -> tuple[str, ...]:
     """The robots that one name speaks of."""
+    if name in scenario.region_names:
+        return ()
     return distance_pair(name) or (qualified(scenario, name) or ())[:1]
 
 

@@ -22,7 +22,7 @@ class _WrongNameError(Exception):
 
 def validate_task(scenario: Scenario) -> None:
     """Check that each task parses, within the limits, and names only what the scenario has."""
-    if scenario.task != "" or not (scenario.robots or scenario.everyone or scenario.jobs):
+    if scenario.task != "" or not scenario.has_work:
         _check_text("task", scenario.task, scenario, scenario)
     worlds = {name: scenario.world_of(name) for name in scenario.robots}
     for world in (worlds.values() or [scenario]) if scenario.everyone != "" else ():

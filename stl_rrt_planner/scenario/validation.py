@@ -7,12 +7,15 @@ from dataclasses import replace
 from numbers import Real
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
 from ..arrays import Array
 from ..dynamics.system import LinearSystem
+from ..errors import InvalidInputError
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball, Box, Shape
+from ..warning import warn
 from ..wording import shown, suggestion
 from . import limits
 from .checks import ScenarioError, check_area, check_count, check_positive, check_range, check_shape
@@ -96,14 +99,20 @@ def validate_start(scenario: Scenario) -> None:
     check_footprint_clear(scenario)
 
 
-def start_warning(given: Array, system: LinearSystem) -> str | None:
-    """A warning if a start that leaves out states looks like a planar pose: x, y and a yaw."""
-    if system.position != (0, 1) or len(given) != 3 or system.state_size == 3 or not given[2]:
-        return None
-    return (
-        f"the third number, {given[2]:g}, is read as {system.state_names[2]} and not as a yaw; "
-        f"write [x, y] for a robot at rest, or all of {', '.join(system.state_names)}"
-    )
+def whole_state(given: ArrayLike, system: LinearSystem, where: str) -> Array:
+    """A start from its first entries; the rest are zero. Mistakes are reported under `where`."""
+    state, names = np.array(given, float), ", ".join(system.state_names)
+    least, most = max(system.position) + 1, system.state_size
+    if not least <= len(state) <= most:
+        count = most if least == most else f"{least} to {most}"
+        problem = f"expected {count} numbers for {names}, but found {len(state)}"
+        raise InvalidInputError(f"{where}: {problem}")
+    if system.position == (0, 1) and len(state) == 3 < most and state[2]:
+        warn(
+            f"{where}: the third number, {state[2]:g}, is read as {system.state_names[2]} and not "
+            f"as a yaw; write [x, y] for a robot at rest, or all of {names}"
+        )
+    return np.pad(state, (0, most - len(state)))
 
 
 def _for_each_robot(scenario: Scenario, check: Callable[[Scenario], None]) -> None:

@@ -8,6 +8,8 @@ import pytest
 from PIL import Image
 
 from stl_rrt_planner import InvalidInputError, Plan, Status, load_scenario, read_plan, write_plan
+from stl_rrt_planner.certificate import certify_fleet, certify_recording
+from stl_rrt_planner.dynamics.motion import Trajectory
 from stl_rrt_planner.scenario.operations import JobEntry
 
 BOX = {"center": [7, 2], "size": [1, 1]}
@@ -38,6 +40,7 @@ def load(tmp_path):
     ("changes", "says"),
     [
         ({"footprint": BODY}, "this model has no heading"),
+        ({"battery": {"level": "80%"}}, "give a share"),
         ({"regions": {"lab": BOX | {"yaw": 1}}}, "regions.lab.yaw: a robot here has no heading"),
         ({"system": CART, "footprint": [[0, 0], [1, 1], [1, 0], [0, 1]]}, "crosses or touches"),
         ({"system": CART, "footprint": "[0.5, 0.25]"}, "expected corners"),
@@ -96,6 +99,38 @@ def test_a_robot_takes_what_it_leaves_out_from_the_top_level(load):
 
 def test_a_region_whose_name_holds_a_full_stop_stays_that_region(load):
     assert load(**TEAM, regions={"ada.lab": BOX, "lab": BOX}, task='F[0,9] ("ada.lab" & lab)')
+
+
+@pytest.mark.parametrize("name", ["yaw", "dist", "inf", "battery", "everyone", "gates", "G"])
+def test_a_region_or_a_state_may_have_the_name_of_a_new_word(load, name):
+    slide = {"model": "linear", "states": ["x", "y", name], "A": np.zeros((3, 3)).tolist()}
+    slide |= {"B": np.eye(3).tolist(), "input_bounds": {"min": [-1] * 3, "max": [1] * 3}}
+    task = f"F[0,60] ({name} & {name} >= 1) & G[0,60] {name} <= 2"
+    scenario = load(system=slide, regions={name: BOX}, task=task)
+    assert certify_recording(scenario, [0, 60], [[1, 1, 0], [7, 2, 1.5]]).valid
+    assert not certify_recording(scenario, [0, 60], [[1, 1, 0], [7, 2, 2.5]]).valid
+
+
+def test_a_region_or_a_robot_may_have_any_name(load):
+    assert load(regions={"dist(a, b)": BOX}, task='F[0,9] "dist(a, b)"')
+    robots = {"r.1": {"start": [1, 1]}, "r.2": {"start": [3, 1]}}
+    fleet = load(start=None, robots=robots, task="G[0,9] dist(r.1, r.2) <= 2.5")
+    still = {
+        name: Trajectory(np.array([0, 9]), np.array([robot.start] * 2), np.zeros((1, 2)))
+        for name, robot in fleet.robots.items()
+    }
+    assert certify_fleet(fleet, still, 0.0).robustness == pytest.approx(0.5, abs=0.01)
+
+
+def test_lists_and_negated_tasks_may_be_typed_bare(tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        "".join(f"{key}: {json.dumps(BASE[key])}\n" for key in ("system", "workspace", "regions"))
+        + "everyone: !lab U[0,9] x >= 2\n"
+        + "robots:\n  ada:\n    start: [1, 1]\n    can: cold, heavy\n    task: !lab\n"
+    )
+    fleet = load_scenario(tmp_path / "s.yaml")
+    assert fleet.robots["ada"].can == ("cold", "heavy")
+    assert str(fleet.written_for("ada")) == "!lab & (!lab U[0,9] (x >= 2))"
 
 
 def test_a_gate_frees_the_cells_of_the_map_within_it(load, tmp_path):

@@ -37,7 +37,7 @@ _DECIMALS = 2
 
 
 class GoalClicks:
-    """The goals on `goal_pose`, each as a PlanSTL request for `submit`. A vehicle takes its yaw."""
+    """A listener that makes each `goal_pose` a request for `submit`. A vehicle takes its yaw."""
 
     def __init__(self, node: Node, site: Site, submit: Callable[[Any], None]) -> None:
         self._node, self._site, self._submit = node, site, submit
@@ -75,7 +75,7 @@ class GoalClicks:
 
 
 class OutlineClicks:
-    """The points on `clicked_point`. A click on the first makes them a region of `site`."""
+    """A listener that collects each `clicked_point`, and makes a closed ring of them a region."""
 
     def __init__(self, node: Node, site: Site, redraw: Callable[[], None]) -> None:
         self._logger, self._site, self._redraw = node.get_logger(), site, redraw

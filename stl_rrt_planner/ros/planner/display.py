@@ -33,13 +33,15 @@ _STILL = (
 
 @dataclass(frozen=True, eq=False)
 class _Scene:
+    """One thing to draw. `time_zero` is the node's clock at the start of the answer's plan."""
+
     scenario: Scenario
     answer: Answer | None
     time_zero: float
 
 
 class Display:
-    """What RViz shows of a node's scenario and its latest answer."""
+    """The publisher of what RViz shows of a node's scenario and its latest answer."""
 
     def __init__(self, node: Node) -> None:
         self._clock, self._journal = node.get_clock(), Journal(node)

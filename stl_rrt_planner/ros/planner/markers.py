@@ -16,13 +16,7 @@ from ...geometry.moving import MovingObstacle
 from ...geometry.outline import Outline
 from ...geometry.shapes import Ball, Box, Polytope
 from ...mission.jobs import Answer
-from ...plots.glyphs import (
-    body_of,
-    charge_along,
-    footprint_times,
-    heading_arrow,
-    stop_times,
-)
+from ...plots.glyphs import body_of, charge_along, footprint_times, heading_arrow, stop_times
 from ...scenario.problem import Scenario
 from .pen import Colour, Pen, segments
 
@@ -113,16 +107,12 @@ class Canvas:
             markers += _moved(still, region, time)
         return markers
 
-    def robot(
-        self, name: str, position: Array, held: Array, label: str, yaw: float | None = None
-    ) -> list[Any]:
+    def robot(self, name: str, position: Array, held: Array, label: str) -> list[Any]:
         """One of the fleet where it is, and the points of its path that it may drive through."""
         robots, pen = self._scenario.robots, self._pen
         index = list(robots).index(name)
         colour = _ROBOT_COLOURS[index % len(_ROBOT_COLOURS)]
-        body: Ball | Outline = Ball(position, max(robots[name].robot_radius, 5 * pen.width))
-        if yaw is not None and (corners := body_of(self._scenario.world_of(name))) is not None:
-            body = Outline(placed(corners, np.append(position, yaw)))
+        body = Ball(position, max(robots[name].robot_radius, 5 * pen.width))
         return [
             *pen.solid("robots", index, body, colour),
             *pen.lines("permits", index, segments(held), colour, width=12),

@@ -29,7 +29,7 @@ Search = Callable[[Job, Callable[[Job], Answer]], Answer]
 
 
 class CancelledError(PlannerError):
-    """The request was withdrawn, or the node stopped, before the worker could answer."""
+    """The error of a request that was withdrawn, or whose node stopped, before its answer."""
 
 
 @dataclass(eq=False)

@@ -5,17 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ...arrays import Array
-from ...dynamics.system import LinearSystem
 from ...errors import InvalidInputError
 from ...geometry.moving import MovingObstacle
 from ...mission.jobs import Conditions, Job
 from ...scenario.limits import MAX_MAGNITUDE, MAX_OBSTACLES, MAX_REGIONS
 from ...scenario.problem import Scenario
-from ...scenario.validation import start_warning, validate_world
-from ...warning import collected_warnings, warn
+from ...scenario.validation import validate_world
+from ...scenario.validation import whole_state as whole_state
+from ...warning import collected_warnings
 from ...wording import shown, suggestion
 from ..conversions import (
     disturbance_from_message,
@@ -97,6 +94,8 @@ def world_changes(base: Scenario, request: Any, obstacle_time: float) -> dict[st
             regions[region.name] = shape_from_message(region, dimension, f"regions.{region.name}")
         changes["regions"] = {**base.regions, **regions}
         kept = {name: each for name, each in base.headings.items() if name not in regions}
+        moving_regions = base.moving_regions.items()
+        changes["moving_regions"] = {name: x for name, x in moving_regions if name not in regions}
         changes["headings"] = kept | headings_from_messages(request.regions)
     added = [
         obstacle_from_message(obstacle, dimension, f"obstacles[{index}]")
@@ -110,16 +109,3 @@ def world_changes(base: Scenario, request: Any, obstacle_time: float) -> dict[st
             replace(each, times=each.times - obstacle_time) for each in moving
         )
     return changes
-
-
-def whole_state(given: Any, system: LinearSystem, where: str) -> Array:
-    """A state from its first entries. The rest are zero."""
-    least, most = max(system.position) + 1, system.state_size
-    if not least <= len(given) <= most:
-        count = most if least == most else f"{least} to {most}"
-        names = ", ".join(system.state_names)
-        raise InvalidInputError(f"{where}: expected {count} numbers for {names}, not {len(given)}")
-    state = np.array(given, float)
-    if warning := start_warning(state, system):
-        warn(f"{where}: {warning}")
-    return np.pad(state, (0, most - len(given)))

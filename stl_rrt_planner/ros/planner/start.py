@@ -28,7 +28,7 @@ _LATE = (
 
 
 class RobotStart:
-    """Where a planner node's requests start, and the base that will drive from there."""
+    """The source of a request's start, and a model of the base that will drive from there."""
 
     def __init__(self, node: Node, site: Site) -> None:
         self._node = node

@@ -25,7 +25,7 @@ _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THR
 
 
 class WorkerError(PlannerError):
-    """The worker process died or stopped answering. It is gone now."""
+    """The error of a worker process that died or stopped answering. It is gone now."""
 
 
 class Worker:
