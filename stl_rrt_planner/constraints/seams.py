@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -22,7 +22,6 @@ from ..stl.formula import (
     Always,
     And,
     Constant,
-    Eventually,
     Formula,
     Inequality,
     Not,
@@ -32,6 +31,7 @@ from ..stl.formula import (
     Window,
     is_temporal,
 )
+from .rewriting import map_children
 
 # A gap of this many metres is round-off, and the certificate forgives it.
 _GAP = 1e-8
@@ -78,19 +78,13 @@ class Seams:
         The search can then bridge the seam between them. The task's meaning is kept, since a motion
         that stays in `a | b` is in b at the instant at which it first leaves a.
         """
-        match task:
-            case And(operands) | Or(operands):
-                return type(task)(tuple(map(self.opened, operands)))
-            case Eventually(_, operand) | Always(_, operand):
-                return replace(task, operand=self.opened(operand))
-            case Until(window, hold, goal):
-                entered, goal = _immediate_part(goal), self.opened(goal)
-                if entered is None or is_temporal(hold) or not any(self._bridges([hold, entered])):
-                    return Until(window, self.opened(hold), goal)
-                options = (*_options(hold), *_options(entered))
-                stay = Always(Window(0.0, window.start), hold)
-                return And((stay, Until(window, Or(options), goal)))
-        return task
+        if isinstance(task, Until) and not is_temporal(hold := task.hold):
+            entered = _immediate_part(task.goal)
+            if entered is not None and any(self._bridges([hold, entered])):
+                either = Or((*_options(hold), *_options(entered)))
+                stay = Always(Window(0.0, task.window.start), hold)
+                return And((stay, Until(task.window, either, self.opened(task.goal))))
+        return map_children(task, self.opened)
 
     def _bridges(self, options: Sequence[Formula]) -> Iterator[Formula]:
         """A bridge for each two faces, of different options, that oppose and (nearly) coincide."""

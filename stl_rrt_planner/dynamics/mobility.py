@@ -14,7 +14,8 @@ from .system import LinearSystem
 
 # Against a current it cannot beat, a robot is taken to creep at this share of its best speed.
 _CREEP = 1e-3
-_MOST_GUESSES = 7
+# The acceleration is measured on at most so many ramps, each with this many held inputs.
+_MOST_GUESSES, _STEPS_OF_A_RAMP = 7, 6
 # One that cannot rest is taken to reach its top speed within this share of the workspace.
 _RUN_UP = 0.2
 
@@ -154,8 +155,8 @@ class TravelTimeModel:
             duration = last
         return reached / duration if 0 < reached < np.inf else max(speed, 1e-9) ** 2 / span
 
-    def _speed_gained(self, middle: Array, duration: float, steps: int = 6) -> float:
-        system, size = self.system, self.system.state_size
+    def _speed_gained(self, middle: Array, duration: float) -> float:
+        system, size, steps = self.system, self.system.state_size, _STEPS_OF_A_RAMP
         position = list(system.position)
         with np.errstate(over="ignore", invalid="ignore"):
             flow = system.flow(np.array([duration / steps]))[0, :size]

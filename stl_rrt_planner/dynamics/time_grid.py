@@ -43,6 +43,11 @@ class TimeGrid:
         inner = (self.maps[:, :-1] @ _lifted(states, inputs)[:, None, :, None])[..., 0]
         return np.vstack([inner.reshape(-1, states.shape[1]), states[-1]])
 
+    def by_step(self, points: Array) -> Array:
+        """Control points as a row for each step: shape (..., steps, degree + 1, size)."""
+        firsts = self.degree * np.arange((points.shape[-2] - 1) // self.degree)
+        return points[..., firsts[:, None] + np.arange(self.degree + 1), :]
+
     def roll_out(self, start: Array, inputs: Array) -> Trajectory:
         return stepped(self._samples[:, -1], start, self.times, inputs)
 
@@ -63,9 +68,7 @@ class TimeGrid:
     def step_lengths(self, positions: Array) -> Array:
         """Each step's arc length from its control points: exact if straight, else by chords."""
         if self.degree > 1:
-            points = self.degree * np.arange((positions.shape[-2] - 1) // self.degree)
-            own = positions[..., points[:, None] + np.arange(self.degree + 1), :]
-            chords = _chord_weights(self.degree) @ own
+            chords = _chord_weights(self.degree) @ self.by_step(positions)
             return np.sqrt((chords**2).sum(axis=-1)).sum(axis=-1)
         return np.linalg.norm(positions[..., 1:, :] - positions[..., :-1, :], axis=-1)
 

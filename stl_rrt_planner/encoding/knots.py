@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..constraints.tightened import TightenedProblem
+from ..dynamics.polyline import divided, side_lengths
 from ..schedule.timetable import Schedule
 
 # A cubic follows a step's motion to within the tightening while the step is this short, in units of
@@ -24,8 +25,7 @@ def on_knots(problem: TightenedProblem, schedule: Schedule, detail: int) -> Sche
     times = switching_times(problem, schedule)
     nearest = 0.1 * mobility.ramp_time / (1 + detail) or _same_time(problem)
     times = _merged(times, schedule.times, nearest)
-    points = _along(schedule, times)
-    lengths = np.linalg.norm(points[1:] - points[:-1], axis=1)
+    lengths = side_lengths(schedule.route_at(times))
     spans = zip(times, times[1:], lengths / mobility.usual_speed, strict=False)
     times = np.concatenate(
         [*(_graded(*span, mobility.ramp_time, detail) for span in spans), times[-1:]]
@@ -47,7 +47,7 @@ def on_own_knots(problem: TightenedProblem, schedule: Schedule, detail: int) -> 
 def _with_short_ends(problem: TightenedProblem, schedule: Schedule, times: Array) -> Array:
     """A long step gets a short one at each end, so that it can stand off one corner at a time."""
     short = 2 * (problem.scenario.robot_radius + problem.scenario.settings.stand_off)
-    lengths = np.linalg.norm(np.diff(_along(schedule, times), axis=0), axis=1)
+    lengths = side_lengths(schedule.route_at(times))
     is_long = lengths > 3 * short
     seconds = np.diff(times)[is_long] * short / lengths[is_long]
     return np.sort(np.r_[times, times[:-1][is_long] + seconds, times[1:][is_long] - seconds])
@@ -62,19 +62,12 @@ def _within_time_constants(
     growth = float(problem.system.modes.real.max()) * (1 + detail) / _STEP_IN_TIME_CONSTANTS
     rate = max(rate, min(growth, _MOST_IF_UNSTABLE / times[-1]))
     times = divided(times, np.maximum(np.ceil(np.diff(times) * rate), 1))
-    return schedule.retimed(times, times, schedule.clocks, _along(schedule, times))
+    return schedule.retimed(times, times, schedule.clocks, schedule.route_at(times))
 
 
 def switching_times(problem: TightenedProblem, schedule: Schedule) -> Array:
     """Zero, the horizon, and the start and end of every obligation."""
-    ends = [time for each in schedule.obligations for time in (each.start, each.end)]
-    return _merged(schedule.times[[0, -1]], np.array(ends), _same_time(problem))
-
-
-def divided(times: Array, counts: Array) -> Array:
-    """Cut each step into its count of equal ones."""
-    marks = np.append(0, np.cumsum(counts))
-    return np.interp(np.arange(marks[-1] + 1), marks, times)
+    return _merged(schedule.times[[0, -1]], np.array(schedule.event_times), _same_time(problem))
 
 
 def _same_time(problem: TightenedProblem) -> float:
@@ -112,7 +105,3 @@ def _graded(start: float, end: float, travel: float, ramp: float, detail: int) -
     return np.concatenate(
         [start + ramps, np.linspace(*middle, cuts, endpoint=False), middle[1] + ramps]
     )
-
-
-def _along(schedule: Schedule, times: Array) -> Array:
-    return np.column_stack([np.interp(times, schedule.times, axis) for axis in schedule.points.T])

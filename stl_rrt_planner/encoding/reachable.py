@@ -6,13 +6,14 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..constraints.tightened import TightenedProblem
+from ..dynamics.polyline import divided
 from ..dynamics.system import LinearSystem
 from ..geometry.facets import outer_polytope
 from ..geometry.shapes import Box, Polytope, Shape
 from ..scenario.problem import Scenario
 from ..schedule.timetable import Schedule
 from ..solvers.cone import ConeProgram
-from .knots import divided, switching_times
+from .knots import switching_times
 from .polytope import Encoding, TimeVaryingPolytope, with_state_bounds
 
 # No trajectory that meets those obligations within the bounds leaves the set.

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..dynamics.motion import Trajectory
+from ..dynamics.polyline import divided
 from ..dynamics.time_grid import TimeGrid
 from ..dynamics.vehicle import Vehicle
-from ..encoding.knots import divided
 from ..geometry.moving import MovingObstacle
 from ..geometry.shapes import Ball
 from ..scenario.problem import Scenario
@@ -74,8 +74,7 @@ def _linear_sags(scenario: Scenario, motion: Trajectory) -> Array:
     if (degree := grid.degree) == 1:
         return np.zeros(grid.steps)
     points = scenario.system.positions(grid.control_points(motion.states, motion.inputs))
-    controls = points[degree * np.arange(grid.steps)[:, None] + np.arange(degree + 1)]
-    bends: Array = np.linalg.norm(np.diff(controls, 2, axis=1), axis=2).max(axis=1)
+    bends: Array = np.linalg.norm(np.diff(grid.by_step(points), 2, axis=1), axis=2).max(axis=1)
     return degree * (degree - 1) / 8 * bends
 
 

@@ -12,9 +12,10 @@ from ..certificate import Certificate
 from ..certificate.fleet import certify_together
 from ..failure import Failure, Kind
 from ..planning.advice import MORE_TIME
+from ..planning.certified import certified_plan, with_robots
 from ..planning.interface import Outcome, Solution
 from ..planning.request import Request
-from ..result import Plan, Status
+from ..result import Plan
 from ..scenario.problem import Scenario
 from .course import Course, total_cost
 from .improvement import Improvement
@@ -93,22 +94,11 @@ def _certified(
         certificate = certify_together(fleet, motions, margin, alone, jobs, likely)
     if not certificate.valid:
         return Failure(Kind.REJECTED, certificate.faults[0])
-    costs = [each.cost or 0.0 for each in plans.values()]
-    plan = Plan(
-        Status.SUCCESS,
-        "The plan is certified.",
-        encoding=next(iter(plans.values())).encoding,
-        margin=margin,
-        robustness=certificate.robustness,
-        clearance=certificate.clearance,
-        length=certificate.length,
-        cost=max(costs) if objective == "time" else sum(costs),
-        slack=min((each.slack for each in plans.values() if each.slack is not None), default=None),
-        robots=plans,
-        jobs=jobs,
-        warnings=certificate.warnings,
+    encoding = next(iter(plans.values())).encoding
+    whole = certified_plan(
+        certificate, encoding=encoding, margin=margin, jobs=jobs, warnings=certificate.warnings
     )
-    return Solution(plan, total_cost(courses.values()))
+    return Solution(with_robots(whole, plans, objective), total_cost(courses.values()))
 
 
 def _certificate(plan: Plan) -> Certificate:

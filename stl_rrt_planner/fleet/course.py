@@ -10,6 +10,7 @@ from itertools import count
 import numpy as np
 
 from ..dynamics.motion import Trajectory
+from ..dynamics.polyline import mileage
 from ..geometry.moving import MovingObstacle
 from ..geometry.traffic import Traffic
 from ..planning.interface import Solution
@@ -45,9 +46,9 @@ class Course:
         if self.scenario.settings.objective != "time":
             return cost
         path = self.balls[0]
-        driven = np.linalg.norm(np.diff(path.offsets, axis=0), axis=1).cumsum()
+        driven = mileage(path.offsets)
         nearly_all = driven[-1] - self.scenario.tolerance
-        rests = float(np.interp(nearly_all, np.append(0.0, driven), path.times))
+        rests = float(np.interp(nearly_all, driven, path.times))
         return cost + _MOVING_ON * max(rests - cost, 0.0)
 
     @property

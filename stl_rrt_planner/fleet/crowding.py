@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..arrays import Array
 from ..geometry.blockers import overlapping
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball
+from ..infeasibility.compulsory import compulsory
 from ..scenario.problem import Scenario
-from ..stl.formula import Always, And, Eventually, Formula, Region, normal_form, terms
+from ..stl.formula import Region, normal_form, terms
+from ..vehicle.relaxation import inscribed_radius
 
 # Metres by which the room has to fall short: well above what the certificate forgives.
 _ROUND_OFF = 1e-6
@@ -20,11 +20,11 @@ _ROUND_OFF = 1e-6
 def prove_crowded(fleet: Scenario) -> str | None:
     """Why two of the robots cannot both meet their tasks, if this simple argument shows it."""
     stays = [
-        (name, term, *stay)
+        (name, term, literal.name, start, end)
         for name in fleet.robots
         for term in terms(fleet.alone(name).formula)
-        for stay in _compulsory(normal_form(term), 0.0, 0.0)
-        if stay[0] in fleet.regions
+        for literal, start, end in compulsory(normal_form(term))
+        if isinstance(literal, Region) and literal.name in fleet.regions and start <= end
     ]
     radii = {name: _solid_radius(fleet.world_of(name)) for name in fleet.robots}
     cores = {each[2]: _core(fleet.regions[each[2]], fleet.margin or 0.0) for each in stays}
@@ -58,26 +58,8 @@ def _near_pairs(fleet: Scenario, regions: list[str], radius: float) -> list[tupl
 
 def _solid_radius(robot: Scenario) -> float:
     """The radius of a ball about the robot's position that is all robot; minus infinity if none."""
-    footprint = robot.vehicle and robot.vehicle.footprint
-    radius = robot.robot_radius + (float(footprint.depth(np.zeros(2))) if footprint else 0.0)
+    radius = inscribed_radius(robot)
     return radius if radius >= 0 else -np.inf
-
-
-def _compulsory(formula: Formula, start: float, end: float) -> Iterator[tuple[str, float, float]]:
-    """Regions, each with times throughout which the robot must be in it.
-
-    The formula holds over a span that begins by `start`, and lasts until `end` or later.
-    """
-    match formula:
-        case Region(name) if start <= end:
-            yield name, start, end
-        case And(operands):
-            for operand in operands:
-                yield from _compulsory(operand, start, end)
-        case Always(window, operand):
-            yield from _compulsory(operand, start + window.start, end + window.end)
-        case Eventually(window, operand):
-            yield from _compulsory(operand, start + window.end, min(start, end) + window.start)
 
 
 def _core(region: Area, margin: float) -> tuple[Array, float]:

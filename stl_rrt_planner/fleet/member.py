@@ -9,7 +9,7 @@ from math import inf
 from ..budget import Budget
 from ..errors import InvalidInputError
 from ..failure import Failure, Kind
-from ..planning.interface import Planner, Solution, first_plan
+from ..planning.interface import Planner, first_plan
 from ..result import Plan
 from ..scenario.problem import Scenario
 from ..scenario.validation import validate_task
@@ -58,7 +58,6 @@ class Member:
         end: float,
         budget: Budget,
         work: float = inf,
-        warm_start: Solution | None = None,
         jobs: Sequence[str] = (),
         itinerary: Sequence[str] = (),
     ) -> Member | Failure:
@@ -81,7 +80,7 @@ class Member:
         except InvalidInputError as error:
             return Failure(Kind.INVALID_INPUT, str(error), robot=name)
         own, began = planner(scenario), budget.work
-        found = first_plan(own, scenario, budget, work, warm_start)
+        found = first_plan(own, scenario, budget, work)
         if isinstance(found, Failure):
             return replace(found, robot=name)
         return Member(name, task, tuple(shared), Course(scenario, found), own, budget.work - began)

@@ -99,11 +99,11 @@ class Replanner:
         """The cheapest course found near this one that stays clear of the others."""
         if (fit := course.solution.fit) is None:
             scenario, planner = self._with(others), self.member.planner
-            best = best_plan(planner, scenario, self._budget, 2 * self._work, course.solution)
+            best = best_plan(planner, scenario, self._budget, 2 * self._work)
             found = self._course(best, others)
         else:
             problem = self._among(fit.corridor.problem, balls_of(others))
-            start = Iterate(Corridor(problem, fit.corridor.schedule), fit.motion, True, 0.0)
+            start = Iterate.valid(Corridor(problem, fit.corridor.schedule), fit.motion)
             fits = refinements(start, self._scenario.settings.objective)
             found = self._certified(reversed(list(self._budget.timed("refine", fits))), others)
         return found if found and found.cost < course.cost else course

@@ -26,7 +26,13 @@ class LowerBounds:
         self._legs: dict[tuple[Place, Place], float] = {}
 
     @staticmethod
+    def straight(places: Places) -> LowerBounds:
+        """The bounds for straight lines at top speed, which are the quickest to find."""
+        return LowerBounds(Travel(places, inertia=False))
+
+    @staticmethod
     def sharpest(places: Places, expired: Callable[[], bool], exact: bool = False) -> LowerBounds:
+        """The bounds that count inertia and walls, and if `exact` the widths of doors."""
         travel = Travel(places, inertia=True)
         walls = Walls(travel, expired, exact)
         # The cells say nothing about a start that lies in a seam between obstacles.

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from ..constraints.rewriting import map_children
 from ..stl.formula import (
     Always,
     And,
     Eventually,
     Formula,
-    Or,
     Until,
     Window,
     children,
@@ -75,7 +75,7 @@ class Remedies:
         bare, hair = (Places(places.motion, value) for value in (0.0, _HAIR * places.slack))
         if not (names := seams(conditions, hair, bare)):
             return None
-        with_none, with_hair = (LowerBounds(Travel(each, inertia=False)) for each in (bare, hair))
+        with_none, with_hair = LowerBounds.straight(bare), LowerBounds.straight(hair)
         if self._refuted(self.conflict, with_none) or not self._refuted(self.conflict, with_hair):
             return None
         more = ", or another" if len(names) > _MOST_SEAMS_SHOWN else ""
@@ -117,13 +117,11 @@ class Remedies:
 
         def too_wide(value: float) -> bool:
             places = Places(motion, value)
-            straight = LowerBounds(Travel(places, inertia=False))
-            return any(not places[part].pieces for part in empty) and self._refuted(
-                self.conflict, straight
-            )
+            is_empty = any(not places[part].pieces for part in empty)
+            return is_empty and self._refuted(self.conflict, LowerBounds.straight(places))
 
         def too_deep(value: float) -> bool:
-            straight = LowerBounds(Travel(Places(motion, value), inertia=False))
+            straight = LowerBounds.straight(Places(motion, value))
             return self._refuted(self.conflict, straight) or self._refuted(self.task, straight)
 
         least = _LEAST_SHARE * margin
@@ -218,14 +216,6 @@ def _conditions(formula: Formula) -> Iterator[Formula]:
 
 def _extended(formula: Formula, delay: float) -> Formula:
     """A formula in normal form with every deadline put off."""
-    match formula:
-        case And(operands) | Or(operands):
-            return type(formula)(tuple(_extended(operand, delay) for operand in operands))
-        case Always(window, operand):
-            return Always(window, _extended(operand, delay))
-        case Eventually(window, operand):
-            return Eventually(replace(window, end=window.end + delay), _extended(operand, delay))
-        case Until(window, hold, goal):
-            later = replace(window, end=window.end + delay)
-            return Until(later, _extended(hold, delay), _extended(goal, delay))
-    return formula
+    if isinstance(formula, Eventually | Until):
+        formula = replace(formula, window=replace(formula.window, end=formula.window.end + delay))
+    return map_children(formula, lambda operand: _extended(operand, delay))

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from math import inf
+
+import numpy as np
 
 from ..dynamics.models import single_integrator
 from ..scenario.operations import Battery, Job
 from ..scenario.problem import Scenario
+from ..solvers.spanning_tree import spanning_length
 from ..stl.formula import Constant, Formula, Not, Or, Region, children, horizon, normal_form
 from .lower_bounds import LowerBounds
 from .motion import Motion
 from .places import Places
-from .travel import Travel
 
 # A shortfall of less than this, in seconds or in shares of a full charge, may be round-off.
 _ROUND_OFF = 1e-6
@@ -49,7 +51,7 @@ class _Ways:
         start = scenario.system.positions(scenario.start)
         unit = replace(scenario, system=single_integrator(len(start), 1.0), start=start)
         places = self._places = Places(Motion(unit.with_formula(Constant(True)), expired), margin)
-        straight = LowerBounds(Travel(places, inertia=False))
+        straight = LowerBounds.straight(places)
         self._bounds = LowerBounds.sharpest(places, expired) if round_walls else straight
 
     def metres(self, origin: str | None, goal: str) -> float:
@@ -116,7 +118,8 @@ def _battery_fault(battery: Battery, scenario: Scenario, ways: _Ways) -> str | N
             )
     # The places from which no charger can be reached all lie on the last trip.
     last = sorted(name for name in places if all(left[name] < used(name, at) for at in chargers))
-    if last and sum(_spanning_tree(last, used)) > max(left[name] for name in last):
+    between = np.array([[used(origin, goal) for goal in last] for origin in last])
+    if last and spanning_length(between) > max(left[name] for name in last):
         names = ", ".join(f"`{name}`" for name in last[:_MOST_NAMED])
         rest = f" and {len(last) - _MOST_NAMED} more" * (len(last) > _MOST_NAMED)
         return (
@@ -142,12 +145,3 @@ def _required(formula: Formula) -> set[str]:
         return {formula.name}
     parts = [] if isinstance(formula, Not) else [_required(each) for each in children(formula)]
     return set.intersection(*parts) if isinstance(formula, Or) else set().union(*parts)
-
-
-def _spanning_tree(places: Sequence[str], cost: Callable[[str, str], float]) -> Iterator[float]:
-    """The edges of a cheapest tree, by Prim's algorithm. No way through all places costs less."""
-    latest, nearest = places[0], dict.fromkeys(places[1:], inf)
-    while nearest:
-        nearest = {name: min(least, cost(latest, name)) for name, least in nearest.items()}
-        latest = min(nearest, key=nearest.__getitem__)
-        yield nearest.pop(latest)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..solvers.dbm import ZERO, DifferenceBoundMatrix, Time
+from ..solvers.spanning_tree import spanning_length
 from .needs import MinimumGap
 
 # Seconds by which every link is relaxed: far above round-off, even a million seconds in.
@@ -57,11 +58,7 @@ def tree_fits(earliest: Array, latest: Array, legs: Array) -> bool:
     """
     apart = np.minimum(legs, legs.T)
     for count in (np.flatnonzero(np.diff(latest, append=inf) > 0) + 1).tolist():
-        nearest, left, total = apart[0, :count], np.arange(count) > 0, 0.0
-        for _ in range(count - 1):
-            stop = np.flatnonzero(left)[nearest[left].argmin()]
-            total += nearest[stop] - _SLACK
-            nearest, left[stop] = np.minimum(nearest, apart[stop, :count]), False
+        total = spanning_length(apart[:count, :count]) - (count - 1) * _SLACK
         if earliest[:count].min() + total > latest[count - 1] + _SLACK:
             return False
     return True

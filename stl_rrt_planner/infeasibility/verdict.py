@@ -67,7 +67,7 @@ def _attempts(
     expired: Callable[[], bool],
 ) -> Iterator[tuple[Sequence[Formula], LowerBounds, Effort]]:
     """What to try to refute, and how, the cheapest first."""
-    yield task, LowerBounds(Travel(places, inertia=False)), _QUICK
+    yield task, LowerBounds.straight(places), _QUICK
     if not thorough:
         return
     ordered = sorted(task, key=horizon)
@@ -75,7 +75,7 @@ def _attempts(
     # One hopeless term can hide behind the other terms' choices.
     subsets = [task, *([term] for term in task if len(task) > 1), *(runs if len(runs) > 1 else ())]
     for build in (
-        lambda: LowerBounds(Travel(places, True)),
+        lambda: LowerBounds(Travel(places, inertia=True)),
         lambda: LowerBounds.sharpest(places, expired, doors),
     ):
         if expired():

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from math import inf
+from typing import Any
 
 from ..arrays import Array
-from ..certificate import certify
+from ..certificate import Certificate, certify
 from ..encoding.polytope import Encoding
 from ..encoding.reachable import encode_reachable
 from ..failure import Failure, Kind
@@ -13,6 +16,7 @@ from ..result import Plan, ScheduleEntry, Status
 from ..scenario.problem import Scenario
 from ..schedule.routing.jobs import job_entries
 from ..schedule.slack import discount, slack
+from ..schedule.timetable import Schedule
 from ..trajectory.objectives import cost, penalised_cost
 from ..trajectory.scp import Iterate
 from .interface import Outcome, Solution
@@ -45,10 +49,7 @@ def certified(
     if value >= cost_to_beat * (1 - _NO_GAIN):
         return None
     margin = encoding.margin if encoding else problem.margin
-    entries = tuple(
-        ScheduleEntry(each.term, str(each.condition.formula), each.start, each.end)
-        for each in schedule.without_waits()
-    )
+    entries = entries_of(schedule)
     jobs = job_entries(scenario.jobs, entries)
     with problem.budget.stage("certificate"):
         certificate = certify(scenario, motion, margin, feedback, jobs=jobs)
@@ -56,20 +57,38 @@ def certified(
         return Failure(Kind.REJECTED, certificate.faults[0])
     if encoding is None or corridor.polytope is None:  # The funnels move with the times.
         encoding = encode_reachable(problem, schedule, encoding.best_margin if encoding else margin)
-    plan = Plan(
-        Status.SUCCESS,
-        "The plan is certified.",
+    plan = certified_plan(
+        certificate,
         encoding=encoding.name,
         guarantee=encoding.guarantee,
         schedule=entries,
         trajectory=motion,
         margin=encoding.margin,
-        robustness=certificate.robustness,
-        clearance=certificate.clearance,
-        length=certificate.length,
         cost=cost(objective, corridor, motion, certificate.length),
         polytope=encoding.polytope,
         slack=in_hand,
         jobs=jobs,
     )
     return Solution(plan, value, fit)
+
+
+def entries_of(schedule: Schedule) -> tuple[ScheduleEntry, ...]:
+    """A schedule as a plan shows it."""
+    return tuple(
+        ScheduleEntry(each.term, str(each.condition.formula), each.start, each.end)
+        for each in schedule.without_waits()
+    )
+
+
+def certified_plan(certificate: Certificate, **fields: Any) -> Plan:
+    """A success with a valid certificate's figures, and these other fields."""
+    figures = {name: getattr(certificate, name) for name in ("robustness", "clearance", "length")}
+    return Plan(Status.SUCCESS, "The plan is certified.", **figures, **fields)
+
+
+def with_robots(whole: Plan, robots: Mapping[str, Plan], objective: str) -> Plan:
+    """A fleet's plan with those of its robots, and the cost and the slack that they give it."""
+    costs = [each.cost or 0.0 for each in robots.values()]
+    slacks = [each.slack for each in robots.values() if each.slack is not None]
+    total = max(costs) if objective == "time" else sum(costs)
+    return replace(whole, robots=robots, cost=total, slack=min(slacks, default=None))

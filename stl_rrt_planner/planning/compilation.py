@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import compress
 
 from ..constraints.tightened import TightenedProblem
 from ..dynamics.motion import Trajectory, resampled
@@ -11,7 +10,7 @@ from ..encoding.invariant import encode_invariant
 from ..encoding.polytope import Encoding
 from ..encoding.reachable import best_margin, encode_reachable
 from ..failure import Failure, Kind
-from ..schedule.timetable import GATE_TERM, Schedule
+from ..schedule.timetable import Schedule
 from ..trajectory.corridor import Corridor
 from ..trajectory.guide import guide
 from ..trajectory.scp import Iterate, fitted, rolled_out, stood_off
@@ -40,9 +39,7 @@ def is_invariant(problem: TightenedProblem) -> bool:
 
 def most_robustness(problem: TightenedProblem, schedule: Schedule) -> float:
     """The best margin that the encoding's LP finds. A wait before a gate is no part of the task."""
-    kept = [not each.term.startswith(GATE_TERM) for each in schedule.obligations]
-    obligations, anchors = compress(schedule.obligations, kept), compress(schedule.anchors, kept)
-    schedule = replace(schedule, obligations=tuple(obligations), anchors=tuple(anchors))
+    schedule = schedule.without_gate_waits()
     with problem.budget.stage("encode"):
         if not is_invariant(problem):
             return best_margin(problem, schedule)

@@ -105,17 +105,11 @@ def first_plan(
     return outcome
 
 
-def best_plan(
-    planner: Planner,
-    scenario: Scenario,
-    budget: Budget,
-    work: float = inf,
-    warm_start: Solution | None = None,
-) -> Outcome:
+def best_plan(planner: Planner, scenario: Scenario, budget: Budget, work: float = inf) -> Outcome:
     """The best solution that a planner finds within this much work, or else its last failure."""
     best: Outcome = Failure(Kind.UNFINISHED)
     try:
-        for outcome in improving(outcomes(planner, scenario, budget.child(work), inf, warm_start)):
+        for outcome in improving(outcomes(planner, scenario, budget.child(work))):
             best = outcome
     except BudgetSpentError:
         budget.check(0)

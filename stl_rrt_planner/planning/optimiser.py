@@ -12,7 +12,8 @@ import numpy as np
 from ..arrays import Array
 from ..budget import Budget
 from ..dynamics.motion import resampled
-from ..encoding.knots import divided, on_knots, on_own_knots
+from ..dynamics.polyline import divided
+from ..encoding.knots import on_knots, on_own_knots
 from ..failure import Failure, Kind
 from ..rrt.other_side import OtherSideTree
 from ..rrt.rrt_star import RrtStar
@@ -124,20 +125,17 @@ class Optimiser:
             corridor = seed.corridor.within(encoding.polytope)
             self._tree = tree = RrtStar(corridor, seed.motion.states, self._rng, self._by_effort)
             tree.graft(seed.motion)
-        frontier, idle = tree.frontier, 0
-        while (motion := tree.solution()) is None:
-            if idle >= _TUNING.patience * candidate.effort or not self.grow(tree, 1):
-                failure = stall(tree.corridor, seed.motion, frontier)
-                return replace(failure, kind=_kind_of_miss(candidate, seed, Kind.STALLED))
-            frontier, idle = tree.frontier, 0 if tree.frontier > frontier else idle + 1
-        return Iterate(tree.corridor, motion, True, 0.0)
+        if fit := self.grow_to_horizon(tree, _TUNING.patience * candidate.effort):
+            return fit
+        failure = stall(tree.corridor, seed.motion, tree.frontier)
+        return replace(failure, kind=_kind_of_miss(candidate, seed, Kind.STALLED))
 
     def refinements(self, fit: Iterate) -> Iterator[Iterate]:
         """Ever cheaper motions near a valid one, by sequential convex programming."""
         problem = fit.corridor.problem
         if fit.corridor.polytope is not None and not is_invariant(problem):
             # The ramps cut off no motion that the dynamics allow, and would pin the times.
-            fit = Iterate(Corridor(problem, fit.corridor.schedule), fit.motion, True, 0.0)
+            fit = Iterate.valid(Corridor(problem, fit.corridor.schedule), fit.motion)
         return self.budget.timed("refine", refinements(fit, self.scenario.settings.objective))
 
     def explore(self) -> Iterator[Solution]:
@@ -175,11 +173,20 @@ class Optimiser:
         cost = tree.tree.best_cost
         self.grow(tree, iterations)
         if tree.tree.best_cost < cost * (1 - _TUNING.settled) and (motion := tree.other_branch()):
-            fit = Iterate(tree.corridor, motion, True, 0.0)
+            fit = Iterate.valid(tree.corridor, motion)
             fits, best = chain([fit], self.refinements(fit)), self.best
             yield from self._solutions(islice(fits, _TUNING.trial_fits), compiled)
             if self.best is not best:
                 yield from self._solutions(fits, compiled)
+
+    def grow_to_horizon(self, tree: RrtStar, patience: int) -> Iterate | None:
+        """A tree's first whole branch. None if it gets no further for `patience` iterations."""
+        frontier, idle = tree.frontier, 0
+        while (motion := tree.solution()) is None:
+            if idle >= patience or not self.grow(tree, 1):
+                return None
+            frontier, idle = tree.frontier, 0 if tree.frontier > frontier else idle + 1
+        return Iterate.valid(tree.corridor, motion)
 
     def grow(self, tree: RrtStar, iterations: int) -> bool:
         """Run iterations of RRT*. False if the request has none left."""

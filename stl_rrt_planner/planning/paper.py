@@ -15,7 +15,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..budget import Budget
-from ..encoding.knots import divided, switching_times
+from ..dynamics.polyline import divided
+from ..encoding.knots import switching_times
 from ..errors import UnsupportedError
 from ..failure import Failure, Kind
 from ..rrt.informed import InformedRrtStar
@@ -120,15 +121,11 @@ class _TreeAlone(Optimiser):
             self._refuse()
             return compiled.failure
         corridor = compiled.seed.corridor.within(compiled.encoding.polytope)
-        by_effort = self.scenario.settings.objective == "effort"
-        self._tree = tree = InformedRrtStar(corridor, self._rng, by_effort)
-        frontier, idle = tree.frontier, 0
-        while (fit := self._best_branch()) is None:
-            if idle >= _TUNING.patience or not self.grow(tree, 1):
-                time, term = corridor.time_grid.times[frontier], corridor.term_after(frontier)
-                return Failure(Kind.STALLED, term=term, time=float(time))
-            frontier, idle = tree.frontier, 0 if tree.frontier > frontier else idle + 1
-        return fit
+        self._tree = tree = InformedRrtStar(corridor, self._rng, self._by_effort)
+        if fit := self.grow_to_horizon(tree, _TUNING.patience):
+            return fit
+        time = float(corridor.time_grid.times[tree.frontier])
+        return Failure(Kind.STALLED, term=corridor.term_after(tree.frontier), time=time)
 
     def refinements(self, fit: Iterate) -> Iterator[Iterate]:
         """The tree's ever cheaper branches, until their cost settles."""
@@ -136,8 +133,8 @@ class _TreeAlone(Optimiser):
         for batch in count(1):
             has_more = self.grow(self._tree, _TUNING.batch)
             costs.append(self._tree.tree.best_cost)
-            if costs[-1] < costs[-2] and (better := self._best_branch()):
-                yield better
+            if costs[-1] < costs[-2] and (better := self._tree.solution()):
+                yield Iterate.valid(self._tree.corridor, better)
             before = costs[batch - _TUNING.settled] if batch >= _TUNING.settled else np.inf
             is_settled = costs[-1] >= before * (1 - _TUNING.least_gain)
             if not has_more or (is_settled and self.request.max_iterations is None):
@@ -158,11 +155,6 @@ class _TreeAlone(Optimiser):
 
     def explore(self) -> Iterator[Solution]:
         return iter(())
-
-    def _best_branch(self) -> Iterate | None:
-        if (motion := self._tree.solution()) is None:
-            return None
-        return Iterate(self._tree.corridor, motion, True, 0.0)
 
     def _refuse(self) -> None:
         """Count a schedule that the LP has no solution for, and give up after too many."""

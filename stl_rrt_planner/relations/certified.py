@@ -9,6 +9,7 @@ from ..certificate import Certificate, certify
 from ..certificate.fleet import certify_fleet
 from ..dynamics.motion import Trajectory
 from ..failure import Failure, Kind
+from ..planning.certified import entries_of, with_robots
 from ..planning.interface import Outcome, Solution
 from ..result import Plan, ScheduleEntry, Status
 from ..schedule.slack import slack
@@ -43,10 +44,7 @@ def certified_jointly(team: Team, joint: JointFit, budget: Budget) -> Outcome:
     for name, fit in joint.fits.items():
         problem, schedule = fit.corridor.problem, fit.corridor.schedule
         tied = [hold for hold in joint.couplings.holds if name in team.robots_in(hold.condition)]
-        entries = [
-            ScheduleEntry(each.term, str(each.condition.formula), each.start, each.end)
-            for each in schedule.without_waits()
-        ]
+        entries = list(entries_of(schedule))
         for condition, start, end, term in tied:
             spelled = condition if len(team.robots_in(condition)) > 1 else unnamed(condition)
             entries.append(ScheduleEntry(term, str(spelled), joint.read(start), joint.read(end)))
@@ -93,11 +91,4 @@ def _certified(team: Team, whole: Plan, plans: dict[str, Plan], budget: Budget) 
     }
     if not scenario.robots:
         return plans["robot"]
-    costs = [each.cost or 0.0 for each in plans.values()]
-    return replace(
-        measured(whole, verdict),
-        cost=max(costs) if objective == "time" else sum(costs),
-        slack=min((each.slack for each in plans.values() if each.slack is not None), default=None),
-        robots=plans,
-        warnings=fleet.warnings,
-    )
+    return with_robots(replace(measured(whole, verdict), warnings=fleet.warnings), plans, objective)

@@ -9,6 +9,7 @@ from itertools import chain, combinations
 import numpy as np
 
 from ..arrays import Array, Indices
+from ..dynamics.polyline import points_at
 from ..encoding.knots import on_own_knots
 from ..schedule.obligation import Obligation
 from ..schedule.partial import TemporalConstraint
@@ -73,7 +74,7 @@ class JointFit:
         return max(corridors, key=lambda each: each.problem.mobility.ramp_time)
 
     def read(self, time: Time) -> float:
-        return float(self.corridor.schedule.clocks[time.clock]) + time.offset
+        return self.corridor.schedule.read(time)
 
     @property
     def finish(self) -> float:
@@ -155,7 +156,7 @@ def joint_fit(draft: Draft, lattice: TeamLattice) -> JointFit:
             )
             for hold in own
         )
-        points = np.column_stack([np.interp(times, lattice.times, x) for x in draft.routes[name].T])
+        points = points_at(times, lattice.times, draft.routes[name])
         ends = tuple((hold.start, hold.end) for hold in own)
         corridor = Corridor(problem, Schedule(obligations, times, points, clocks, links, ends))
         fits[name] = Iterate(corridor, guide(corridor))
@@ -221,7 +222,6 @@ def _is_valid(fits: Mapping[str, Iterate], ties: list[Tie]) -> bool:
     points = {}
     for name, fit in fits.items():
         grid = fit.corridor.time_grid
-        by_step = grid.degree * np.arange(grid.steps)[:, None] + np.arange(grid.degree + 1)
-        points[name] = grid.control_points(fit.motion.states, fit.motion.inputs)[by_step]
+        points[name] = grid.by_step(grid.control_points(fit.motion.states, fit.motion.inputs))
     motion = JointMotion.of(grid.times, points)
     return all(tie.is_kept(motion) for tie in ties)

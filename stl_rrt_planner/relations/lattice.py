@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..budget import Budget
 from ..constraints.tightened import TightenedProblem
 from ..dynamics.motion import Trajectory
+from ..dynamics.polyline import divided, side_lengths
 from ..geometry.facets import directions
 from ..geometry.shapes import Ball, Box
 from ..space_time.lattice import free_points
@@ -215,6 +216,5 @@ def _rim(shape: Box | Ball) -> list[Array]:
 
 def _spaced(way: Array, spacing: float) -> Array:
     """A polyline's corners, and points between them that are at most `spacing` apart."""
-    lengths = np.linalg.norm(np.diff(way, axis=0), axis=1)
-    marks = np.append(0, np.maximum(np.ceil(lengths / spacing), 1).cumsum())
-    return np.column_stack([np.interp(np.arange(marks[-1] + 1), marks, axis) for axis in way.T])
+    counts = np.maximum(np.ceil(side_lengths(way) / spacing), 1)
+    return np.column_stack([divided(axis, counts) for axis in way.T])

@@ -15,6 +15,7 @@ from random import Random
 import numpy as np
 
 from ..arrays import Array
+from ..dynamics.polyline import side_lengths
 from ..schedule.partial import TemporalConstraint
 from ..solvers.dbm import ROUND_OFF, Time
 from ..stl.formula import Or
@@ -282,4 +283,4 @@ class _Chain:
 
 
 def _length(route: Array) -> float:
-    return float(np.linalg.norm(np.diff(route, axis=0), axis=1).sum())
+    return float(side_lengths(route).sum())

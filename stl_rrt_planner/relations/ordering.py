@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..dynamics.motion import Trajectory
+from ..dynamics.polyline import divided
 from ..scenario.problem import Scenario
 from ..scenario.relations import named_robots
 from ..stl.formula import normal_form, terms
@@ -65,9 +66,7 @@ def event_orders(
 def joint_signal(team: Team, trajectories: Mapping[str, Trajectory]) -> Signal:
     """The robots' motions side by side, as chords."""
     knots: Array = np.unique(np.concatenate([each.times for each in trajectories.values()]))
-    times = np.interp(
-        np.arange(_CHORDS * (len(knots) - 1) + 1) / _CHORDS, np.arange(len(knots)), knots
-    )
+    times = divided(knots, np.full(len(knots) - 1, _CHORDS))
     states = {
         name: trajectories[name].states_at(world.system, times)
         for name, world in team.worlds.items()

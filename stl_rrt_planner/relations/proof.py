@@ -10,12 +10,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..budget import Budget
+from ..dynamics.polyline import side_lengths
 from ..geometry.facets import directions, overshoot
 from ..geometry.shapes import Ball, Polytope
+from ..infeasibility.compulsory import compulsory
 from ..infeasibility.motion import Motion
 from ..scenario.relations import distance_pair
 from ..stl import intervals
-from ..stl.formula import Always, And, Constant, Eventually, Formula, Inequality, Region
+from ..stl.formula import Constant, Formula, Inequality
 from ..stl.intervals import Intervals
 from ..stl.robustness import evaluate
 from .team import Atom, Team
@@ -52,25 +54,12 @@ def prove_out_of_range(team: Team, budget: Budget) -> str | None:
     return None
 
 
-def _sure(
-    team: Team, formula: Formula, start: float = 0.0, end: float = 0.0
-) -> Iterator[tuple[Atom, float, float]]:
-    """Places and ranges that every plan keeps from `start` to `end`.
-
-    If the end comes first, it is kept only at some time between the two.
-    """
-    match formula:
-        case And(operands):
-            for operand in operands:
-                yield from _sure(team, operand, start, end)
-        case Always(window, operand):
-            yield from _sure(team, operand, start + window.start, end + window.end)
-        case Eventually(window, operand):
-            yield from _sure(team, operand, start + window.end, min(start, end) + window.start)
-        case Region() | Inequality():
-            atom = team.atom(formula)
-            if atom.inside and atom.body is None and _is_spatial(formula):
-                yield atom, start, end
+def _sure(team: Team, formula: Formula) -> Iterator[tuple[Atom, float, float]]:
+    """The still places and the ranges among a formula's `compulsory` literals, with their times."""
+    for literal, start, end in compulsory(formula):
+        atom = team.atom(literal)
+        if atom.inside and atom.body is None and _is_spatial(literal):
+            yield atom, start, end
 
 
 def _is_spatial(literal: Formula) -> bool:
@@ -129,8 +118,7 @@ class _Whereabouts:
                 return []
         if (body := atom.body) is not None:
             supports = supports - body.offsets_at(self._times) @ self._fan.T
-            moves = np.linalg.norm(np.diff(body.offsets, axis=0), axis=1) / np.diff(body.times)
-            speed += moves.max(initial=0.0)
+            speed += (side_lengths(body.offsets) / np.diff(body.times)).max(initial=0.0)
         if atom.inside:
             most = (atom.shape.support(self._fan) + supports[:, self._opposite]).min(axis=1)
         elif isinstance(atom.shape, Ball | Polytope):

@@ -10,27 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..constraints.rewriting import map_children
 from ..geometry.moving import MovingObstacle
 from ..geometry.outline import Area
 from ..geometry.shapes import Ball, Polytope
 from ..scenario.problem import Scenario
 from ..scenario.relations import atom_names, distance_pair, named_robots
-from ..stl.formula import (
-    Always,
-    And,
-    Eventually,
-    Formula,
-    Inequality,
-    Not,
-    Or,
-    Region,
-    Until,
-    children,
-    horizon,
-    named_states,
-    normal_form,
-    terms,
-)
+from ..stl.formula import Formula, Inequality, Or, Region, horizon, named_states, normal_form, terms
 from ..stl.robustness import literals
 from ..stl.signal import Signal
 
@@ -183,16 +169,9 @@ def named(robot: str, formula: Formula) -> Formula:
 
 
 def _renamed(formula: Formula, rename: Callable[[str], str]) -> Formula:
-    parts = tuple(_renamed(child, rename) for child in children(formula))
     match formula:
         case Region(name):
             return Region(rename(name))
         case Inequality(coefficients, bound):
             return Inequality(tuple((rename(name), each) for name, each in coefficients), bound)
-        case And() | Or():
-            return type(formula)(parts)
-        case Not():
-            return Not(*parts)
-        case Eventually(window) | Always(window) | Until(window):
-            return type(formula)(window, *parts)
-    return formula
+    return map_children(formula, lambda child: _renamed(child, rename))

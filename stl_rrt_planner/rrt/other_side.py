@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..dynamics.motion import Trajectory
+from ..dynamics.polyline import mileage, side_lengths
 from ..trajectory.corridor import Corridor
 from .rrt_star import RrtStar
 
@@ -75,11 +76,11 @@ class OtherSideTree(RrtStar):
         """Each sample's layer and state, the earliest last."""
         corridor, position = self.corridor, self.corridor.problem.position
         path, layers = motion.states[:, position], np.array(self.knots)
-        driven = np.append(0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
+        driven = mileage(path)
         places = [span for span in corridor.spans if span.requirement.is_target]
         stops = sorted({0, len(path) - 1, *(k for span in places for k in (span.first, span.last))})
         found: list[tuple[int, Array]] = []
-        detours = np.diff(driven[stops]) - np.linalg.norm(np.diff(path[stops], axis=0), axis=1)
+        detours = np.diff(driven[stops]) - side_lengths(path[stops])
         for leg in np.sort(np.argsort(-detours)[: _TUNING.legs]):
             if detours[leg] <= _TUNING.least_detour * driven[-1]:
                 continue

@@ -38,7 +38,7 @@ class Sampler:
         scatter = _FINEST * (_WIDEST / _FINEST) ** rng.random((shape[0], 1))
         near = self.guide[knot] + scatter * problem.ranges * rng.normal(size=shape)
         anywhere = rng.uniform(self._low, self._high, shape)
-        rows = self._corridor.rows_between(knot - 1, knot)
+        rows = self._corridor.faces.between(knot - 1, knot)
         rows = rows[rows.owners == self._corridor.time_grid.degree]
         picks = []
         for states in anywhere, near.clip(self._low, self._high):

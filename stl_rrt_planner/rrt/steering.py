@@ -151,7 +151,7 @@ class Steering:
     def _constraints(self) -> tuple[Indices, Array, Array, Array, Array]:
         """The rows' points, normals and offsets; the QP's matrix; and the inputs' offsets."""
         corridor, problem = self._corridor, self._corridor.problem
-        rows = corridor.rows_between(self.first, self.last)
+        rows = corridor.faces.between(self.first, self.last)
         parts = [Rows(rows.owners, rows.normals, corridor.tightened(rows, self.first))]
         axes, points = np.eye(problem.system.state_size), np.arange(1, len(self._constant))
         for limit in problem.limits:

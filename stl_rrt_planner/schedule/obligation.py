@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from ..constraints.conditions import Condition
 
-# The `term` of a stay to recharge. The robot stands still throughout it.
+# The `term` of a stay to recharge.
 BATTERY_TERM = "battery"
+# The `term` of a wait before a gate is this, and then the gate's name.
+GATE_TERM = "gates."
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,3 +25,8 @@ class Obligation:
     end: float
     term: str
     choice: Condition | None = None
+
+    @property
+    def is_parked(self) -> bool:
+        """Whether the robot has to stand still throughout it."""
+        return self.term == BATTERY_TERM or self.term.startswith(GATE_TERM)

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from ..arrays import Array, Mask
 from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
+from ..dynamics.polyline import points_at
 from ..navigation.delays import Delays, Passage
 from ..navigation.roadmap import Leg
 from ..solvers.dbm import Time
 from ..stl.formula import And, Formula, Inequality
 from .event_times import CRUISE, begun_at, solve_event_times, travel_needs
-from .event_times import keep_links as keep_links
-from .obligation import Obligation
+from .obligation import GATE_TERM, Obligation
 from .partial import Hold, PartialSchedule, Stop, TemporalConstraint
 from .parts import allows_rest
 
@@ -24,9 +25,7 @@ from .parts import allows_rest
 _SHORTEST_PLAN = 0.01
 # A wait shorter than this share of its leg is not worth a knot: the leg is driven more slowly.
 _SHORTEST_WAIT = 0.02
-# The term of a wait before a gate is this, and then the gate's name.
-GATE_TERM = "gates."
-# Metres by which the fit may move the spot of such a wait, along each axis.
+# Metres by which the fit may move the spot of a wait before a gate, along each axis.
 _GATE_LEEWAY = 0.05
 
 
@@ -62,14 +61,32 @@ class Schedule:
     @property
     def finish(self) -> float:
         """When the last of them is done."""
-        ends = [self.clocks[end.clock] + end.offset for _, end in self.anchors]
+        ends = [self.read(end) for _, end in self.anchors]
         return float(np.max(ends, where=self.finishers, initial=0.0))
+
+    @property
+    def event_times(self) -> list[float]:
+        """The start and the end of each obligation."""
+        return [time for each in self.obligations for time in (each.start, each.end)]
+
+    def read(self, time: Time) -> float:
+        """The seconds that a time stands for, at the clocks' present readings."""
+        return float(self.clocks[time.clock]) + time.offset
+
+    def route_at(self, times: Array) -> Array:
+        """Where the route is at these times."""
+        return points_at(times, self.times, self.points)
 
     def without_waits(self) -> Iterator[Obligation]:
         """The obligations as the task asks for them, without the time of an early arrival."""
         for each, (start, _) in zip(self.obligations, self.anchors, strict=True):
-            due = float(self.clocks[start.clock]) + start.offset
-            yield replace(each, start=min(max(due, each.start), each.end))
+            yield replace(each, start=min(max(self.read(start), each.start), each.end))
+
+    def without_gate_waits(self) -> Schedule:
+        """The schedule without its obligations to wait before gates."""
+        kept = [not each.term.startswith(GATE_TERM) for each in self.obligations]
+        obligations, anchors = compress(self.obligations, kept), compress(self.anchors, kept)
+        return replace(self, obligations=tuple(obligations), anchors=tuple(anchors))
 
     def retimed(self, old: Array, new: Array, clocks: Array, points: Array) -> Schedule:
         """Move what happened at the `old` times to the `new` ones, on a route through `points`."""
@@ -221,8 +238,7 @@ def decided(
     if not requirement.choices:
         return requirement
     times = np.concatenate([[start], route[0][(start < route[0]) & (route[0] < end)], [end]])
-    states = np.column_stack([np.interp(times, route[0], axis) for axis in route[1].T])
-    states = states @ problem.embedding
+    states = points_at(times, *route) @ problem.embedding
 
     def decide(formula: Formula) -> Formula:
         if isinstance(formula, And):

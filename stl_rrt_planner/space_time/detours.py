@@ -9,10 +9,11 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..constraints.tightened import TightenedProblem
+from ..dynamics.polyline import side_lengths
 from ..geometry.traffic import Traffic
 from ..schedule.timetable import Schedule, decided
 from .events import Events
-from .lattice import along, lattice_near
+from .lattice import lattice_near
 from .loosening import loosened
 from .restrictions import enters_shut_gate, zone_speeds
 from .sipp import DrivingParameters, SafeIntervalSearch
@@ -66,7 +67,8 @@ def routes_through_traffic(
     """
     is_clear = False
     if (traffic := problem.traffic) is not None:
-        if is_clear := bool(_clears(traffic, schedule.times, schedule.points).all()):
+        times, steps = schedule.times, np.stack([schedule.points[:-1], schedule.points[1:]], axis=1)
+        if is_clear := bool(traffic.clears(times[:-1], times[1:], steps).all()):
             yield schedule
         router = SpaceTimeRouter(problem, schedule)
         for level in range(LEVELS):
@@ -84,7 +86,7 @@ class SpaceTimeRouter:
     def __init__(self, problem: TightenedProblem, schedule: Schedule) -> None:
         self._problem, self._loose = problem, loosened(schedule)
         self._schedule = schedule
-        self._length = float(np.linalg.norm(np.diff(schedule.points, axis=0), axis=1).sum())
+        self._length = float(side_lengths(schedule.points).sum())
         self._searches: dict[tuple[int, float], SafeIntervalSearch] = {}
 
     @property
@@ -117,7 +119,7 @@ class SpaceTimeRouter:
         contacts = traffic.contacts(schedule.times, schedule.points)[1]
         marks = np.round(contacts[:, None] / passing + np.arange(-2, 3)).ravel() * passing
         times = np.union1d(schedule.times, marks.clip(0.0, schedule.times[-1]))
-        return replace(schedule, times=times, points=along(schedule, times))
+        return replace(schedule, times=times, points=schedule.route_at(times))
 
     def _driving(self, traffic: Traffic, level: int) -> DrivingParameters:
         """To round off a sudden stop from speed v, a robot strays by about `v^2 / 8a`."""
@@ -157,18 +159,18 @@ def pulled_tight(
 
     Each choice of places is then decided by where the route is.
     """
-    ends = [time for each in schedule.obligations for time in (each.start, each.end)]
+    ends = schedule.event_times
     if problem.scenario.settings.objective == "time":  # Else the last move lasts to the horizon.
         ends += schedule.times[1:][np.diff(schedule.points, axis=0).any(axis=1)][-1:].tolist()
     times = np.union1d(schedule.times, ends)
-    points, idle, turn = along(schedule, times), 0, 0
+    points, idle, turn = schedule.route_at(times), 0, 0
     while idle < 2:
         problem.budget.check(1.0)
         knots = np.arange(1 + turn % 2, len(times) - 1, 2)
         knots = knots[~np.isin(times[knots], ends)]
         spans = np.column_stack([knots - 1, knots + 1])
         clear = traffic.clears(times[knots - 1], times[knots + 1], points[spans], room)
-        sides = np.linalg.norm(np.diff(points, axis=0), axis=1)
+        sides = side_lengths(points)
         chords = np.linalg.norm(points[knots + 1] - points[knots - 1], axis=1)
         seconds = times[knots + 1] - times[knots - 1]
         clear &= chords <= seconds * zone_speeds(problem, points[knots - 1], points[knots + 1])
@@ -196,7 +198,3 @@ def _may_cut(problem: TightenedProblem, schedule: Schedule, times: Array, chords
             requirement = problem.requirement(each.condition.formula)
             clear[during] = requirement.holds(*states, by_position=True)
     return clear
-
-
-def _clears(traffic: Traffic, times: Array, points: Array) -> Mask:
-    return traffic.clears(times[:-1], times[1:], np.stack([points[:-1], points[1:]], axis=1))

@@ -10,10 +10,9 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Array
+from ..dynamics.polyline import mileage
 from ..schedule.timetable import Schedule
-
-# Seconds by which an event may miss its window: round-off in the network's sums.
-ROUND_OFF = 1e-9
+from ..solvers.dbm import ROUND_OFF
 
 
 class Events:
@@ -93,17 +92,17 @@ class Events:
             edges[later, earlier] = min(max(room, 0.0), edges.get((later, earlier), np.inf))
 
         for link in schedule.links:
-            first, second = (clocks[at.clock] + at.offset for at in (link.first, link.second))
-            keep(link.first.clock, link.second.clock, second - first)
+            room = schedule.read(link.second) - schedule.read(link.first)
+            keep(link.first.clock, link.second.clock, room)
         for event, (index, is_end), time in zip(events[1:], self.order, self.planned, strict=True):
             anchor = schedule.anchors[index][is_end]
-            room = clocks[anchor.clock] + anchor.offset - time
+            room = schedule.read(anchor) - time
             if is_end:
                 keep(anchor.clock, event, -room)
             else:
                 keep(event, anchor.clock, room)
         times = np.append(0.0, self.planned)
-        driven = np.append(0, np.linalg.norm(np.diff(schedule.points, axis=0), axis=1).cumsum())
+        driven = mileage(schedule.points)
         spare = np.diff(times) - np.diff(np.interp(times, schedule.times, driven)) / speed
         for (earlier, later), room in zip(pairwise(events), spare, strict=True):
             keep(earlier, later, room)

@@ -12,9 +12,10 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Array, Indices, Mask
 from ..constraints.tightened import TightenedProblem
+from ..dynamics.polyline import divided, side_lengths
 from ..geometry.shapes import Polytope
 from ..schedule.timetable import Schedule
-from .restrictions import enters_shut_gate, is_parked, zone_speeds
+from .restrictions import enters_shut_gate, zone_speeds
 
 # In spacings, the longest edge: it takes in the diagonals of a square.
 LONGEST_EDGE = 1.5
@@ -101,7 +102,7 @@ class Lattice:
             if not requirement.is_convex:
                 edges[edges] = requirement.holds(*states[pairs[edges].T], by_position=True)
                 edges[: len(self._moves)] |= during[self._moves] & during[self._moves + 1]
-            self._met[index] = nodes, self.graph.by_edge(edges & (not is_parked(obligation)))
+            self._met[index] = nodes, self.graph.by_edge(edges & (not obligation.is_parked))
         return self._met[index]
 
     def seconds(self, active: frozenset[int]) -> Array:
@@ -122,7 +123,7 @@ def lattice_near(
     problem: TightenedProblem, schedule: Schedule, spacing: float, width: float, most: int
 ) -> Lattice:
     """The schedule's route, and the points of a lattice within `width` of it, at most `most`."""
-    driven = np.linalg.norm(np.diff(schedule.points, axis=0), axis=1).sum()
+    driven = side_lengths(schedule.points).sum()
     spacing = max(spacing, float(driven) / most)
     times, passed = samples(schedule, spacing)
     points, route = np.unique(passed, axis=0, return_inverse=True)
@@ -147,17 +148,10 @@ def joined(problem: TightenedProblem, points: Array, reach: float, first: int = 
 
 def samples(schedule: Schedule, spacing: float) -> tuple[Array, Array]:
     """Times and points on the route, at most `spacing` apart, with those of every event."""
-    events = [time for each in schedule.obligations for time in (each.start, each.end)]
-    times = np.union1d(schedule.times, events)
-    lengths = np.linalg.norm(np.diff(along(schedule, times), axis=0), axis=1)
-    marks = np.append(0, np.maximum(np.ceil(lengths / spacing), 1).cumsum())
-    times = np.interp(np.arange(marks[-1] + 1), marks, times)
-    return times, along(schedule, times)
-
-
-def along(schedule: Schedule, times: Array) -> Array:
-    """Where the route is at these times."""
-    return np.column_stack([np.interp(times, schedule.times, axis) for axis in schedule.points.T])
+    times = np.union1d(schedule.times, schedule.event_times)
+    lengths = side_lengths(schedule.route_at(times))
+    times = divided(times, np.maximum(np.ceil(lengths / spacing), 1))
+    return times, schedule.route_at(times)
 
 
 def is_free(problem: TightenedProblem, points: Array) -> Mask:

@@ -1,4 +1,4 @@
-"""What speed zones, gates and recharging ask of a straight step that is driven steadily."""
+"""What speed zones and gates ask of a straight step that is driven steadily."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from ..constraints.tightened import TightenedProblem
 from ..geometry.blockers import Blockers
 from ..geometry.outline import Area
 from ..navigation.delays import pieces_of
-from ..schedule.obligation import BATTERY_TERM, Obligation
-from ..schedule.timetable import GATE_TERM, Schedule
+from ..schedule.obligation import GATE_TERM
+from ..schedule.timetable import Schedule
 
 
 def zone_speeds(problem: TightenedProblem, starts: Array, ends: Array) -> Array:
@@ -32,11 +32,6 @@ def enters_shut_gate(
             is_outside = gate.area.depth(problem.start) < -problem.tightening
             enters |= is_outside & _touches(problem, gate.area, starts, ends)
     return enters
-
-
-def is_parked(obligation: Obligation) -> bool:
-    """Whether the robot has to stand still throughout it."""
-    return obligation.term == BATTERY_TERM or obligation.term.startswith(GATE_TERM)
 
 
 def _touches(problem: TightenedProblem, area: Area, starts: Array, ends: Array) -> Mask:

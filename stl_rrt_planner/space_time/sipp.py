@@ -29,7 +29,8 @@ import numpy as np
 from ..arrays import Array
 from ..budget import Budget
 from ..geometry.traffic import Traffic
-from .events import ROUND_OFF, Events
+from ..solvers.dbm import ROUND_OFF
+from .events import Events
 from .lattice import Lattice
 from .phases import phases
 

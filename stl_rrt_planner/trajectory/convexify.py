@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..constraints.requirement import Rows
 from ..dynamics.motion import Trajectory
-from ..schedule.timetable import Schedule, keep_links
+from ..schedule.event_times import keep_links
+from ..schedule.timetable import Schedule
 from ..solvers.cone import ConeProgram
 from ..solvers.dbm import Time
 from .bounds import keep_input_bounds

@@ -13,8 +13,7 @@ from ..constraints.tightened import TightenedProblem
 from ..dynamics.motion import Trajectory, track
 from ..dynamics.time_grid import TimeGrid
 from ..encoding.polytope import TimeVaryingPolytope
-from ..schedule.obligation import BATTERY_TERM
-from ..schedule.timetable import GATE_TERM, Schedule
+from ..schedule.timetable import Schedule
 from .bounds import StateBounds
 from .constraint import Constraint, Steps
 from .obligations import Faces, Span
@@ -40,7 +39,7 @@ class Corridor:
         self.problem, self.schedule = problem, schedule
         self.polytope: TimeVaryingPolytope | None = None
         self.time_grid = TimeGrid(problem.system, schedule.times)
-        ends = np.reshape([(each.start, each.end) for each in schedule.obligations], (-1, 2))
+        ends = np.reshape(schedule.event_times, (-1, 2))
         self.spans = [
             Span(problem.requirement(each.condition.formula), first, last)
             for each, (first, last) in zip(
@@ -54,8 +53,7 @@ class Corridor:
         self.non_convex += [
             Parking(problem, span.first, span.last)
             for span, each in zip(self.spans, schedule.obligations, strict=True)
-            if span.first < span.last
-            and (each.term == BATTERY_TERM or each.term.startswith(GATE_TERM))
+            if span.first < span.last and each.is_parked
         ]
         if problem.traffic is not None:
             self.non_convex.append(MovingObstacles(problem, problem.traffic))
@@ -70,9 +68,6 @@ class Corridor:
         narrowed.polytope = polytope
         narrowed.faces = Faces(self._polytope_rows(polytope), self.time_grid.degree)
         return narrowed
-
-    def rows_between(self, first: int, last: int) -> Rows:
-        return self.faces.between(first, last)
 
     def tightened(self, rows: Rows, first: int = 0) -> Array:
         """The offsets to aim for. Near the start they ask no more than the start has to give."""

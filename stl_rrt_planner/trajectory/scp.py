@@ -63,6 +63,11 @@ class Iterate:
     is_valid: bool = False
     slack: float = np.inf
 
+    @staticmethod
+    def valid(corridor: Corridor, motion: Trajectory) -> Iterate:
+        """A motion that is known to keep to the corridor."""
+        return Iterate(corridor, motion, True, 0.0)
+
     def penalised_cost(self, objective: str) -> float:
         return penalised_cost(objective, self.corridor, self.motion)
 
@@ -95,7 +100,7 @@ def rolled_out(corridor: Corridor, motion: Trajectory, slack: float = np.inf) ->
     """Judge a motion by what its inputs really do."""
     exact = corridor.rolled_out(motion)
     if corridor.admits(exact).all():
-        return Iterate(corridor, exact, True, 0.0)
+        return Iterate.valid(corridor, exact)
     return Iterate(corridor, motion, False, slack)
 
 

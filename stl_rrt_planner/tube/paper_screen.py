@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..dynamics.polyline import mileage
 from ..encoding.invariant import may_encode
 from ..planning.interface import Solution
 from ..scenario.problem import Scenario
@@ -18,7 +19,7 @@ def is_slow_enough(scenario: Scenario, plain: Solution) -> bool:
     """Whether the task leaves so much time that the paper's LP may solve some schedule of it."""
     assert plain.fit is not None
     times, positions = plain.fit.motion.times, scenario.system.positions(plain.fit.motion.states)
-    driven = np.append(0, np.linalg.norm(np.diff(positions, axis=0), axis=1).cumsum())
+    driven = mileage(positions)
     slower = _DOUBT * times + times[-1] * driven / (driven[-1] or 1.0)
     obligations = []
     for each in plain.fit.corridor.schedule.without_waits():

@@ -12,6 +12,7 @@ from ..certificate.arcs import Arcs, norms
 from ..certificate.motion import from_knots
 from ..certificate.worst_case import literal_faces
 from ..dynamics.motion import Trajectory
+from ..dynamics.polyline import divided
 from ..dynamics.tube import Tube
 from ..geometry.shapes import Ball, Shape
 from ..scenario.problem import Scenario
@@ -85,8 +86,7 @@ def _pieces(scenario: Scenario, motion: Trajectory, duties: list[Duty], kept: Ar
     steps = from_knots(system, motion)
     lengths = norms(np.diff(system.positions(motion.states), axis=0))
     shares = np.maximum(lengths / (lengths.sum() or 1.0), np.diff(times) / times[-1] / 2)
-    marks = np.append(0, np.ceil(_PIECES * shares).cumsum())
-    cuts = np.interp(np.arange(marks[-1] + 1), marks, times)
+    cuts = divided(times, np.ceil(_PIECES * shares))
     others = np.unique([*kept, *(time for duty in duties for time in duty[1:])])
     others = others[np.abs(cuts[_nearest(cuts, others)] - others) > _SAME_TIME * times[-1]]
     others = others[np.diff(others, prepend=-np.inf) > _SAME_TIME * times[-1]]

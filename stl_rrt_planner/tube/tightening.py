@@ -12,22 +12,11 @@ import numpy as np
 from ..arrays import Array
 from ..certificate.arcs import Arcs
 from ..certificate.worst_case import literal_faces
+from ..constraints.rewriting import map_children
 from ..geometry.outline import Area, Outline, convex_pieces
 from ..geometry.shapes import Ball, Box, Polytope, Shape
 from ..scenario.problem import Scenario
-from ..stl.formula import (
-    Always,
-    And,
-    Eventually,
-    Formula,
-    Implies,
-    Inequality,
-    Not,
-    Or,
-    Until,
-    normal_form,
-    walk,
-)
+from ..stl.formula import Formula, Implies, Inequality, Not, normal_form, walk
 from ..stl.robustness import literals
 from .hazards import hazards
 from .section import Section
@@ -136,13 +125,7 @@ def _rewritten(
             return Not(within(operand, flips=True))
         case Implies(premise, conclusion):
             return Implies(within(premise, flips=True), within(conclusion))
-        case And(operands) | Or(operands):
-            return replace(formula, operands=tuple(map(within, operands)))
-        case Eventually(_, operand) | Always(_, operand):
-            return replace(formula, operand=within(operand))
-        case Until(window, hold, goal):
-            return Until(window, within(hold), within(goal))
-    return formula
+    return map_children(formula, within)
 
 
 def _shrunk(

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..certificate import certify
 from ..failure import Failure, Kind
+from ..planning.certified import certified_plan
 from ..planning.interface import Solution
-from ..result import Plan, ScheduleEntry, Status
+from ..result import Plan, ScheduleEntry
 from ..schedule.event_times import CRUISE
+from ..schedule.obligation import GATE_TERM
 from ..schedule.routing.jobs import job_entries
 from ..schedule.slack import slack_of
 from .drives import Drive
@@ -86,16 +88,12 @@ class Incumbent:
             return None
         for knot, name in timed.gate_stops:
             start, wait = float(timing.arrivals[knot]), problem.scenario.gates[name].expected_wait
-            entries.append(ScheduleEntry(f"gates.{name}", "true", start, start + wait))
-        return Plan(
-            Status.SUCCESS,
-            "The plan is certified.",
+            entries.append(ScheduleEntry(GATE_TERM + name, "true", start, start + wait))
+        return certified_plan(
+            certificate,
             schedule=tuple(sorted(entries, key=lambda entry: (entry.start, entry.end))),
             trajectory=motion,
             margin=problem.margin,
-            robustness=certificate.robustness,
-            clearance=certificate.clearance,
-            length=certificate.length,
             cost=_finish(timed, timing) if self._is_hurried else certificate.length,
             slack=slack_of(schedule, timed.stays(timing)),
             jobs=jobs,

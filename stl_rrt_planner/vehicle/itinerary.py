@@ -151,24 +151,16 @@ def itinerary_of(problem: VehicleProblem, candidate: Candidate, refuge: bool = F
     One that only keeps it out of a place becomes a rule on whole legs, where the disc's route keeps
     it so long. With `refuge`, a last stop lets the vehicle step aside when all is done.
     """
-    schedule = candidate.schedule
     # The vehicle stops where its own path comes to a gate.
-    pairs = zip(schedule.obligations, schedule.anchors, strict=True)
-    own = [(each, times) for each, times in pairs if not each.term.startswith("gates.")]
-    schedule = replace(
-        schedule, obligations=tuple(each for each, _ in own), anchors=tuple(at for _, at in own)
-    )
+    schedule = candidate.schedule.without_gate_waits()
     candidate = replace(candidate, schedule=schedule)
     obligations, end = list(schedule.without_waits()), float(schedule.times[-1])
     problem.last_until(end)
 
-    def route(times: Array) -> Array:
-        return np.column_stack([np.interp(times, schedule.times, at) for at in schedule.points.T])
-
     def is_kept(formula: Formula, begin: float, end: float) -> bool:
         corners = schedule.times[(schedule.times > begin) & (schedule.times < end)]
         knots = np.concatenate([[begin], corners, [end]])
-        points = route(np.linspace(knots[:-1], knots[1:], 32).ravel())
+        points = schedule.route_at(np.linspace(knots[:-1], knots[1:], 32).ravel())
         return bool(problem.room(formula, points).min() >= -problem.scenario.tolerance)
 
     formulas = [each.condition.formula for each in obligations]
@@ -203,7 +195,7 @@ def itinerary_of(problem: VehicleProblem, candidate: Candidate, refuge: bool = F
                 break
             last += 1
         spans.append((first, last))
-    points = route(np.array([time for time, _, _ in stops]))
+    points = schedule.route_at(np.array([time for time, _, _ in stops]))
     made = [Stop(term, point, time) for (time, term, _), point in zip(stops, points, strict=True)]
     if refuge:
         made[-1] = Stop(_REFUGE, made[-2].point, made[-2].time, True)

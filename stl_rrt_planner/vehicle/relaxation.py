@@ -7,22 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..constraints.rewriting import map_children
 from ..dynamics.models import single_integrator
 from ..scenario.problem import Scenario
-from ..stl.formula import (
-    Always,
-    And,
-    Constant,
-    Eventually,
-    Formula,
-    Not,
-    Or,
-    Region,
-    Until,
-    normal_form,
-    terms,
-    walk,
-)
+from ..stl.formula import Constant, Formula, Not, Region, normal_form, terms, walk
 from ..stl.task import conjunction
 
 
@@ -68,13 +56,7 @@ def with_avoidances(
         match formula:
             case Not(Region(name)) if is_avoidance(formula):
                 return substitute(name)
-            case And(operands) | Or(operands):
-                return type(formula)(tuple(map(rewritten, operands)))
-            case Eventually(_, operand) | Always(_, operand):
-                return replace(formula, operand=rewritten(operand))
-            case Until(window, hold, goal):
-                return Until(window, rewritten(hold), rewritten(goal))
-        return formula
+        return map_children(formula, rewritten)
 
     written = terms(scenario.formula)
     changed = tuple(

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, Mask
 from ..budget import Budget
 from ..certificate.footprint import placed
+from ..dynamics.polyline import side_lengths
 from ..geometry.facets import directions
 from ..geometry.moving import MovingObstacle
 from ..geometry.outline import convex_pieces
@@ -100,5 +101,5 @@ class Traffic:
 
 
 def _top_speed(obstacle: MovingObstacle) -> float:
-    speeds = np.linalg.norm(np.diff(obstacle.offsets, axis=0), axis=1) / np.diff(obstacle.times)
+    speeds = side_lengths(obstacle.offsets) / np.diff(obstacle.times)
     return float(speeds.max(initial=0.0))

@@ -10,7 +10,8 @@ import numpy as np
 from ...arrays import Array
 from ...constraints.tightened import TightenedProblem
 from ...schedule.timetable import Schedule
-from ...space_time.events import ROUND_OFF, Events
+from ...solvers.dbm import ROUND_OFF
+from ...space_time.events import Events
 from ...space_time.lattice import Graph, Lattice
 from ...space_time.loosening import loosened
 from ...space_time.phases import Phase, phases

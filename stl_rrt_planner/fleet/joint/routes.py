@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...constraints.tightened import TightenedProblem
 from ...schedule.timetable import Schedule
-from ...space_time.events import ROUND_OFF
+from ...solvers.dbm import ROUND_OFF
 from ...space_time.lattice import Graph
 from ...space_time.sipp import DrivingParameters
 from .agent import Agent

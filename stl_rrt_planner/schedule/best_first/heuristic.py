@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...navigation.open_times import OpenTimes
 from ...navigation.roadmap import Place, Roadmap
 from ...solvers.dbm import Time
+from ...solvers.spanning_tree import spanning_length
 from ...stl.formula import Always, And, Or
 from ..partial import Call, Choice, Hold, Item, Visit
 from ..parts import Part
@@ -61,7 +62,7 @@ class Heuristic:
         if len(places) < 2:
             return dict.fromkeys(places, 0.0)
         if len(places) > _MOST_TABULATED:
-            return dict.fromkeys(places, _spanning_length(self._matrix(places[:_MOST_SPANNED])))
+            return dict.fromkeys(places, spanning_length(self._matrix(places[:_MOST_SPANNED])))
         for slots, table in reversed(self._tables):
             if all(place in slots for place in places):
                 row = table[sum(1 << slots[place] for place in places)]
@@ -109,13 +110,3 @@ def _tour_table(gaps: Array) -> Array:
         whole, first = np.nonzero(members & (sizes == size)[:, None])
         table[whole, first] = (table[whole ^ bits[first]] + gaps[first]).min(axis=1)
     return table
-
-
-def _spanning_length(gaps: Array) -> float:
-    """Prim's algorithm."""
-    nearest, left, total = gaps[0], np.arange(len(gaps)) > 0, 0.0
-    while left.any():
-        joined = np.flatnonzero(left)[nearest[left].argmin()]
-        total, left[joined] = total + nearest[joined], False
-        nearest = np.minimum(nearest, gaps[joined])
-    return float(total)

@@ -80,9 +80,8 @@ class Avoidance:
                     yield polytope, first, last
 
     def _hits(self, points: Array) -> Iterator[tuple[Hindrance, int, int]]:
-        problem, known, time_grid = self._problem, self._collisions, self._model.time_grid
-        firsts = time_grid.degree * np.arange(time_grid.steps)
-        hulls = points[firsts[:, None] + np.arange(time_grid.degree + 1)]
+        problem, known = self._problem, self._collisions
+        hulls = self._model.time_grid.by_step(points)
         if (grid := problem.scenario.grid) is not None:
             radius, sides = problem.free.radius, np.array([hulls, np.roll(hulls, -1, axis=1)])
             starts, ends = sides.reshape(2, -1, 2)
