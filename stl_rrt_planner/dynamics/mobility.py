@@ -21,8 +21,9 @@ _RUN_UP = 0.2
 
 
 class TravelTimeModel:
-    """Built on cruising: the state and input that keep a constant velocity at a position.
+    """Estimates of a linear system's speeds and travel times.
 
+    They build on cruising: the state and input that keep a constant velocity at a position.
     `acceleration` is infinite if the input sets the velocity at once.
     """
 

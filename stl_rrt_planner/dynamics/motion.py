@@ -13,7 +13,7 @@ from .system import LinearSystem
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """N + 1 rising times, the state at each, and N inputs, each held over its step."""
+    """A motion: N + 1 rising times, the state at each, and N inputs, each held over its step."""
 
     times: Array
     states: Array
@@ -38,7 +38,7 @@ def resampled(system: LinearSystem, motion: Trajectory, times: Array) -> Traject
 
 
 def stepped(flows: Array, start: Array, times: Array, inputs: Array) -> Trajectory:
-    """The same, given the matrices that take each step's `(x, u, 1)` to the state at its end."""
+    """A roll-out, given the matrices that take each step's `(x, u, 1)` to the state at its end."""
     size = len(start)
     forced = np.einsum("kij,kj->ki", flows[:, :, size:-1], inputs) + flows[:, :, -1]
     states = np.empty((len(times), size))

@@ -17,7 +17,7 @@ _SMALL_NORM, _TAYLOR_TERMS = 0.5, 15
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """The states at `indices` stay inside `shape`. `name` is the scenario's key for it."""
+    """A bound: the states at `indices` stay inside `shape`. `name` is the scenario's key for it."""
 
     name: str
     indices: tuple[int, ...]
@@ -26,7 +26,10 @@ class Limit:
 
 @dataclass(frozen=True, eq=False)
 class LinearSystem:
-    """`dx/dt = state_matrix @ x + input_matrix @ u + drift`, the paper's A, B and p."""
+    """A linear system with bounds on its inputs and states.
+
+    `dx/dt = state_matrix @ x + input_matrix @ u + drift`. Those are the paper's A, B and p.
+    """
 
     state_matrix: Array
     input_matrix: Array

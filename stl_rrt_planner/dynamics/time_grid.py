@@ -16,8 +16,9 @@ _CHORDS = 12
 
 
 class TimeGrid:
-    """A step's motion lies in the convex hull of its `degree + 1` control points.
+    """The times at which the input changes, and the Bezier control points of each step.
 
+    A step's motion lies in the convex hull of its `degree + 1` control points.
     That is exact for single and double integrators. Other motions are fitted by a cubic, whose
     small error the planner's tightening absorbs and the certificate rules on.
 

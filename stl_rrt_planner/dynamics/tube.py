@@ -19,7 +19,7 @@ _ROUND_OFF = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Tube:
-    """The states with `|normals @ (x - planned x(t))| <= widths(t)`, row by row.
+    """A tube round a plan: the states with `|normals @ (x - planned x(t))| <= widths(t)`.
 
     `widths[k]` holds at `times[k]`, and straight lines join them. The input
     `planned u + gain @ (x - planned x)` keeps a state inside.

@@ -28,7 +28,7 @@ INSTEAD = "Use the encoding `reachable`."
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """The paper's X and U, with states measured from `center`.
+    """The state set and the input set, the paper's X and U, with states measured from `center`.
 
     The hull of `vertices` contains X, and `states` lies inside X. `inputs` lies inside U.
     `extent` is half the range of each state.

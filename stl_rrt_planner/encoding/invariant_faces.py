@@ -126,9 +126,8 @@ class Faces:
         ramps = (offsets + standoff, -slopes[face], zeros, starts, gains)
         flats = (offsets, zeros, starts, ends, np.where(ends > starts, gains, 0.0))
         # An instant has no future to prepare for, so its flat row is not lifted.
-        kept = np.concatenate([starts > 0, (ends > starts) | (level == 0)]) & np.tile(
-            lengths > 0, 2
-        )
+        kept = np.concatenate([starts > 0, (ends > starts) | (level == 0)])
+        kept &= np.tile(lengths > 0, 2)
         bounds, rates, *rest = (
             np.concatenate(pair)[kept] for pair in zip(ramps, flats, strict=True)
         )

@@ -17,7 +17,7 @@ from ..scenario.problem import Scenario
 
 @dataclass(frozen=True, eq=False)
 class TimeVaryingPolytope:
-    """The states with `normals[i] @ x <= offsets[i] + rates[i] * t` for every row in force.
+    """A set of states whose faces move: `normals[i] @ x <= offsets[i] + rates[i] * t`.
 
     Row i is in force from `starts[i]` to `ends[i]`, both included. A face of an obligation is
     two rows: a ramp that closes in on it, then the face itself. The last rows are the state
@@ -129,7 +129,7 @@ def with_state_bounds(polytope: TimeVaryingPolytope, scenario: Scenario) -> Time
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """A compiled schedule.
+    """A schedule compiled to a time-varying polytope.
 
     `polytope` is built for robustness `margin`; `best_margin` is the most that the LP found.
     `guarantee` says in a sentence what the set proves.

@@ -19,8 +19,8 @@ from ..scenario.problem import Scenario
 from ..schedule.routing.jobs import jobs_horizon
 from ..stl.formula import horizon, terms
 from .member import Member, RobotPlanner
-from .routing import FleetRouting, Item, Route
-from .visits import Visit, job_visits, term_visits
+from .routing import FleetRouting, Item, RobotRoute
+from .visits import VisitEstimate, job_visits, term_visits
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,8 @@ _MOST_NAMED = 3
 
 @dataclass(frozen=True)
 class _Nogood:
+    """A share of the work that the robot of this name has failed to plan."""
+
     name: str
     share: frozenset[Item]
     failure: Failure
@@ -60,7 +62,7 @@ class Allocation:
 
     def __init__(self, fleet: Scenario, planner: RobotPlanner, seed: int, budget: Budget) -> None:
         self._fleet, self._planner, self._budget = fleet, planner, budget
-        self._visits: dict[Item, list[Visit]] = {
+        self._visits: dict[Item, list[VisitEstimate]] = {
             **{term: term_visits(term) for term in (terms(fleet.formula) if fleet.task else ())},
             **{name: job_visits(name, job) for name, job in fleet.jobs.items()},
         }
@@ -123,7 +125,7 @@ class Allocation:
         return bool(share)
 
     def _all_planned(
-        self, routes: dict[str, Route], report: Callable[[str], None]
+        self, routes: dict[str, RobotRoute], report: Callable[[str], None]
     ) -> dict[str, Member] | str:
         """The members, or the name of the first robot that fails."""
         members: dict[str, Member] = {}
@@ -179,7 +181,7 @@ class Allocation:
         if self._routing:
             self._routing.forbid(name, share)
 
-    def _narrow(self, name: str, route: Route) -> None:
+    def _narrow(self, name: str, route: RobotRoute) -> None:
         """Find the first item that the robot cannot add, and then what that item clashes with."""
 
         def fails(share: Sequence[Item]) -> bool:
@@ -197,7 +199,7 @@ class Allocation:
             if fails([*(others := [each for each in rest if each != item]), last]):
                 rest = others
 
-    def _routes(self, with_search: bool) -> dict[str, Route] | None:
+    def _routes(self, with_search: bool) -> dict[str, RobotRoute] | None:
         """The routing's best routes, changed as little as the nogoods allow. None if none do."""
         if any(self._refusers(item) >= set(self._alone) for item in self._visits):
             return None
@@ -209,7 +211,7 @@ class Allocation:
         if (shares := self._shares(holders)) is None:
             return None
         return {
-            name: Route(tuple(share), routes[name].itinerary if routes else ())
+            name: RobotRoute(tuple(share), routes[name].itinerary if routes else ())
             for name, share in shares.items()
         }
 

@@ -21,7 +21,7 @@ from .course import Course, total_cost
 from .improvement import Improvement
 from .member import Member
 from .repair import Pair, Repair
-from .replanner import Replanner
+from .replanner import RobotReplanner
 
 # A cheaper plan is certified and handed on after this much work for each robot.
 _WORK_BETWEEN_PLANS = 10.0
@@ -35,7 +35,7 @@ def coordinated(
     Before the first, a failure comes each time that the search is stuck, with one of the robots at
     fault. It then tries harder. If the budget ends, a last item is yielded before that is raised.
     """
-    robots = {name: Replanner(member, budget) for name, member in members.items()}
+    robots = {name: RobotReplanner(member, budget) for name, member in members.items()}
     rng, report = Random(int(request.seed)), request.on_progress or (lambda _: None)
     found: Outcome = Failure(Kind.UNFINISHED)
     while not isinstance(found, Solution):

@@ -16,11 +16,11 @@ from ..space_time import QUICK_LEVEL
 from ..stl.formula import Inequality, Region, walk
 from .course import Course, total_cost, without
 from .neighbourhood import clear_course
-from .replanner import Replanner
+from .replanner import RobotReplanner
 
 
 @dataclass(frozen=True)
-class ImprovementParameters:
+class _Parameters:
     """Which robots are worth replanning, and when the plan has settled.
 
     Attributes:
@@ -36,7 +36,7 @@ class ImprovementParameters:
     reordering: float = 0.5
 
 
-_PARAMETERS = ImprovementParameters()
+_TUNING = _Parameters()
 _LEVELS = range(QUICK_LEVEL + 1)
 
 
@@ -45,7 +45,7 @@ class Improvement:
 
     def __init__(
         self,
-        robots: Mapping[str, Replanner],
+        robots: Mapping[str, RobotReplanner],
         courses: Mapping[str, Course],
         budget: Budget,
         rng: Random,
@@ -64,22 +64,22 @@ class Improvement:
                 report(f"shortening the plan: round {number + 1}, robot {done + 1} of {len(names)}")
                 self._improve(name, number)
                 yield
-            if number and total_cost(self.courses.values()) >= before * (1 - _PARAMETERS.settled):
+            if number and total_cost(self.courses.values()) >= before * (1 - _TUNING.settled):
                 return
 
     def _improve(self, name: str, number: int) -> None:
         robot = self._robots[name]
         if number == 1 and _has_choices(robot):
-            robot.improve_solo(self._budget.share(_PARAMETERS.reordering) / len(self._robots))
-        if self._is_dearer(name, _PARAMETERS.detour) and self._replan([name]):
+            robot.improve_solo(self._budget.share(_TUNING.reordering) / len(self._robots))
+        if self._is_dearer(name, _TUNING.detour) and self._replan([name]):
             return
-        if not number or self._is_dearer(name, _PARAMETERS.settled):
+        if not number or self._is_dearer(name, _TUNING.settled):
             others = without(self.courses, name).values()
             self.courses[name] = robot.refined(self.courses[name], others)
-        if number and self._is_dearer(name, _PARAMETERS.detour):
+        if number and self._is_dearer(name, _TUNING.detour):
             blockers = list(robot.solo.contacts(without(self.courses, name)))
             if blockers:
-                size = min(len(blockers), _PARAMETERS.blockers)
+                size = min(len(blockers), _TUNING.blockers)
                 self._replan([name, *self._rng.sample(blockers, size)])
 
     def _replan(self, order: list[str]) -> bool:
@@ -105,6 +105,6 @@ class Improvement:
         return self._excess(name) > share * solo.cost + solo.scenario.tolerance
 
 
-def _has_choices(robot: Replanner) -> bool:
+def _has_choices(robot: RobotReplanner) -> bool:
     """Whether another schedule could be cheaper: the task has more than one place to be."""
     return sum(isinstance(part, Region | Inequality) for part in walk(robot.member.task)) > 1

@@ -10,20 +10,22 @@ from ..geometry.moving import MovingObstacle
 from ..geometry.shapes import Ball
 from .course import Course
 from .joint import joint_routes
-from .replanner import Replanner
+from .replanner import RobotReplanner
 
 # Straightening a route takes longer than finding it, so a larger group leaves that for later.
 _MOST_STRAIGHTENED = 16
 
 
-def clear_course(robot: Replanner, others: Mapping[str, Course], levels: range) -> Course | None:
+def clear_course(
+    robot: RobotReplanner, others: Mapping[str, Course], levels: range
+) -> Course | None:
     """The robot's solo course if it misses the others, or else the first way round them."""
     if not robot.solo.contacts(others):
         return robot.solo
     return next(filter(None, (robot.round(others.values(), level) for level in levels)), None)
 
 
-def jointly(robots: Sequence[Replanner], attempt: int, seed: int) -> dict[str, Course]:
+def jointly(robots: Sequence[RobotReplanner], attempt: int, seed: int) -> dict[str, Course]:
     """Courses of which no two collide, from a joint search. A later `attempt` searches harder.
 
     Each robot in turn is fitted to its route, between the courses so far and the others' routes.

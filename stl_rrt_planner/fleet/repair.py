@@ -21,13 +21,13 @@ from ..space_time import LEVELS, QUICK_LEVEL
 from .course import Course, without
 from .joint import joint_work
 from .neighbourhood import clear_course, jointly
-from .replanner import Replanner
+from .replanner import RobotReplanner
 
 Pair = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class RepairParameters:
+class _Parameters:
     """When a repair turns to the joint search, and when it reports that it is stuck.
 
     Attributes:
@@ -47,7 +47,7 @@ class RepairParameters:
     persistence: float = 1.5
 
 
-_PARAMETERS = RepairParameters()
+_TUNING = _Parameters()
 
 
 class Repair:
@@ -58,7 +58,7 @@ class Repair:
         contacts: About when each colliding pair first meets.
     """
 
-    def __init__(self, robots: Mapping[str, Replanner], budget: Budget, rng: Random) -> None:
+    def __init__(self, robots: Mapping[str, RobotReplanner], budget: Budget, rng: Random) -> None:
         self._robots, self._budget, self._rng = robots, budget, rng
         self.courses: dict[str, Course] = {}
         self.contacts: dict[Pair, float] = {}
@@ -75,7 +75,7 @@ class Repair:
         """Work until no collision is left. Yields a pair each time that it is stuck on it."""
         budget, size = self._budget, len(self._robots)
         whole_at = budget.work + self._work_before_whole_search()
-        stuck_at = budget.work * _PARAMETERS.persistence
+        stuck_at = budget.work * _TUNING.persistence
         while self.contacts:
             budget.check()
             count, pair = len(self.contacts), self.earliest
@@ -84,14 +84,14 @@ class Repair:
             )
             if (began := budget.work) >= whole_at:
                 self._search_jointly(frozenset(self._robots))
-                whole_at = budget.work + max(budget.work - began, _PARAMETERS.work_per_robot * size)
+                whole_at = budget.work + max(budget.work - began, _TUNING.work_per_robot * size)
                 continue
             self._repair(pair, self._tries[pair])
             self._tries[pair] += 1
-            is_stuck = pair in self.contacts and self._tries[pair] >= _PARAMETERS.patience
+            is_stuck = pair in self.contacts and self._tries[pair] >= _TUNING.patience
             if is_stuck and budget.work >= stuck_at:
                 yield pair
-                stuck_at = budget.work * _PARAMETERS.persistence
+                stuck_at = budget.work * _TUNING.persistence
 
     def _work_before_whole_search(self) -> float:
         robots = [each for each in self._robots.values() if each.is_routable]
@@ -99,9 +99,9 @@ class Repair:
             return inf
         work = joint_work([each.problem for each in robots], [each.schedule for each in robots])
         pairs = len(self.contacts)
-        if _PARAMETERS.crowd <= len(robots) <= pairs and work < _PARAMETERS.work_per_repair * pairs:
+        if _TUNING.crowd <= len(robots) <= pairs and work < _TUNING.work_per_repair * pairs:
             return 0.0
-        return max(work, _PARAMETERS.work_per_robot * len(robots))
+        return max(work, _TUNING.work_per_robot * len(robots))
 
     def _repair(self, pair: Pair, tries: int) -> None:
         """Replan one of the pair, or else both, or else their groups jointly."""
@@ -119,10 +119,10 @@ class Repair:
         group = self._groups[pair[0]] | self._groups[pair[1]]
         self._groups.update(dict.fromkeys(group, group))
         self._search_jointly(group)
-        if pair in self.contacts and tries >= _PARAMETERS.patience:
+        if pair in self.contacts and tries >= _TUNING.patience:
             name = self._rng.choice(pair)
             rest = without(self.courses, name).values()
-            if course := self._robots[name].rescheduled(rest, tries - _PARAMETERS.patience):
+            if course := self._robots[name].rescheduled(rest, tries - _TUNING.patience):
                 self._take({name: course})
 
     def _in_turn(self, order: list[str], levels: range, tries: int) -> bool:
@@ -148,7 +148,7 @@ class Repair:
     def _search_jointly(self, group: frozenset[str]) -> None:
         """Give the group courses that miss each other. The other robots then have to make way."""
         robots = [each for name, each in self._robots.items() if name in group and each.is_routable]
-        until = self._budget.work + _PARAMETERS.quick_attempts * len(robots)
+        until = self._budget.work + _TUNING.quick_attempts * len(robots)
         while len(robots) > 1 and self._budget.work < until:
             attempt, self._attempts[group] = self._attempts[group], self._attempts[group] + 1
             if courses := jointly(robots, attempt, self._rng.getrandbits(32)):

@@ -31,7 +31,7 @@ _DETAILS = 2
 _LEAST_WORK, _TIMES_SOLO_WORK = 400.0, 3.0
 
 
-class Replanner:
+class RobotReplanner:
     """Replans a member round other robots.
 
     The quick way keeps the schedule of its `solo` course, and finds another route and other times

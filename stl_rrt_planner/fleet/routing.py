@@ -21,7 +21,7 @@ from ..schedule.routing.model import RoutingModel
 from ..schedule.routing.ranges import Ranges
 from ..stl.formula import Always, Formula, Region, is_temporal, terms
 from ..vehicle.relaxation import as_disc
-from .visits import Visit, term_visits
+from .visits import VisitEstimate, term_visits
 
 # What is handed out: a shared term, or the name of a job.
 Item = Formula | str
@@ -50,8 +50,8 @@ class _Parameters:
 _TUNING = _Parameters()
 
 
-class Route(NamedTuple):
-    """One robot's `items`, and its `itinerary`: the term of each of its stays, in order."""
+class RobotRoute(NamedTuple):
+    """A robot's part of a tour: its `items`, and the term of each of its stays, in order."""
 
     items: tuple[Item, ...]
     itinerary: tuple[str, ...]
@@ -69,7 +69,7 @@ class FleetRouting:
     def __init__(
         self,
         alone: Mapping[str, Scenario],
-        items: Mapping[Item, Sequence[Visit]],
+        items: Mapping[Item, Sequence[VisitEstimate]],
         end: float,
         seed: int,
         budget: Budget,
@@ -102,7 +102,7 @@ class FleetRouting:
         """The best tour's lateness and cost."""
         return self._search.best[:2]
 
-    def routes(self) -> dict[str, Route]:
+    def routes(self) -> dict[str, RobotRoute]:
         """Each robot's part of the best tour."""
         tour, count = self._search.best.spots, len(self._names)
         items, stops = {stop: item for item, stop in self._stops.items()}, self._model.stops[tour]
@@ -110,7 +110,7 @@ class FleetRouting:
         for robot, *own in np.split(stops[:-1], np.flatnonzero(stops < count)[1:]):
             itinerary = tuple(self._visits[stop - count].term for stop in own)
             taken = tuple(items[stop] for stop in own if stop in items)
-            routes[self._names[robot]] = Route(taken, itinerary)
+            routes[self._names[robot]] = RobotRoute(taken, itinerary)
         return routes
 
     def metres(self, name: str, item: Item) -> float:
@@ -176,7 +176,10 @@ class FleetRouting:
 
 
 def _model(
-    robots: Sequence[Scenario], groups: Sequence[Sequence[Visit]], end: float, budget: Budget
+    robots: Sequence[Scenario],
+    groups: Sequence[Sequence[VisitEstimate]],
+    end: float,
+    budget: Budget,
 ) -> RoutingModel:
     """A model in which any robot may take any group of visits."""
     count, visits = len(robots), [visit for group in groups for visit in group]
@@ -193,7 +196,7 @@ def _model(
 
     sizes = [1] * count + [len(each.regions) for each in visits] + [1]
     stops = np.arange(len(sizes)).repeat(sizes)
-    idle = Visit("", (), latest=np.inf)
+    idle = VisitEstimate("", (), latest=np.inf)
     every = [*[idle] * count, *visits, idle]
     opens, closes, dwells, loads = np.array([(*each[2:5], each.load) for each in every]).T
     sizes = [1] * count + list(map(len, groups)) + [1]
@@ -248,10 +251,8 @@ def _distances(
         depth = region.depth(roadmap.points[middles[-1:]]).item() - (smallest.margin or 0.0)
         depths.append(_TUNING.short_cut * max(depth, 0.0))
     starts = np.array([each.system.positions(each.start) for each in robots])
-    nodes, points = (
-        [*_entries(roadmap, starts), *middles],
-        np.vstack([starts, roadmap.points[middles]]),
-    )
+    nodes = [*_entries(roadmap, starts), *middles]
+    points = np.vstack([starts, roadmap.points[middles]])
     table = roadmap.ground(rules).distances_between(nodes)
     if rules and np.isinf(table).any():
         table = np.where(np.isinf(table), roadmap.open_ground.distances_between(nodes), table)

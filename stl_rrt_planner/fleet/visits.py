@@ -20,11 +20,12 @@ from ..stl.formula import (
 )
 
 
-class Visit(NamedTuple):
-    """A `stay` of some seconds in one of the `regions`, begun from `earliest` to `latest`.
+class VisitEstimate(NamedTuple):
+    """An estimated `stay` of some seconds in one of the `regions`, begun within a window.
 
     Attributes:
         term: What it is for, as a plan's schedule names it.
+        earliest, latest: The ends of that window.
         after: The index of the visit of the same term that it follows, if any.
         lag: The most seconds by which it may follow that one.
         load: What it adds to the robot's load.
@@ -40,21 +41,23 @@ class Visit(NamedTuple):
     load: float = 0.0
 
 
-def job_visits(name: str, job: Job) -> list[Visit]:
+def job_visits(name: str, job: Job) -> list[VisitEstimate]:
     return [
-        Visit(term, (region,), window.start, window.end, seconds, after, inf, load)
+        VisitEstimate(term, (region,), window.start, window.end, seconds, after, inf, load)
         for (term, region, window, seconds, load), after in zip(
             stays_of(name, job), (None, 0), strict=True
         )
     ]
 
 
-def term_visits(term: Formula) -> list[Visit]:
+def term_visits(term: Formula) -> list[VisitEstimate]:
     """A term's visits: of a patrol the first and last, and of a choice of tasks the fewest."""
-    return _extended([], normal_form(term), Visit(str(term), ()))
+    return _extended([], normal_form(term), VisitEstimate(str(term), ()))
 
 
-def _extended(visits: list[Visit], part: Formula, now: Visit) -> list[Visit]:
+def _extended(
+    visits: list[VisitEstimate], part: Formula, now: VisitEstimate
+) -> list[VisitEstimate]:
     """The visits, and then those of a part that has to hold at the times that `now` gives."""
     match part:
         case Region(name):
@@ -89,7 +92,7 @@ def _is_later(part: Formula) -> bool:
     )
 
 
-def _shifted(now: Visit, least: float, most: float, stay: float) -> Visit:
+def _shifted(now: VisitEstimate, least: float, most: float, stay: float) -> VisitEstimate:
     return now._replace(
         earliest=now.earliest + least, latest=now.latest + most, stay=stay, lag=now.lag + most
     )

@@ -23,7 +23,7 @@ from ..geometry.grid import OccupancyGrid
 from ..geometry.outline import Area, Outline
 from ..geometry.shapes import Ball
 from .faces import cut_faces, door_links, narrowest_doors
-from .places import Piece, Place, Places
+from .places import Piece, PlaceBound, PlaceBounds
 
 # A round place gets 128 sides, and a grown solid 64, which costs 0.1% of a radius.
 _ROUND_DETAIL = 16
@@ -55,7 +55,7 @@ class FreeFaces:
     Of a map, only the `part` that is joined to the start counts.
     """
 
-    def __init__(self, places: Places, part: Mask | None, expired: Callable[[], bool]) -> None:
+    def __init__(self, places: PlaceBounds, part: Mask | None, expired: Callable[[], bool]) -> None:
         self._places, self._expired, scenario = places, expired, places.scenario
         self._grid = grid = scenario.grid
         self._unit = grid.resolution if grid else 1.0
@@ -88,7 +88,7 @@ class FreeFaces:
         self._start = shapely.Point(self._local(places.origin))
         self._seeds = self._face_tree.query(self._start, "dwithin", distance=self._slack / 8)
 
-    def reaches(self, place: Place) -> bool:
+    def reaches(self, place: PlaceBound) -> bool:
         """Whether the robot may get there."""
         areas = [self._area(piece) for piece in place.pieces]
         if not len(self._seeds) or shapely.intersects(areas, self._start).any():
@@ -96,7 +96,7 @@ class FreeFaces:
         parts = (face.intersection(area) for face in self._faces[self._seeds] for area in areas)
         return any(self._has_room(part, self._radius - self._slack) for part in parts)
 
-    def widest_way(self, place: Place) -> Way | None:
+    def widest_way(self, place: PlaceBound) -> Way | None:
         """The way to a place that is not reached. None if no robot has one, or time runs out."""
         areas = np.array([self._area(piece) for piece in place.pieces], object)
         pieces, faces = self._face_tree.query(areas, "intersects")

@@ -8,8 +8,8 @@ from math import inf
 
 from ..solvers.dbm import ZERO
 from ..stl.formula import Constant
-from .needs import Disjunction, MinimumGap, NecessaryConditions, RequiredVisit, Span
-from .places import Place, Places
+from .needs import Disjunction, MinimumGap, NecessaryConditions, RequiredVisit, TimeSet
+from .places import PlaceBound, PlaceBounds
 from .timing import TemporalNetwork
 from .travel import Travel
 from .walls import Walls
@@ -23,22 +23,24 @@ class LowerBounds:
 
     def __init__(self, travel: Travel, walls: Walls | None = None) -> None:
         self.places, self._travel, self.walls = travel.places, travel, walls
-        self._legs: dict[tuple[Place, Place], float] = {}
+        self._legs: dict[tuple[PlaceBound, PlaceBound], float] = {}
 
     @staticmethod
-    def straight(places: Places) -> LowerBounds:
+    def straight(places: PlaceBounds) -> LowerBounds:
         """The bounds for straight lines at top speed, which are the quickest to find."""
         return LowerBounds(Travel(places, inertia=False))
 
     @staticmethod
-    def sharpest(places: Places, expired: Callable[[], bool], exact: bool = False) -> LowerBounds:
+    def sharpest(
+        places: PlaceBounds, expired: Callable[[], bool], exact: bool = False
+    ) -> LowerBounds:
         """The bounds that count inertia and walls, and if `exact` the widths of doors."""
         travel = Travel(places, inertia=True)
         walls = Walls(travel, expired, exact)
         # The cells say nothing about a start that lies in a seam between obstacles.
         return LowerBounds(travel, None if walls.buries(places.start) else walls)
 
-    def leg(self, origin: Place, goal: Place) -> float:
+    def leg(self, origin: PlaceBound, goal: PlaceBound) -> float:
         """The least seconds from one place to the other: positive only if they do not meet."""
         if (origin, goal) not in self._legs:
             seconds = self._travel.leg(origin, goal)
@@ -165,7 +167,7 @@ def _is_fence(claim: RequiredVisit) -> bool:
     return lasts and claim.place.condition != Constant(True)
 
 
-def _before(first: Span, second: Span, seconds: float) -> MinimumGap:
+def _before(first: TimeSet, second: TimeSet, seconds: float) -> MinimumGap:
     return MinimumGap(first.last, second.due, seconds)
 
 

@@ -32,7 +32,7 @@ _CELLS_PER_DOUBLING = 64
 _DOUBLINGS = (10, 44)
 
 
-class Motion:
+class MotionBounds:
     """Bounds on how far the state can move in each of some directions.
 
     `rows` are directions in state space, and row `k + len(rows) / 2` is minus row k.

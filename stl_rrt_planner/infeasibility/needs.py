@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..solvers.dbm import ZERO, Time
 from ..stl.formula import Always, And, Eventually, Formula, Or, Until, Window, is_temporal
-from .places import Place, Places
+from .places import PlaceBound, PlaceBounds
 from .seams import connected_parts, part_with_start
 
 # Leaving a need out never makes a proof wrong, so the relaxation simply stops at its size.
@@ -26,7 +26,7 @@ class MinimumGap(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Span:
+class TimeSet:
     """A set of times: for every s from `first` to `last`, some time in `[s, s + patience]`.
 
     With no patience that is every time from `first` to `last`; with some, it is a patrol.
@@ -52,8 +52,8 @@ class Span:
 class RequiredVisit:
     """A place that every plan has to be in, at the times of `span`."""
 
-    place: Place
-    span: Span
+    place: PlaceBound
+    span: TimeSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,18 +73,18 @@ class NecessaryConditions:
     choices: list[Disjunction] = field(default_factory=list)
 
 
-class Relaxation:
+class TaskRelaxation:
     """The `needs` of a formula in normal form, over at most about `most` unknown times.
 
     A patrol's first `rounds` visits get times of their own. With more than one round, a rule
     such as `G (a -> F b)` is also applied at the times of the other claims.
     """
 
-    def __init__(self, formula: Formula, places: Places, rounds: int, most: int) -> None:
+    def __init__(self, formula: Formula, places: PlaceBounds, rounds: int, most: int) -> None:
         self.variables, self.needs = 1, NecessaryConditions()
         self._places, self._rounds, self._most, self._claims = places, rounds, most, 0
-        self._rules: list[tuple[Or, Span]] = []
-        self._add(formula, Span(ZERO, ZERO), self.needs)
+        self._rules: list[tuple[Or, TimeSet]] = []
+        self._add(formula, TimeSet(ZERO, ZERO), self.needs)
         spans = [claim.span for claim in self.needs.claims if not claim.span.patience]
         moments = dict.fromkeys(end for span in spans for end in (span.first, span.last))
         for rule, span in self._rules[:] if rounds > 1 else ():
@@ -97,10 +97,10 @@ class Relaxation:
 
     def _alone(self, formula: Formula, moment: Time) -> NecessaryConditions:
         needs = NecessaryConditions()
-        self._add(formula, Span(moment, moment), needs)
+        self._add(formula, TimeSet(moment, moment), needs)
         return needs
 
-    def _add(self, formula: Formula, span: Span, needs: NecessaryConditions) -> None:
+    def _add(self, formula: Formula, span: TimeSet, needs: NecessaryConditions) -> None:
         if max(self.variables, self._claims / _CLAIMS_PER_VARIABLE) > self._most:
             return
         instant = span.first == span.last and not span.patience
@@ -113,7 +113,7 @@ class Relaxation:
                 self._add_claim(formula, span, needs)
             case Or() if not span.patience:
                 for moment in (span.first, span.last):
-                    self._add(formula, Span(moment, moment), needs)
+                    self._add(formula, TimeSet(moment, moment), needs)
                 if needs is self.needs:
                     self._rules.append((formula, span))
             case And(operands):
@@ -124,17 +124,19 @@ class Relaxation:
             case Always(window, operand):
                 spare = span.patience - (window.end - window.start)
                 first = span.first.plus(window.end + min(spare, 0.0))
-                self._add(operand, Span(first, span.last.plus(window.end), max(spare, 0.0)), needs)
+                self._add(
+                    operand, TimeSet(first, span.last.plus(window.end), max(spare, 0.0)), needs
+                )
             case Eventually(window, operand):
                 self._add_visits(window, operand, span, needs)
             case Until(window, hold, goal) if instant:
                 moment = self._witness(window, goal, span.first, needs)
-                self._add(hold, Span(span.first, moment), needs)
+                self._add(hold, TimeSet(span.first, moment), needs)
             case Until(window, hold, goal):
                 self._add(Always(Window(0.0, window.start), hold), span, needs)
                 self._add_visits(window, goal, span, needs)
 
-    def _add_claim(self, condition: Formula, span: Span, needs: NecessaryConditions) -> None:
+    def _add_claim(self, condition: Formula, span: TimeSet, needs: NecessaryConditions) -> None:
         """A motion is continuous, so a condition that lasts is kept in one connected part."""
         self._claims += 1
         lasts = span.first != span.last and not span.patience
@@ -150,12 +152,12 @@ class Relaxation:
         needs.claims.append(RequiredVisit(self._places[condition], span))
 
     def _add_visits(
-        self, window: Window, operand: Formula, span: Span, needs: NecessaryConditions
+        self, window: Window, operand: Formula, span: TimeSet, needs: NecessaryConditions
     ) -> None:
         period = window.end - window.start
         if span.first != span.last or span.patience or not period:
             first, last = span.first.plus(window.start), span.last.plus(window.start)
-            self._add(operand, Span(first, last, span.patience + period), needs)
+            self._add(operand, TimeSet(first, last, span.patience + period), needs)
         if span.patience or not period:
             return
         # Each visit is the last one in its window, and its own time opens the next window.
@@ -177,5 +179,5 @@ class Relaxation:
             MinimumGap(origin, moment, window.start),
             MinimumGap(moment, origin, -window.end),
         ]
-        self._add(operand, Span(moment, moment), needs)
+        self._add(operand, TimeSet(moment, moment), needs)
         return moment

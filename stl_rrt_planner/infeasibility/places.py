@@ -13,7 +13,7 @@ from ..arrays import Array, Mask
 from ..geometry.outline import Outline, convex_hull, convex_pieces
 from ..geometry.shapes import Ball, Box, Polytope, Shape
 from ..stl.formula import And, Constant, Formula, Inequality, Not, Or, Region
-from .motion import UNBOUNDED, Motion
+from .motion import UNBOUNDED, MotionBounds
 
 # Every set is widened by this length and this share of the workspace's diameter, which is well
 # above round-off and above what the certificate forgives.
@@ -27,7 +27,7 @@ _MOST_PIECES = 64
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """States within `supports`, whose position is in `polytope` and `balls` and no keep-out."""
+    """A part of a place: the states in `supports`, `polytope` and `balls`, less the keep-outs."""
 
     supports: Array
     floors: Array  # the least of each row, as `supports` is the greatest
@@ -42,8 +42,8 @@ class Piece:
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
-    """A union of pieces that holds every state that meets `condition`.
+class PlaceBound:
+    """An outer bound on the states that meet `condition`, as a union of pieces.
 
     If it is empty, `flaw` says why.
     """
@@ -57,10 +57,10 @@ class Place:
         return f"`{self.condition}`"
 
 
-class Places:
-    """The places of a scenario at one margin. Positions are counted from the start's."""
+class PlaceBounds:
+    """The bounds on a scenario's places at one margin. Positions are counted from the start's."""
 
-    def __init__(self, motion: Motion, margin: float) -> None:
+    def __init__(self, motion: MotionBounds, margin: float) -> None:
         self.motion, self.scenario = motion, motion.scenario
         self.slack = _SLACK + _RELATIVE_SLACK * self.scenario.diameter
         self.touching = _TOUCHING * self.slack
@@ -69,18 +69,20 @@ class Places:
         self.workspace = self.local(self.scenario.hull.grown(self.slack))
         point = Box.between(0 * self.origin, 0 * self.origin)
         values = motion.rows @ self.scenario.start
-        self.start = Place(Constant(True), (Piece(values, values, point),))
-        self._known: dict[Formula, Place] = {}
+        self.start = PlaceBound(Constant(True), (Piece(values, values, point),))
+        self._known: dict[Formula, PlaceBound] = {}
         # What `seams.connected_parts` has found.
         self.parts: dict[Formula, tuple[Formula, ...]] = {}
 
-    def __getitem__(self, condition: Formula) -> Place:
+    def __getitem__(self, condition: Formula) -> PlaceBound:
         """The place of a formula in normal form with no temporal operator."""
         if condition not in self._known:
             found = [self._piece(literals) for literals in _alternatives(condition)]
             pieces = tuple(piece for piece in found if isinstance(piece, Piece))
             flaws = dict.fromkeys(flaw for flaw in found if isinstance(flaw, str))
-            self._known[condition] = Place(condition, pieces, " or ".join(flaws) or "is never true")
+            self._known[condition] = PlaceBound(
+                condition, pieces, " or ".join(flaws) or "is never true"
+            )
         return self._known[condition]
 
     def local(self, shape: Shape) -> Shape:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..stl.formula import And, Formula, normal_form
 from .lower_bounds import LowerBounds
-from .needs import Disjunction, NecessaryConditions, Relaxation, RequiredVisit
+from .needs import Disjunction, NecessaryConditions, RequiredVisit, TaskRelaxation
 from .timing import TemporalNetwork, tour_fits, tree_fits
 
 # Branching does shorter tours. Of a longer one, this many urgent stops are tried in every order.
@@ -19,8 +19,8 @@ _NO_ORDER = "no order of the visits fits their windows"
 
 
 @dataclass(frozen=True)
-class Effort:
-    """The nodes of one search, the visits drawn from a patrol, and the claims compared in pairs.
+class ProofEffort:
+    """The limits of one search: its nodes, a patrol's visits, and the claims compared in pairs.
 
     With one round the search takes only the orders that are forced, and checks no tour.
     """
@@ -32,7 +32,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Proof:
-    """A reason for each branch's dead end, and the nodes that the search took."""
+    """A refutation: a reason for each branch's dead end, and the nodes that the search took."""
 
     reasons: list[str]
     nodes: int
@@ -54,13 +54,16 @@ class _DeadEnd(Exception):
 
 
 def refute(
-    parts: Sequence[Formula], lower_bounds: LowerBounds, effort: Effort, expired: Callable[[], bool]
+    parts: Sequence[Formula],
+    lower_bounds: LowerBounds,
+    effort: ProofEffort,
+    expired: Callable[[], bool],
 ) -> Proof | None:
     """A proof that the formulas cannot all be met, if one is found."""
     if expired():
         return None
     formula = normal_form(And(tuple(parts)))
-    relaxed = Relaxation(formula, lower_bounds.places, effort.rounds, 2 * effort.claims)
+    relaxed = TaskRelaxation(formula, lower_bounds.places, effort.rounds, 2 * effort.claims)
     stack = [_Node(TemporalNetwork.free(relaxed.variables), [], [], [relaxed.needs])]
     reasons: list[str] = []
     for nodes in range(1, effort.nodes + 1):
@@ -87,7 +90,7 @@ def refute(
 
 
 def _settle(
-    node: _Node, lower_bounds: LowerBounds, effort: Effort, expired: Callable[[], bool]
+    node: _Node, lower_bounds: LowerBounds, effort: ProofEffort, expired: Callable[[], bool]
 ) -> None:
     """Take in the pending needs, and every choice that has one option left, until none has."""
     network, known, changed = node.network, len(node.claims), True

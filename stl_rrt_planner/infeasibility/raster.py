@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..arrays import Array, Indices, Mask
 from ..geometry.grid import OccupancyGrid
 from ..geometry.shapes import Ball, Box, Polytope, Shape
-from .places import Piece, Place, Places
+from .places import Piece, PlaceBound, PlaceBounds
 
 _MOST_CELLS = 250_000
 # Routes are measured on cells this many times as wide, which is that many squared times quicker.
@@ -24,18 +24,20 @@ _EXTRA_CUTS = 0.5
 # The lattice's steps, in order of angle.
 _STEPS = np.array([[1.0, 0.0], [1.0, 1.0], [0.0, 1.0], [-1.0, 1.0], [-1.0, 0.0]])
 
-Window = tuple[slice, ...]
+CellRange = tuple[slice, ...]
 
 
 class Raster:
-    """Cells between `ticks` along `axes`, which are a map's if there is one.
+    """A raster of the workspace: cells between `ticks` along `axes`, a map's if there is one.
 
     Ticks are `size` apart, and a `snug` raster has more of them, so that cells fit obstacles.
     Every point where the robot may be is in a `free` cell, unless it is in a seam of no width.
     On a map, the cells cover only the start's `part` of it, and those that meet it are `joined`.
     """
 
-    def __init__(self, places: Places, expired: Callable[[], bool], snug: bool = False) -> None:
+    def __init__(
+        self, places: PlaceBounds, expired: Callable[[], bool], snug: bool = False
+    ) -> None:
         self.places, grid = places, places.scenario.grid
         dimension = len(places.origin)
         self.axes = np.eye(dimension) if grid is None else grid.axes
@@ -104,7 +106,7 @@ class Raster:
             cuts.append(sides[(ticks[0] < sides) & (sides < ticks[-1])])
         return cuts
 
-    def cells(self, place: Place) -> Mask:
+    def cells(self, place: PlaceBound) -> Mask:
         """Every free cell that has a point of the place."""
         mask = np.zeros(self.shape, bool)
         for piece in place.pieces:
@@ -112,7 +114,7 @@ class Raster:
             mask[window] |= self._piece_cells(piece, window)
         return mask & self.free
 
-    def can_tell(self, place: Place) -> bool:
+    def can_tell(self, place: PlaceBound) -> bool:
         """Whether all of a place is among the cells, or else among a map's blocked ones."""
         grid = self.places.scenario.grid
         if grid is None or self.part is None:
@@ -128,7 +130,7 @@ class Raster:
                     return False
         return True
 
-    def _piece_cells(self, piece: Piece, window: Window) -> Mask:
+    def _piece_cells(self, piece: Piece, window: CellRange) -> Mask:
         depths = [
             self._depth(piece.polytope, window),
             *(self._depth(ball, window) for ball in piece.balls),
@@ -138,7 +140,7 @@ class Raster:
             mask &= ~_all_corners(self._depth(region, window, corners=True) + margin > 0)
         return mask
 
-    def _window(self, low: Array, high: Array) -> Window:
+    def _window(self, low: Array, high: Array) -> CellRange:
         """The cells round a box."""
         middle = self.axes @ (low + high) / 2
         half = np.abs(self.axes) @ (high - low) / 2 + self.places.slack
@@ -147,13 +149,13 @@ class Raster:
             for ticks, *ends in zip(self.ticks, middle - half, middle + half, strict=True)
         )
 
-    def _along(self, window: Window, corners: bool) -> list[Array]:
+    def _along(self, window: CellRange, corners: bool) -> list[Array]:
         """The coordinates of the cells' corners or centres along each axis."""
         cuts = zip(self.ticks, window, strict=True)
         along = [ticks[cut.start : cut.stop + 1] for ticks, cut in cuts]
         return along if corners else [(ticks[:-1] + ticks[1:]) / 2 for ticks in along]
 
-    def _depth(self, shape: Shape, window: Window, corners: bool = False) -> Array:
+    def _depth(self, shape: Shape, window: CellRange, corners: bool = False) -> Array:
         """`shape.depth` on the lattice, summed axis by axis, which is far quicker."""
         along = np.meshgrid(*self._along(window, corners), indexing="ij", sparse=True)
         if isinstance(shape, Ball):
@@ -189,7 +191,7 @@ class Raster:
         return closed
 
 
-def start_part(places: Places, grid: OccupancyGrid) -> Mask | None:
+def start_part(places: PlaceBounds, grid: OccupancyGrid) -> Mask | None:
     """A map's free cells that are joined to the start's. None if the robot may leave the map."""
     hull, size = places.scenario.hull, np.array(grid.blocked.shape[::-1]) * grid.resolution
     corner = grid.axes @ grid.origin
@@ -224,7 +226,7 @@ def with_neighbours(cells: Mask) -> Mask:
     return ~_all_corners(_all_corners(~np.pad(cells, 1)))
 
 
-class Routes:
+class RasterTimes:
     """Lower bounds on the time to move through the passable cells of a plane raster.
 
     The quickest path bends only at cells' corners, and each straight stretch has a lattice path

@@ -19,9 +19,9 @@ from ..stl.formula import (
     normal_form,
 )
 from .lower_bounds import LowerBounds
-from .motion import Motion
-from .places import Place, Places
-from .proof import Effort, refute
+from .motion import MotionBounds
+from .places import PlaceBound, PlaceBounds
+from .proof import ProofEffort, refute
 from .seams import seams
 from .travel import Travel
 from .walls import Walls
@@ -48,7 +48,7 @@ class Remedies:
     task: Sequence[Formula]
     conflict: Sequence[Formula]
     lower_bounds: LowerBounds
-    effort: Effort
+    effort: ProofEffort
     expired: Callable[[], bool]
 
     def sentences(self, margin: float) -> Iterator[str]:
@@ -72,7 +72,7 @@ class Remedies:
         places = self.lower_bounds.places
         if margin <= _HAIR * places.slack or self.expired():
             return None
-        bare, hair = (Places(places.motion, value) for value in (0.0, _HAIR * places.slack))
+        bare, hair = (PlaceBounds(places.motion, value) for value in (0.0, _HAIR * places.slack))
         if not (names := seams(conditions, hair, bare)):
             return None
         with_none, with_hair = LowerBounds.straight(bare), LowerBounds.straight(hair)
@@ -85,7 +85,7 @@ class Remedies:
             f"{margin:g}: overlap them by more than {2 * margin:g}, or set the margin to 0."
         )
 
-    def _narrowest_door(self, walls: Walls, lost: Sequence[Place]) -> Iterator[str]:
+    def _narrowest_door(self, walls: Walls, lost: Sequence[PlaceBound]) -> Iterator[str]:
         """The radius at which a lost place comes within reach, and the door that sets it."""
         enclosure = walls.enclosure
         assert enclosure is not None
@@ -101,7 +101,9 @@ class Remedies:
         scenario = self.lower_bounds.places.scenario
 
         def cut_off(radius: float) -> bool:
-            places = Places(Motion(replace(scenario, robot_radius=radius), self.expired), margin)
+            places = PlaceBounds(
+                MotionBounds(replace(scenario, robot_radius=radius), self.expired), margin
+            )
             if not any(places[part].pieces for part in lost):
                 return True
             walls = Walls(Travel(places, inertia=False), self.expired)
@@ -116,12 +118,12 @@ class Remedies:
         motion = self.lower_bounds.places.motion
 
         def too_wide(value: float) -> bool:
-            places = Places(motion, value)
+            places = PlaceBounds(motion, value)
             is_empty = any(not places[part].pieces for part in empty)
             return is_empty and self._refuted(self.conflict, LowerBounds.straight(places))
 
         def too_deep(value: float) -> bool:
-            straight = LowerBounds.straight(Places(motion, value))
+            straight = LowerBounds.straight(PlaceBounds(motion, value))
             return self._refuted(self.conflict, straight) or self._refuted(self.task, straight)
 
         least = _LEAST_SHARE * margin

@@ -14,8 +14,8 @@ from ..scenario.problem import Scenario
 from ..solvers.spanning_tree import spanning_length
 from ..stl.formula import Constant, Formula, Not, Or, Region, children, horizon, normal_form
 from .lower_bounds import LowerBounds
-from .motion import Motion
-from .places import Places
+from .motion import MotionBounds
+from .places import PlaceBounds
 
 # A shortfall of less than this, in seconds or in shares of a full charge, may be round-off.
 _ROUND_OFF = 1e-6
@@ -47,10 +47,12 @@ class _Ways:
     def __init__(
         self, scenario: Scenario, margin: float, round_walls: bool, expired: Callable[[], bool]
     ) -> None:
-        self.speed = Motion(scenario, expired).top_speed(inertia=False)
+        self.speed = MotionBounds(scenario, expired).top_speed(inertia=False)
         start = scenario.system.positions(scenario.start)
         unit = replace(scenario, system=single_integrator(len(start), 1.0), start=start)
-        places = self._places = Places(Motion(unit.with_formula(Constant(True)), expired), margin)
+        places = self._places = PlaceBounds(
+            MotionBounds(unit.with_formula(Constant(True)), expired), margin
+        )
         straight = LowerBounds.straight(places)
         self._bounds = LowerBounds.sharpest(places, expired) if round_walls else straight
 
@@ -128,9 +130,8 @@ def _battery_fault(battery: Battery, scenario: Scenario, ways: _Ways) -> str | N
     seconds = horizon(scenario.formula)
     if not chargers:
         farthest = max((ways.metres(None, name) for name in places), default=0.0)
-        need = battery.per_second * seconds + battery.per_metre * (
-            farthest if farthest < inf else 0
-        )
+        metres = farthest if farthest < inf else 0.0
+        need = battery.per_second * seconds + battery.per_metre * metres
         if need > sources[None]:
             return (
                 f"the task's {seconds:g} s use at least {need:.3g} of a full charge, of which "

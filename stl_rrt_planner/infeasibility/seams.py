@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from ..arrays import Mask
 from ..geometry.outline import Outline
 from ..stl.formula import And, Formula, Or, Region
-from .places import Place, Places
+from .places import PlaceBound, PlaceBounds
 
 # Every pair of a union's options is compared, so a larger one is left whole.
 _MOST_OPTIONS = 400
@@ -18,14 +18,14 @@ _MOST_OPTIONS = 400
 _SHRINK_SHARE = 0.98
 
 
-def connected_parts(condition: Formula, places: Places) -> tuple[Formula, ...]:
+def connected_parts(condition: Formula, places: PlaceBounds) -> tuple[Formula, ...]:
     """Conditions that share no state, one of which holds wherever this one does."""
     if condition not in places.parts:
         places.parts[condition] = _split(condition, places)
     return places.parts[condition]
 
 
-def _split(condition: Formula, places: Places) -> tuple[Formula, ...]:
+def _split(condition: Formula, places: PlaceBounds) -> tuple[Formula, ...]:
     if isinstance(condition, And):
         for at, operand in enumerate(condition.operands):
             if len(parts := connected_parts(operand, places)) > 1:
@@ -41,7 +41,7 @@ def _split(condition: Formula, places: Places) -> tuple[Formula, ...]:
     return tuple(Or(tuple(group)) if group[1:] else group[0] for group in groups)
 
 
-def part_with_start(parts: Sequence[Formula], places: Places) -> Formula | None:
+def part_with_start(parts: Sequence[Formula], places: PlaceBounds) -> Formula | None:
     """The one of these parts that the start may be in, if there is only one."""
     parts = [part for part in parts if places[part].pieces]
     is_in = _may_meet([places.start, *(places[part] for part in parts)])[0, 1:]
@@ -50,7 +50,7 @@ def part_with_start(parts: Sequence[Formula], places: Places) -> Formula | None:
     return parts[int(is_in.argmax())] if is_in.sum() == 1 else None
 
 
-def seams(conditions: Sequence[Formula], places: Places, bare: Places) -> list[str]:
+def seams(conditions: Sequence[Formula], places: PlaceBounds, bare: PlaceBounds) -> list[str]:
     """Names for the options that meet with no margin, in `bare`, and are cut apart in `places`.
 
     Those within one union come first, and among them those nearest the start.
@@ -81,13 +81,13 @@ def options_of(condition: Formula) -> list[Formula]:
     return [condition]
 
 
-def _may_hold_start(option: Formula, places: Places) -> bool:
+def _may_hold_start(option: Formula, places: PlaceBounds) -> bool:
     if isinstance(option, Region):
         return bool(places.scenario.regions[option.name].depth(places.origin) >= places.margin)
     return bool(_may_meet([places.start, places[option]])[0, 1])
 
 
-def _meet(options: Sequence[Formula], places: Places) -> Mask:
+def _meet(options: Sequence[Formula], places: PlaceBounds) -> Mask:
     """Which of some conditions, none of them empty, may share a state."""
     meet = _may_meet([places[option] for option in options])
     regions = places.scenario.regions
@@ -104,7 +104,7 @@ def _meet(options: Sequence[Formula], places: Places) -> Mask:
     return meet
 
 
-def _may_meet(group: Sequence[Place]) -> Mask:
+def _may_meet(group: Sequence[PlaceBound]) -> Mask:
     """Two places do not meet if, in some direction, one ends before the other begins."""
     floors = np.array([np.min([piece.floors for piece in each.pieces], axis=0) for each in group])
     tops = np.array([np.max([piece.supports for piece in each.pieces], axis=0) for each in group])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..stl.intervals import Intervals
 from .motion import UNBOUNDED
-from .places import Piece, Place, Places
+from .places import Piece, PlaceBound, PlaceBounds
 
 # Speeds are overstated by this share, which is more than the certificate forgives.
 _SPEED_SLACK = 1e-6
@@ -24,17 +24,17 @@ class Travel:
     With `inertia` they follow the set reachable from the start.
     """
 
-    def __init__(self, places: Places, inertia: bool) -> None:
+    def __init__(self, places: PlaceBounds, inertia: bool) -> None:
         self.places, self.motion, system = places, places.motion, places.scenario.system
         self.inertia = inertia = inertia and bool(system.state_matrix.any() or system.drift.any())
         self._speeds = np.maximum(self.motion.speeds(inertia), 1 / UNBOUNDED) * (1 + _SPEED_SLACK)
         count, half = len(self.motion.compass), len(self._speeds) // 2
         either_way = np.maximum(self._speeds[:count], self._speeds[half : half + count])
         self.compass_speeds = np.maximum(either_way, _LEAST_SPEED_SHARE * either_way.max())
-        self._legs: dict[tuple[Place, Place], float] = {}
-        self._times: dict[Place, Intervals] = {}
+        self._legs: dict[tuple[PlaceBound, PlaceBound], float] = {}
+        self._times: dict[PlaceBound, Intervals] = {}
 
-    def leg(self, origin: Place, goal: Place) -> float:
+    def leg(self, origin: PlaceBound, goal: PlaceBound) -> float:
         """Positive only if the places share no state."""
         if (origin, goal) not in self._legs:
             pairs = ((first, second) for first in origin.pieces for second in goal.pieces)
@@ -42,7 +42,7 @@ class Travel:
             self._legs[origin, goal] = seconds if seconds < _NEVER else inf
         return self._legs[origin, goal]
 
-    def times(self, place: Place) -> Intervals:
+    def times(self, place: PlaceBound) -> Intervals:
         """The robot is not in the place outside these times."""
         if not self.inertia:
             return [(0.0, inf)]

@@ -8,16 +8,16 @@ from dataclasses import replace
 from ..scenario.problem import Scenario
 from ..stl.formula import Always, Constant, Formula, Window, horizon, terms
 from .lower_bounds import LowerBounds
-from .motion import Motion
-from .places import Places
-from .proof import Effort, Proof, refute
+from .motion import MotionBounds
+from .places import PlaceBounds
+from .proof import Proof, ProofEffort, refute
 from .remedies import Remedies
 from .resources import refute_resources
 from .travel import Travel
 
-_QUICK = Effort(nodes=6, rounds=1, claims=8)
-_SHALLOW = Effort(nodes=24, rounds=2, claims=60)
-_DEEP = Effort(nodes=400, rounds=5, claims=60)
+_QUICK = ProofEffort(nodes=6, rounds=1, claims=8)
+_SHALLOW = ProofEffort(nodes=24, rounds=2, claims=60)
+_DEEP = ProofEffort(nodes=400, rounds=5, claims=60)
 # A long task is also tried in overlapping runs of this many terms, in order of their horizons.
 _RUN = 12
 _MOST_TERMS_SHOWN = 12
@@ -42,7 +42,7 @@ def prove_infeasible(
     """
     if reason := refute_resources(scenario, margin, thorough, expired):
         return reason
-    places, task = Places(Motion(scenario, expired), margin), terms(scenario.formula)
+    places, task = PlaceBounds(MotionBounds(scenario, expired), margin), terms(scenario.formula)
     # Whatever its terms, a plan lasts to the horizon within the state's bounds.
     given = [Always(Window(0.0, horizon(scenario.formula)), Constant(True))] if thorough else []
     for parts, lower_bounds, effort in _attempts(task, places, thorough, doors, expired):
@@ -61,11 +61,11 @@ def prove_infeasible(
 
 def _attempts(
     task: Sequence[Formula],
-    places: Places,
+    places: PlaceBounds,
     thorough: bool,
     doors: bool,
     expired: Callable[[], bool],
-) -> Iterator[tuple[Sequence[Formula], LowerBounds, Effort]]:
+) -> Iterator[tuple[Sequence[Formula], LowerBounds, ProofEffort]]:
     """What to try to refute, and how, the cheapest first."""
     yield task, LowerBounds.straight(places), _QUICK
     if not thorough:

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Mask
 from ..geometry.shapes import Polytope
-from .places import Place
-from .raster import Raster, Routes, flood, with_neighbours
+from .places import PlaceBound
+from .raster import Raster, RasterTimes, flood, with_neighbours
 from .travel import Travel
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_ROUTE_SEARCHES = 16
 
-Held = tuple[Place, ...]
+Held = tuple[PlaceBound, ...]
 
 
 class Walls:
@@ -55,24 +55,24 @@ class Walls:
 
         return FreeFaces(places, self._even.part, self._expired)
 
-    def buries(self, place: Place) -> bool:
+    def buries(self, place: PlaceBound) -> bool:
         return not self._cells(self._snug, place).any() and self._snug.can_tell(place)
 
-    def _seconds(self, origin: Place, goal: Place, held: Held = ()) -> float:
+    def _seconds(self, origin: PlaceBound, goal: PlaceBound, held: Held = ()) -> float:
         if not self.reaches(goal, held):
             return inf
         seconds_to = self._seconds_from(origin, held)
         seconds = seconds_to(self._cells(self._even, goal)) if seconds_to else 0.0
         return self._travel.from_start(seconds) if origin is self._travel.places.start else seconds
 
-    def _seconds_beyond(self, goal: Place, held: Held) -> float:
+    def _seconds_beyond(self, goal: PlaceBound, held: Held) -> float:
         """The time still to go, from wherever the held places let the robot wait."""
         waiting, seconds_to = self._reached(self._even, held), self._seconds_from(goal, ())
         touching = (with_neighbours(waiting) & self._cells(self._even, goal)).any()
         one_cell = 0.0 if touching else self._travel.seconds(self._even.size)
         return max(seconds_to(waiting) if seconds_to else 0.0, one_cell)
 
-    def _reaches(self, goal: Place, held: Held = ()) -> bool:
+    def _reaches(self, goal: PlaceBound, held: Held = ()) -> bool:
         """Whether the goal may be reached from the start."""
         met = self._reached(self._snug, held) & self._cells(self._snug, goal)
         if not met.any() or goal is self._travel.places.start:
@@ -87,13 +87,13 @@ class Walls:
         )
         return flood(passable, self._cells(raster, self._travel.places.start))
 
-    def _lay_routes(self, held: Held) -> Routes:
+    def _lay_routes(self, held: Held) -> RasterTimes:
         speeds, raster = self._travel.compass_speeds, self._even
         # Corners are found best at unit scale.
         velocities = Polytope(self._travel.motion.compass @ raster.axes.T, speeds / speeds.max())
-        return Routes(self._reached(raster, held), velocities, raster.size / speeds.max())
+        return RasterTimes(self._reached(raster, held), velocities, raster.size / speeds.max())
 
-    def _search(self, origin: Place, held: Held) -> Callable[[Mask], float] | None:
+    def _search(self, origin: PlaceBound, held: Held) -> Callable[[Mask], float] | None:
         self._searches += 1
         if len(self._even.shape) != 2 or self._searches > _MOST_ROUTE_SEARCHES or self._expired():
             return None

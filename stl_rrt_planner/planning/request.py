@@ -10,7 +10,7 @@ from ..result import Plan
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `plan`."""
+    """How to plan: the arguments of `plan` other than the scenario."""
 
     seed: int = 0
     time_limit: float | None = None

@@ -17,7 +17,7 @@ _RETIGHTENING = 5.0
 _PATIENCE = 40
 
 
-class Retries:
+class Variants:
     """The variants of one candidate, of which `current` is the one to try. None ends them."""
 
     def __init__(self, candidate: Candidate) -> None:

@@ -23,7 +23,7 @@ from .interface import Outcome, Solution, improving, race
 from .optimiser import Optimiser
 from .proofs import with_proofs
 from .request import Request
-from .retries import Retries
+from .retries import Variants
 
 # Over this many e-folds of an unstable motion, round-off grows from 1e-16 to millimetres.
 _MOST_GROWTH = 30.0
@@ -129,11 +129,11 @@ class SingleRobotPlanner:
 
 def _tried(candidate: Candidate, optimiser: Optimiser) -> Generator[Solution, None, Failure | None]:
     """Yield a candidate's solutions. Return its last failure if none of its retries works."""
-    retries, failure = Retries(candidate), Failure(Kind.UNFINISHED)
-    while retries.current is not None:
-        for outcome in optimiser.optimise(retries.current):
+    variants, failure = Variants(candidate), Failure(Kind.UNFINISHED)
+    while variants.current is not None:
+        for outcome in optimiser.optimise(variants.current):
             if isinstance(outcome, Failure):
-                retries.after(failure := outcome)
+                variants.after(failure := outcome)
                 break
             yield outcome
         else:

@@ -41,7 +41,7 @@ _TIME_DECIMALS, _NEAREST_KNOT = 6, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Couplings:
-    """What no single robot's corridor holds.
+    """The constraints of a joint fit that lie between robots, and so in no robot's corridor.
 
     Attributes:
         holds: The holds across robots, or on regions that move.

@@ -24,8 +24,8 @@ from .viterbi import Costs, moves_among
 
 
 @dataclass(frozen=True)
-class LatticeParameters:
-    """The lattice is as fine as the robots are wide, within these numbers of nodes and of steps."""
+class _Parameters:
+    """The tuning values. The lattice is as fine as the robots are wide, within these numbers."""
 
     fewest_nodes: int = 1200
     most_nodes: int = 4500
@@ -44,13 +44,13 @@ class LatticeParameters:
     thinnest: float = 0.75
 
 
-_PARAMETERS = LatticeParameters()
+_TUNING = _Parameters()
 _WORK_PER_POINT = 4e-5
 _NOTHING: Costs = np.zeros((1, 1), np.float32)
 
 
 class TeamLattice:
-    """The `points` and `times` of a lattice, with each robot's `moves`. The starts come first.
+    """A lattice in space and time: its `points`, starts first, its `times`, and robots' `moves`.
 
     Besides a square lattice, it has points along the guessed routes and the regions' paths, which
     lead through narrow doors, and on the rims of places. With a higher `detail` it has that many
@@ -72,8 +72,8 @@ class TeamLattice:
         }
         problem = min(problems.values(), key=lambda each: each.scenario.robot_radius)
         volume = float(np.subtract(*problem.scenario.workspace.bounds[::-1]).prod())
-        size, most = len(problem.start), int(_PARAMETERS.most_nodes * detail)
-        finest, coarsest = ((volume / n) ** (1 / size) for n in (most, _PARAMETERS.fewest_nodes))
+        size, most = len(problem.start), int(_TUNING.most_nodes * detail)
+        finest, coarsest = ((volume / n) ** (1 / size) for n in (most, _TUNING.fewest_nodes))
         spacing = max(min(2 * problem.scenario.robot_radius or coarsest, coarsest) / detail, finest)
         square, spacing = free_points(problem, problem.start[None], spacing, problem.diameter, most)
         ways = [guess[name].states[:, each.position] for name, each in problems.items()]
@@ -81,20 +81,19 @@ class TeamLattice:
             if atom.inside and atom.body:
                 ways.append(atom.body.offsets + np.mean(atom.shape.bounds, axis=0))
             elif atom.inside and isinstance(atom.shape, Box | Ball) and len(atom.maps) == 1:
-                ways += _rim(atom.shape.grown(-problem.margin - _PARAMETERS.least_depth * spacing))
+                ways += _rim(atom.shape.grown(-problem.margin - _TUNING.least_depth * spacing))
         along = np.unique(np.vstack([_spaced(way, spacing) for way in ways]), axis=0)
         along = along[problem.limits[0].shape.depth(along) >= 0]
         self.points = np.vstack([*(each.start for each in problems.values()), along, square])
         self._tree = cKDTree(self.points)
-        self.stride, self.leeway = spacing, _PARAMETERS.leeway * spacing
+        self.stride, self.leeway = spacing, _TUNING.leeway * spacing
 
         speeds = {
-            name: each.mobility.usual_speed
-            * (_PARAMETERS.inert_pace if each.mobility.ramp_time else 1)
+            name: each.mobility.usual_speed * (_TUNING.inert_pace if each.mobility.ramp_time else 1)
             for name, each in problems.items()
         }
         self.speed = min(speeds.values())
-        steps = min(ceil(team.horizon * pace * self.speed / spacing), _PARAMETERS.most_steps) or 1
+        steps = min(ceil(team.horizon * pace * self.speed / spacing), _TUNING.most_steps) or 1
         self.times = np.linspace(0.0, team.horizon or spacing / self.speed, steps + 1)
         self.tick = float(self.times[1])
         frees = {each.scenario.robot_radius: each.free for each in problems.values()}
@@ -103,8 +102,7 @@ class TeamLattice:
         )
         self.moves = {
             name: moves(
-                each.scenario.robot_radius,
-                min(speeds[name] / self.speed, _PARAMETERS.longest_stride),
+                each.scenario.robot_radius, min(speeds[name] / self.speed, _TUNING.longest_stride)
             )
             for name, each in problems.items()
         }
@@ -139,7 +137,7 @@ class TeamLattice:
     def misses(self, condition: Formula, routes: Mapping[str, Array], steps: range) -> Costs:
         """For each step, the part of the routes' violation that the convex fit may not mend."""
         is_plain = self.team.is_plain(condition)
-        leeway = _PARAMETERS.plain_leeway * self.stride if is_plain else self.leeway
+        leeway = _TUNING.plain_leeway * self.stride if is_plain else self.leeway
         return (self.violation(condition, routes, steps) - np.float32(leeway)).clip(0)
 
     def crowding(self, robot: str, routes: Mapping[str, Array]) -> Costs:
@@ -197,10 +195,10 @@ class TeamLattice:
             for name, matrix in atom.maps.items()
         ):
             return _NOTHING
-        depth = max(depth, _PARAMETERS.least_depth * self.stride)
+        depth = max(depth, _TUNING.least_depth * self.stride)
         if not atom.inside:
             half_width = float(np.subtract(*atom.shape.bounds[::-1]).min()) / 2
-            depth = max(depth, _PARAMETERS.thinnest * self.stride - half_width)
+            depth = max(depth, _TUNING.thinnest * self.stride - half_width)
         states = {name: places[name] @ axes[name] for name in axes}
         missing = np.maximum(depth - atom.depths(states, times[:, None]), 0.0)
         self.budget.check(_WORK_PER_POINT * missing.size)

@@ -21,14 +21,14 @@ from ..solvers.dbm import ROUND_OFF, Time
 from ..stl.formula import Or
 from .lattice import TeamLattice
 from .ordering import joint_signal
-from .team import Term
+from .team import TeamTerm
 from .viterbi import Price, Stay, cheapest_walk, first_phases
 from .witness import TimedCondition, Witness, WitnessFinder
 
 
 @dataclass(frozen=True)
-class NegotiationParameters:
-    """Weights are in metres of path, for each step and each unit of `TeamLattice.violation`."""
+class _Parameters:
+    """The tuning values. Weights are metres of path, for each step and unit of violation."""
 
     # Of a relation, by round. At first two robots meet half way, and in the end neither gives in.
     weights: tuple[float, ...] = (0.1, 0.5, 3.0, 15.0, 60.0)
@@ -41,12 +41,12 @@ class NegotiationParameters:
     length_weight: float = 0.1
 
 
-_PARAMETERS = NegotiationParameters()
+_TUNING = _Parameters()
 
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A witness for each of the team's terms, its clocks' readings, and each robot's route.
+    """A team's rough plan: a witness for each term, its clocks' readings, and the routes.
 
     A route is a position for each of the lattice's times. It may break the holds.
     """
@@ -68,12 +68,12 @@ class Draft:
 
 
 class Negotiation:
-    """Makes drafts on one lattice, and ranks them."""
+    """The search for drafts on one lattice, in which the robots answer each other in turn."""
 
     def __init__(self, lattice: TeamLattice) -> None:
         self._lattice, self._team = lattice, lattice.team
         self._is_timed = lattice.team.scenario.settings.objective == "time"
-        impatience = 1 / _PARAMETERS.length_weight if self._is_timed else _PARAMETERS.impatience
+        impatience = 1 / _TUNING.length_weight if self._is_timed else _TUNING.impatience
         self._waiting = lattice.stride * impatience
 
     def first(self) -> Draft:
@@ -88,7 +88,7 @@ class Negotiation:
         }
         draft = Draft(tuple(map(finder.witness, team.terms)), readings, routes)
         order = sorted(routes, key=lambda name: _length(routes[name]))
-        return self._settled(draft, order, _PARAMETERS.weights)
+        return self._settled(draft, order, _TUNING.weights)
 
     def varied(self, draft: Draft, rng: Random) -> Draft:
         """The draft after a random change: other witnesses, or another robot first."""
@@ -111,7 +111,7 @@ class Negotiation:
             if isinstance(formula, Or) and owners[0] != owners[-1]:  # Two terms trade robots.
                 traded = (each for each in formula.operands if set(team.robots_in(each)) == other)
                 formula = next(traded, formula)
-            witnesses[index] = finder.witness(Term(text, formula))
+            witnesses[index] = finder.witness(TeamTerm(text, formula))
         owners += [self._robots(witnesses[index]) for index in picked]
         order = sorted(set().union(*owners) or draft.routes)
         rng.shuffle(order)
@@ -119,20 +119,20 @@ class Negotiation:
         if rng.random() < 0.5:  # The first takes no notice of the others.
             draft = self._answered(draft, order[0], 0.0)
             order = order[1:]
-        return self._settled(draft, order, _PARAMETERS.weights[rng.randrange(3) :])
+        return self._settled(draft, order, _TUNING.weights[rng.randrange(3) :])
 
     def cost(self, draft: Draft) -> float:
         """In metres: the objective, and the price of all that is broken."""
         lattice, cost = self._lattice, sum(map(_length, draft.routes.values()))
         if self._is_timed:
             ends = (draft.read(hold.end) for hold in draft.holds if hold.start.clock)
-            cost = _PARAMETERS.length_weight * cost + max(ends, default=0.0) * lattice.speed
+            cost = _TUNING.length_weight * cost + max(ends, default=0.0) * lattice.speed
         broken = sum(self._violation(draft, hold) for hold in draft.holds)
         broken += sum(
             lattice.contact(draft.routes, *pair) for pair in combinations(draft.routes, 2)
         )
         broken += sum(lattice.collision(*each) for each in draft.routes.items())
-        return cost + _PARAMETERS.ranking_weight * broken
+        return cost + _TUNING.ranking_weight * broken
 
     def worst_term(self, draft: Draft) -> str:
         """The term that the draft breaks most, or an empty string."""
@@ -197,7 +197,7 @@ class Negotiation:
         """The cheapest walk under `most` with visits for these clocks: its cost, and the draft."""
         lattice, chain = self._lattice, _Chain(draft, order, self._lattice)
         everywhere = weight * lattice.crowding(robot, draft.routes)
-        everywhere += _PARAMETERS.own_weight * lattice.traffic(robot)
+        everywhere += _TUNING.own_weight * lattice.traffic(robot)
         always, phases = range(len(lattice.times)), range(chain.phases)
         waiting = np.full((1, 1), self._waiting, np.float32)
         prices = [Price(everywhere, always, phases), Price(waiting, always, phases[:-1])]
@@ -206,7 +206,7 @@ class Negotiation:
             if robot in robots or {hold.start.clock, hold.end.clock} & chain.clocks.keys():
                 steps, during = chain.extent(hold)
                 costs = lattice.violation(hold.condition, draft.routes, steps, robot)
-                costs = costs * (_PARAMETERS.own_weight if robots == (robot,) else weight)
+                costs = costs * (_TUNING.own_weight if robots == (robot,) else weight)
                 if during == phases:
                     everywhere[steps.start : steps.stop] += costs
                 else:

@@ -15,7 +15,7 @@ from ..scenario.problem import Scenario
 from ..scenario.relations import named_robots
 from ..stl.formula import normal_form, terms
 from ..stl.signal import Signal
-from .team import Team, Term
+from .team import Team, TeamTerm
 from .witness import WitnessFinder
 
 # A curved step is followed by this many chords.
@@ -23,8 +23,9 @@ _CHORDS = 4
 
 
 class EventOrder(NamedTuple):
-    """Robot `then` goes no further than its time `passes` until `first` is at its time `reached`.
+    """A wait of one robot for another, which holds however late either runs.
 
+    Robot `then` goes no further than its time `passes` until `first` is at its time `reached`.
     Both are times of the plan. The order serves the shared `term`.
     """
 
@@ -52,7 +53,9 @@ def event_orders(
     for term in across:
         stays = [
             (robot, readings[start.clock] + start.offset, readings[end.clock] + end.offset)
-            for condition, start, end, _ in finder.witness(Term(str(term), normal_form(term))).holds
+            for condition, start, end, _ in finder.witness(
+                TeamTerm(str(term), normal_form(term))
+            ).holds
             for robot in team.robots_in(condition)
         ]
         orders += [

@@ -27,7 +27,7 @@ from .team import Team
 
 
 @dataclass(frozen=True)
-class SearchParameters:
+class _Parameters:
     """How long the search goes on. A try is one random change of the best draft."""
 
     # The share of the budget in which the relaxed scenario's first plan is improved.
@@ -45,7 +45,7 @@ class SearchParameters:
     lattices: tuple[tuple[float, float], ...] = ((1, 1.0), (1, 0.8), (1.6, 1.0), (1.6, 0.85))
 
 
-_PARAMETERS = SearchParameters()
+_TUNING = _Parameters()
 
 
 class RelationPlanner:
@@ -79,7 +79,7 @@ class RelationPlanner:
                     yield solution
                 elif self._request.stop_at_first:
                     break
-                more = inf if is_met else min(budget.share(_PARAMETERS.relaxed_share), child.work)
+                more = inf if is_met else min(budget.share(_TUNING.relaxed_share), child.work)
                 child.most_work = min(child.most_work, child.work + more)
         except BudgetSpentError:
             budget.check(0)
@@ -93,7 +93,7 @@ class RelationPlanner:
         self, team: Team, guess: Mapping[str, Trajectory], margin: float, budget: Budget
     ) -> Iterator[Outcome]:
         """Search one lattice after another. Only the first has a margin of the planner's."""
-        rng, lattices = Random(int(self._request.seed)), _PARAMETERS.lattices
+        rng, lattices = Random(int(self._request.seed)), _TUNING.lattices
         for detail, pace in lattices if self._request.is_untimed else cycle(lattices):
             lattice, has_plan = TeamLattice(team, guess, margin, detail, pace, budget), False
             for outcome in _on_lattice(lattice, rng, budget):
@@ -107,18 +107,18 @@ class RelationPlanner:
 def _on_lattice(lattice: TeamLattice, rng: Random, budget: Budget) -> Iterator[Outcome]:
     """A local search over drafts. Each that gains is fitted, and refined if that succeeds."""
     negotiation, objective = Negotiation(lattice), lattice.team.scenario.settings.objective
-    patience = _PARAMETERS.patience + _PARAMETERS.patience_per_robot * len(lattice.problems)
+    patience = _TUNING.patience + _TUNING.patience_per_robot * len(lattice.problems)
     yield _not_found("")
     best: Draft | None = None
     least, to_beat, stalls, misled, seen = inf, inf, 0, 0, set()
-    while stalls < patience and (misled < _PARAMETERS.most_misled or to_beat < inf):
+    while stalls < patience and (misled < _TUNING.most_misled or to_beat < inf):
         with budget.stage("schedule"):
             draft = negotiation.varied(best, rng) if best else negotiation.first()
             cost = negotiation.cost(draft)
-        stalls = 0 if cost < _PARAMETERS.gain * least else stalls + 1
+        stalls = 0 if cost < _TUNING.gain * least else stalls + 1
         if cost < least:
             best, least = draft, cost
-        most = min(_PARAMETERS.gain * to_beat, _PARAMETERS.worth_fitting * least)
+        most = min(_TUNING.gain * to_beat, _TUNING.worth_fitting * least)
         if cost in seen or cost >= most:
             continue
         seen.add(cost)

@@ -14,7 +14,7 @@ from ..dynamics.polyline import side_lengths
 from ..geometry.facets import directions, overshoot
 from ..geometry.shapes import Ball, Polytope
 from ..infeasibility.compulsory import compulsory
-from ..infeasibility.motion import Motion
+from ..infeasibility.motion import MotionBounds
 from ..scenario.relations import distance_pair
 from ..stl import intervals
 from ..stl.formula import Constant, Formula, Inequality
@@ -84,7 +84,7 @@ class _Whereabouts:
             speed = (
                 max(world.vehicle.max_speed, world.vehicle.max_reverse_speed)
                 if world.vehicle
-                else Motion(idle, budget.expired).top_speed(False)
+                else MotionBounds(idle, budget.expired).top_speed(False)
             )
             reached = fan @ team.axes(name) @ world.start + speed * self._times[:, None]
             self._speeds[name] = speed

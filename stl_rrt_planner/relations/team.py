@@ -21,8 +21,8 @@ from ..stl.robustness import literals
 from ..stl.signal import Signal
 
 
-class Term(NamedTuple):
-    """A term's `text` as it was written, and its `formula` in normal form, with robots named."""
+class TeamTerm(NamedTuple):
+    """A team's term: its `text` as written, and its `formula` in normal form, robots named."""
 
     text: str
     formula: Formula
@@ -69,11 +69,11 @@ class Team:
         return {name: scenario.alone(name) for name in scenario.robots} or {"robot": scenario}
 
     @cached_property
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[TeamTerm]:
         """A shared term for any one robot becomes a choice among those that have its states."""
         scenario, found = self.scenario, []
         for name, world in self.worlds.items():
-            found += [Term(str(each), named(name, each)) for each in terms(world.formula)]
+            found += [TeamTerm(str(each), named(name, each)) for each in terms(world.formula)]
         for term in terms(scenario.formula) if scenario.robots else ():
             options = tuple(
                 named(name, term)
@@ -81,7 +81,7 @@ class Team:
                 if named_states(term) <= set(world.system.state_names)
             )
             is_named = named_robots(scenario, term)
-            found.append(Term(str(term), normal_form(term) if is_named else Or(options)))
+            found.append(TeamTerm(str(term), normal_form(term) if is_named else Or(options)))
         return found
 
     @cached_property

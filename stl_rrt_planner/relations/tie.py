@@ -24,7 +24,7 @@ _ROUND_DETAIL = {1: 1, 2: 8, 3: 3}
 
 
 class JointMotion(NamedTuple):
-    """Each robot's control `points` and their `times`, by step, all of one degree."""
+    """A team's motion: each robot's control `points` and their `times`, by step, of one degree."""
 
     points: Mapping[str, Array]
     times: Array

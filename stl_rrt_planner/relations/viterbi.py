@@ -29,7 +29,7 @@ _BEGINNINGS = 3
 _WORK_PER_PHASE, _WORK_PER_MOVE = 0.025, 2.5e-6
 
 
-class Moves:
+class MoveTable:
     """The moves into each node, as tables with a column for each. One of them is to stay."""
 
     def __init__(self, tails: Indices, heads: Indices, lengths: Array) -> None:
@@ -86,7 +86,7 @@ class Walk(NamedTuple):
     begins: list[int]
 
 
-def moves_among(points: Array, free: FreeSpace, stride: float) -> list[Moves]:
+def moves_among(points: Array, free: FreeSpace, stride: float) -> list[MoveTable]:
     """The free straight moves between the points, for odd and even steps of about this length."""
     pairs = cKDTree(points).query_pairs(max(_REACHES) * stride, output_type="ndarray")
     pairs = pairs[free.clears(*points[pairs.T])]
@@ -94,7 +94,7 @@ def moves_among(points: Array, free: FreeSpace, stride: float) -> list[Moves]:
     tails, heads = edges[np.argsort(edges[:, 1], kind="stable")].T
     lengths = np.linalg.norm(points[heads] - points[tails], axis=1)
     short = (lengths <= reach * stride for reach in _REACHES)
-    return [Moves(tails[kept], heads[kept], lengths[kept]) for kept in short]
+    return [MoveTable(tails[kept], heads[kept], lengths[kept]) for kept in short]
 
 
 def first_phases(visits: Sequence[Stay]) -> list[int]:
@@ -103,7 +103,7 @@ def first_phases(visits: Sequence[Stay]) -> list[int]:
 
 
 def cheapest_walk(
-    moves: Sequence[Moves],
+    moves: Sequence[MoveTable],
     start: int,
     visits: Sequence[Stay],
     prices: Sequence[Price],

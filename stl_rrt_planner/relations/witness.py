@@ -15,7 +15,7 @@ from ..stl import intervals
 from ..stl.formula import Always, And, Eventually, Formula, Or, Until, Window, is_temporal, terms
 from ..stl.robustness import Monitor, evaluate
 from ..stl.signal import Signal, trace
-from .team import Term
+from .team import TeamTerm
 
 # Of a repeated visit's period: the share after which it is made again, if the motion gives no hint.
 _USUAL_GAP = 0.9
@@ -26,7 +26,7 @@ _PRECISION = 0.01
 
 
 class TimedCondition(NamedTuple):
-    """A condition with no temporal operator holds from `start` to `end`, for this `term`."""
+    """A condition with no temporal operator that has to hold from `start` to `end`, for a term."""
 
     condition: Formula
     start: Time
@@ -35,7 +35,7 @@ class TimedCondition(NamedTuple):
 
 
 class Witness(NamedTuple):
-    """A term is met if the `holds` are, for any readings of the clocks that keep the `links`."""
+    """One way to meet a term: the `holds`, at any readings of clocks that keep the `links`."""
 
     holds: list[TimedCondition]
     links: list[TemporalConstraint]
@@ -57,7 +57,7 @@ class WitnessFinder:
         self._clocks: Iterator[int] = count(max(readings) + 1)
         self._truth = cache(lambda literal: trace(literal, signal).truth(level))
 
-    def witness(self, term: Term) -> Witness:
+    def witness(self, term: TeamTerm) -> Witness:
         self._found, self._term = Witness([], []), term.text
         self._require(term.formula, ZERO, ZERO)
         return self._found

@@ -107,9 +107,8 @@ class OtherSideTree(RrtStar):
         widths = np.sqrt(max(length**2 - span**2, 0.0) * shares * (1 - shares))
         ways = self._rng.normal(size=(_TUNING.draws, len(chord)))
         ways -= np.outer(ways @ chord, chord) / (span**2 or 1.0)
-        ways *= self._rng.random((_TUNING.draws, 1)) / (
-            np.linalg.norm(ways, axis=1)[:, None] + 1e-300
-        )
+        norms = np.linalg.norm(ways, axis=1)[:, None] + 1e-300
+        ways *= self._rng.random((_TUNING.draws, 1)) / norms
         return shares[:, None] * chord + widths[:, None] * ways[:, None]
 
     def _are_clear(self, starts: Array, ends: Array, knot: int) -> Mask:

@@ -21,7 +21,7 @@ _NEIGHBOUR_FACTOR = 1.5 * np.e
 
 
 class StateSource(Protocol):
-    """A sampler."""
+    """A sampler of the states towards which a tree grows."""
 
     def draw(self, knot: int) -> Array:
         """A state for the tree to be pulled towards at this knot."""

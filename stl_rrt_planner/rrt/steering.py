@@ -33,7 +33,7 @@ class Edges:
 
 
 class Steering:
-    """The motions from knot `first` to knot `last`. Their control points are affine in the inputs.
+    """The steering function from knot `first` to knot `last`: a QP in the steps' inputs.
 
     Variables: the input of each step.
     Minimise: the path's energy `sum(side^2 / duration)` over the sides of the control polygon, as
@@ -163,10 +163,5 @@ class Steering:
         faces = inner_polytope(problem.input_bounds, 2 if problem.system.input_size == 2 else 1)
         on_points = np.einsum("rs,rsu->ru", rows.normals, self._by_input[rows.owners])
         matrix = np.vstack([on_points, np.kron(np.eye(self._shape[0]), faces.normals)])
-        return (
-            rows.owners,
-            rows.normals,
-            rows.offsets,
-            matrix,
-            np.tile(faces.offsets, self._shape[0]),
-        )
+        input_offsets = np.tile(faces.offsets, self._shape[0])
+        return rows.owners, rows.normals, rows.offsets, matrix, input_offsets

@@ -27,7 +27,7 @@ class Nodes:
 
 
 class Layer:
-    """Row i is about node i: `edges[i]` leads to it from `parents[i]`, one layer back."""
+    """The nodes of one time. `edges[i]` leads to node i from `parents[i]`, one layer back."""
 
     def __init__(self, state_size: int) -> None:
         self.size = 0
@@ -64,7 +64,10 @@ class Layer:
 
 
 class Tree:
-    """Layer 0 holds the root alone. Every node of the last layer ends a solution."""
+    """RRT*'s tree, in layers of equal time.
+
+    Layer 0 holds the root alone. Every node of the last layer ends a solution.
+    """
 
     def __init__(self, root: Array, layers: int) -> None:
         self.layers = [Layer(len(root)) for _ in range(layers)]

@@ -100,9 +100,8 @@ class Portfolio:
     def improvements(self, best: Callable[[], Candidate]) -> Iterator[Candidate]:
         """Each scheduler's candidates to beat the `best()` one, whichever scheduler made that."""
         schedulers = [each.scheduler for each in self._entries]
-        for scheduler in sorted(
-            schedulers, key=lambda each: each.next_work > 0
-        ):  # The quick first.
+        quick_first = sorted(schedulers, key=lambda each: each.next_work > 0)
+        for scheduler in quick_first:
             yield from self._budget.timed("schedule", scheduler.improvements(best))
             if scheduler.is_conclusive:
                 return

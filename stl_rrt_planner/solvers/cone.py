@@ -94,9 +94,8 @@ class ConeProgram:
         """In each vector `sums + constants`, the first entry is at least the norm of the rest."""
         before, length = self._norms.count, values.shape[-2]
         self._norms.add(columns, values, constants)
-        self._cones += [clarabel.SecondOrderConeT(length)] * (
-            (self._norms.count - before) // length
-        )
+        count = (self._norms.count - before) // length
+        self._cones += [clarabel.SecondOrderConeT(length)] * count
 
     def cost(self, columns: Indices, weights: ArrayLike) -> None:
         self._costs.append((columns, weights))

@@ -55,7 +55,7 @@ class Arrays(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class MilpResult:
     """The result of a search for a program's solution.
 
     `values` is a solution. With none, the program `is_infeasible` or the nodes ran out.
@@ -122,13 +122,13 @@ class MixedIntegerProgram:
         self._row_low.append(-np.inf)
         self._row_high.append(0.0)
 
-    def solve(self, budget: Budget, *, nodes: int = 1, seed: int = 0) -> Answer:
+    def solve(self, budget: Budget, *, nodes: int = 1, seed: int = 0) -> MilpResult:
         """Any solution, by branch and bound. Raises if the budget runs out or is cancelled."""
         own = {"mip_max_nodes": nodes, "random_seed": seed}
         solver = _loaded(self.arrays(), np.zeros(len(self._low)), {**_OPTIONS, **own})
         _run(solver, budget)
         info, status = solver.getInfo(), solver.getModelStatus().name
-        return Answer(
+        return MilpResult(
             np.array(solver.getSolution().col_value) if status == "kOptimal" else None,
             status == "kInfeasible",
             max(info.simplex_iteration_count, 0),
@@ -142,7 +142,7 @@ class MixedIntegerProgram:
         return Arrays(matrix, np.array(self._is_binary), *bounds)
 
 
-class Relaxation:
+class LpRelaxation:
     """A program's LP relaxation with some variables held at 1. Each solve starts from the last.
 
     `iterations` are those of the latest solve.

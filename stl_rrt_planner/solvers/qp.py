@@ -26,7 +26,7 @@ class QuadraticProgram(Protocol):
 
 
 class _Daqp:
-    """A dual active-set method: exact, and the quicker of the two at this size."""
+    """A QP for DAQP, a dual active-set method: exact, and the quicker of the two at this size."""
 
     _EQUALITY = 5
 
@@ -43,7 +43,7 @@ class _Daqp:
 
 
 class _Osqp:
-    """A first-order method. Its "solved" may break a constraint by its tolerance."""
+    """A QP for OSQP, a first-order method. Its "solved" may break a row by its tolerance."""
 
     def __init__(self, hessian: Array, matrix: Array) -> None:
         import osqp  # It takes a tenth of a second to import.

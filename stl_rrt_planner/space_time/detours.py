@@ -20,7 +20,7 @@ from .sipp import DrivingParameters, SafeIntervalSearch
 
 
 @dataclass(frozen=True)
-class RouterParameters:
+class _Parameters:
     """The levels of the search, from waiting on the route at leisure to any way at top speed.
 
     Level 0 keeps to the route, and level 1 has the values below. Each level after that has a band
@@ -47,7 +47,7 @@ class RouterParameters:
     expansions_per_node: float = 0.3
 
 
-_PARAMETERS = RouterParameters()
+_TUNING = _Parameters()
 LEVELS = 7
 # Levels up to this one are quick. A single robot's search always tries them.
 QUICK_LEVEL = 2
@@ -98,14 +98,14 @@ class SpaceTimeRouter:
     def around(self, traffic: Traffic, level: int) -> Schedule | None:
         """The schedule on a route that misses the traffic, if this level finds one."""
         problem, driving = self._problem, self._driving(traffic, level)
-        if not level and self._length > _PARAMETERS.longest_wait * traffic.half_width:
+        if not level and self._length > _TUNING.longest_wait * traffic.half_width:
             return self._with_knots_at_contacts(traffic)
         with problem.budget.stage("schedule"):
             search = self._search(traffic, level, driving.speed)
             if search.spare < 0:
                 return None
             nodes = len(search.lattice.graph.points) * max(level - 1, 1)
-            patience = _PARAMETERS.expansions + int(_PARAMETERS.expansions_per_node * nodes)
+            patience = _TUNING.expansions + int(_TUNING.expansions_per_node * nodes)
             if (route := search.route(traffic, driving, patience)) is None:
                 return None
             timed = search.events.fixed(route.events)
@@ -125,8 +125,8 @@ class SpaceTimeRouter:
         """To round off a sudden stop from speed v, a robot strays by about `v^2 / 8a`."""
         problem, harder = self._problem, max(level - 1, 0)
         hurries = problem.scenario.settings.objective == "time"
-        speed = 1 - _PARAMETERS.spare_speed / 10 ** min(max(harder, hurries), 2)
-        ramp, caution = speed * problem.mobility.ramp_time, _PARAMETERS.easing**harder
+        speed = 1 - _TUNING.spare_speed / 10 ** min(max(harder, hurries), 2)
+        ramp, caution = speed * problem.mobility.ramp_time, _TUNING.easing**harder
         room = min(speed * problem.mobility.usual_speed * ramp / 8, traffic.half_width / 3)
         return DrivingParameters(
             speed,
@@ -142,9 +142,9 @@ class SpaceTimeRouter:
         scale = float(f"{min(traffic.half_width, problem.diameter / 10):.1e}")
         if (level, scale) not in self._searches:
             growth = 2**level // 2
-            spacing = scale * _PARAMETERS.spacing * _PARAMETERS.easing ** max(level - 2, 0)
-            width = min(scale * _PARAMETERS.width * growth, problem.diameter)
-            nodes = min(_PARAMETERS.nodes * max(growth, 1), _PARAMETERS.most_nodes)
+            spacing = scale * _TUNING.spacing * _TUNING.easing ** max(level - 2, 0)
+            width = min(scale * _TUNING.width * growth, problem.diameter)
+            nodes = min(_TUNING.nodes * max(growth, 1), _TUNING.most_nodes)
             lattice = lattice_near(problem, self._loose, spacing, width, nodes)
             events = Events(self._loose, speed * problem.mobility.top_speed)
             search = SafeIntervalSearch(lattice, events, speed, problem.budget)

@@ -16,7 +16,7 @@ from ..solvers.dbm import ROUND_OFF
 
 
 class Events:
-    """The beginnings and ends of the obligations, in the schedule's order.
+    """A schedule's events: the beginnings and ends of its obligations, in order.
 
     They form a simple temporal network with the schedule's clocks: the links hold, an obligation
     covers its anchors, and between two events there is time to drive the route at `speed`. Its

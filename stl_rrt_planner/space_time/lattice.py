@@ -25,7 +25,7 @@ _WORK_PER_NODE = 0.008
 
 
 class Graph:
-    """Points, of which the `pairs` are joined by straight edges.
+    """A graph of points, of which the `pairs` are joined by straight edges.
 
     Edges run both ways, sorted by `tails`; those of node n begin at `firsts[n]`. No edge is longer
     than `2 * spread`.

@@ -65,7 +65,7 @@ class DrivingParameters:
 
 @dataclass(frozen=True, eq=False)
 class TimedRoute:
-    """The robot passes `points[i]` at `times[i]`, and takes event k at `events[k]`."""
+    """A route that passes `points[i]` at `times[i]`, and takes event k at `events[k]`."""
 
     times: Array
     points: Array
@@ -73,7 +73,7 @@ class TimedRoute:
 
 
 class SafeIntervals(dict[int, list[tuple[float, float, int]]]):
-    """By node, the times at which it is free: from, until, and a number that no other has."""
+    """Each node's safe intervals: from, until, and a number that no other interval has."""
 
     def __init__(self, lattice: Lattice, traffic: Traffic, driving: DrivingParameters) -> None:
         graph = lattice.graph

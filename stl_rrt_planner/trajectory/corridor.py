@@ -16,7 +16,7 @@ from ..encoding.polytope import TimeVaryingPolytope
 from ..schedule.timetable import Schedule
 from .bounds import StateBounds
 from .constraint import Constraint, Steps
-from .obligations import Faces, Span
+from .obligations import HalfSpaces, KnotSpan
 from .obstacles import MovingObstacles, Obstacles
 from .parking import Parking
 from .speed_limit import SpeedLimit
@@ -41,12 +41,12 @@ class Corridor:
         self.time_grid = TimeGrid(problem.system, schedule.times)
         ends = np.reshape(schedule.event_times, (-1, 2))
         self.spans = [
-            Span(problem.requirement(each.condition.formula), first, last)
+            KnotSpan(problem.requirement(each.condition.formula), first, last)
             for each, (first, last) in zip(
                 schedule.obligations, self.time_grid.knots_of(ends).tolist(), strict=True
             )
         ]
-        self.faces = Faces(self._face_rows(), self.time_grid.degree)
+        self.faces = HalfSpaces(self._face_rows(), self.time_grid.degree)
         self.non_convex: list[Constraint] = [Obstacles(problem)]
         self.non_convex += [span for span in self.spans if not span.requirement.is_convex]
         self.non_convex += [SpeedLimit(problem, zone) for zone in problem.scenario.speed_zones]
@@ -66,7 +66,7 @@ class Corridor:
         """The same steps, kept to a polytope that implies the obligations' faces."""
         narrowed = copy(self)
         narrowed.polytope = polytope
-        narrowed.faces = Faces(self._polytope_rows(polytope), self.time_grid.degree)
+        narrowed.faces = HalfSpaces(self._polytope_rows(polytope), self.time_grid.degree)
         return narrowed
 
     def tightened(self, rows: Rows, first: int = 0) -> Array:

@@ -193,10 +193,7 @@ def _add_relief(local: LocalProgram, weight: float, slowest: float) -> None:
 
     If time were only ever given to steps, each round would spend some of the schedule's slack.
     """
-    durations, utilisation = (
-        local.corridor.time_grid.durations,
-        utilisations(local.corridor, local.motion),
-    )
+    durations, utilisation = local.durations, utilisations(local.corridor, local.motion)
     wishes = durations * (utilisation - CRUISE) * (utilisation > slowest)
     scales = np.sqrt(weight / (durations + 0.05 * durations.mean()))
     local.program.squared_cost(

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .convexify import LocalProgram
 
 
-class Faces:
+class HalfSpaces:
     """The `Constraint` of half-spaces on control points: the obligations' convex parts."""
 
     def __init__(self, rows: Rows, degree: int) -> None:
@@ -42,7 +42,7 @@ class Faces:
 
 
 @dataclass(frozen=True, eq=False)
-class Span:
+class KnotSpan:
     """An obligation from knot `first` to knot `last`: the `Constraint` of what is not convex in it.
 
     That is its keep-outs and its choices.

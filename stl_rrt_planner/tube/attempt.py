@@ -15,7 +15,7 @@ from ..planning.request import Request
 from ..planning.single_robot import SingleRobotPlanner
 from ..scenario.problem import Scenario
 from ..stl.formula import horizon
-from .design import GENTLE, Prices, choose_section
+from .design import GENTLE, GainPrices, choose_section
 from .room import room_round
 from .section import Section
 from .tightening import Tightened, start_gaps, tighten
@@ -49,7 +49,7 @@ class TubeAttempt:
     no input reaches a part of it.
     """
 
-    def __init__(self, scenario: Scenario, margin: float, prices: Prices) -> None:
+    def __init__(self, scenario: Scenario, margin: float, prices: GainPrices) -> None:
         self._original, self._margin, self._fault = scenario, margin, ""
         is_promised = scenario.settings.encoding == "invariant"
         self._promised = _LEAST_HALF_WIDTH * margin * is_promised

@@ -34,7 +34,7 @@ _NEARLY_ALL, _PENALTY = 0.7, 10.0
 
 
 @dataclass(frozen=True)
-class Prices:
+class GainPrices:
     """The weights of the cost by which a gain is chosen.
 
     `input` weighs the share of the input's bounds that the tube takes, and `room` the share of the
@@ -49,12 +49,12 @@ class Prices:
 
 # The first spends a few percent of a path's length on a gain that a real robot can apply. The
 # next two are for tasks with little room and none to spare, the last for those with no input.
-GENTLE, FIRM = Prices(1, 0.4, 0.06), Prices(1, 1, 0.025)
-SAVE_ROOM, SAVE_INPUT = Prices(1, 1, 0.003), Prices(8, 0.3, 0.003)
+GENTLE, FIRM = GainPrices(1, 0.4, 0.06), GainPrices(1, 1, 0.025)
+SAVE_ROOM, SAVE_INPUT = GainPrices(1, 1, 0.003), GainPrices(8, 0.3, 0.003)
 
 
 def choose_section(
-    scenario: Scenario, margin: float, half_width: float, start_gap: float, prices: Prices
+    scenario: Scenario, margin: float, half_width: float, start_gap: float, prices: GainPrices
 ) -> Section | None:
     """The cheapest section that is `half_width` wide. None if each takes all of some bound."""
     system, structure = scenario.system, Structure(scenario.system)
@@ -124,7 +124,7 @@ class _Demands:
             margin,
         )
 
-    def priced(self, section: Section, prices: Prices) -> tuple[float, Section | None]:
+    def priced(self, section: Section, prices: GainPrices) -> tuple[float, Section | None]:
         """The price, and the section unless it takes all of some bound."""
         bounds = [self._input.share(section, section.gain)]
         bounds += [spare.share(section, axes) for spare, axes in self._limits]

@@ -28,7 +28,7 @@ Curves = tuple[Array, Array, Array, Array]  # Positions of arcs: first, last, bu
 
 @dataclass(frozen=True, eq=False)
 class Hazard:
-    """Something to stay away from: by `robot_radius` if it `is_solid`, else only with the centre.
+    """A thing to stay away from: by `robot_radius` if it `is_solid`, else only with the centre.
 
     `gaps(arcs, reach)` gives a lower and an upper bound on each arc's least distance from it. The
     lower is at most `reach`. The arcs must have been cut at the times `breaks`.

@@ -20,7 +20,7 @@ from ..dynamics.motion import Trajectory
 from ..planning.interface import Solution
 from ..scenario.problem import Scenario
 from .attempt import TubeAttempt
-from .design import Prices
+from .design import GainPrices
 from .section import Section
 from .tightening import Tightened, start_gaps, tighten
 
@@ -40,7 +40,7 @@ def middle_push(scenario: Scenario) -> Array:
 class OneSidedAttempt(TubeAttempt):
     """An attempt whose section is for what the disturbance adds to its middle."""
 
-    def __init__(self, scenario: Scenario, margin: float, prices: Prices) -> None:
+    def __init__(self, scenario: Scenario, margin: float, prices: GainPrices) -> None:
         assert scenario.disturbance is not None
         self._given, system, push = scenario, scenario.system, middle_push(scenario)
         drifting = replace(system, drift=system.drift + system.input_matrix @ push)

@@ -20,7 +20,7 @@ from ..planning.single_robot import SingleRobotPlanner
 from ..scenario.problem import Scenario
 from ..turns import Contender
 from .attempt import TubeAttempt, is_too_unstable
-from .design import FIRM, GENTLE, SAVE_INPUT, SAVE_ROOM, Prices
+from .design import FIRM, GENTLE, SAVE_INPUT, SAVE_ROOM, GainPrices
 from .one_sided import OneSidedAttempt, middle_push
 from .overwhelmed import cancelling_proof, largest_share, scaled, spelled
 from .paper_screen import is_slow_enough
@@ -139,7 +139,7 @@ class _TubeSearch:
         return True
 
     def _with_gain(
-        self, prices: Prices, kind: type[TubeAttempt] = TubeAttempt
+        self, prices: GainPrices, kind: type[TubeAttempt] = TubeAttempt
     ) -> Iterator[Outcome]:
         """The plans under one gain. The last has the widest tube, even if the time is up."""
         budget, attempt = self._budget, self._attempt(self._scenario, prices, kind)
@@ -166,7 +166,9 @@ class _TubeSearch:
             widest = None if budget.was_cancelled else attempt.with_widest_tube(best, budget)
             yield from filter(None, [widest or attempt.with_least_tube(best, budget)])
 
-    def _attempt(self, scenario: Scenario, prices: Prices, kind: type[TubeAttempt]) -> TubeAttempt:
+    def _attempt(
+        self, scenario: Scenario, prices: GainPrices, kind: type[TubeAttempt]
+    ) -> TubeAttempt:
         margin = scenario.margin
         if margin is None:
             assert self._plain is not None

@@ -11,14 +11,14 @@ from scipy import sparse
 from ..arrays import Array
 from ..dynamics.tube import Tube
 from ..encoding.highs import maximise
-from .room import Constraints
+from .room import WidthConstraints
 from .section import Section
 
 # The objective's weights on the mean half-width and on the mean width. The narrowest's is 1.
 _HALF_WIDTHS, _WIDTHS = 0.1, 0.01
 
 
-def widest_tube(section: Section, room: Constraints, position: Sequence[int]) -> Tube | None:
+def widest_tube(section: Section, room: WidthConstraints, position: Sequence[int]) -> Tube | None:
     """The widest invariant tube that fits in the room. None if the solver fails.
 
     Variables: the widths g[k] at each of the room's times, in multiples of the section's; the

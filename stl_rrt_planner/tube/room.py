@@ -42,7 +42,7 @@ Duty = tuple[Formula, float, float]  # A condition, and the times between which 
 
 
 @dataclass(frozen=True, eq=False)
-class Constraints:
+class WidthConstraints:
     """The linear constraints that the room round a plan puts on its tube.
 
     The widths at `times[k]` are `y[k]` times the section's. The constraints are
@@ -63,7 +63,7 @@ def room_round(
     margin: float,
     section: Section,
     least: Tube,
-) -> Constraints:
+) -> WidthConstraints:
     """The constraints that keep a tube round `motion` within bounds, clear, and to its duties.
 
     `least` is a tube of that section which is known to fit. It always keeps the constraints.
@@ -163,7 +163,7 @@ class _Room:
                 arcs = arcs[unsure].split()
             self._cap_pieces(0, gaps, self._radius)
 
-    def constraints(self, least: Tube) -> Constraints:
+    def constraints(self, least: Tube) -> WidthConstraints:
         """Rows on one width become caps, and rows that the caps imply are dropped."""
         count = len(self.times)
         kept = np.arange(0, count, -(-count // _MOST_KNOTS))
@@ -179,7 +179,7 @@ class _Room:
         caps = np.maximum(caps, floors[:, None])
         binds = ~is_spent & (involved.sum(axis=1) > 1) & ((rows * caps[knots]).sum(axis=1) > rooms)
         rows = np.where(involved, rows, 0.0)[binds] / rooms[binds, None]
-        return Constraints(self.times[kept], floors, caps, knots[binds], rows)
+        return WidthConstraints(self.times[kept], floors, caps, knots[binds], rows)
 
     def _rows_at(self, kept: Indices) -> tuple[Indices, Array, Array]:
         """For each face at each kept knot: the knot, what each width takes, and the room."""

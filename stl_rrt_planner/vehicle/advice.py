@@ -6,9 +6,9 @@ from ..errors import UnsupportedError
 from ..failure import Failure, Kind
 from ..scenario.problem import Scenario
 from ..stl.formula import named_states
-from .drives import Drive
+from .drives import DriveAttempt
 from .relaxation import inscribed_radius
-from .timing import TimedPath
+from .timing import ScheduledPath
 
 
 def check_support(scenario: Scenario) -> None:
@@ -38,7 +38,7 @@ def on_radius(scenario: Scenario, proof: str) -> str:
     )
 
 
-def on_no_path(drive: Drive) -> Failure:
+def on_no_path(drive: DriveAttempt) -> Failure:
     """A stop has no free pose, or no way to one was found."""
     stop, problem = drive.itinerary.stops[drive.stuck_at], drive.problem
     term, near = problem.spelled(stop.term), "near ({:.2f}, {:.2f})".format(*stop.point)
@@ -56,7 +56,7 @@ def on_no_path(drive: Drive) -> Failure:
     return Failure(Kind.NOT_FOUND, detail, term)
 
 
-def on_lateness(timed: TimedPath) -> Failure:
+def on_lateness(timed: ScheduledPath) -> Failure:
     """A path was found, but no times at which it meets the task."""
     timing = timed.quickest
     term = timed.problem.spelled(timed.itinerary.stops[timing.late_stop].term)

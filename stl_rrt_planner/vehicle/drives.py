@@ -14,11 +14,11 @@ from .orders import curves_between, onward_costs
 from .parameters import TUNING
 from .path import Path
 from .problem import VehicleProblem
-from .search import Leg, LegSearch
+from .search import LegQuery, LegSearch
 from .shortcuts import shortened, step_prices
 from .timed_search import TimedLegSearch
-from .timing import TimedPath
-from .tree import Tree
+from .timing import ScheduledPath
+from .tree import PoseTree
 
 # A leg that is not the last aims for this many of its stop's poses, the best for going on.
 _AIMED_AT = 6
@@ -29,8 +29,8 @@ _GAIN, _CATCHING_UP = 2.5e-3, 0.15
 _HURRY, _RELAX = 2.0, 0.7
 
 
-class Effort(NamedTuple):
-    """How to search for each leg. `work` is the most for one; the others are as in `Leg`."""
+class LegEffort(NamedTuple):
+    """How to search for each leg. `work` is the most for one; the others are as in `LegQuery`."""
 
     urgency: float
     work: float
@@ -46,8 +46,8 @@ class _Progress(NamedTuple):
     clocks: DifferenceBoundMatrix
 
 
-class Drive:
-    """One attempt at an itinerary.
+class DriveAttempt:
+    """One attempt to find a path through an itinerary's stops, and to shorten it.
 
     Attributes:
         goals: For each stop, some poses that would do. The first has the start alone.
@@ -57,13 +57,13 @@ class Drive:
     def __init__(self, problem: VehicleProblem, itinerary: Itinerary) -> None:
         self.problem, self.itinerary, self.stuck_at = problem, itinerary, 0
         self.goals = [problem.scenario.start[None]] * len(itinerary.stops)
-        self._legs, self._trees = range(len(itinerary.rules)), list[Tree]()
+        self._legs, self._trees = range(len(itinerary.rules)), list[PoseTree]()
         self._kept: Path | None = None
         self._goes_elsewhere = False
 
-    def renewing(self, path: Path, legs: range, elsewhere: bool) -> Drive:
+    def renewing(self, path: Path, legs: range, elsewhere: bool) -> DriveAttempt:
         """An attempt that keeps a path but for some legs, which may go `elsewhere`."""
-        drive = Drive(self.problem, self.itinerary)
+        drive = DriveAttempt(self.problem, self.itinerary)
         drive.goals, drive._trees = self.goals[:], self._trees[:]
         drive._kept, drive._legs, drive._goes_elsewhere = path, legs, elsewhere
         return drive
@@ -73,18 +73,14 @@ class Drive:
         drawn = (tree.segments() for tree in self._trees[-_TREES_DRAWN:])
         return np.concatenate([np.empty((0, 2, 2)), *drawn])
 
-    def first_path(self, effort: Effort) -> TimedPath | None:
+    def first_path(self, effort: LegEffort) -> ScheduledPath | None:
         """A path through the stops, if each has a pose and each leg is found.
 
         When a leg is not, the one before it may have ended in a trap. That is searched once more,
         for poses that face another way.
         """
-        problem, itinerary, first, end = (
-            self.problem,
-            self.itinerary,
-            self._legs.start,
-            self._legs.stop,
-        )
+        problem, itinerary = self.problem, self.itinerary
+        first, end = self._legs.start, self._legs.stop
         for stop in range(first + 1, end + 1):
             self.goals[stop], self.stuck_at = goal_poses(problem, itinerary, stop), stop
             if not len(self.goals[stop]):
@@ -108,9 +104,9 @@ class Drive:
                 onward[index - 1], has_retreated = -problem.scenario.diameter * apart, True
                 done.pop()
         path = Path.through(problem.scenario.start, done[-1].legs + kept[end:])
-        return TimedPath(problem, itinerary, path)
+        return ScheduledPath(problem, itinerary, path)
 
-    def improved(self, timed: TimedPath, urgency: float) -> Iterator[TimedPath]:
+    def improved(self, timed: ScheduledPath, urgency: float) -> Iterator[ScheduledPath]:
         """The path after each round of shortcuts, until it settles. Some of them may be late.
 
         Each leg's price on time rises while the leg is to blame for lateness, and falls otherwise,
@@ -126,7 +122,7 @@ class Drive:
             path = shortened(timed, self._legs, urgencies, self.goals)
             if path is timed.path:
                 continue
-            shorter = TimedPath(problem, self.itinerary, path)
+            shorter = ScheduledPath(problem, self.itinerary, path)
             if shorter.quickest.is_held_up and shorter.quickest.lateness > timing.lateness:
                 continue
             timed, timing = shorter, shorter.quickest
@@ -137,7 +133,7 @@ class Drive:
                 price, idle = own, 0
             yield timed
 
-    def _leg(self, legs: list[Array], goals: Array, onward: Array, effort: Effort) -> Leg:
+    def _leg(self, legs: list[Array], goals: Array, onward: Array, effort: LegEffort) -> LegQuery:
         """The leg that follows these."""
         problem, itinerary, stop = self.problem, self.itinerary, len(legs) + 1
         so_far, shunned = Path.through(problem.scenario.start, legs), None
@@ -152,9 +148,11 @@ class Drive:
         if self._kept is not None and self._goes_elsewhere:
             shunned = self._kept.poses[self._kept.stops[stop - 1] : self._kept.stops[stop] + 1, :2]
         rules = itinerary.rules[stop - 1]
-        return Leg(start, gear, goals, onward, rules, effort.urgency, effort.is_thorough, shunned)
+        return LegQuery(
+            start, gear, goals, onward, rules, effort.urgency, effort.is_thorough, shunned
+        )
 
-    def _searched(self, done: _Progress, leg: Leg, effort: Effort) -> _Progress | None:
+    def _searched(self, done: _Progress, leg: LegQuery, effort: LegEffort) -> _Progress | None:
         problem, itinerary, stop = self.problem, self.itinerary, len(done.legs) + 1
         if effort.minds_traffic:
             window = itinerary.window(stop, done.clocks)

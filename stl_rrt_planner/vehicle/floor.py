@@ -30,7 +30,7 @@ _NEIGHBOURS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y
 _LOOKUP_WORK, _EXACT_WORK, _CELL_WORK = 4e-4, 2e-3, 2e-4
 
 
-class Floor:
+class FloorMap:
     """The obstacles and the map, as Shapely geometry and as a raster of clearances.
 
     The raster decides most poses, by a few discs that cover the body. The rest are tested exactly.
@@ -188,7 +188,7 @@ class Ways:
     """
 
     def __init__(
-        self, floor: Floor, inscribed: float, slowness: Callable[[Array], Array], budget: Budget
+        self, floor: FloorMap, inscribed: float, slowness: Callable[[Array], Array], budget: Budget
     ) -> None:
         self._floor, self._budget = floor, budget
         clearances, points = floor.raster[::2, ::2], floor.points[::2, ::2]

@@ -16,18 +16,18 @@ from ..schedule.event_times import CRUISE
 from ..schedule.obligation import GATE_TERM
 from ..schedule.routing.jobs import job_entries
 from ..schedule.slack import slack_of
-from .drives import Drive
+from .drives import DriveAttempt
 from .parameters import TUNING
 from .problem import VehicleProblem
 from .shortcuts import step_prices
-from .timing import TimedPath, Timing
+from .timing import ScheduledPath, Timing
 
 # A path is certified at once if it gains this share, and otherwise when its drive has settled.
 _WORTH_CERTIFYING = 0.015
 
 
 class Incumbent:
-    """Certifies the paths that beat the best one.
+    """A vehicle's best plan so far. It certifies the paths that beat that plan.
 
     Attributes:
         timed, penalised_cost: The best plan's path and cost.
@@ -35,15 +35,15 @@ class Incumbent:
         fault: What the certificate last rejected a path for.
     """
 
-    drive: Drive
+    drive: DriveAttempt
 
     def __init__(self, problem: VehicleProblem) -> None:
         self._problem, self._is_hurried = problem, problem.scenario.settings.objective == "time"
-        self.timed: TimedPath | None = None
+        self.timed: ScheduledPath | None = None
         self.penalised_cost, self.fault = inf, Failure(Kind.UNFINISHED)
-        self._waiting: tuple[float, Drive, TimedPath] | None = None
+        self._waiting: tuple[float, DriveAttempt, ScheduledPath] | None = None
 
-    def cost_of(self, timed: TimedPath) -> float:
+    def cost_of(self, timed: ScheduledPath) -> float:
         """A path's cost, with its reversing, its changes of gear and its stand-off priced."""
         problem, path = self._problem, timed.path
         gears = np.sign(path.steps[path.steps[:, 0] != 0, 0])
@@ -54,7 +54,7 @@ class Incumbent:
         tie_break = price / problem.vehicle.max_speed / TUNING.most_urgency
         return float(_finish(timed, timed.quickest) + tie_break)
 
-    def offer(self, drive: Drive, timed: TimedPath) -> Iterator[Solution]:
+    def offer(self, drive: DriveAttempt, timed: ScheduledPath) -> Iterator[Solution]:
         """Yield a solution, if the path is in time, gains enough, and passes the certificate."""
         cost = inf if timed.quickest.lateness else self.cost_of(timed)
         if cost < (self._waiting[0] if self._waiting else self.penalised_cost):
@@ -70,7 +70,7 @@ class Incumbent:
                 self.drive, self.timed, self.penalised_cost = drive, timed, cost
                 yield Solution(plan, cost, tree=drive.tree_segments)
 
-    def _certified(self, timed: TimedPath) -> Plan | None:
+    def _certified(self, timed: ScheduledPath) -> Plan | None:
         problem, spelled, timing = self._problem, self._problem.spelled, self._comfortable(timed)
         motion, schedule = timed.trajectory(timing), timed.retimed(timing)
         entries = [
@@ -99,7 +99,7 @@ class Incumbent:
             jobs=jobs,
         )
 
-    def _comfortable(self, timed: TimedPath) -> Timing:
+    def _comfortable(self, timed: ScheduledPath) -> Timing:
         """The times that leave the follower most in reserve, of speed and before deadlines."""
         for share in () if self._is_hurried else (CRUISE, 1.0):
             if not (timing := timed.timing(share, with_reserve=True)).lateness:
@@ -107,6 +107,6 @@ class Incumbent:
         return timed.quickest
 
 
-def _finish(timed: TimedPath, timing: Timing) -> float:
+def _finish(timed: ScheduledPath, timing: Timing) -> float:
     """When the task is done and the vehicle stands."""
     return max(timed.retimed(timing).finish, float(timing.arrivals[-1]))

@@ -24,8 +24,8 @@ _REFUGE = "a place to wait in, out of the way"
 _DRAWN, _MOST_DRAWS = 96, 12
 
 
-class Window(NamedTuple):
-    """A stop is `due` by a time. The vehicle has to `stay` for some seconds, and `until` a time."""
+class StopWindow(NamedTuple):
+    """A stop's times: when it is `due`, the seconds to `stay`, and `until` when at least."""
 
     due: float
     stay: float
@@ -33,7 +33,7 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Stop:
+class PoseStop:
     """A pose that the path has to pass, for the task's `term`.
 
     Attributes:
@@ -49,7 +49,7 @@ class Stop:
 
 @dataclass(frozen=True, eq=False)
 class Itinerary:
-    """Stops in order, of which the first is the start. The disc's times are left behind.
+    """A schedule for a vehicle: its stops in order, from the start, without the disc's times.
 
     Attributes:
         candidate: The disc's schedule, whose obligations and links still hold.
@@ -57,7 +57,7 @@ class Itinerary:
     """
 
     candidate: Candidate
-    stops: tuple[Stop, ...]
+    stops: tuple[PoseStop, ...]
     spans: tuple[tuple[int, int], ...]
 
     @cached_property
@@ -95,10 +95,10 @@ class Itinerary:
             clocks.order(first, second)
         return clocks
 
-    def window(self, stop: int, clocks: DifferenceBoundMatrix) -> Window:
+    def window(self, stop: int, clocks: DifferenceBoundMatrix) -> StopWindow:
         """What the clocks ask of a stop."""
         own = self._stays(stop)
-        return Window(
+        return StopWindow(
             min((clocks.lead(start, ZERO) for start in self.starts(stop)), default=np.inf),
             max((-clocks.lead(start, end) for start, end in own), default=0.0),
             max((clocks.earliest(end) for _, end in own), default=0.0),
@@ -196,9 +196,11 @@ def itinerary_of(problem: VehicleProblem, candidate: Candidate, refuge: bool = F
             last += 1
         spans.append((first, last))
     points = schedule.route_at(np.array([time for time, _, _ in stops]))
-    made = [Stop(term, point, time) for (time, term, _), point in zip(stops, points, strict=True)]
+    made = [
+        PoseStop(term, point, time) for (time, term, _), point in zip(stops, points, strict=True)
+    ]
     if refuge:
-        made[-1] = Stop(_REFUGE, made[-2].point, made[-2].time, True)
+        made[-1] = PoseStop(_REFUGE, made[-2].point, made[-2].time, True)
     return Itinerary(candidate, tuple(made), tuple(spans))
 
 

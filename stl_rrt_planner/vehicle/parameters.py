@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Parameters:
-    """Lengths are in *sizes*, the body's width, unless they say otherwise.
+    """The tuning values. Lengths are in *sizes*, the body's width, unless they say otherwise.
 
     Attributes:
         least_size: The least size, as a share of the workspace's diameter, for a vehicle that is

@@ -14,7 +14,7 @@ from .steering import advanced
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """Segments that follow each other from `start`. The pose between two is a *knot*.
+    """A vehicle's way from `start`, as segments in a row. The pose between two is a *knot*.
 
     Attributes:
         steps: The segments, as rows.

@@ -30,7 +30,7 @@ from ..schedule.portfolio import Entry, Portfolio, all_schedulers
 from ..stl.formula import Region, walk
 from ..turns import Contender
 from .advice import check_support, on_lateness, on_no_path, on_radius
-from .drives import Drive, Effort
+from .drives import DriveAttempt, LegEffort
 from .floor import body_size
 from .incumbent import Incumbent
 from .itinerary import Itinerary, itinerary_of
@@ -39,7 +39,7 @@ from .parameters import TUNING
 from .problem import VehicleProblem
 from .proofs import refutation
 from .relaxation import as_disc
-from .timing import TimedPath
+from .timing import ScheduledPath
 
 # The disc is also scheduled at these shares of top speed, for a vehicle that was too slow for it.
 _SLOWER = (0.8, 0.6)
@@ -90,7 +90,7 @@ class _Search:
         self._sources = [self._portfolio.proposals()]
         self._itineraries: dict[Hashable, Itinerary] = {}
         self._attempts: Counter[Hashable] = Counter()
-        self._effort = Effort(self._urgency(_HURRIED), TUNING.leg_work, False, False)
+        self._effort = LegEffort(self._urgency(_HURRIED), TUNING.leg_work, False, False)
 
     def outcomes(self) -> Iterator[Outcome]:
         while True:
@@ -104,7 +104,7 @@ class _Search:
                 yield replace(failure, term=self._problem.spelled(failure.term))
                 continue
             key = min(self._itineraries, key=self._attempts.__getitem__)
-            drive = Drive(self._problem, self._itineraries[key])
+            drive = DriveAttempt(self._problem, self._itineraries[key])
             effort = self._effort._replace(
                 is_thorough=self._effort.is_thorough and key in self._attempts
             )
@@ -119,7 +119,7 @@ class _Search:
                 return
             yield from self._attempt(drive, effort)
 
-    def _alternatives(self) -> Iterator[tuple[Drive, Effort]]:
+    def _alternatives(self) -> Iterator[tuple[DriveAttempt, LegEffort]]:
         """Other orders and schedules, and then the best path with a few legs searched anew."""
         problem, best = self._problem, self._incumbent
         effort = self._effort._replace(urgency=self._urgency(_UNHURRIED), is_thorough=False)
@@ -127,7 +127,7 @@ class _Search:
         schedules = (itinerary_of(problem, candidate) for candidate in candidates)
         for itinerary in chain(self._other_orders(best.drive), schedules):
             if itinerary.key not in self._attempts:
-                yield Drive(problem, itinerary), effort
+                yield DriveAttempt(problem, itinerary), effort
 
         legs, idle = len(best.drive.itinerary.rules), 0
         for turn in count() if legs else ():
@@ -141,7 +141,9 @@ class _Search:
             if idle >= max(TUNING.restarts, 2 * legs):
                 return
 
-    def _attempt(self, drive: Drive, effort: Effort) -> Generator[Solution, None, TimedPath | None]:
+    def _attempt(
+        self, drive: DriveAttempt, effort: LegEffort
+    ) -> Generator[Solution, None, ScheduledPath | None]:
         """Yield the solutions of one drive. Returns its last path, if it found one."""
         self._attempts[drive.itinerary.key] += 1
         with self._budget.stage("search"):
@@ -156,7 +158,7 @@ class _Search:
         yield from self._incumbent.flush()
         return latest
 
-    def _is_hopeless(self, timed: TimedPath, rounds: int) -> bool:
+    def _is_hopeless(self, timed: ScheduledPath, rounds: int) -> bool:
         """Whether a path is too far behind, after these rounds of shortcuts, to be worth more."""
         timing, best = timed.quickest, self._incumbent
         lateness = timing.lateness / max(timing.durations.sum(), 1e-9)
@@ -167,7 +169,7 @@ class _Search:
             return True
         return best.cost_of(timed) > (1 + max(doubt, TUNING.settled)) * best.penalised_cost
 
-    def _after_no_path(self, drive: Drive) -> Failure:
+    def _after_no_path(self, drive: DriveAttempt) -> Failure:
         """Allow a tighter fit, more work and other orders, unless nothing can fit the stop."""
         problem = self._problem
         problem.spare = max(0.7 * problem.spare, TUNING.spare * problem.size / 5)
@@ -178,7 +180,7 @@ class _Search:
             return Failure(Kind.INFEASIBLE, self._misfit)
         return on_no_path(drive)
 
-    def _after_lateness(self, drive: Drive, timed: TimedPath) -> Failure:
+    def _after_lateness(self, drive: DriveAttempt, timed: ScheduledPath) -> Failure:
         """Open up what may do better than a path that was late, or that was rejected."""
         candidate, timing = drive.itinerary.candidate, timed.quickest
         if not timing.lateness:
@@ -204,7 +206,7 @@ class _Search:
         """The weight on time for a search: the usual one, or more under the objective `time`."""
         return max(usual, self._problem.least_urgency / 6)
 
-    def _other_orders(self, drive: Drive) -> list[Itinerary]:
+    def _other_orders(self, drive: DriveAttempt) -> list[Itinerary]:
         urgency = self._urgency(_UNHURRIED if self._incumbent.timed else _HURRIED)
         with self._budget.stage("schedule"):
             return best_orders(self._problem, drive.itinerary, drive.goals, urgency)

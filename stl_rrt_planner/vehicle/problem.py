@@ -15,12 +15,12 @@ from ..constraints.seams import Seams
 from ..constraints.tightened import TightenedProblem
 from ..scenario.problem import Scenario
 from ..stl.formula import And, Constant, Formula, Inequality, Not, Or, Region, horizon
-from .floor import Floor, Ways
+from .floor import FloorMap, Ways
 from .parameters import TUNING
 from .path import Samples, sampled, subdivided
 from .relaxation import as_disc, inscribed_radius, with_avoidances
 from .steering import Prices, seconds
-from .traffic import Traffic
+from .traffic import VehicleTraffic
 
 # The conditions that hold all along a leg.
 Rules = tuple[Formula, ...]
@@ -42,14 +42,14 @@ class VehicleProblem:
         assert scenario.vehicle is not None
         self.scenario, self.vehicle, self.margin = scenario, scenario.vehicle, margin
         self.budget, self.rng = budget, np.random.default_rng(seed)
-        self.floor = Floor(scenario, budget)
+        self.floor = FloorMap(scenario, budget)
         self.size, self.reach = self.floor.size, self.floor.reach
         self.spare, self.step = TUNING.spare * self.size, TUNING.step * self.size
         self.coarse = TUNING.coarse_spacing * self.size
         self.horizon = horizon(scenario.formula)
         is_hurried = scenario.settings.objective == "time"
         self.least_urgency = TUNING.most_urgency if is_hurried else TUNING.least_urgency
-        self.traffic: Traffic | None = None
+        self.traffic: VehicleTraffic | None = None
         self._stand_ins: dict[str, Formula] = {}
         disc = with_avoidances(as_disc(scenario), scenario, self._avoidance)
         everywhere = scenario.hull.grown(margin + scenario.diameter)
@@ -63,7 +63,7 @@ class VehicleProblem:
     def last_until(self, seconds: float) -> None:
         """Let plans last for at least so long."""
         if self.scenario.moving_obstacles and (self.traffic is None or seconds > self.horizon):
-            self.traffic = Traffic(self.scenario, self.step, seconds, self.budget)
+            self.traffic = VehicleTraffic(self.scenario, self.step, seconds, self.budget)
         self.horizon = max(self.horizon, seconds)
 
     def relaxed(self, speed_share: float) -> TightenedProblem:

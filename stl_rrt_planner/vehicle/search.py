@@ -15,7 +15,7 @@ from .parameters import TUNING
 from .path import Samples, sweeps
 from .problem import Rules, VehicleProblem
 from .steering import advanced, last_gears, steer, turning_radii
-from .tree import Tree
+from .tree import PoseTree
 
 # RRT* compares a new pose with this many near nodes, and puts it within this many moves of one.
 _NEIGHBOURS, _RRT_RANGE = 3, 4.0
@@ -28,7 +28,7 @@ _MIXERS = np.array([1, 1_000_003, 998_244_353_011, 72_057_594_037_927, 576_460_7
 
 
 @dataclass(frozen=True, eq=False)
-class Leg:
+class LegQuery:
     """What a search is to find: a way from `start` to one of the `goals`, under the `rules`.
 
     Attributes:
@@ -50,7 +50,7 @@ class Leg:
 
 
 class LegSearch:
-    """A tree from the leg's start, and one grown backwards from its goals.
+    """The search for one leg, on a tree from its start and one grown back from its goals.
 
     Hybrid A* expands the most promising nodes by short arcs, and keeps one node in each cell of
     (x, y, yaw). Where an arc is blocked, it comes back later with arcs and cells of half the size.
@@ -58,7 +58,7 @@ class LegSearch:
     Edges are checked coarsely as they are added, and finely once they are on a way to a goal.
     """
 
-    def __init__(self, problem: VehicleProblem, leg: Leg) -> None:
+    def __init__(self, problem: VehicleProblem, leg: LegQuery) -> None:
         self._problem, self._leg, self._prices = problem, leg, problem.prices(leg.urgency)
         self._move = TUNING.move * problem.size
         self._moves = _moves(problem, self._move)
@@ -66,8 +66,8 @@ class LegSearch:
         self._lever = max(problem.vehicle.min_turning_radius, problem.reach)
         self._greed = TUNING.thorough_greed if leg.is_thorough else TUNING.greed
         self.trees = (
-            Tree(leg.start[None], np.zeros(1), 1, self._lever),
-            Tree(leg.goals, leg.onward - leg.onward.min(), -1, self._lever),
+            PoseTree(leg.start[None], np.zeros(1), 1, self._lever),
+            PoseTree(leg.goals, leg.onward - leg.onward.min(), -1, self._lever),
         )
         self.trees[0].nodes["gear"] = leg.gear
         self._cells: dict[int, set[int]] = {1: set(), -1: set()}
@@ -107,7 +107,9 @@ class LegSearch:
         firsts, lasts = np.hstack(pairs)
         return firsts, lasts
 
-    def _priorities(self, tree: Tree, poses: Array, costs: Array, times: Array | float) -> Array:
+    def _priorities(
+        self, tree: PoseTree, poses: Array, costs: Array, times: Array | float
+    ) -> Array:
         """The costs, plus the weighted price of the axle's way on and of turning to face it."""
         distance, scale = self._distances[tree.direction], 1 + self._leg.urgency
         nose = 3 * self._problem.floor.cell * tree.direction
@@ -118,7 +120,7 @@ class LegSearch:
         is_of_use = costs + 0.9 * scale * here < self._least
         return np.where(is_of_use, costs + self._greed * scale * estimates, inf)
 
-    def _expand(self, tree: Tree) -> Indices:
+    def _expand(self, tree: PoseTree) -> Indices:
         """One turn of Hybrid A*. Returns the most promising of the new nodes."""
         nodes, batch = tree.nodes, TUNING.batch + len(tree.nodes) // 50
         chosen = self._most_promising(tree, np.flatnonzero(nodes["priority"] < inf), batch)
@@ -161,10 +163,10 @@ class LegSearch:
         )
         return self._most_promising(tree, new, TUNING.batch)
 
-    def _most_promising(self, tree: Tree, among: Indices, count: int) -> Indices:
+    def _most_promising(self, tree: PoseTree, among: Indices, count: int) -> Indices:
         return among[np.argsort(tree.nodes["priority"][among])[:count]]
 
-    def _sample(self, tree: Tree) -> Indices:
+    def _sample(self, tree: PoseTree) -> Indices:
         """One turn of RRT*. Returns the new nodes."""
         problem, (low, high) = self._problem, self._problem.scenario.workspace.bounds
         poses = problem.rng.uniform([*low, -np.pi], [*high, np.pi], (TUNING.batch, 3))
@@ -194,7 +196,7 @@ class LegSearch:
         self._rewire(tree, new.repeat(near.shape[1]), near[rows[best]].ravel())
         return new
 
-    def _rewire(self, tree: Tree, new: Indices, near: Indices) -> None:
+    def _rewire(self, tree: PoseTree, new: Indices, near: Indices) -> None:
         """Hang each `near` node from its `new` one, if that is cheaper."""
         costs = tree.nodes["cost"]
         may_gain = (costs[new] < costs[near]) & (costs[near] < inf) & (near >= tree.root_count)
@@ -208,7 +210,7 @@ class LegSearch:
                 tree.nodes["curve"][near[index]] = curves[index]
                 tree.change_costs(near[index, None], change)
 
-    def _edges(self, tree: Tree, parents: Indices, poses: Array) -> tuple[Array, Array]:
+    def _edges(self, tree: PoseTree, parents: Indices, poses: Array) -> tuple[Array, Array]:
         """The curves that would hang poses from these nodes, and prices, infinite if blocked."""
         above = tree.nodes[parents]
         starts, ends = (above["pose"], poses)[:: tree.direction]
@@ -219,11 +221,8 @@ class LegSearch:
 
     def _join(self, firsts: Indices, lasts: Indices) -> None:
         """Try curves from nodes of the first tree to their partners in the other."""
-        problem, ahead, back = (
-            self._problem,
-            self.trees[0].nodes[firsts],
-            self.trees[1].nodes[lasts],
-        )
+        problem = self._problem
+        ahead, back = self.trees[0].nodes[firsts], self.trees[1].nodes[lasts]
         radii = turning_radii(problem.vehicle, len(firsts), problem.rng)
         gears = ahead["gear"], back["gear"]
         curves, prices = steer(ahead["pose"], back["pose"], radii, self._prices, gears)

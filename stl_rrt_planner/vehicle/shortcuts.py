@@ -16,7 +16,7 @@ from .parameters import TUNING
 from .path import Path, Samples, sweeps
 from .problem import VehicleProblem
 from .steering import advanced, last_gears, steer, turning_radii
-from .timing import TimedPath, Timing
+from .timing import ScheduledPath, Timing
 
 # The stops that a round tries to move, and the shortcuts that it checks finely.
 _MOST_STOPS, _MOST_CHECKED = 6, 10
@@ -26,9 +26,10 @@ _LEAST_GAIN = 2e-4
 
 @dataclass(frozen=True, eq=False)
 class _Shortcuts:
-    """Each replaces the steps from the knot `first` to the knot `last` by two `curves`.
+    """A batch of shortcuts. Each replaces the steps between two knots by two `curves`.
 
     Attributes:
+        first, last: Those knots.
         stop: The stop whose pose it moves, or 0.
         starts: The poses at which its two curves begin. The second is the pose that it passes.
         legs: The legs of its two curves. They differ if that pose is a stop's.
@@ -53,7 +54,7 @@ def step_prices(problem: VehicleProblem, path: Path, urgencies: Array) -> Array:
     return prices.of(*path.steps.T) + problem.tolls(path.steps, path.poses[1:], prices.second)
 
 
-def shortened(timed: TimedPath, legs: range, urgencies: Array, goals: list[Array]) -> Path:
+def shortened(timed: ScheduledPath, legs: range, urgencies: Array, goals: list[Array]) -> Path:
     """The path after one round of shortcuts; the same object if none is free and gains.
 
     Args:
@@ -85,7 +86,9 @@ def shortened(timed: TimedPath, legs: range, urgencies: Array, goals: list[Array
     return _spliced(problem, path, taken) if len(taken.gains) else path
 
 
-def _proposed(timed: TimedPath, among: range, urgencies: Array, goals: list[Array]) -> _Shortcuts:
+def _proposed(
+    timed: ScheduledPath, among: range, urgencies: Array, goals: list[Array]
+) -> _Shortcuts:
     problem, itinerary, path = timed.problem, timed.itinerary, timed.path
     rng, count, stops, poses = problem.rng, TUNING.shortcuts, path.stops, path.poses
     moved = rng.permutation(np.arange(max(among.start, 1), among.stop + 1))[:_MOST_STOPS]
@@ -137,7 +140,7 @@ def _proposed(timed: TimedPath, among: range, urgencies: Array, goals: list[Arra
     return _Shortcuts(first, stop, last, starts, curves, legs, np.where(is_valid, gains, -1.0))
 
 
-def _checked(timed: TimedPath, found: _Shortcuts, finely: bool) -> tuple[Samples, Mask]:
+def _checked(timed: ScheduledPath, found: _Shortcuts, finely: bool) -> tuple[Samples, Mask]:
     """The samples of the shortcuts' curves, and whether each shortcut is free."""
     problem = timed.problem
     samples = problem.sampled(found.starts.reshape(-1, 3), found.curves.reshape(-1, 3, 2), finely)

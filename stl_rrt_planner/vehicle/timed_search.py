@@ -7,11 +7,11 @@ from math import inf
 import numpy as np
 
 from ..arrays import Array, Indices
-from .itinerary import Window
+from .itinerary import StopWindow
 from .problem import VehicleProblem
-from .search import Leg, LegSearch
+from .search import LegQuery, LegSearch
 from .steering import seconds
-from .tree import Tree
+from .tree import PoseTree
 
 # A way may be late by this share of its time, which shortcuts are likely to win back.
 _GRACE = 0.05
@@ -26,7 +26,9 @@ class TimedLegSearch(LegSearch):
         arrival: When the way that was found reaches its goal.
     """
 
-    def __init__(self, problem: VehicleProblem, leg: Leg, departure: float, window: Window) -> None:
+    def __init__(
+        self, problem: VehicleProblem, leg: LegQuery, departure: float, window: StopWindow
+    ) -> None:
         super().__init__(problem, leg)
         assert problem.traffic is not None
         self._traffic, self._window, self.arrival = problem.traffic, window, departure
@@ -40,13 +42,15 @@ class TimedLegSearch(LegSearch):
         nodes = self._expand(self.trees[0])
         return nodes, self._problem.rng.integers(self.trees[1].root_count, size=len(nodes))
 
-    def _priorities(self, tree: Tree, poses: Array, costs: Array, times: Array | float) -> Array:
+    def _priorities(
+        self, tree: PoseTree, poses: Array, costs: Array, times: Array | float
+    ) -> Array:
         """As on a still floor, but infinite where the goal is out of reach in time."""
         free_run = 0.9 * self._distances[1](poses) / self._problem.vehicle.max_speed
         priorities = super()._priorities(tree, poses, costs, times)
         return np.where(times + free_run > self._due + self._pause, inf, priorities)
 
-    def _most_promising(self, tree: Tree, among: Indices, count: int) -> Indices:
+    def _most_promising(self, tree: PoseTree, among: Indices, count: int) -> Indices:
         """The best of each stretch of time, so that a dead end early on does not take all turns."""
         stretches = tree.nodes["time"][among] // self._pause
         order = np.lexsort((tree.nodes["priority"][among], stretches))
@@ -64,10 +68,8 @@ class TimedLegSearch(LegSearch):
     def _tolls(self, starts: Array, curves: Array, departures: Array) -> Array:
         problem, hits = self._problem, self._traffic.hits
         samples = problem.sampled(starts, curves)
-        tolls, taken = (
-            self._tolls_of(samples, len(curves)),
-            problem.seconds(samples.steps, samples.poses),
-        )
+        tolls = self._tolls_of(samples, len(curves))
+        taken = problem.seconds(samples.steps, samples.poses)
         totals = np.bincount(samples.owners, taken, len(curves))
         times = taken.cumsum() + (departures - totals.cumsum() + totals)[samples.owners]
         tolls[samples.owners[hits(samples.poses, times)]] = inf
@@ -78,9 +80,8 @@ class TimedLegSearch(LegSearch):
 
     def _offer(self, first: int, curve: Array, last: int, cost: float) -> None:
         """Keep a way only if nothing comes through its goal while the vehicle has to stay."""
-        arrival = (
-            self.trees[0].nodes["time"][first] + seconds(self._problem.vehicle, *curve.T).sum()
-        )
+        driving = seconds(self._problem.vehicle, *curve.T).sum()
+        arrival = self.trees[0].nodes["time"][first] + driving
         ticks, goal = self._traffic.ticks, self.trees[1].nodes["pose"][last]
         stay = (ticks >= arrival) & (ticks <= max(arrival + self._window.stay, self._window.until))
         if not self._traffic.hits(goal[None], ticks[stay]).any():

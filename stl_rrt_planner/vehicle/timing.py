@@ -65,7 +65,7 @@ class Timing:
         return np.interp(times, np.maximum.accumulate(marks), knots)
 
 
-class TimedPath:
+class ScheduledPath:
     """A path with the stretch of it on which each obligation's condition holds."""
 
     def __init__(self, problem: VehicleProblem, itinerary: Itinerary, path: Path) -> None:

@@ -20,8 +20,8 @@ _MOST_TICKS = 4000
 _PAIRS_AT_ONCE = 20_000
 
 
-class Traffic:
-    """Tests the hull of a vehicle's footprint against moving obstacles, by separating axes.
+class VehicleTraffic:
+    """The moving obstacles, against which the hull of a footprint is tested by separating axes.
 
     Args:
         scenario: The vehicle and the obstacles.

@@ -25,8 +25,8 @@ _NODE = np.dtype(
 _CHORDS, _MOST_DRAWN = 3, 1500
 
 
-class Tree:
-    """Poses that can be reached from a root, or if it grows backwards, that lead to one.
+class PoseTree:
+    """A tree of poses that can be reached from a root, or if it grows backwards, lead to one.
 
     A root is its own parent. A node whose cost is infinite has been cut off.
 

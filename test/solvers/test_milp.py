@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stl_rrt_planner.budget import Budget, BudgetSpentError
-from stl_rrt_planner.solvers.milp import MixedIntegerProgram, Relaxation
+from stl_rrt_planner.solvers.milp import LpRelaxation, MixedIntegerProgram
 
 
 def binaries(program, number):
@@ -39,7 +39,7 @@ def test_a_relaxation_tells_what_a_binary_would_break_and_which_ones_conflict():
     under_2, over_5, over_1 = binaries(program, 3).tolist()
     columns = np.array([[x, under_2], [x, over_5], [x, over_1]])
     program.between(columns, np.array([[1.0, 8], [-1, 5], [-1, 1]]), -np.inf, [10, 0, 0])
-    relaxation = Relaxation(program, (np.array([x]), 1.0))
+    relaxation = LpRelaxation(program, (np.array([x]), 1.0))
     assert relaxation.solve(Budget(), {under_2, over_5, over_1}) is None
     assert relaxation.culprits() == {under_2, over_5}
     values = relaxation.solve(Budget(), {over_1})

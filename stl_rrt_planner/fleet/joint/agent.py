@@ -21,7 +21,7 @@ from ...space_time.sipp import DrivingParameters, SafeIntervals
 _STEPS_IN_HAND = 2
 
 
-class Moves(dict[int, dict[int, float]]):
+class StepOptions(dict[int, dict[int, float]]):
     """By node, where a robot may be after one step of a phase, and the seconds that the step takes.
 
     The best comes first. Staying takes no time, and wins ties.
@@ -65,7 +65,7 @@ class Agent:
         lattice = Lattice(problem, schedule, graph, seconds, np.array([start]), np.zeros(1))
         self.events = Events(schedule, problem.mobility.top_speed)
         self.phases = phases(lattice, self.events, driving.speed, problem.budget)
-        self.moves = [Moves(graph, phase, driving.lag) for phase in self.phases]
+        self.moves = [StepOptions(graph, phase, driving.lag) for phase in self.phases]
         self.radius = problem.free.radius + driving.room
         self.longest_step = seconds[seconds < inf].max(initial=0.0) / driving.speed + driving.lag
         self._safe = SafeIntervals(lattice, problem.traffic, driving) if problem.traffic else None
@@ -98,7 +98,7 @@ class Agent:
         return before.condition is after.condition
 
 
-class Progress:
+class AgentProgress:
     """How far an agent is through its schedule: the times `past` of the events that it has taken.
 
     Attributes:
@@ -116,13 +116,13 @@ class Progress:
             if not agent.events.order[event][1]:
                 self.due, self._arrive_by = self.due - tick, self._closes + ROUND_OFF
 
-    def at(self, node: int, time: float) -> Progress | None:
+    def at(self, node: int, time: float) -> AgentProgress | None:
         """The progress on being here, with the events that are due. None if it is too late."""
         now = self
         while time + now.phase.to_exit[node] <= now._arrive_by:
             if time < now.due or not now.phase.exits[node]:
                 return now if time <= now.phase.latest[node] + ROUND_OFF else None
-            now = Progress(
+            now = AgentProgress(
                 now.agent, (*now.past, max(min(time, now._closes), now._opens)), now._tick
             )
         return None

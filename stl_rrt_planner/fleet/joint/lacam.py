@@ -19,7 +19,7 @@ from random import Random
 
 from ...budget import Budget
 from ...space_time.lattice import Graph
-from .agent import Agent, Progress
+from .agent import Agent, AgentProgress
 from .pibt import Options, Pibt
 
 _WORK_PER_STEP, _WORK_PER_ROBOT = 0.02, 0.008
@@ -29,14 +29,14 @@ _LOOK_AHEAD = 3
 
 @dataclass(eq=False)
 class Configuration:
-    """Robot i is at the node `here[i]` at `time`, and has made `progress[i]`.
+    """A state of the joint search: at `time`, robot i is at `here[i]` with `progress[i]`.
 
     `untried` gives the steps to force on some robots, for each successor that is still to be made.
     """
 
     time: float
     here: tuple[int, ...]
-    progress: tuple[Progress, ...]
+    progress: tuple[AgentProgress, ...]
     parent: Configuration | None
     untried: Iterator[dict[int, int]] | None = None
 
@@ -49,7 +49,7 @@ class Configuration:
 
 
 class Lacam:
-    """The search for one set of agents. Agent i starts at node i.
+    """The LaCAM search through the joint states of some agents. Agent i starts at node i.
 
     Of two arrivals at a configuration it keeps the earlier, unless obstacles move.
     """
@@ -65,7 +65,7 @@ class Lacam:
 
     def run(self, steps: int, budget: Budget) -> Configuration | None:
         """A configuration in which every robot is done, if that many steps find one."""
-        begun = tuple(Progress(each, (), self.tick) for each in self._agents)
+        begun = tuple(AgentProgress(each, (), self.tick) for each in self._agents)
         root = self._arrival(Configuration(0.0, tuple(self._order), begun, None))
         if not isinstance(root, Configuration):
             return None
@@ -126,7 +126,7 @@ class Lacam:
                 return robot
         return self._arrival(Configuration(time, goes, now.progress, now))
 
-    def _safe_options(self, progress: Progress, node: int, time: float) -> Options:
+    def _safe_options(self, progress: AgentProgress, node: int, time: float) -> Options:
         """A robot's moves, less those that an obstacle is about to make unsafe."""
         for steps in _LOOK_AHEAD, 1:
             safe = {
@@ -140,7 +140,7 @@ class Lacam:
 
     def _arrival(self, new: Configuration) -> Configuration | int:
         """The configuration once its robots have taken their events, or a robot that is late."""
-        made: list[Progress] = []
+        made: list[AgentProgress] = []
         for progress, node in zip(new.progress, new.here, strict=True):
             if (further := progress.at(node, new.time)) is None:
                 return len(made)

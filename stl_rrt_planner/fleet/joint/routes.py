@@ -21,7 +21,7 @@ from .sparse_graph import sparse_graph
 
 
 @dataclass(frozen=True)
-class JointParameters:
+class _Parameters:
     """How each attempt of the joint search differs from those before.
 
     Attributes:
@@ -49,7 +49,7 @@ class JointParameters:
     finest: float = 1 / 400
 
 
-_PARAMETERS = JointParameters()
+_TUNING = _Parameters()
 _WORK_PER_NODE_AND_EVENT = 5e-4
 
 
@@ -60,24 +60,24 @@ def joint_routes(
     graph = _graph(problems, schedules, attempt)
     if not len(graph.pairs):
         return None
-    caution = _PARAMETERS.cautions[attempt % len(_PARAMETERS.cautions)]
+    caution = _TUNING.cautions[attempt % len(_TUNING.cautions)]
     agents, seconds = [], dict[object, Array]()
     for start, (problem, schedule) in enumerate(zip(problems, schedules, strict=True)):
         if (kind := (problem.system, problem.free.radius)) not in seconds:
             fits = graph.by_edge(problem.free.clears(*graph.points[graph.pairs.T]))
             seconds[kind] = np.where(fits, graph.seconds(problem), np.inf)
         lag = caution * problem.mobility.ramp_time
-        driving = DrivingParameters(_PARAMETERS.speed, room=problem.tightening, lag=lag)
+        driving = DrivingParameters(_TUNING.speed, room=problem.tightening, lag=lag)
         agents.append(Agent(problem, schedule, graph, seconds[kind], start, driving))
     search, horizon = Lacam(agents, graph, Random(seed)), agents[0].events.horizon
-    steps = _PARAMETERS.steps + _PARAMETERS.sweeps * min(horizon / search.tick, len(graph.points))
+    steps = _TUNING.steps + _TUNING.sweeps * min(horizon / search.tick, len(graph.points))
     last = search.run(int(steps) * (attempt + 1), problems[0].budget)
     return None if last is None else _routes(last, graph, horizon)
 
 
 def joint_work(problems: Sequence[TightenedProblem], schedules: Sequence[Schedule]) -> float:
     """About the work of preparing a joint search: each event needs distances on all of a graph."""
-    spacing = max(_touching(problems), _PARAMETERS.finest * problems[0].diameter)
+    spacing = max(_touching(problems), _TUNING.finest * problems[0].diameter)
     nodes = np.prod(np.subtract(*problems[0].scenario.workspace.bounds[::-1]) / spacing)
     events = sum(2 * len(each.obligations) for each in schedules)
     return _WORK_PER_NODE_AND_EVENT * min(float(nodes), MOST_NODES) * events
@@ -94,11 +94,11 @@ def _graph(
     """Even and sparse graphs take turns. A sparse one goes first for a few robots off any cells."""
     touching, grid, turn = _touching(problems), problems[0].scenario.grid, attempt // 2
     cell = grid.resolution if grid is not None and touching <= grid.resolution else 0.0
-    is_even = attempt % 2 == (not cell and len(problems) <= _PARAMETERS.few)
-    spacings = _PARAMETERS.even_spacings if is_even else _PARAMETERS.sparse_spacings
+    is_even = attempt % 2 == (not cell and len(problems) <= _TUNING.few)
+    spacings = _TUNING.even_spacings if is_even else _TUNING.sparse_spacings
     apart = touching * spacings[turn % len(spacings)]
-    apart = (is_even and cell) or max(apart, _PARAMETERS.finest * problems[0].diameter)
-    width = _PARAMETERS.width * (attempt + 1) * apart
+    apart = (is_even and cell) or max(apart, _TUNING.finest * problems[0].diameter)
+    width = _TUNING.width * (attempt + 1) * apart
     if is_even:
         return even_graph(problems, schedules, apart, width, on_cells=bool(cell))
     return sparse_graph(problems, schedules, apart, width)

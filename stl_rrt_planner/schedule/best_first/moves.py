@@ -27,7 +27,7 @@ _LATE, _EARLY = 0.9, 1.02
 
 @dataclass(frozen=True)
 class TravelTimeScale:
-    """How travel times are estimated: a share of top speed, and of the time lost to inertia.
+    """A *pace*: the shares of top speed, and of the time lost to inertia, that estimates assume.
 
     A pace over one relies on later stages: to find a shorter way than the roadmap's, to keep caps,
     and to get into a place that seems to be shut.

@@ -20,7 +20,7 @@ Hindrance = Solid | Polytope
 
 
 class Collisions:
-    """What the programs of all grids have learnt: what is in the way, and at which `times`.
+    """The collisions that the programs of all grids have met: with what, and at which `times`.
 
     `walls` are the rectangles of a map's cells that have been met so far.
     """

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from ...solvers.milp import Answer, Relaxation
+from ...solvers.milp import LpRelaxation, MilpResult
 from .motion import MotionModel
 
 # A node takes about as long as this many simplex iterations, besides its own.
@@ -22,7 +22,7 @@ class _Branching:
     culprits: set[int]
 
 
-def dive(model: MotionModel, favourites: Collection[int], most_work: int) -> Answer:
+def dive(model: MotionModel, favourites: Collection[int], most_work: int) -> MilpResult:
     """A solution with a short path, within so much work. It keeps the `favourites` if it can.
 
     Each node solves the LP relaxation for the least 1-norm of the path, and judges the circuit by
@@ -30,7 +30,7 @@ def dive(model: MotionModel, favourites: Collection[int], most_work: int) -> Ans
     most violated is branched on, with its least violated option first.
     """
     circuit, budget = model.circuit, model.problem.budget
-    relaxation, path, work = Relaxation(model.program, (model.length, 1.0)), _Path(), 0
+    relaxation, path, work = LpRelaxation(model.program, (model.length, 1.0)), _Path(), 0
     while work < most_work:
         values = relaxation.solve(budget, set(path.chosen.values()))
         work += relaxation.iterations + _ITERATIONS_PER_NODE
@@ -42,7 +42,7 @@ def dive(model: MotionModel, favourites: Collection[int], most_work: int) -> Ans
             violations = circuit.violations(of_atoms)
             violated = circuit.violated(violations, path.chosen)
             if not violated:
-                return Answer(relaxation.with_binaries(values, of_atoms == 0), False, work)
+                return MilpResult(relaxation.with_binaries(values, of_atoms == 0), False, work)
             _, _, _, gate = max(
                 (path.dead_ends[each], each in favourites, violations[each], each)
                 for each in violated
@@ -53,12 +53,12 @@ def dive(model: MotionModel, favourites: Collection[int], most_work: int) -> Ans
             path.branchings.append(_Branching(gate, iter(ranked), set(violated[gate])))
             culprits = {gate}
         if not path.choose_next(culprits):
-            return Answer(None, True, work)
-    return Answer(None, False, work)
+            return MilpResult(None, True, work)
+    return MilpResult(None, False, work)
 
 
 class _Path:
-    """The option `chosen` for each disjunction, from the root of the search down to a node.
+    """A branch of the search: the option `chosen` for each disjunction, down from the root.
 
     `dead_ends` counts how often all of a disjunction's options failed. Such a one is decided first.
     """

@@ -43,7 +43,7 @@ class Union:
 
 
 class MotionModel:
-    """The states at the knots and the held inputs, within their bounds.
+    """A program's variables and rows for a motion: bounded states at the knots, and held inputs.
 
     A state is measured from the start in units of its range, and an input from the middle of its
     bounds. Control point j of step k is `centres[k, j] + weights[k, j] @ variables[columns[k]]`.

@@ -11,7 +11,7 @@ import numpy as np
 from ...constraints.tightened import TightenedProblem
 from ...dynamics.motion import Trajectory
 from ...failure import Failure, Kind
-from ...solvers.milp import Answer, Relaxation
+from ...solvers.milp import LpRelaxation, MilpResult
 from ...stl.formula import And
 from ..candidate import Candidate
 from ..parts import Part, task_parts
@@ -106,13 +106,11 @@ class GridProgram:
         is_clear = last is not None and not self._avoidance.add_violated(*last)
         for each in [motion, last[0]] if last and is_clear else [motion]:
             moves = np.abs(np.diff(each.states[:, self._problem.position], axis=0))
-            most, sizes = (
-                _SHORTER * moves.sum() / self._problem.diameter,
-                self._model.length.ravel(),
-            )
+            most = _SHORTER * moves.sum() / self._problem.diameter
+            sizes = self._model.length.ravel()
             self._model.program.between(sizes, np.ones(len(sizes)), -np.inf, most)
 
-    def _searched(self, seed: int) -> Answer:
+    def _searched(self, seed: int) -> MilpResult:
         """A dive is quickest by far where it works. HiGHS learns from its dead ends."""
         model, budget = self._model, self._problem.budget
         if not self._failures:
@@ -122,10 +120,10 @@ class GridProgram:
         answer = model.program.solve(budget, nodes=nodes, seed=seed + self._failures)
         values, work = answer.values, answer.iterations + model.program.rows
         if values is not None and (needed := model.circuit.support(values)) is not None:
-            relaxation = Relaxation(model.program, (model.length, 1.0))
+            relaxation = LpRelaxation(model.program, (model.length, 1.0))
             if (short := relaxation.solve(budget, needed)) is not None:
                 values = relaxation.with_binaries(short, values > 0.5)
-        return Answer(values, answer.is_infeasible, work)
+        return MilpResult(values, answer.is_infeasible, work)
 
 
 class MixedIntegerScheduler:
