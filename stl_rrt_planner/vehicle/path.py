@@ -53,10 +53,6 @@ class Path:
         before = np.searchsorted(moving, np.arange(len(self.steps) + 1))
         return gears[before], gears[before + 1]
 
-    @property
-    def length(self) -> float:
-        return float(np.abs(self.steps[:, 0]).sum())
-
 
 @dataclass(frozen=True, eq=False)
 class Samples:
