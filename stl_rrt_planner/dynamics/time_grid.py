@@ -18,9 +18,9 @@ _CHORDS = 12
 class TimeGrid:
     """The times at which the input changes, and the Bezier control points of each step.
 
-    A step's motion lies in the convex hull of its `degree + 1` control points.
-    That is exact for single and double integrators. Other motions are fitted by a cubic, whose
-    small error the planner's tightening absorbs and the certificate rules on.
+    A step's motion lies in the convex hull of its `degree + 1` control points. That is exact for
+    single and double integrators. Other motions are fitted by a cubic, whose small error the
+    planner's tightening absorbs and the certificate rules on.
 
     Control points are numbered along the whole grid, so knot k is point `k * degree`.
     `maps[k, j] @ (x, u, 1)` is point j of step k, from the state and input at its start.

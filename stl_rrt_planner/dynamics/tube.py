@@ -21,7 +21,7 @@ _ROUND_OFF = 1e-12
 class Tube:
     """A tube round a plan: the states with `|normals @ (x - planned x(t))| <= widths(t)`.
 
-    `widths[k]` holds at `times[k]`, and straight lines join them. The input
+    That holds row by row. `widths[k]` are at `times[k]`, and straight lines join them. The input
     `planned u + gain @ (x - planned x)` keeps a state inside.
     """
 

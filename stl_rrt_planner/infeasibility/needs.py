@@ -124,9 +124,8 @@ class TaskRelaxation:
             case Always(window, operand):
                 spare = span.patience - (window.end - window.start)
                 first = span.first.plus(window.end + min(spare, 0.0))
-                self._add(
-                    operand, TimeSet(first, span.last.plus(window.end), max(spare, 0.0)), needs
-                )
+                last = span.last.plus(window.end)
+                self._add(operand, TimeSet(first, last, max(spare, 0.0)), needs)
             case Eventually(window, operand):
                 self._add_visits(window, operand, span, needs)
             case Until(window, hold, goal) if instant:

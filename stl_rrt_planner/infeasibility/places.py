@@ -27,7 +27,10 @@ _MOST_PIECES = 64
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A part of a place: the states in `supports`, `polytope` and `balls`, less the keep-outs."""
+    """A part of a place: the states in `supports`, `polytope` and `balls`, less the keep-outs.
+
+    `supports` bound the whole state, and the other three the position.
+    """
 
     supports: Array
     floors: Array  # the least of each row, as `supports` is the greatest
@@ -80,9 +83,8 @@ class PlaceBounds:
             found = [self._piece(literals) for literals in _alternatives(condition)]
             pieces = tuple(piece for piece in found if isinstance(piece, Piece))
             flaws = dict.fromkeys(flaw for flaw in found if isinstance(flaw, str))
-            self._known[condition] = PlaceBound(
-                condition, pieces, " or ".join(flaws) or "is never true"
-            )
+            flaw = " or ".join(flaws) or "is never true"
+            self._known[condition] = PlaceBound(condition, pieces, flaw)
         return self._known[condition]
 
     def local(self, shape: Shape) -> Shape:

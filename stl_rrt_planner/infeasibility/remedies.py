@@ -101,9 +101,8 @@ class Remedies:
         scenario = self.lower_bounds.places.scenario
 
         def cut_off(radius: float) -> bool:
-            places = PlaceBounds(
-                MotionBounds(replace(scenario, robot_radius=radius), self.expired), margin
-            )
+            motion = MotionBounds(replace(scenario, robot_radius=radius), self.expired)
+            places = PlaceBounds(motion, margin)
             if not any(places[part].pieces for part in lost):
                 return True
             walls = Walls(Travel(places, inertia=False), self.expired)

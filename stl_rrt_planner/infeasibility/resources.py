@@ -50,9 +50,8 @@ class _Ways:
         self.speed = MotionBounds(scenario, expired).top_speed(inertia=False)
         start = scenario.system.positions(scenario.start)
         unit = replace(scenario, system=single_integrator(len(start), 1.0), start=start)
-        places = self._places = PlaceBounds(
-            MotionBounds(unit.with_formula(Constant(True)), expired), margin
-        )
+        motion = MotionBounds(unit.with_formula(Constant(True)), expired)
+        places = self._places = PlaceBounds(motion, margin)
         straight = LowerBounds.straight(places)
         self._bounds = LowerBounds.sharpest(places, expired) if round_walls else straight
 

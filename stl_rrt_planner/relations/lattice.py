@@ -25,8 +25,9 @@ from .viterbi import Costs, moves_among
 
 @dataclass(frozen=True)
 class _Parameters:
-    """The tuning values. The lattice is as fine as the robots are wide, within these numbers."""
+    """The lattice's tuning values."""
 
+    # It is as fine as the robots are wide, within these numbers of nodes and of steps.
     fewest_nodes: int = 1200
     most_nodes: int = 4500
     most_steps: int = 1500
@@ -50,11 +51,12 @@ _NOTHING: Costs = np.zeros((1, 1), np.float32)
 
 
 class TeamLattice:
-    """A lattice in space and time: its `points`, starts first, its `times`, and robots' `moves`.
+    """A lattice in space and time: its `points` and `times`, and each robot's `moves`.
 
-    Besides a square lattice, it has points along the guessed routes and the regions' paths, which
-    lead through narrow doors, and on the rims of places. With a higher `detail` it has that many
-    times as many points. The robots walk at the share `pace` of their speeds.
+    The first points are the starts. Besides a square lattice, it has points along the guessed
+    routes and the regions' paths, which lead through narrow doors, and on the rims of places. With
+    a higher `detail` it has that many times as many points. The robots walk at the share `pace` of
+    their speeds.
     """
 
     def __init__(

@@ -51,11 +51,10 @@ def event_orders(
     level, orders = margin - 2 * fleet.tolerance, []
     finder = WitnessFinder(joint_signal(team, trajectories), level, readings)
     for term in across:
+        witness = finder.witness(TeamTerm(str(term), normal_form(term)))
         stays = [
             (robot, readings[start.clock] + start.offset, readings[end.clock] + end.offset)
-            for condition, start, end, _ in finder.witness(
-                TeamTerm(str(term), normal_form(term))
-            ).holds
+            for condition, start, end, _ in witness.holds
             for robot in team.robots_in(condition)
         ]
         orders += [

@@ -35,7 +35,7 @@ class Edges:
 class Steering:
     """The steering function from knot `first` to knot `last`: a QP in the steps' inputs.
 
-    Variables: the input of each step.
+    Variables: the input of each step. The control points are affine in these.
     Minimise: the path's energy `sum(side^2 / duration)` over the sides of the control polygon, as
     a shortest path at a steady speed does; a small cost on the inputs; and, to steer, the squared
     distance from the end to the target.

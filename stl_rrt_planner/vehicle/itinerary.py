@@ -25,7 +25,7 @@ _DRAWN, _MOST_DRAWS = 96, 12
 
 
 class StopWindow(NamedTuple):
-    """A stop's times: when it is `due`, the seconds to `stay`, and `until` when at least."""
+    """A stop's times: the latest arrival, the least seconds to stay, and the earliest departure."""
 
     due: float
     stay: float
