@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import json
 import subprocess
 import sys
 from pkgutil import resolve_name
@@ -97,3 +98,21 @@ def test_released_flags_remain(command):
     call = [sys.executable, "-m", "stl_rrt_planner.cli", *command.split(), "--help"]
     words = subprocess.run(call, capture_output=True, text=True, check=True).stdout.split()
     assert set(FLAGS[command].split()) <= set(words)
+
+
+def test_a_released_plan_with_a_dotted_region_keeps_its_task_and_its_stops(tmp_path, capsys):
+    (scenario := tmp_path / "room.yaml").write_text(
+        "system: {model: single_integrator, max_speed: 1}\n"
+        "workspace: {min: [0, 0], max: [9, 9]}\n"
+        "start: [1, 1]\n"
+        "regions: {room.a: {center: [1, 1], radius: 1}}\n"
+        'task: F[0,5] "room.a"'
+    )
+    motion = {"times": [0, 5], "states": [[1, 1]] * 2, "inputs": [[0, 0]]}
+    entry = {"term": 'F[0,5] "room.a"', "condition": '"room.a"', "start": 1, "end": 1}
+    content = motion | {"task": entry["term"], "schedule": [entry]}
+    (plan := tmp_path / "plan.json").write_text(json.dumps(content))
+    assert released("cli.main:main")(["check", str(scenario), str(plan)]) == 0
+    assert not capsys.readouterr().err
+    read = released("load_scenario")(scenario), released("read_plan")(plan)
+    assert [stop.region for stop in released("plots.scene:plan_scene")(*read).stops] == ["room.a"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -18,6 +19,7 @@ from ..errors import InvalidInputError
 from ..result import Plan, ScheduleEntry, Status
 from ..scenario.limits import MAX_JOBS, MAX_MAGNITUDE, MAX_TRAJECTORY_BYTES, MAX_TRAJECTORY_ROWS
 from ..scenario.operations import JobEntry
+from ..stl.formula import Region
 from ..warning import warn
 from ..wording import shown, suggestion
 from .entry import Entry
@@ -41,6 +43,7 @@ _KEYS = (
 )
 _ROBOT_KEYS = tuple(key for key in _KEYS if key != "robots")
 _MOST_KEYS = MAX_JOBS
+_QUOTED = re.compile("'[^']+'|\"[^\"]+\"")
 
 
 def write_plan(plan: Plan, path: str | PathLike[str]) -> None:
@@ -112,6 +115,7 @@ def _plan(root: Entry, known: tuple[str, ...]) -> Plan:
         values["tube"] = Tube(gain=values["feedback"], **arrays)
     for keys, read in (_TEXTS, Entry.text), (_COUNTS, _count), (_FIGURES, _figure):
         values |= {key: read(fields[key]) for key in keys if key in fields}
+    values["task"] = _respelt(values.get("task", ""))
     stages = fields.get("timing", Entry({})).mapping()
     entries = fields.get("schedule", Entry([])).items(MAX_TRAJECTORY_ROWS)
     return Plan(
@@ -187,7 +191,15 @@ def _figure(entry: Entry) -> float:
 def _schedule_entry(entry: Entry) -> ScheduleEntry:
     fields = entry.fields(("term", "condition", "start", "end"))
     start, end = _figure(fields["start"]), _figure(fields["end"])
-    return ScheduleEntry(fields["term"].text(), fields["condition"].text(), start, end)
+    term, condition = (_respelt(fields[key].text()) for key in ("term", "condition"))
+    return ScheduleEntry(term, condition, start, end)
+
+
+def _respelt(formula: str) -> str:
+    """A formula as it is printed today. Earlier releases quoted every name with a full stop."""
+    return _QUOTED.sub(
+        lambda name: str(Region(name[0][1:-1])) if "." in name[0] else name[0], formula
+    )
 
 
 def _job(entry: Entry) -> JobEntry:

@@ -37,6 +37,12 @@ SCENARIO = load_scenario(FIXTURES / "scenario_format_1.yaml")
 REFUSAL = Plan(Status.INFEASIBLE, "it costs $5 or $6")
 
 
+@pytest.fixture(autouse=True)
+def few_frames(monkeypatch):
+    """The tests of a GIF compare its first frame with its last."""
+    monkeypatch.setattr("stl_rrt_planner.plots.animation._FRAMES", 8)
+
+
 def pixels_of(path, colour):
     """How many pixels in the world's half are near this colour."""
     picture = np.asarray(Image.open(path).convert("RGB"), int)
@@ -178,6 +184,12 @@ def test_a_fleets_timeline_shows_when_each_robot_is_under_way():
     own = through([(1, 1), (1, 1), (5, 1), (5, 1)], task="F[0,3] x >= 4")
     [row] = plan_scene(room("", robots=robots), Plan(Status.SUCCESS, "", robots={"a": own})).rows
     assert [span[:2] for span in row.under_way] == [pytest.approx((1, 2), abs=0.01)]
+
+
+def test_a_region_called_battery_is_no_recharge():
+    scenario = room("battery", regions={"battery": Ball(np.ones(2), 1.0)})
+    result = through([(1, 1), (2, 1)], schedule=(ScheduleEntry("battery", "battery", 0, 0),))
+    assert [row.label for row in plan_scene(scenario, result).rows] == ["battery"]
 
 
 def test_a_long_recording_is_drawn_with_its_briefest_excursion():
