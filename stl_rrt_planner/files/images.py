@@ -85,4 +85,5 @@ def _pgm(path: Path, header: re.Match[bytes], body: bytes) -> tuple[NDArray[Any]
         raise InvalidInputError(
             f"{path}: the image is damaged: expected {width} by {height} pixels from 0 to {white}"
         )
-    return levels.astype(np.uint16).reshape(height, width), white
+    whole = np.uint8 if white < 256 else np.uint16
+    return levels.astype(whole, copy=False).reshape(height, width), white

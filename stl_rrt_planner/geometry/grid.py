@@ -60,9 +60,12 @@ class OccupancyGrid:
     @cached_property
     def rim(self) -> cKDTree:
         """The centres, in the world, of the blocked cells that touch a free one or the border."""
-        padded = np.pad(self.blocked, 1)
-        buried = padded[:-2, 1:-1] & padded[2:, 1:-1] & padded[1:-1, :-2] & padded[1:-1, 2:]
-        rows, columns = np.divmod(np.flatnonzero(self.blocked & ~buried), buried.shape[1])
+        cells, buried = self.blocked, np.zeros(self.blocked.shape, bool)
+        inner = np.logical_and(cells[:-2, 1:-1], cells[2:, 1:-1], out=buried[1:-1, 1:-1])
+        inner &= cells[1:-1, :-2]
+        inner &= cells[1:-1, 2:]
+        is_rim = np.greater(cells, buried, out=buried)
+        rows, columns = np.divmod(np.flatnonzero(is_rim), cells.shape[1])
         centres = self.to_world(np.column_stack([columns, rows]) + 0.5)
         return cKDTree(centres, leafsize=32, compact_nodes=False, balanced_tree=False)
 

@@ -19,7 +19,7 @@ from ..geometry.blockers import overlapping
 from ..geometry.boundary import Boundary
 from ..geometry.grid import OccupancyGrid
 from .inflation import BULGE, are_clear, in_sight, inflated
-from .tiles import SAME, distinct, divided, grouped, holding, sides, tangent
+from .tiles import SAME, Tangents, distinct, distinct_sides, divided, grouped, holding
 
 # A block's side is at least this many cells, and this many radii.
 _BLOCK_CELLS, _BLOCK_RADII = 256, 16
@@ -158,16 +158,16 @@ def _block_graph(grid: OccupancyGrid, box: Array, near: Boundary, radius: float)
     own = own[holding(block, bends[own])[1]]
     bends, normals = bends[own], normals[own]
     tiles = divided(block, bends, _MOST_BENDS)[0]
-    portals = inflation.portals(sides(tiles))
+    portals = inflation.portals(distinct_sides(tiles))
     portals = portals[distinct(portals)[0]]
     points = np.vstack([portals[are_clear(grid, shift, near, portals, radius)], bends])
     faces = np.concatenate([np.zeros((len(points) - len(bends), 2, 2)), normals])
 
-    groups = []
+    groups, tangents = [], Tangents(points, faces)
     for own in grouped(*holding(tiles, points), len(tiles)):
         if len(own) > 1:
-            wanted = tangent(points[own], faces[own], len(own))[0] & (own[:, None] < own)
-            groups.append(own[np.array(np.divmod(np.flatnonzero(wanted), len(own))).T])
+            wanted = tangents.among(own, len(own)) & (own[:, None] < own)
+            groups.append(own.take(np.divmod(wanted.ravel().nonzero()[0], len(own))).T)
     pairs = in_sight(points, groups, near, radius, Budget())
     blunt = inflation.blunt[holding(block, inflation.blunt[:, 0], BULGE * radius + SAME)[1]]
     return MapGraph(points, faces, pairs, tiles, blunt)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..arrays import Array, Indices, Mask
 from ..budget import Budget
@@ -17,7 +18,7 @@ from ..constraints.tightened import TightenedProblem
 from .inflation import Inflation, in_sight
 from .landmarks import Landmarks
 from .map_graph import MapGraph, map_graph, once
-from .tiles import PORTAL_SPACING, crossings, distinct, divided, grouped, holding, sides, tangent
+from .tiles import PORTAL_SPACING, Tangents, crossings, distinct, divided, grouped, holding, sides
 
 # A scene of shapes with up to this many landmarks is one tile, so its paths are the shortest.
 _FEW_LANDMARKS = 320
@@ -161,7 +162,8 @@ def _joined(
 
 def candidates(points: Array, faces: Array, rows: int, has_start: bool) -> Indices:
     """The pairs worth a look that have one of the first `rows` points."""
-    wanted, apart = tangent(points, faces, rows)
+    wanted = Tangents(points, faces).among(np.arange(len(points)), rows)
+    apart = cdist(points[:rows], points, "sqeuclidean")
     nearest = min(_NEAREST, len(points) - 1)
     wanted |= apart <= np.partition(apart, nearest, axis=1)[:, nearest, None]
     wanted[:, :rows] |= wanted[:, :rows].T

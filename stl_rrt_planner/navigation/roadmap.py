@@ -182,6 +182,7 @@ class ShortestPathCache:
         self._roadmap, self._requirements = roadmap, requirements
         self._caps = [each.cap for each in requirements if each.cap is not None]
         self._trees: dict[int, tuple[Array, Indices]] = {}
+        self._near_trees: dict[int, tuple[Array, Indices]] = {}
         self._fields: dict[Place, Array] = {}
         self._legs: dict[tuple[int, int], Leg] = {}
 
@@ -199,7 +200,28 @@ class ShortestPathCache:
     def distances_from(self, node: int) -> Array:
         if node not in self._trees:
             self._trees[node] = dijkstra(self._graph, indices=node, return_predecessors=True)
+            self._near_trees.pop(node, None)
         return self._trees[node][0]
+
+    def distances_into(self, node: int, place: Place) -> Array:
+        """The distances from a node to those of a place. All others are infinite.
+
+        If the way to the place is known, the search first goes no farther than across it.
+        """
+        is_new = node not in self._trees and node not in self._near_trees
+        if is_new and place in self._fields and place.nodes.any():
+            across = float(np.ptp(self._roadmap.points[place.nodes], axis=0).sum())
+            limit = self._fields[place].item(node) + _MOST_KINKED * across
+            tree = dijkstra(self._graph, indices=node, return_predecessors=True, limit=limit)
+            self._near_trees[node] = tree
+        return np.where(place.nodes, self._tree(node, place.nodes)[0], np.inf)
+
+    def _tree(self, source: int, targets: Mask | int) -> tuple[Array, Indices]:
+        """A tree of shortest paths that has the targets, if they can be reached."""
+        if (tree := self._near_trees.get(source)) and np.isfinite(tree[0][targets]).all():
+            return tree
+        self.distances_from(source)
+        return self._trees[source]
 
     def distances_between(self, nodes: Sequence[int] | Indices) -> Array:
         """The table of distances among some nodes, infinite where there is no way."""
@@ -239,12 +261,12 @@ class ShortestPathCache:
         if source == target:
             return roadmap.points[[source]]
         ends = roadmap.points[[source, target]]
-        known = self._trees[source][0].item(target) if source in self._trees else 0.0
+        is_known = source in self._trees or source in self._near_trees
+        known = self._tree(source, target)[0].item(target) if is_known else 0.0
         may_be_straight = not roadmap.is_dense and known <= _MOST_KINKED * dist(*ends)
         if self._is_open or (may_be_straight and self._are_routes(ends[:1], ends[1:])[0]):
             return ends
-        self.distances_from(source)
-        nodes, (distances, before) = [target], self._trees[source]
+        nodes, (distances, before) = [target], self._tree(source, target)
         while nodes[-1] != source:
             nodes.append(before.item(nodes[-1]))
         # Two nodes may lie on one spot, and a step between them would read as a turn.

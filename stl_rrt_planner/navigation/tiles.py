@@ -63,6 +63,13 @@ def sides(tiles: Array) -> Array:
     return tiles.reshape(-1, 4)[:, bottom + top + left + right].reshape(-1, 2, 2)
 
 
+def distinct_sides(tiles: Array) -> Array:
+    """The tiles' sides, with one that two tiles share only once."""
+    found = sides(tiles)
+    ends = [distinct(found[:, end])[1] for end in range(2)]
+    return found[np.unique(ends[0] * len(found) + ends[1], return_index=True)[1]]
+
+
 def distinct(points: Array) -> tuple[Indices, Indices]:
     """One index for each different point, and for each point its place among those."""
     keys = np.ascontiguousarray(np.round(points / SAME) + 0.0).view(complex)[:, 0]
@@ -87,24 +94,26 @@ def bounds(segments: Array) -> tuple[Array, Array]:
     return np.minimum(starts, ends) - SAME, np.maximum(starts, ends) + SAME
 
 
-def tangent(points: Array, faces: Array, rows: int) -> tuple[Mask, Array]:
-    """Which lines from the first `rows` points to all of them only graze both ends' obstacles.
+class Tangents:
+    """Which lines between points only graze the obstacles at both ends.
 
     Only such a line can be part of a shortest path. `faces` are the two normals at each point, or
-    zeros where any line will do. Also returns the squared distances.
+    zeros where any line will do.
     """
-    offsets = points - points[0]
-    lines = np.concatenate([faces, -faces @ offsets[:, :, None]], axis=2).swapaxes(0, 1)
-    lifted = np.concatenate([offsets.T, np.ones((1, len(points)))])
-    squares = (offsets**2).sum(axis=1)
-    apart = np.abs(squares[:rows, None] + squares - 2 * offsets[:rows] @ offsets.T)
 
-    def grazes(own: slice, others: slice) -> Array:
-        return (lines[0, own] @ lifted[:, others]) * (lines[1, own] @ lifted[:, others])
+    def __init__(self, points: Array, faces: Array) -> None:
+        offsets = points - points[:1]
+        levels = -np.einsum("pfd,pd->pf", faces, offsets)
+        self._planes = np.concatenate([faces, levels[..., None]], axis=2).swapaxes(0, 1).copy()
+        self._lifted = np.concatenate([offsets.T, np.ones((1, len(points)))])
 
-    there = grazes(slice(rows), slice(None))
-    back = there if rows == len(points) else grazes(slice(None), slice(rows))
-    return np.maximum(there, back.T) <= _ALONG * apart, apart
+    def among(self, nodes: Indices, rows: int) -> Mask:
+        """The table of the lines from the first `rows` of these nodes to all of them."""
+        planes, lifted = self._planes.take(nodes, axis=1), self._lifted.take(nodes, axis=1)
+        there = np.multiply(*planes[:, :rows] @ lifted)
+        back = there if rows == len(nodes) else np.multiply(*planes @ lifted[:, :rows])
+        spans = lifted.max(axis=1) - lifted.min(axis=1)
+        return np.asarray(np.maximum(there, back.T) <= _ALONG * (spans @ spans))
 
 
 def _cross(first: Array, second: Array) -> Array:
