@@ -6,14 +6,16 @@ python -m benchmarks.shift [--hours H] [--seed N]
 from __future__ import annotations
 
 import argparse
-import resource
+import gc
 import sys
 import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from itertools import permutations
 from math import inf
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -51,7 +53,7 @@ class Outcome:
     kills: int = 0
     contacts: int = 0
     lowest_charge: float = 1.0
-    megabytes: list[float] = field(default_factory=list)
+    memory: list[tuple[float, int]] = field(default_factory=list)
 
 
 def delivery(rng: np.random.Generator) -> str:
@@ -117,6 +119,13 @@ class Shift(LockStep):
             outcome.repeated_pickups += self._pickups.pop(id, 0) > 1
 
 
+def _memory() -> tuple[float, int]:
+    """The process's resident megabytes, and the number of Python's blocks that are in use."""
+    gc.collect()
+    kilobytes = Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0]
+    return int(kilobytes) / 1024, sys.getallocatedblocks()
+
+
 def run_shift(hours: float, seed: int) -> Outcome:
     """Orders and kills come at random times. The shift lasts until the last order has ended."""
     rng, robot = np.random.default_rng(seed), Shift(seed)
@@ -139,7 +148,7 @@ def run_shift(hours: float, seed: int) -> Outcome:
             robot.run_until(robot.now + DOWN)
             robot.restart(saved)
         else:
-            outcome.megabytes.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+            outcome.memory.append(_memory())
     while robot.open:
         robot.step()
     outcome.contacts = robot.robot.contacts
@@ -164,9 +173,13 @@ def answer_times(seed: int) -> Iterator[float]:
 
 
 def shift_table(hours: float, seed: int = 0) -> str:
+    # The planner imports these on first use, which would read as growth.
+    for name in ("highspy", "osqp", "shapely"):
+        import_module(name)
     began = time.process_time()
     outcome = run_shift(hours, seed)
-    minutes, memory = (time.process_time() - began) / 60, outcome.megabytes or [inf]
+    minutes = (time.process_time() - began) / 60
+    megabytes, blocks = zip(*outcome.memory or [_memory()], strict=True)
     rows = [
         ("Hours", float(hours)),
         ("Orders asked for", outcome.asked),
@@ -179,8 +192,9 @@ def shift_table(hours: float, seed: int = 0) -> str:
         ("Kills of the executive", outcome.kills),
         ("Steps in contact", outcome.contacts),
         ("Lowest charge", outcome.lowest_charge),
-        ("Peak memory after the first hour, MB", memory[0]),
-        ("Peak memory at the end, MB", memory[-1]),
+        ("Resident MB after each hour", ", ".join(f"{each:.0f}" for each in megabytes)),
+        ("Python's blocks in use after the first hour", blocks[0]),
+        ("The same after the last", blocks[-1]),
         ("Median answer with 20 orders open, CPU s", median(answer_times(seed))),
         ("CPU minutes for the shift", minutes),
     ]

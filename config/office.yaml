@@ -1,4 +1,4 @@
-# The cookbook's world: an office floor with three rooms off a hall.
+# The world of the guide to tasks: an office floor with three rooms off a hall.
 system: {model: double_integrator, max_speed: 1.0, max_accel: 0.5}
 workspace: {min: [0, 0], max: [20, 12]}
 start: [1.5, 1.5]
