@@ -18,6 +18,7 @@ from math import inf
 import numpy as np
 
 from ..budget import Budget
+from ..constraints.tightened import TightenedProblem
 from ..failure import Failure, Kind
 from ..planning.interface import Outcome, Solution, race
 from ..planning.proofs import with_proofs
@@ -41,9 +42,7 @@ from .proofs import refutation
 from .relaxation import as_disc
 from .timing import ScheduledPath
 
-# The disc is also scheduled at these shares of top speed, for a vehicle that was too slow for it.
-_SLOWER = (0.8, 0.6)
-# The turns that each portfolio of schedulers gets after an attempt that failed.
+# The turns that the schedulers get after an attempt that failed.
 _TURNS_PER_ATTEMPT = 3
 # A path that is not the best yet after this many rounds of shortcuts has to be within the doubt.
 _ROUNDS_ON_TRUST = 12
@@ -86,16 +85,19 @@ class _Search:
 
     def __init__(self, problem: VehicleProblem, request: Request) -> None:
         self._problem, self._request, self._budget = problem, request, problem.budget
-        self._incumbent, self._portfolio = Incumbent(problem), self._portfolio_at(1.0)
-        self._sources = [self._portfolio.proposals()]
+        with self._budget.stage("schedule"):
+            disc = TightenedProblem(problem.disc, problem.margin, self._budget)
+        self._portfolio = Portfolio(disc, request.seed, lineup=_roadmap_schedulers)
+        self._incumbent = Incumbent(problem)
         self._itineraries: dict[Hashable, Itinerary] = {}
         self._attempts: Counter[Hashable] = Counter()
         self._effort = LegEffort(self._urgency(_HURRIED), TUNING.leg_work, False, False)
 
     def outcomes(self) -> Iterator[Outcome]:
+        source = self._portfolio.proposals()
         while True:
             turns = _TURNS_PER_ATTEMPT if self._itineraries else 1
-            proposals = [each for source in self._sources for each in islice(source, turns)]
+            proposals = list(islice(source, turns))
             candidates = (each for each in proposals if isinstance(each, Candidate))
             self._admit(*(itinerary_of(self._problem, each) for each in candidates))
             if not self._itineraries:
@@ -192,8 +194,6 @@ class _Search:
             self._admit(itinerary_of(self._problem, candidate, refuge=True))
         if not timing.is_held_up and len(drive.goals) > 2:
             self._admit(*self._other_orders(drive))
-            for share in _SLOWER[len(self._sources) - 1 :][:1]:
-                self._sources.append(self._portfolio_at(share).proposals())
         return on_lateness(timed)
 
     @cached_property
@@ -213,11 +213,6 @@ class _Search:
 
     def _admit(self, *itineraries: Itinerary) -> None:
         self._itineraries |= {itinerary.key: itinerary for itinerary in itineraries}
-
-    def _portfolio_at(self, speed_share: float) -> Portfolio:
-        with self._budget.stage("schedule"):
-            relaxed = self._problem.relaxed(speed_share)
-        return Portfolio(relaxed, self._request.seed, lineup=_roadmap_schedulers)
 
 
 def _roadmap_schedulers(task: RoadmapTask, seed: int) -> list[Entry]:

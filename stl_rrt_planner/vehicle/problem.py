@@ -12,7 +12,6 @@ from scipy.spatial import cKDTree
 from ..arrays import Array, Indices, Mask
 from ..budget import Budget
 from ..constraints.seams import Seams
-from ..constraints.tightened import TightenedProblem
 from ..scenario.problem import Scenario
 from ..stl.formula import And, Constant, Formula, Inequality, Not, Or, Region, horizon
 from .floor import FloorMap, Ways
@@ -65,13 +64,6 @@ class VehicleProblem:
         if self.scenario.moving_obstacles and (self.traffic is None or seconds > self.horizon):
             self.traffic = VehicleTraffic(self.scenario, self.step, seconds, self.budget)
         self.horizon = max(self.horizon, seconds)
-
-    def relaxed(self, speed_share: float) -> TightenedProblem:
-        """The disc's problem, at this share of the vehicle's top speed."""
-        system = self.disc.system
-        bounds = system.input_bounds.grown((speed_share - 1) * system.input_bounds.bounds[1][0])
-        slowed = replace(self.disc, system=replace(system, input_bounds=bounds))
-        return TightenedProblem(self.disc if speed_share == 1 else slowed, self.margin, self.budget)
 
     def prices(self, urgency: Array | float) -> Prices:
         """Prices at which a second costs `urgency` times the metres that it buys at top speed."""

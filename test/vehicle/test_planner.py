@@ -91,6 +91,17 @@ def test_a_car_settles_at_the_shortest_turn_about():
     assert planned(scenario, seed=0).length == pytest.approx(np.pi + 1, abs=0.05)
 
 
+def test_a_car_takes_its_stops_in_the_order_that_suits_their_headings():
+    """A disc would take the near stops first. They face home, so that costs a car two loops."""
+    poses = {"near": (4, 4, np.pi), "middle": (6, 4, np.pi), "far": (9, 2, 0)}
+    regions = {name: GOAL | {"center": [x, y], "yaw": yaw} for name, (x, y, yaw) in poses.items()}
+    task = " & ".join(f"F[0,60] {name}" for name in regions)
+    result = planned(
+        room(system=CAR, start=[2, 2, 0], regions=regions, task=task), max_iterations=9
+    )
+    assert [entry.condition for entry in result.schedule] == ["far", "middle", "near"]
+
+
 def test_the_objective_time_turns_while_it_drives():
     scenario = room(start=[2, 3, np.pi / 2])
     shortest, quickest = (planned(scenario, objective=each) for each in ("length", "time"))
