@@ -66,7 +66,9 @@ def test_a_relay_with_no_task_keeps_a_chain_through_a_door():
 
 def test_two_robots_meet_half_way_when_time_counts():
     scenario = team("F[0,30] dist(p, q) <= 1.1", ((1, 5), ""), ((9, 5), ""))
-    result = tracks(scenario, 30, objective="time", stop_at_first=False)[0]
+    seen = []
+    until_quick = {"on_plan": seen.append, "cancelled": lambda: seen and seen[-1].cost < 3.55}
+    result = tracks(scenario, 30, objective="time", stop_at_first=False, **until_quick)[0]
     assert result.cost == pytest.approx(3.5, rel=0.02)
 
 

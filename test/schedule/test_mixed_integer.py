@@ -115,6 +115,16 @@ def test_a_dive_agrees_with_branch_and_bound(seed):
     assert dived.is_infeasible or model.circuit.support(dived.values)
 
 
+def test_an_improvement_takes_the_places_in_a_shorter_order():
+    scenario = room("F[0,30] b & F[0,30] mid & F[0,30] disc")
+    scheduler = MixedIntegerScheduler(tightened(scenario), seed=0)
+    first = next(each for each in scheduler.proposals() if isinstance(each, Candidate))
+    *_, last = scheduler.improvements(lambda: first)
+    before, after = (np.abs(np.diff(each.motion.states, axis=0)).sum() for each in (first, last))
+    assert after < 0.9 * before
+    assert recheck(scenario, last.motion, scenario.margin) == []
+
+
 def test_a_finding_names_the_term_that_is_out_of_reach():
     found = finding(room("F[0,20] c & F[0,3] a"))
     assert (found.kind, found.term) == (Kind.NO_MOTION, "F[0,3] a")

@@ -89,8 +89,9 @@ def test_a_patrol_cuts_the_round_into_trips(patrol):
     scenario = ring(f"{each('F[0,90] {s}')} & G[0,90] F[0,22] {patrol}")
     assert rounds(scenario)[0].patrol is not None
     # No trip can take in the whole ring, but two can, each with the way across it.
-    length = planned(scenario, stop_at_first=False, max_iterations=0).length
-    assert RING_LENGTH < length < RING_LENGTH + 2 * 8
+    seen, longest = [], RING_LENGTH + 2 * 8
+    until_short = {"on_plan": seen.append, "cancelled": lambda: seen and seen[-1].length < longest}
+    assert RING_LENGTH < planned(scenario, stop_at_first=False, **until_short).length < longest
 
 
 def test_a_short_patrol_may_take_two_visits_where_one_would_not_fit():
