@@ -79,7 +79,6 @@ def check_task(
     """
     if paths := [region.times for region in scenario.moving_regions.values()]:
         arcs = arcs.cut_at(np.concatenate(paths))
-    beyond = None if complete else False
     precision, slack = scenario.tolerance, float(round_off(scenario.diameter))
     signal = signal_of(scenario, arcs, names, position)
     broken = broken_duties(scenario.formula, signal, margin - slack)
@@ -91,6 +90,8 @@ def check_task(
             # Each term sees only its own stretch, so that many visits cost no more than one each.
             opens = term.window.start if isinstance(term, Always | Eventually) else 0.0
             stretch = signal.covering(opens, horizon(term))
+            # A duty that is already broken is measured with the best future.
+            beyond = True if term in broken.values() else None if complete else False
             pessimistic = Monitor(term, signal[stretch], beyond, now=0.0)
             lower_by_spread(scenario, pessimistic, arcs[stretch], False)
             # The highest threshold that holds shortens the bisection.

@@ -170,8 +170,9 @@ def test_a_standing_rule_holds_to_the_end_and_a_recording_may_be_undecided():
 def test_a_duty_that_looks_ahead_may_be_broken_in_a_recordings_last_period(duty):
     there = (2, 1, 0), (30, 0, 0)
     assert recorded(floor(duty), *there, (3, 1, 0)).valid
-    (fault,) = recorded(floor(duty), *there, (4, 1, 0)).faults
-    assert fault.startswith(f"`{duty}` fails")
+    verdict = recorded(floor(duty), *there, (4, 1, 0))
+    assert [fault.startswith(f"`{duty}` fails") for fault in verdict.faults] == [True]
+    assert verdict.robustness == pytest.approx(-0.5, abs=0.01)
 
 
 def test_a_rule_that_shares_its_duty_with_a_patrol_holds_to_the_plans_end():
