@@ -151,6 +151,7 @@ def test_a_pose_that_may_be_the_robots_must_agree_with_tf(check, topic, status):
     [
         *((topic, 0) for topic in ("/robot2/amcl_pose", "/person/map_pose", "/robot2/tf")),
         *((topic, 2) for topic in ("/robot_pose", "/vicon/tb3/pose", "/amcl_pose", "/tf")),
+        *((topic, 2) for topic in ("/qualisys/robot/pose", "/localization/amcl_pose")),
     ],
 )
 def test_only_the_same_robot_is_a_rival_of_an_odometry(check, topic, status):

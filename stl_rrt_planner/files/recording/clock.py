@@ -14,7 +14,7 @@ from ...arrays import Array
 from ...errors import InvalidInputError
 from ...scenario.limits import MAX_HORIZON
 from ...scenario.problem import Scenario
-from ...stl.formula import horizon
+from ...stl.standing import finite_horizon
 from ...warning import warn
 
 SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -113,7 +113,7 @@ def plausible_units(
     if usual in (coarsest, *finer):
         return [str(usual)], ""
     finer = [unit for unit in finer if haste <= _OVERSPEED * SECONDS[unit]]
-    glimpse = _GLIMPSE * horizon(scenario.formula)
+    glimpse = _GLIMPSE * finite_horizon(scenario.written)
     finer = [u for u in finer if step * SECONDS[u] >= _FAST_STEP or span * SECONDS[u] >= glimpse]
     evidence = "a guess; see --time-unit" if finer else "by its size" * (coarsest != "s")
     return [coarsest, *finer], evidence

@@ -17,7 +17,10 @@ from .transforms import ancestry, path_between
 BASES = ("base_link", "base_footprint")
 _MOST_LISTED = 12
 # Words in a topic's name that say only what kind of message it has.
-_KINDS = frozenset({"pose", "position", "point", "stamped", "with", "covariance", "link", "frame"})
+_KINDS = frozenset(
+    {"pose", "position", "point", "stamped", "with", "covariance", "link", "frame"}
+    | {"localization", "localisation"}
+)
 # No robot has more frames; it bounds the memory and the time for a damaged tf.
 _MOST_FRAMES = 10_000
 
@@ -108,7 +111,7 @@ def _may_be_same_robot(topic: str, odometry: Source, tf: list[str]) -> bool:
     space = words_of(odometry.topic.rpartition("/")[0])
     words = [word for word in words_of(topic) if word not in _KINDS]
     own = [word for word in words if word not in space]
-    is_about_robot = LOCATED.issuperset(own) or own[0] in LOCALISERS
+    is_about_robot = LOCATED.issuperset(own) or own[0] in LOCALISERS or own[-1] == "robot"
     return is_about_robot and not LOCATED.isdisjoint(words)
 
 
