@@ -38,6 +38,14 @@ class ScheduleEntry:
     start: float
     end: float
 
+    @property
+    def label(self) -> str:
+        """The condition for a person. A wait that the planner has added is named by its purpose."""
+        if self.end > self.start and self.term.startswith("gates."):
+            return f"wait for the gate {self.term.removeprefix('gates.')}"
+        is_charging = self.end > self.start and self.term == "battery"
+        return f"recharge in {self.condition}" if is_charging else self.condition
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:

@@ -75,6 +75,8 @@ def test_released_fields_come_first_and_later_ones_have_defaults(name):
 def test_paths_that_the_manual_has_named_still_import():
     for path, name in SAME.items():
         assert released(path) is released(name)
+    assert released("control.simulated_floor:PERSON_RADIUS") == 0.25
+    assert callable(released("plots.picture:save_plot"))
 
 
 def test_statuses_errors_and_the_version_remain():

@@ -17,6 +17,7 @@ from ..files.scenario_file import load_scenario
 from ..result import Plan, Status
 from ..scenario.limits import MAX_TIME_LIMIT
 from ..scenario.problem import Scenario
+from ..warning import collected_warnings, warn
 from .destinations import check_distinct
 from .interruption import Interruption
 from .report import describe_plan
@@ -88,7 +89,7 @@ def _search(
         limit = settings.time_limit
     if limit is not None and 0 < limit <= MAX_TIME_LIMIT:
         limit = max(limit - reading, min(limit, _LEAST_TIME))
-    with Progress("searching") as progress:
+    with Progress("searching") as progress, collected_warnings() as told:
 
         def cancelled() -> bool:
             progress.tick()
@@ -110,6 +111,9 @@ def _search(
             cancelled=cancelled,
             on_progress=progress.tick,
         )
+    for warning in result.warnings:
+        if warning not in (*scenario.warnings, *told):
+            warn(warning)
     since_start = {
         key: seconds + reading
         for key, seconds in result.timing.items()

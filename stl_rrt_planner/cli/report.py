@@ -135,7 +135,7 @@ def _schedule(schedule: Iterable[ScheduleEntry]) -> str:
     ]
     width = max(map(len, spans[:_MOST_LINES]))
     pairs = zip(spans, entries, strict=True)
-    return first_lines([f"{span:>{width}} s  {entry.condition}" for span, entry in pairs])
+    return first_lines([f"{span:>{width}} s  {entry.label}" for span, entry in pairs])
 
 
 def _robots(plan: Plan) -> str:

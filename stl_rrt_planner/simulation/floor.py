@@ -13,11 +13,11 @@ from ..arrays import Array
 from ..control.base import Pose, axes, directions
 from ..control.body import Body, Distance, distance_from
 from ..control.scan import Scan
+from ..control.simulated_floor import PERSON_RADIUS
 from ..geometry.grid import OccupancyGrid
 from .base import with_obstacle
 from .door import Door
 
-PERSON_RADIUS = 0.25
 BEAMS, SCAN_REACH = 360, 4.0
 # Metres of air that a person leaves round the robot.
 _COURTESY = 0.25

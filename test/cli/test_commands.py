@@ -181,9 +181,17 @@ def test_the_motion_as_a_table_is_the_plan_and_passes_its_check(capsys):
     assert Path("plan.csv").read_text() == "time\n"
 
 
-def test_a_warning_is_shown_once_and_saved(capsys):
-    plan = planned("my task.yaml", "--task", "F[0,40] x > 2 y > 1", *QUICK)[1]
+@pytest.mark.parametrize("task", ["F[0,40] x > 2 y > 1", "G F[0,40] café"])
+def test_a_warning_is_shown_once_and_saved(capsys, task):
+    plan = planned("my task.yaml", "--task", task, *QUICK)[1]
     assert [f"warning: {each}\n" for each in plan["warnings"]] == [capsys.readouterr().err]
+
+
+def test_a_wait_is_shown_by_the_name_of_its_gate(capsys):
+    gate = "gates: {hatch: {min: [4, 6], max: [5, 10], expected_wait: 2}}"
+    Path("gated.yaml").write_text(WORLD + gate, encoding="utf-8")
+    assert planned("gated.yaml", "--task", "F[0,40] café", *QUICK)[0] == 0
+    assert " s  wait for the gate hatch\n" in capsys.readouterr().out
 
 
 def test_a_fleet_is_planned_checked_and_drawn(capsys):

@@ -74,7 +74,7 @@ def _description(plan: Plan) -> list[str]:
 
 def _stop(entry: ScheduleEntry) -> str:
     start, end = (f"{round(time, 1):.10g}" for time in (entry.start, entry.end))
-    return f"{entry.condition} " + (f"at {start} s" if start == end else f"from {start} to {end} s")
+    return f"{entry.label} " + (f"at {start} s" if start == end else f"from {start} to {end} s")
 
 
 def _listing(items: list[str]) -> str:
