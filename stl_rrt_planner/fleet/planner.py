@@ -32,9 +32,7 @@ class FleetPlanner:
         self._request, self._robot_planner = request, robot_planner
         self._report = request.on_progress or (lambda _: None)
 
-    def plans(
-        self, scenario: Scenario, budget: Budget, warm_start: Solution | None = None
-    ) -> Iterator[Outcome]:
+    def plans(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
         if scenario.disturbance is not None or scenario.settings.encoding == "invariant":
             raise UnsupportedError(
                 "A fleet cannot be planned with a disturbance, or with the invariant encoding. "

@@ -68,9 +68,7 @@ class TimeInHand:
     def __init__(self, inner: Planner, least_margin: float) -> None:
         self._inner, self._least_margin = inner, least_margin
 
-    def plans(
-        self, scenario: Scenario, budget: Budget, warm_start: Solution | None = None
-    ) -> Iterator[Outcome]:
+    def plans(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
         search = _Search(self._inner, scenario, budget, self._least_margin)
         found = search.first_that_works([search.reserved()])
         if found is not None:
@@ -79,7 +77,7 @@ class TimeInHand:
             yield from search.upgraded(first, found, prompter, first.plan.margin)
             return
         # Only the real task can be refused, so its failures are the ones that are reported.
-        plain = outcomes(self._inner, scenario, budget, inf, warm_start)
+        plain = outcomes(self._inner, scenario, budget)
         for outcome in plain:
             if isinstance(outcome, Solution):
                 break

@@ -44,9 +44,7 @@ Outcome = Solution | Failure
 class Planner(Protocol):
     """A search for plans. It keeps no state between calls, and has no clock of its own."""
 
-    def plans(
-        self, scenario: Scenario, budget: Budget, warm_start: Solution | None = None
-    ) -> Iterator[Outcome]:
+    def plans(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
         """Yield ever cheaper solutions, each certified for this scenario, until the cost settles.
 
         Until the first solution, yield a `Failure` whenever there is a new reason for having none.
@@ -55,17 +53,12 @@ class Planner(Protocol):
         Args:
             scenario: A valid scenario, with the request's settings.
             budget: To be checked at each step. Let its `BudgetSpentError` pass.
-            warm_start: A solution of a similar scenario. It is a hint, and may be ignored.
         """
         ...
 
 
 def outcomes(
-    planner: Planner,
-    scenario: Scenario,
-    budget: Budget,
-    work: float = inf,
-    warm_start: Solution | None = None,
+    planner: Planner, scenario: Scenario, budget: Budget, work: float = inf
 ) -> Iterator[Outcome]:
     """What a planner yields, if it may use this much `work` to find its first solution.
 
@@ -74,7 +67,7 @@ def outcomes(
     """
     child, is_silent = budget.child(work), True
     try:
-        for outcome in planner.plans(scenario, child, warm_start):
+        for outcome in planner.plans(scenario, child):
             is_silent = False
             if isinstance(outcome, Solution):
                 child.most_work = inf
@@ -91,15 +84,9 @@ def outcomes(
         yield Failure(Kind.UNFINISHED)
 
 
-def first_plan(
-    planner: Planner,
-    scenario: Scenario,
-    budget: Budget,
-    work: float = inf,
-    warm_start: Solution | None = None,
-) -> Outcome:
+def first_plan(planner: Planner, scenario: Scenario, budget: Budget, work: float = inf) -> Outcome:
     """The first solution that a planner finds within this much work, or else its last failure."""
-    for outcome in outcomes(planner, scenario, budget, work, warm_start):
+    for outcome in outcomes(planner, scenario, budget, work):
         if isinstance(outcome, Solution):
             break
     return outcome

@@ -66,9 +66,7 @@ class PaperPlanner:
         # The clock leaves out imports, and cvxpy's takes over a second.
         import_module("..encoding.invariant_program", __package__)
 
-    def plans(
-        self, scenario: Scenario, budget: Budget, warm_start: Solution | None = None
-    ) -> Iterator[Outcome]:
+    def plans(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
         _check_supported(scenario)
         settings = replace(scenario.settings, encoding="invariant")
         return self._stages.plans(scenario.with_settings(settings), budget)

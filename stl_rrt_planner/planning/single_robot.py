@@ -57,9 +57,7 @@ class SingleRobotPlanner:
     schedulers: Lineup = all_schedulers
     optimiser: Callable[[Scenario, Request, Budget, Array | None], Optimiser] = Optimiser
 
-    def plans(
-        self, scenario: Scenario, budget: Budget, warm_start: Solution | None = None
-    ) -> Iterator[Outcome]:
+    def plans(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
         if self.feedback is None:
             _check_growth(scenario)
         search = improving(self._coarse_to_exact(scenario, budget))

@@ -58,9 +58,7 @@ class RelationPlanner:
     def __init__(self, request: Request, inner: Callable[[Scenario], Planner]) -> None:
         self._request, self._inner = request, inner
 
-    def plans(
-        self, scenario: Scenario, budget: Budget, warm_start: Solution | None = None
-    ) -> Iterator[Outcome]:
+    def plans(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
         team = Team(scenario)
         if proof := prove_out_of_range(team, budget):
             yield Failure(Kind.INFEASIBLE, proof)

@@ -47,9 +47,7 @@ class TubePlanner:
         if scenario.settings.encoding == "invariant" or not request.stop_at_first:
             import_module(".program", __package__)
 
-    def plans(
-        self, scenario: Scenario, budget: Budget, warm_start: Solution | None = None
-    ) -> Iterator[Outcome]:
+    def plans(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
         return _TubeSearch(scenario, self._request, budget).outcomes()
 
 

@@ -56,9 +56,7 @@ class VehiclePlanner:
 
     request: Request
 
-    def plans(
-        self, scenario: Scenario, budget: Budget, warm_start: Solution | None = None
-    ) -> Iterator[Outcome]:
+    def plans(self, scenario: Scenario, budget: Budget) -> Iterator[Outcome]:
         check_support(scenario)
         if proof := refutation(scenario, budget, thorough=False):
             yield Failure(Kind.INFEASIBLE, proof)
