@@ -13,7 +13,7 @@ from stl_rrt_planner.rrt.rrt_star import RrtStar
 from stl_rrt_planner.scenario.problem import Scenario
 from stl_rrt_planner.schedule.mixed_integer.scheduler import MixedIntegerScheduler
 from stl_rrt_planner.schedule.on_roadmap import RoadmapTask
-from stl_rrt_planner.schedule.portfolio import Entry, all_schedulers
+from stl_rrt_planner.schedule.portfolio import LineupEntry, all_schedulers
 from stl_rrt_planner.trajectory.scp import Iterate
 
 
@@ -27,7 +27,7 @@ class NoRefinement(Optimiser):
         return iter(())
 
 
-def _without_mixed_integer(task: RoadmapTask, seed: int) -> list[Entry]:
+def _without_mixed_integer(task: RoadmapTask, seed: int) -> list[LineupEntry]:
     entries = all_schedulers(task, seed)
     return [each for each in entries if not isinstance(each.scheduler, MixedIntegerScheduler)]
 

@@ -26,7 +26,7 @@ _WAIT = 0.5
 _INSTANT = 1e-9
 
 
-class Hold(NamedTuple):
+class TimedHold(NamedTuple):
     """An obligation, with the indices of its first and last moment among a course's moments."""
 
     start: float
@@ -50,7 +50,7 @@ class Course:
 
     coordinates: Array
     planned: Array
-    holds: tuple[Hold, ...]
+    holds: tuple[TimedHold, ...]
 
     @staticmethod
     def along(path: TimedPath, now: float) -> Course:
@@ -60,7 +60,7 @@ class Course:
         arrivals = 2 * np.maximum(np.searchsorted(planned[::2], starts, "right") - 1, 0)
         departures = np.minimum(2 * np.searchsorted(planned[1::2], ends) + 1, len(planned) - 1)
         columns = (column.tolist() for column in (starts, ends, arrivals, departures))
-        holds = sorted(map(Hold, *columns, path.conditions or [""] * len(starts)))
+        holds = sorted(map(TimedHold, *columns, path.conditions or [""] * len(starts)))
         return Course(coordinates, planned, tuple(holds))
 
     @property
@@ -167,7 +167,7 @@ class SpeedProfile:
         stops = np.flatnonzero(self.speeds == 0)
         return stops[np.searchsorted(stops, np.arange(len(self.limits)), "right")]
 
-    def kept(self, times: Array, hold: Hold, begun: float) -> Array:
+    def kept(self, times: Array, hold: TimedHold, begun: float) -> Array:
         """`times`, put off so that a hold that has begun late keeps its length."""
         end, rest = hold.end + max(begun - hold.start, 0.0), self.quickest[hold.departure :]
         later = np.maximum(times[hold.departure :], end + rest - rest[0])

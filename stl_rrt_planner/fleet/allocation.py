@@ -33,12 +33,14 @@ class _Parameters:
         work_per_item: Before the robots are planned, the routing gets this much for each item.
         work_if_late: It gets up to this much more for each, while its best tour is late.
         worth_planning: A tour has to be this share cheaper for the robots to be planned anew.
+        worth_stopping: One that is this share cheaper is planned at once, lest time run out first.
     """
 
     first_allowance: float = 1000.0
     work_per_item: float = 4.0
     work_if_late: float = 40.0
     worth_planning: float = 0.003
+    worth_stopping: float = 0.04
 
 
 _TUNING = _Parameters()
@@ -109,8 +111,9 @@ class Allocation:
         """The robots with cheaper shares than the last, if this much routing finds any."""
         if self._routing is None:
             return None
-        self._routing.improve(work)
         late, cost = self._planned_score
+        will_do = cost * (1 - _TUNING.worth_stopping) if cost < inf else 0.0
+        self._routing.improve(work, until_cost=will_do)
         if self._routing.score >= (late, cost * (1 - _TUNING.worth_planning)):
             return None
         routes = self._routes(with_search=False)

@@ -17,7 +17,7 @@ from ..planning.interface import Outcome, Solution
 from ..planning.request import Request
 from ..result import Plan
 from ..scenario.problem import Scenario
-from .course import Course, total_cost
+from .course import MemberCourse, total_cost
 from .improvement import Improvement
 from .member import Member
 from .repair import Pair, Repair
@@ -71,7 +71,7 @@ def coordinated(
 def _certified(
     fleet: Scenario,
     members: Mapping[str, Member],
-    courses: Mapping[str, Course],
+    courses: Mapping[str, MemberCourse],
     request: Request,
     budget: Budget,
 ) -> Outcome:

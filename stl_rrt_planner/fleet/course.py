@@ -25,7 +25,7 @@ _NUMBERS = count()
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class MemberCourse:
     """One robot's part of a fleet's plan.
 
     Attributes:
@@ -60,7 +60,7 @@ class Course:
     def balls(self) -> tuple[MovingObstacle, ...]:
         return covering_balls(self.scenario, self.motion)
 
-    def contacts(self, others: Mapping[str, Course]) -> dict[str, float]:
+    def contacts(self, others: Mapping[str, MemberCourse]) -> dict[str, float]:
         """The other robots that it touches, each with about when it first does, by time."""
         names = [
             name
@@ -79,16 +79,16 @@ class Course:
         return found
 
 
-def balls_of(courses: Iterable[Course]) -> list[MovingObstacle]:
+def balls_of(courses: Iterable[MemberCourse]) -> list[MovingObstacle]:
     return [ball for course in courses for ball in course.balls]
 
 
-def without(courses: Mapping[str, Course], *names: str) -> dict[str, Course]:
+def without(courses: Mapping[str, MemberCourse], *names: str) -> dict[str, MemberCourse]:
     """The courses of all but these robots."""
     return {name: course for name, course in courses.items() if name not in names}
 
 
-def total_cost(courses: Iterable[Course]) -> float:
+def total_cost(courses: Iterable[MemberCourse]) -> float:
     """What the search minimises: the sum of the costs, or under `time` mainly the greatest."""
     listed = list(courses)
     costs = [each.cost for each in listed]

@@ -14,7 +14,7 @@ from random import Random
 from ..budget import Budget
 from ..space_time import QUICK_LEVEL
 from ..stl.formula import Inequality, Region, walk
-from .course import Course, total_cost, without
+from .course import MemberCourse, total_cost, without
 from .neighbourhood import clear_course
 from .replanner import RobotReplanner
 
@@ -46,7 +46,7 @@ class Improvement:
     def __init__(
         self,
         robots: Mapping[str, RobotReplanner],
-        courses: Mapping[str, Course],
+        courses: Mapping[str, MemberCourse],
         budget: Budget,
         rng: Random,
     ) -> None:

@@ -25,7 +25,7 @@ from ..stl.formula import (
     walk,
 )
 from ..stl.task import conjunction
-from .course import Course
+from .course import MemberCourse
 
 # Picks the planner for a scenario of one robot.
 RobotPlanner = Callable[[Scenario], Planner]
@@ -45,7 +45,7 @@ class Member:
     name: str
     task: Formula
     shared: tuple[Formula, ...]
-    solo: Course
+    solo: MemberCourse
     planner: Planner
     work: float
 
@@ -83,9 +83,11 @@ class Member:
         found = first_plan(own, scenario, budget, work)
         if isinstance(found, Failure):
             return replace(found, robot=name)
-        return Member(name, task, tuple(shared), Course(scenario, found), own, budget.work - began)
+        return Member(
+            name, task, tuple(shared), MemberCourse(scenario, found), own, budget.work - began
+        )
 
-    def presented(self, course: Course) -> Plan:
+    def presented(self, course: MemberCourse) -> Plan:
         """A course's plan, without the term that only made it last."""
         plan, padding = course.solution.plan, str(_lasting(horizon(course.scenario.formula)))
         schedule = tuple(each for each in plan.schedule if each.term != padding)

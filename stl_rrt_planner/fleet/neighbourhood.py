@@ -8,7 +8,7 @@ import numpy as np
 
 from ..geometry.moving import MovingObstacle
 from ..geometry.shapes import Ball
-from .course import Course
+from .course import MemberCourse
 from .joint import joint_routes
 from .replanner import RobotReplanner
 
@@ -17,15 +17,15 @@ _MOST_STRAIGHTENED = 16
 
 
 def clear_course(
-    robot: RobotReplanner, others: Mapping[str, Course], levels: range
-) -> Course | None:
+    robot: RobotReplanner, others: Mapping[str, MemberCourse], levels: range
+) -> MemberCourse | None:
     """The robot's solo course if it misses the others, or else the first way round them."""
     if not robot.solo.contacts(others):
         return robot.solo
     return next(filter(None, (robot.round(others.values(), level) for level in levels)), None)
 
 
-def jointly(robots: Sequence[RobotReplanner], attempt: int, seed: int) -> dict[str, Course]:
+def jointly(robots: Sequence[RobotReplanner], attempt: int, seed: int) -> dict[str, MemberCourse]:
     """Courses of which no two collide, from a joint search. A later `attempt` searches harder.
 
     Each robot in turn is fitted to its route, between the courses so far and the others' routes.
@@ -43,7 +43,7 @@ def jointly(robots: Sequence[RobotReplanner], attempt: int, seed: int) -> dict[s
     ]
     # To round off a sudden stop from speed v, a robot strays by about v^2 / 8a.
     room = max(each.mobility.usual_speed * each.mobility.ramp_time / 8 for each in problems)
-    courses: dict[str, Course] = {}
+    courses: dict[str, MemberCourse] = {}
     for index, (robot, route) in enumerate(zip(robots, routes, strict=True)):
         robot.problem.budget.check()
         is_exact = len(robots) > _MOST_STRAIGHTENED and not robot.problem.mobility.ramp_time

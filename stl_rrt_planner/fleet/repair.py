@@ -18,7 +18,7 @@ from random import Random
 
 from ..budget import Budget
 from ..space_time import LEVELS, QUICK_LEVEL
-from .course import Course, without
+from .course import MemberCourse, without
 from .joint import joint_work
 from .neighbourhood import clear_course, jointly
 from .replanner import RobotReplanner
@@ -60,7 +60,7 @@ class Repair:
 
     def __init__(self, robots: Mapping[str, RobotReplanner], budget: Budget, rng: Random) -> None:
         self._robots, self._budget, self._rng = robots, budget, rng
-        self.courses: dict[str, Course] = {}
+        self.courses: dict[str, MemberCourse] = {}
         self.contacts: dict[Pair, float] = {}
         self._groups = {name: frozenset([name]) for name in robots}
         self._tries: Counter[Pair] = Counter()
@@ -130,7 +130,7 @@ class Repair:
 
         At the first try, as many will do: the new collisions may be easier to repair.
         """
-        planned, rest = dict[str, Course](), without(self.courses, *order)
+        planned, rest = dict[str, MemberCourse](), without(self.courses, *order)
         for name in order:
             robot = self._robots[name]
             found = (clear_course(robot, others, levels) for others in (rest | planned, planned))
@@ -155,7 +155,7 @@ class Repair:
                 self._take(courses)
                 return
 
-    def _take(self, changed: Mapping[str, Course]) -> None:
+    def _take(self, changed: Mapping[str, MemberCourse]) -> None:
         self.courses = without(self.courses, *changed)
         self.contacts = {
             pair: time for pair, time in self.contacts.items() if changed.keys().isdisjoint(pair)

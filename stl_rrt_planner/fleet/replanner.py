@@ -21,7 +21,7 @@ from ..trajectory.corridor import Corridor
 from ..trajectory.guide import guide
 from ..trajectory.scp import Iterate, refinements, rolled_out
 from .bodies import clear_of_start
-from .course import Course, balls_of
+from .course import MemberCourse, balls_of
 from .member import Member
 
 # A route is fitted on at most this many time grids, each finer than the last.
@@ -53,7 +53,7 @@ class RobotReplanner:
         self._work = _LEAST_WORK + _TIMES_SOLO_WORK * member.work
         self._adopt(member.solo)
 
-    def round(self, others: Collection[Course], level: int) -> Course | None:
+    def round(self, others: Collection[MemberCourse], level: int) -> MemberCourse | None:
         """A course round the others, by one level of the search in space and time."""
         key = level, *(each.number for each in others)
         if key in self._failed:
@@ -69,12 +69,12 @@ class RobotReplanner:
             self._failed.add(key)
         return course
 
-    def rescheduled(self, others: Collection[Course], level: int) -> Course | None:
+    def rescheduled(self, others: Collection[MemberCourse], level: int) -> MemberCourse | None:
         """A course from the robot's own planner, which may take another order of visits."""
         scenario, work = self._with(others), self._work * 2 ** min(level, LEVELS)
         return self._course(first_plan(self.member.planner, scenario, self._budget, work), others)
 
-    def along(self, route: Schedule, others: Collection[Course]) -> Course | None:
+    def along(self, route: Schedule, others: Collection[MemberCourse]) -> MemberCourse | None:
         """A course exactly on a route that misses the others. The robot must have no inertia."""
         corridor = Corridor(self.problem, on_knots(self.problem, route, 0))
         return self._certified([rolled_out(corridor, guide(corridor))], others)
@@ -82,10 +82,10 @@ class RobotReplanner:
     def near(
         self,
         route: Schedule,
-        others: Collection[Course],
+        others: Collection[MemberCourse],
         routes: Sequence[MovingObstacle],
         room: float,
-    ) -> Course | None:
+    ) -> MemberCourse | None:
         """A course near the route that misses the others' courses, and the rest's `routes`.
 
         It cuts the route's corners only where that leaves `room` metres to spare.
@@ -95,7 +95,7 @@ class RobotReplanner:
         straight = pulled_tight(problem, problem.traffic, route, room)
         return self._fitted(problem, straight, others) or self._fitted(problem, route, others)
 
-    def refined(self, course: Course, others: Collection[Course]) -> Course:
+    def refined(self, course: MemberCourse, others: Collection[MemberCourse]) -> MemberCourse:
         """The cheapest course found near this one that stays clear of the others."""
         if (fit := course.solution.fit) is None:
             scenario, planner = self._with(others), self.member.planner
@@ -114,7 +114,7 @@ class RobotReplanner:
         if (course := self._course(best, ())) and course.cost < self.solo.cost:
             self._adopt(course)
 
-    def _adopt(self, solo: Course) -> None:
+    def _adopt(self, solo: MemberCourse) -> None:
         self.solo, fit = solo, solo.solution.fit
         self._router = None
         self._failed: set[tuple[int, ...]] = set()
@@ -123,7 +123,7 @@ class RobotReplanner:
             self.problem = self._among(fit.corridor.problem, [])
             self.schedule = fit.corridor.schedule
 
-    def _with(self, others: Iterable[Course]) -> Scenario:
+    def _with(self, others: Iterable[MemberCourse]) -> Scenario:
         scenario = self._scenario
         balls = (clear_of_start(ball, scenario) for ball in balls_of(others))
         return replace(scenario, moving_obstacles=(*scenario.moving_obstacles, *balls))
@@ -136,20 +136,24 @@ class RobotReplanner:
         return problem
 
     def _fitted(
-        self, problem: TightenedProblem, route: Schedule, others: Collection[Course]
-    ) -> Course | None:
+        self, problem: TightenedProblem, route: Schedule, others: Collection[MemberCourse]
+    ) -> MemberCourse | None:
         for detail in range(_DETAILS):
             seed = compile_schedule(problem, on_knots(problem, route, detail), True).seed
             if course := self._certified([seed], others):
                 return course
         return None
 
-    def _certified(self, fits: Iterable[Iterate], others: Collection[Course]) -> Course | None:
+    def _certified(
+        self, fits: Iterable[Iterate], others: Collection[MemberCourse]
+    ) -> MemberCourse | None:
         """The first of the fits that the certificate passes."""
         outcomes = (certified(self._scenario, fit) for fit in fits if fit.is_valid)
         return next(filter(None, (self._course(each, others) for each in outcomes)), None)
 
-    def _course(self, outcome: Outcome | None, others: Iterable[Course]) -> Course | None:
+    def _course(
+        self, outcome: Outcome | None, others: Iterable[MemberCourse]
+    ) -> MemberCourse | None:
         if not isinstance(outcome, Solution):
             return None
-        return Course(self._scenario, outcome, frozenset(each.number for each in others))
+        return MemberCourse(self._scenario, outcome, frozenset(each.number for each in others))

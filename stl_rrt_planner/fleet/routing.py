@@ -120,11 +120,11 @@ class FleetRouting:
         spots = self._model.spots[self._stops[item]]
         return float(self._model.lengths[self._names.index(name), spots].min())
 
-    def improve(self, work: float, until_punctual: bool = False) -> None:
-        """Search until about this much work is done, or the cost settles."""
+    def improve(self, work: float, until_punctual: bool = False, until_cost: float = 0.0) -> None:
+        """Search until about this much work is done, the cost settles, or the tour will do."""
         search, enough = self._search, self._budget.work + work
         while self._budget.work < enough and not search.is_settled:
-            if until_punctual and not search.best.late:
+            if not search.best.late and (until_punctual or search.best.cost < until_cost):
                 break
             search.run(until_punctual, enough - self._budget.work)
 

@@ -22,7 +22,7 @@ from .routing.working import ChargerPatrol, WorkingTask
 _OF_THE_WHOLE = (Kind.NO_MOTION, Kind.NO_CLEAR_MOTION)
 
 
-class Entry(NamedTuple):
+class LineupEntry(NamedTuple):
     """A scheduler with its `weight` in the sharing of work, and the turns that it `sits_out`."""
 
     scheduler: Scheduler
@@ -30,10 +30,10 @@ class Entry(NamedTuple):
     sits_out: int = 0
 
 
-Lineup = Callable[[RoadmapTask, int], Sequence[Entry]]
+Lineup = Callable[[RoadmapTask, int], Sequence[LineupEntry]]
 
 
-def all_schedulers(task: RoadmapTask, seed: int) -> list[Entry]:
+def all_schedulers(task: RoadmapTask, seed: int) -> list[LineupEntry]:
     """The three schedulers, with the likeliest to suit the task first.
 
     Each sits out two turns for every one before it: a first try, and its correction.
@@ -43,13 +43,15 @@ def all_schedulers(task: RoadmapTask, seed: int) -> list[Entry]:
     quick.append(BestFirstScheduler(task))
     order = [mixed, *quick] if task.travel_times_unreliable else [*quick, mixed]
     weight = 4.0 if task.travel_times_unreliable else 1.5
-    entries = [Entry(each, weight if each is mixed else 1.0, 2 * n) for n, each in enumerate(order)]
+    entries = [
+        LineupEntry(each, weight if each is mixed else 1.0, 2 * n) for n, each in enumerate(order)
+    ]
     if not isinstance(task, WorkingTask):
         return entries
     if task.problem.scenario.jobs:  # Only the routing model knows of loads.
-        entries = [Entry(routing)]
+        entries = [LineupEntry(routing)]
     patrol = ChargerPatrol(task, lambda other: all_schedulers(other, seed)[0].scheduler)
-    return [entries[0], Entry(patrol, 4.0, 1), *entries[1:]]
+    return [entries[0], LineupEntry(patrol, 4.0, 1), *entries[1:]]
 
 
 class Portfolio:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Indices, Mask
 from ..constraints.requirement import Requirement
 from ..constraints.tightened import TightenedProblem
 from ..dynamics.polyline import points_at
@@ -25,6 +25,8 @@ from .parts import allows_rest
 _SHORTEST_PLAN = 0.01
 # A wait shorter than this share of its leg is not worth a knot: the leg is driven more slowly.
 _SHORTEST_WAIT = 0.02
+# A straight line is tried from each corner of a leg to this many of the next.
+_LONGEST_SKIP = 12
 # Metres by which the fit may move the spot of a wait before a gate, along each axis.
 _GATE_LEEWAY = 0.05
 
@@ -121,9 +123,10 @@ def timetable(
 
     times, points, arrivals = [np.zeros(1)], [problem.start[None]], []
     goes_early, cruises = speed_share >= CRUISE, travel_needs(problem, stops) / CRUISE
-    legs = problem.budget.watched(dict.fromkeys(stop.leg for stop in stops))
+    legs = list(dict.fromkeys(stop.leg for stop in stops))
     delays, gate_waits = Delays(problem), []
-    ways = {leg: _way(problem, delays, leg) for leg in legs}
+    skips = problem.budget.watched(zip(legs, _free_skips(problem, legs), strict=True))
+    ways = {leg: _way(problem, delays, leg, free) for leg, free in skips}
     for stop, cruise in zip(stops, cruises.tolist(), strict=True):
         way, began = ways[stop.leg], times[-1].item(-1)
         allowed = max(read(stop.time) - began, 0.0)
@@ -159,8 +162,8 @@ def timetable(
     return schedule
 
 
-def _way(problem: TightenedProblem, delays: Delays, leg: Leg) -> Passage:
-    corners = _pulled_tight(problem, delays, leg)
+def _way(problem: TightenedProblem, delays: Delays, leg: Leg, skips: Indices) -> Passage:
+    corners = _pulled_tight(problem, delays, leg, skips)
     if delays and leg.length:
         return delays.passage(corners)
     if len(corners) <= 2:
@@ -202,23 +205,33 @@ def _with_wait(
     return replace(schedule, obligations=tuple(obligations), clocks=clocks, anchors=tuple(anchors))
 
 
-def _pulled_tight(problem: TightenedProblem, delays: Delays, leg: Leg) -> Array:
-    """Drop the corners that a straight line can skip without losing time."""
-    points = leg.points
-    if len(points) <= 2:
+def _free_skips(problem: TightenedProblem, legs: Sequence[Leg]) -> list[Indices]:
+    """For each leg, the pairs of its corners that are not neighbours, and see each other."""
+    counts = [len(leg.points) for leg in legs]
+    if max(counts, default=0) <= 2:
+        return [np.empty((2, 0), np.intp)] * len(legs)
+    points, ends = np.vstack([leg.points for leg in legs]), np.cumsum(counts)
+    lasts = np.arange(len(points))[:, None] + np.arange(2, _LONGEST_SKIP + 1)
+    firsts, steps = np.nonzero(lasts < ends.repeat(counts)[:, None])
+    pairs = np.array([firsts, lasts[firsts, steps]])
+    pairs = pairs[:, problem.free.clears(*points[pairs])]
+    parts = np.split(pairs, pairs[0].searchsorted(ends[:-1]), axis=1)
+    return [part - first for part, first in zip(parts, ends - counts, strict=True)]
+
+
+def _pulled_tight(problem: TightenedProblem, delays: Delays, leg: Leg, skips: Indices) -> Array:
+    """Drop the corners that one of these free `skips` leaves out without losing time."""
+    points, (firsts, lasts) = leg.points, skips
+    if not len(firsts):
         return points
-    firsts, lasts = np.triu_indices(len(points), 2)
-    near = lasts - firsts <= 12
-    firsts, lasts = firsts[near], lasts[near]
-    clear = problem.free.clears(points[firsts], points[lasts])
-    states = points @ problem.embedding
+    clear, states = np.ones(len(firsts), bool), points @ problem.embedding
     for requirement in leg.requirements:
         clear &= requirement.holds(states[firsts], states[lasts], by_position=True)
     if delays:
         pairs = (points[:-1], points[1:]), (points[firsts], points[lasts])
-        steps, skips = (np.linalg.norm(b - a, axis=1) + delays.metres_lost(a, b) for a, b in pairs)
+        steps, cuts = (np.linalg.norm(b - a, axis=1) + delays.metres_lost(a, b) for a, b in pairs)
         passed = np.append(0.0, steps.cumsum())
-        clear &= skips <= passed[lasts] - passed[firsts] + problem.tightening
+        clear &= cuts <= passed[lasts] - passed[firsts] + problem.tightening
     farthest = np.arange(1, len(points) + 1)
     np.maximum.at(farthest, firsts[clear], lasts[clear])
     kept = [0]

@@ -27,7 +27,7 @@ from ..scenario.problem import Scenario
 from ..schedule.candidate import Candidate
 from ..schedule.mixed_integer.scheduler import MixedIntegerScheduler
 from ..schedule.on_roadmap import RoadmapTask
-from ..schedule.portfolio import Entry, Portfolio, all_schedulers
+from ..schedule.portfolio import LineupEntry, Portfolio, all_schedulers
 from ..stl.formula import Region, walk
 from ..turns import Contender
 from .advice import check_support, on_lateness, on_no_path, on_radius
@@ -213,7 +213,7 @@ class _Search:
         self._itineraries |= {itinerary.key: itinerary for itinerary in itineraries}
 
 
-def _roadmap_schedulers(task: RoadmapTask, seed: int) -> list[Entry]:
+def _roadmap_schedulers(task: RoadmapTask, seed: int) -> list[LineupEntry]:
     """The mixed-integer scheduler's merit is its exact dynamics, and those are the disc's."""
     entries = all_schedulers(task, seed)
     return [each for each in entries if not isinstance(each.scheduler, MixedIntegerScheduler)]

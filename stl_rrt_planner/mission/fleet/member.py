@@ -51,7 +51,7 @@ class Sighting:
         return np.append(self.position, np.zeros(2) if self.velocity is None else self.velocity)
 
 
-class Member:
+class SupervisedRobot:
     """One robot, as its supervisor knows it.
 
     Attributes:

@@ -17,7 +17,7 @@ from ..orders import OrderState, open_terms
 from ..snapshot import Data, book_data, orders_from
 from .checks import TEAM, check_order
 from .dispatcher import Dispatcher
-from .member import Member
+from .member import SupervisedRobot
 from .precedence import Track
 
 # Metres by which a permit may have grown since the last save.
@@ -58,7 +58,7 @@ def restore_dispatcher(dispatcher: Dispatcher, data: Data, changes: Mapping[str,
             book.end(order, OrderState.CANCELLED, f"the site has changed: {error}")
 
 
-def _member_data(member: Member, track: Track) -> Data:
+def _member_data(member: SupervisedRobot, track: Track) -> Data:
     ends = np.array([member.reached, max(member.granted, member.reached) + _GROWTH])
     part = track.between(*track.times_at(ends, leaving=False))
     return {
@@ -69,8 +69,8 @@ def _member_data(member: Member, track: Track) -> Data:
     }
 
 
-def _member(data: Data) -> Member:
-    member, rows = Member(), np.array(data["ahead"], float).reshape(-1, 3)
+def _member(data: Data) -> SupervisedRobot:
+    member, rows = SupervisedRobot(), np.array(data["ahead"], float).reshape(-1, 3)
     member.plan, member.seen_at = float(data["plan"]), float(data["seen_at"])
     if len(rows) < 2 or not np.isfinite([*rows.flat, member.plan, member.seen_at]).all():
         raise ValueError("a robot's way ahead is not two or more rows of finite numbers")

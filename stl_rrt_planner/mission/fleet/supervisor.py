@@ -17,7 +17,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InvalidInputError, UnavailableError
 from ..mission import State
-from .member import DRIVING, NEAR, Member
+from .member import DRIVING, NEAR, SupervisedRobot
 from .precedence import Headway, Meeting, Precedence
 from .traffic import Traffic
 
@@ -69,7 +69,7 @@ class Supervisor:
     """
 
     def __init__(self, names: Iterable[str], patience: Patience) -> None:
-        self.members, self.patience = {name: Member() for name in names}, patience
+        self.members, self.patience = {name: SupervisedRobot() for name in names}, patience
         self.meetings: list[Meeting] = []
         self._order = Precedence({})
         self._ahead: dict[str, str] = {}

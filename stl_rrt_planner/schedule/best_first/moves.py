@@ -244,7 +244,7 @@ class Moves:
             ends = [partial.node, int(place.nodes.argmax())]
             sources = (ground.distances_from(source)[ends].sum() for source in (0, partial.node))
             return ends[1:] if any(map(np.isfinite, sources)) else []
-        costs = np.where(place.nodes, ground.distances_from(partial.node), np.inf)
+        costs = ground.distances_into(partial.node, place)
         nearest = int(costs.argmin())
         others = [item for item in partial.pending if item is not hold]
         ahead = dict.fromkeys(self._heuristic.due(item)[0] for item in others[:50])
