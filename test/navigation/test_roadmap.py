@@ -73,7 +73,7 @@ def test_a_wall_cuts_off_a_place_on_a_line_but_is_flown_over_in_space(dimension)
 @pytest.mark.parametrize("goal", [square(3, 3, 0.4), Box.between([3, 1], [6, 2])])
 def test_a_search_that_stops_at_a_place_gives_the_distances_of_a_whole_one(goal):
     scenario = room("true", regions={**REGIONS, "goal": goal}, grid=wall_on_map())
-    for node in range(0, 40, 3):
+    for node in range(0, len(laid(scenario)[0].points), 3):
         (near, need, _), (whole, *_) = laid(scenario), laid(scenario)
         place, distances = near.where(need), whole.open_ground.distances_from(node)
         near.open_ground.distances_to(place)
