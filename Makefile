@@ -12,8 +12,9 @@ demo: setup
 	@$(RUN) python examples/service_demo.py
 	@$(RUN) python examples/drive_demo.py
 
+# A third worker keeps two cores busy while the ROS tests wait for their robots.
 test: setup
-	@$(RUN) python -m pytest -n 2 --dist loadfile $(ARGS)
+	@$(RUN) python -m pytest -n 3 --dist loadfile $(ARGS)
 
 lint: setup
 	@$(RUN) ruff check .

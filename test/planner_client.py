@@ -2,7 +2,7 @@
 
 import os
 import signal
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from rcl_interfaces.srv import GetParameters, SetParameters
@@ -72,8 +72,9 @@ class Planner:
         try:
             yield pid
         finally:
-            if pid in self.node.children():
-                os.kill(pid, signal.SIGCONT)
+            with suppress(ProcessLookupError):  # It may die at any moment.
+                if pid in self.node.children():
+                    os.kill(pid, signal.SIGCONT)
 
 
 def trajectory_of(plan):

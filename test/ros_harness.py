@@ -23,7 +23,7 @@ def isolate():
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    # /clock and /tf are shared within a domain, so the two workers of a run each get their own.
+    # /clock and /tf are shared within a domain, so the workers of a run each get their own.
     worker = os.environ.get("PYTEST_XDIST_WORKER")
     number = os.getppid() + int(worker.removeprefix("gw")) if worker else os.getpid()
     os.environ["ROS_DOMAIN_ID"] = str(20 + number % 80)
