@@ -79,7 +79,9 @@ def _for_timing(scenario: Scenario) -> list[str]:
 
 
 def _for_obstacles(scenario: Scenario) -> list[str]:
-    return [*(["a smaller robot_radius"] if scenario.robot_radius else []), "a clearer way"]
+    has_footprint = scenario.vehicle is not None and scenario.vehicle.footprint is not None
+    sizes = {"a smaller footprint": has_footprint, "a smaller robot_radius": scenario.robot_radius}
+    return [*(size for size, helps in sizes.items() if helps), "wider gaps between the obstacles"]
 
 
 def _or_list(remedies: list[str]) -> str:

@@ -226,3 +226,9 @@ def test_what_is_barely_possible_is_not_refuted():
 def test_what_is_not_built_is_refused_by_name(changes, name):
     result = plan(room(**changes))
     assert result.status == "unsupported" and name in result.message
+
+
+def test_the_advice_at_a_door_that_only_the_axles_disc_fits_names_the_footprint():
+    wide = [[0.8, 0.4], [0.8, -0.4], [-0.3, -0.4], [-0.3, 0.4]]
+    result = plan(room(footprint=wide, obstacles=wall(0.6)), max_iterations=0)
+    assert result.status == "no_plan" and "a smaller footprint" in result.message
