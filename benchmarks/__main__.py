@@ -52,13 +52,13 @@ _PACKAGES = (
 # Each yields its tables, named by their places in the page.
 _Tables = Callable[[Effort], Iterator[tuple[str, str]]]
 _PARTS: dict[str, _Tables] = {
-    "maps": map_tables,
-    "rounds": round_tables,
-    "tubes": tube_tables,
-    "fleets": fleet_tables,
-    "vehicles": vehicle_tables,
     "jobs": job_tables,
     "crowds": crowd_tables,
+    "vehicles": vehicle_tables,
+    "maps": map_tables,
+    "fleets": fleet_tables,
+    "tubes": tube_tables,
+    "rounds": round_tables,
 }
 
 

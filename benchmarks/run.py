@@ -29,8 +29,11 @@ class Run:
 
 
 def percentile(values: Iterable[float], percent: float) -> float:
-    """By nearest rank, so that a failed run counts, as infinity, and is never averaged away."""
-    ordered = sorted(values)
+    """By nearest rank, so that a failed run counts, as infinity, and is never averaged away.
+
+    With no values at all, it is infinite too.
+    """
+    ordered = sorted(values) or [inf]
     return float(ordered[max(int(np.ceil(len(ordered) * percent / 100)) - 1, 0)])
 
 
