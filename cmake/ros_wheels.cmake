@@ -27,3 +27,16 @@ function(keep_include_folders_private)
 endfunction()
 
 cmake_language(DEFER CALL keep_include_folders_private)
+
+# Each message's C++ source parses the same large headers, so a library's are compiled as one unit.
+# Those for introspection cannot be: they specialise templates that others of them have used.
+function(compile_type_support_together)
+  foreach(kind c cpp fastrtps_c fastrtps_cpp)
+    set(target ${PROJECT_NAME}__rosidl_typesupport_${kind})
+    if(TARGET ${target})
+      set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    endif()
+  endforeach()
+endfunction()
+
+cmake_language(DEFER CALL compile_type_support_together)

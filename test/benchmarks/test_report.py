@@ -9,6 +9,7 @@ from benchmarks.run import Run, median, percentile
 def test_a_failed_run_ranks_last():
     values = [*range(1, 20), inf]
     assert (median(values), percentile(values, 95), percentile(values, 100)) == (10, 19, inf)
+    assert median([]) == inf
     assert median([1.0, inf, inf]) == inf
 
 
