@@ -12,6 +12,7 @@ from .dynamics.tube import Tube
 from .encoding.polytope import TimeVaryingPolytope
 from .rrt.tree import Nodes
 from .scenario.operations import JobEntry
+from .schedule.obligation import BATTERY_TERM, GATE_TERM
 
 
 class Status(str, Enum):
@@ -39,12 +40,20 @@ class ScheduleEntry:
     end: float
 
     @property
+    def is_wait(self) -> bool:
+        """Whether the planner added it, to recharge or for a gate. A mere visit takes no time."""
+        return self.end > self.start and (
+            self.term == BATTERY_TERM or self.term.startswith(GATE_TERM)
+        )
+
+    @property
     def label(self) -> str:
         """The condition for a person. A wait that the planner has added is named by its purpose."""
-        if self.end > self.start and self.term.startswith("gates."):
-            return f"wait for the gate {self.term.removeprefix('gates.')}"
-        is_charging = self.end > self.start and self.term == "battery"
-        return f"recharge in {self.condition}" if is_charging else self.condition
+        if not self.is_wait:
+            return self.condition
+        if self.term == BATTERY_TERM:
+            return f"recharge in {self.condition}"
+        return f"wait for the gate {self.term.removeprefix(GATE_TERM)}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from matplotlib.colors import to_rgba
 from ..arrays import Array
 from ..result import ScheduleEntry
 from ..scenario.operations import Job, JobEntry
+from ..schedule.obligation import BATTERY_TERM
 from ..stl.formula import (
     Always,
     And,
@@ -101,9 +102,8 @@ def wait_rows(schedule: Iterable[ScheduleEntry], robot: str) -> list[Row]:
     """A row for the stays to recharge, and one for the waits at gates, if there are any."""
     waits: dict[str, list[Span]] = {}
     for entry in schedule:
-        # A term that is only a region of such a name takes no time.
-        if entry.end > entry.start and (entry.term == "battery" or entry.term.startswith("gates.")):
-            title = "recharge" if entry.term == "battery" else "wait at a gate"
+        if entry.is_wait:
+            title = "recharge" if entry.term == BATTERY_TERM else "wait at a gate"
             waits.setdefault(title, []).append(Span(entry.start, entry.end, entry.condition))
     return [Row(Constant(True), robot, spans, title=title) for title, spans in waits.items()]
 
